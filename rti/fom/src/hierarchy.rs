@@ -1,0 +1,362 @@
+//! A tree of classes with inherited members. Objects and interactions each have one.
+
+use std::fmt::{self, Debug};
+use std::marker::PhantomData;
+
+use muster_protocol::{
+    Attribute, Dimension, ErrorKind, InteractionClass, Key, ObjectClass, Order, Parameter, Result,
+    Transport, refuse,
+};
+use rustc_hash::FxHashMap;
+
+use crate::module::{Class, LONGEST_NAME, MAX_DEPTH, Module, Place, Traits, without_root};
+
+const PRIVILEGE: &str = "HLAprivilegeToDeleteObject";
+
+/// The most classes, and the most members, of one hierarchy.
+const MAX_ENTRIES: usize = 100_000;
+
+/// What differs between the two hierarchies.
+pub trait Kind: Key {
+    /// The handle of a member.
+    type Member: Key;
+    const ROOT: &str;
+    const CLASS: &str;
+    const MEMBER: &str;
+    const NO_CLASS: ErrorKind;
+    const NO_MEMBER: ErrorKind;
+}
+
+impl Kind for ObjectClass {
+    type Member = Attribute;
+    const ROOT: &str = "HLAobjectRoot";
+    const CLASS: &str = "object class";
+    const MEMBER: &str = "attribute";
+    const NO_CLASS: ErrorKind = ErrorKind::ObjectClassNotDefined;
+    const NO_MEMBER: ErrorKind = ErrorKind::AttributeNotDefined;
+}
+
+impl Kind for InteractionClass {
+    type Member = Parameter;
+    const ROOT: &str = "HLAinteractionRoot";
+    const CLASS: &str = "interaction class";
+    const MEMBER: &str = "parameter";
+    const NO_CLASS: ErrorKind = ErrorKind::InteractionClassNotDefined;
+    const NO_MEMBER: ErrorKind = ErrorKind::InteractionParameterNotDefined;
+}
+
+/// How the object model says that an attribute or an interaction travels.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub struct Delivery {
+    /// The preferred order.
+    pub order: Order,
+    /// The transport.
+    pub transport: Transport,
+}
+
+/// A class or a member, with each trait and the place that gave it.
+#[derive(Clone, Debug, Default)]
+struct Entry {
+    /// A class's full name, or a member's own.
+    name: String,
+    /// A class's parent, or a member's class.
+    owner: Option<u32>,
+    /// False for the roots and the privilege to delete, until a module mentions them.
+    declared: bool,
+    members: Vec<u32>,
+    data_type: Option<(String, Place)>,
+    order: Option<(Order, Place)>,
+    transport: Option<(Transport, Place)>,
+    dimension_names: Vec<(String, Place)>,
+    dimensions: Vec<Dimension>,
+}
+
+impl Entry {
+    fn merge(&mut self, traits: &Traits, place: &Place, noun: &str) -> Result<()> {
+        fn merge<T: Clone + PartialEq + Debug>(
+            slot: &mut Option<(T, Place)>,
+            given: &Option<T>,
+            place: &Place,
+            what: fmt::Arguments<'_>,
+        ) -> Result<()> {
+            match (&*slot, given) {
+                (None, Some(given)) => *slot = Some((given.clone(), place.clone())),
+                (Some((held, first)), Some(given)) if held != given => {
+                    return Err(
+                        place.conflict(first, format_args!("{what}: {held:?} or {given:?}"))
+                    );
+                }
+                _ => {}
+            }
+            Ok(())
+        }
+
+        self.declared = true;
+        let of = format_args!("of {noun} {:?}", self.name);
+        merge(&mut self.data_type, &traits.data_type, place, format_args!("the data type {of}"))?;
+        merge(&mut self.order, &traits.order, place, format_args!("the order {of}"))?;
+        merge(&mut self.transport, &traits.transport, place, format_args!("the transport {of}"))?;
+        self.dimension_names.extend(traits.dimensions.iter().map(|d| (d.clone(), place.clone())));
+        self.dimension_names.sort_by(|a, b| a.0.cmp(&b.0));
+        self.dimension_names.dedup_by(|a, b| a.0 == b.0);
+        Ok(())
+    }
+
+    #[inline]
+    fn delivery(&self) -> Delivery {
+        Delivery {
+            order: self.order.as_ref().map_or(Order::Receive, |given| given.0),
+            transport: self.transport.as_ref().map_or(Transport::Reliable, |given| given.0),
+        }
+    }
+}
+
+/// The object classes with their attributes, or the interaction classes with their parameters.
+///
+/// Handles only ever grow, so adding a module changes none that is in use.
+#[derive(Clone, Debug)]
+pub struct Hierarchy<C> {
+    classes: Vec<Entry>,
+    members: Vec<Entry>,
+    by_path: FxHashMap<String, u32>,
+    by_name: FxHashMap<(u32, String), u32>,
+    kind: PhantomData<C>,
+}
+
+impl<C: Kind> Hierarchy<C> {
+    pub(crate) fn new() -> Self {
+        let mut hierarchy = Self {
+            classes: vec![Entry { name: C::ROOT.into(), ..Entry::default() }],
+            members: Vec::new(),
+            by_path: FxHashMap::from_iter([(String::new(), 0)]),
+            by_name: FxHashMap::default(),
+            kind: PhantomData,
+        };
+        if C::ROOT == ObjectClass::ROOT {
+            hierarchy.ensure_member(0, PRIVILEGE);
+        }
+        hierarchy
+    }
+
+    pub(crate) fn merge(&mut self, module: &Module, declarations: &[Class]) -> Result<()> {
+        for declaration in declarations {
+            let Class { path, line, traits, members } = declaration;
+            let parts = || path.split('.').filter(|_| !path.is_empty());
+            if parts().count() > MAX_DEPTH {
+                return Err(module.error(*line, format_args!("classes nest over {MAX_DEPTH} deep")));
+            }
+            let names = members.iter().map(|member| member.name.as_str());
+            if path.len() > LONGEST_NAME
+                || parts().chain(names).any(|name| name.is_empty() || name.len() > LONGEST_NAME)
+            {
+                let limit = format_args!("a name must have 1 to {LONGEST_NAME} bytes");
+                return Err(module.error(*line, limit));
+            }
+            if self.classes.len().max(self.members.len() + members.len()) > MAX_ENTRIES {
+                let limit = format_args!("over {MAX_ENTRIES} classes or {}s", C::MEMBER);
+                return Err(module.error(*line, limit));
+            }
+            let class = self.ensure_class(path);
+            self.classes[class as usize].merge(traits, &module.place(*line), C::CLASS)?;
+            for member in members {
+                let old_privilege =
+                    class == 0 && member.name.eq_ignore_ascii_case("privilegeToDelete");
+                let at =
+                    self.ensure_member(class, if old_privilege { PRIVILEGE } else { &member.name });
+                self.members[at as usize].merge(
+                    &member.value,
+                    &module.place(member.line),
+                    C::MEMBER,
+                )?;
+            }
+        }
+        Ok(())
+    }
+
+    fn ensure_class(&mut self, path: &str) -> u32 {
+        if let Some(&class) = self.by_path.get(path) {
+            return class;
+        }
+        let parent = self.ensure_class(path.rsplit_once('.').map_or("", |(parent, _)| parent));
+        self.classes[parent as usize].declared = true;
+        let class = self.classes.len() as u32;
+        let name = format!("{}.{path}", C::ROOT);
+        self.classes.push(Entry { name, owner: Some(parent), ..Entry::default() });
+        self.by_path.insert(path.to_owned(), class);
+        class
+    }
+
+    fn ensure_member(&mut self, class: u32, name: &str) -> u32 {
+        *self.by_name.entry((class, name.to_owned())).or_insert_with(|| {
+            let member = self.members.len() as u32;
+            self.members.push(Entry { name: name.into(), owner: Some(class), ..Entry::default() });
+            self.classes[class as usize].members.push(member);
+            member
+        })
+    }
+
+    /// Turns the names of dimensions into handles, as far as they are defined by now.
+    pub(crate) fn link(&mut self, find: impl Fn(&str) -> Vec<Dimension>) {
+        for entry in self.classes.iter_mut().chain(&mut self.members) {
+            entry.dimensions =
+                entry.dimension_names.iter().flat_map(|(name, _)| find(name)).collect();
+        }
+    }
+
+    pub(crate) fn dimension_uses(&self) -> impl Iterator<Item = &(String, Place)> {
+        self.classes.iter().chain(&self.members).flat_map(|entry| &entry.dimension_names)
+    }
+
+    pub(crate) fn data_type_uses(&self) -> impl Iterator<Item = &(String, Place)> {
+        self.members.iter().filter_map(|entry| entry.data_type.as_ref())
+    }
+
+    /// How many classes and members the modules declare.
+    pub(crate) fn declared(&self) -> (usize, usize) {
+        let count = |entries: &[Entry]| entries.iter().filter(|entry| entry.declared).count();
+        (count(&self.classes), count(&self.members))
+    }
+
+    /// The class with a dotted name. The root's name may be left out.
+    pub fn class(&self, name: &str) -> Result<C> {
+        match self.by_path.get(without_root(name)).filter(|_| !name.is_empty()) {
+            Some(&class) => Ok(C::with_number(class)),
+            None => {
+                let leaf = name.rsplit('.').next().unwrap_or(name).to_ascii_lowercase();
+                let ending = format!(".{leaf}");
+                match self.classes.iter().find(|c| c.name.to_ascii_lowercase().ends_with(&ending)) {
+                    Some(near) => {
+                        refuse!(NameNotFound, "no {} {name:?}; there is {:?}", C::CLASS, near.name)
+                    }
+                    None => refuse!(NameNotFound, "no {} {name:?}", C::CLASS),
+                }
+            }
+        }
+    }
+
+    /// The attribute or parameter of a class, its own or inherited.
+    pub fn member(&self, class: C, name: &str) -> Result<C::Member> {
+        let class_name = self.class_name(class)?;
+        let declared_in = |class: C| self.by_name.get(&(class.number(), name.to_owned())).copied();
+        match self.lineage(class).find_map(declared_in) {
+            Some(member) => Ok(C::Member::with_number(member)),
+            None => refuse!(NameNotFound, "{class_name} has no {} {name:?}", C::MEMBER),
+        }
+    }
+
+    /// A class's full name.
+    #[inline]
+    pub fn class_name(&self, class: C) -> Result<&str> {
+        match self.classes.get(class.number() as usize) {
+            Some(entry) => Ok(&entry.name),
+            None => Err(C::NO_CLASS.error(format_args!("no {} {}", C::CLASS, class.number()))),
+        }
+    }
+
+    /// The name of an attribute or parameter, if the class has it.
+    #[inline]
+    pub fn member_name(&self, class: C, member: C::Member) -> Result<&str> {
+        let class_name = self.class_name(class)?;
+        let entry = self.members.get(member.number() as usize);
+        match entry {
+            Some(entry) if self.has(class, member) => Ok(&entry.name),
+            _ => {
+                let name = entry.map_or(member.number().to_string(), |e| format!("{:?}", e.name));
+                Err(C::NO_MEMBER.error(format_args!("{class_name} has no {} {name}", C::MEMBER)))
+            }
+        }
+    }
+
+    /// Checks that the class exists and has all these members.
+    #[inline]
+    pub fn check(&self, class: C, members: impl IntoIterator<Item = C::Member>) -> Result<()> {
+        self.class_name(class)?;
+        members.into_iter().try_for_each(|member| self.member_name(class, member).map(drop))
+    }
+
+    /// Whether a class declares or inherits a member.
+    #[inline]
+    pub fn has(&self, class: C, member: C::Member) -> bool {
+        let declarer = self.members.get(member.number() as usize).and_then(|entry| entry.owner);
+        declarer.is_some_and(|declarer| self.is_a(class, C::with_number(declarer)))
+    }
+
+    /// Whether `class` is `ancestor` or one of its subclasses.
+    #[inline]
+    pub fn is_a(&self, class: C, ancestor: C) -> bool {
+        self.lineage(class).any(|own| own == ancestor)
+    }
+
+    /// A class, then its parent, and so on up to the root.
+    #[inline]
+    pub fn lineage(&self, class: C) -> impl Iterator<Item = C> {
+        let first = Some(class.number()).filter(|&class| (class as usize) < self.classes.len());
+        std::iter::successors(first, |&class| self.classes[class as usize].owner)
+            .map(C::with_number)
+    }
+
+    /// Every class, parents before their children.
+    pub fn classes(&self) -> impl Iterator<Item = C> + use<C> {
+        (0..self.classes.len() as u32).map(C::with_number)
+    }
+
+    /// The members of a class, its own first and then those it inherits.
+    pub fn members(&self, class: C) -> impl Iterator<Item = C::Member> {
+        self.lineage(class)
+            .flat_map(|class| &self.classes[class.number() as usize].members)
+            .map(|&member| C::Member::with_number(member))
+    }
+
+    /// The name of a member's data type, if one was declared.
+    pub fn data_type(&self, member: C::Member) -> Option<&str> {
+        let (name, _) = self.members.get(member.number() as usize)?.data_type.as_ref()?;
+        Some(name)
+    }
+
+    /// The dimensions that regions used with a class may have: those that it, its ancestors and
+    /// their members name. None at all means that any may be used.
+    pub fn dimensions(&self, class: C) -> impl Iterator<Item = Dimension> {
+        let classes = self.lineage(class).map(|class| &self.classes[class.number() as usize]);
+        let members = self.members(class).map(|member| &self.members[member.number() as usize]);
+        classes.chain(members).flat_map(|entry| entry.dimensions.iter().copied())
+    }
+
+    fn write_class(&self, f: &mut fmt::Formatter<'_>, class: u32, depth: usize) -> fmt::Result {
+        let entry = &self.classes[class as usize];
+        let name = entry.name.rsplit('.').next().unwrap_or_default();
+        writeln!(f, "{:indent$}{}", "", name.escape_debug(), indent = depth * 2)?;
+        for member in entry.members.iter().map(|&member| &self.members[member as usize]) {
+            write!(f, "{:indent$}  - {}", "", member.name.escape_debug(), indent = depth * 2)?;
+            match &member.data_type {
+                Some((data_type, _)) => writeln!(f, ": {}", data_type.escape_debug())?,
+                None => writeln!(f)?,
+            }
+        }
+        (class..self.classes.len() as u32)
+            .filter(|&child| self.classes[child as usize].owner == Some(class))
+            .try_for_each(|child| self.write_class(f, child, depth + 1))
+    }
+}
+
+impl Hierarchy<ObjectClass> {
+    /// How an attribute travels unless its owner changes that.
+    #[inline]
+    pub fn delivery(&self, attribute: Attribute) -> Option<Delivery> {
+        self.members.get(attribute.0 as usize).map(Entry::delivery)
+    }
+}
+
+impl Hierarchy<InteractionClass> {
+    /// How an interaction travels unless its sender changes that.
+    #[inline]
+    pub fn delivery(&self, class: InteractionClass) -> Option<Delivery> {
+        self.classes.get(class.0 as usize).map(Entry::delivery)
+    }
+}
+
+/// The tree, indented, with each class's own members.
+impl<C: Kind> fmt::Display for Hierarchy<C> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.write_class(f, 0, 0)
+    }
+}

@@ -1,0 +1,224 @@
+//! Modules merged into one model.
+
+use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
+
+use muster_protocol::{
+    Attribute, Dimension, Extent, InteractionClass, ObjectClass, Parameter, Result, refuse,
+};
+use serde::Serialize;
+
+use crate::data_type::{DataType, standard};
+use crate::module::{Declared, Place};
+use crate::{Hierarchy, Module};
+
+/// A federation's object model.
+#[derive(Clone, Debug)]
+pub struct Model {
+    modules: Vec<Module>,
+    objects: Hierarchy<ObjectClass>,
+    interactions: Hierarchy<InteractionClass>,
+    dimensions: Vec<DimensionEntry>,
+    data_types: BTreeMap<String, (DataType, Place)>,
+}
+
+#[derive(Clone, Debug)]
+struct DimensionEntry {
+    name: String,
+    upper_bound: Option<(u64, Place)>,
+}
+
+/// How much the modules of a model declare. Inherited members are counted once.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Counts {
+    /// Object classes, the root included.
+    pub object_classes: usize,
+    /// Attributes.
+    pub attributes: usize,
+    /// Interaction classes, the root included.
+    pub interaction_classes: usize,
+    /// Parameters.
+    pub parameters: usize,
+    /// Dimensions that are defined.
+    pub dimensions: usize,
+}
+
+const MAX_DIMENSIONS: usize = 4096;
+const MAX_MODULES: usize = 1024;
+
+impl Model {
+    /// Merges modules. Their order changes the handles and nothing else.
+    pub fn new(modules: impl IntoIterator<Item = Module>) -> Result<Self> {
+        let empty = Self {
+            modules: Vec::new(),
+            objects: Hierarchy::new(),
+            interactions: Hierarchy::new(),
+            dimensions: Vec::new(),
+            data_types: BTreeMap::new(),
+        };
+        empty.extended(modules)
+    }
+
+    /// This model with more modules merged in. Every existing handle keeps its meaning, and a
+    /// module that is already there is skipped.
+    pub fn extended(&self, modules: impl IntoIterator<Item = Module>) -> Result<Self> {
+        let mut model = self.clone();
+        for mut module in modules {
+            module.warnings.clear();
+            if !model.modules.contains(&module) {
+                model.merge(&module)?;
+                model.modules.push(module);
+            }
+        }
+        let find = |name: &str| named(&model.dimensions, name).collect();
+        model.objects.link(find);
+        model.interactions.link(find);
+        Ok(model)
+    }
+
+    fn merge(&mut self, module: &Module) -> Result<()> {
+        if self.modules.len() == MAX_MODULES
+            || self.dimensions.len() + module.dimensions.len() > MAX_DIMENSIONS
+        {
+            refuse!(LimitExceeded, "over {MAX_MODULES} modules or {MAX_DIMENSIONS} dimensions");
+        }
+        self.objects.merge(module, &module.objects)?;
+        self.interactions.merge(module, &module.interactions)?;
+        for Declared { name, line, value } in &module.dimensions {
+            let given = value.map(|bound| (bound, module.place(*line)));
+            let Some(entry) = self.dimensions.iter_mut().find(|entry| entry.name == *name) else {
+                self.dimensions.push(DimensionEntry { name: name.clone(), upper_bound: given });
+                continue;
+            };
+            match (&entry.upper_bound, given) {
+                (Some((held, first)), Some((given, place))) if *held != given => {
+                    let what = format_args!("the bound of dimension {name:?}: {held} or {given}");
+                    return Err(place.conflict(first, what));
+                }
+                (None, given) => entry.upper_bound = given,
+                _ => {}
+            }
+        }
+        for Declared { name, line, value } in &module.data_types {
+            let place = module.place(*line);
+            match self.data_types.entry(name.clone()) {
+                Entry::Vacant(slot) => drop(slot.insert((value.clone(), place))),
+                Entry::Occupied(mut slot) => {
+                    let (held, first) = slot.get_mut();
+                    if !held.absorb(value) {
+                        return Err(place.conflict(first, format_args!("data type {name:?}")));
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The modules, in the order that gives this model's handles.
+    pub fn modules(&self) -> &[Module] {
+        &self.modules
+    }
+
+    /// The object classes and their attributes.
+    pub fn objects(&self) -> &Hierarchy<ObjectClass> {
+        &self.objects
+    }
+
+    /// The interaction classes and their parameters.
+    pub fn interactions(&self) -> &Hierarchy<InteractionClass> {
+        &self.interactions
+    }
+
+    /// The object class with a dotted name, with or without `HLAobjectRoot`.
+    pub fn object_class(&self, name: &str) -> Result<ObjectClass> {
+        self.objects.class(name)
+    }
+
+    /// An attribute of a class, its own or inherited.
+    pub fn attribute(&self, class: ObjectClass, name: &str) -> Result<Attribute> {
+        self.objects.member(class, name)
+    }
+
+    /// The interaction class with a dotted name, with or without `HLAinteractionRoot`.
+    pub fn interaction_class(&self, name: &str) -> Result<InteractionClass> {
+        self.interactions.class(name)
+    }
+
+    /// A parameter of a class, its own or inherited.
+    pub fn parameter(&self, class: InteractionClass, name: &str) -> Result<Parameter> {
+        self.interactions.member(class, name)
+    }
+
+    /// The dimension with a name. In an HLA 1.3 model that is `Space.Dimension`.
+    pub fn dimension(&self, name: &str) -> Result<Dimension> {
+        match self.dimensions.iter().position(|entry| entry.name == name) {
+            Some(at) => Ok(Dimension(at as u32)),
+            None => refuse!(NameNotFound, "no dimension {name:?}"),
+        }
+    }
+
+    /// Every dimension.
+    pub fn dimensions(&self) -> impl Iterator<Item = Dimension> + use<> {
+        (0..self.dimensions.len() as u32).map(Dimension)
+    }
+
+    /// A dimension's name and upper bound, which is `u64::MAX` when none was declared.
+    pub fn describe_dimension(&self, dimension: Dimension) -> Result<(&str, u64)> {
+        let Some(entry) = self.dimensions.get(dimension.0 as usize) else {
+            refuse!(InvalidDimensionHandle, "no {dimension}");
+        };
+        Ok((&entry.name, entry.upper_bound.as_ref().map_or(u64::MAX, |given| given.0)))
+    }
+
+    /// Checks that every range of an extent is within its dimension and not empty.
+    pub fn check_extent(&self, extent: &Extent) -> Result<()> {
+        for (dimension, range) in extent.ranges() {
+            let (name, bound) = self.describe_dimension(*dimension)?;
+            if range.is_empty() || range.end > bound {
+                refuse!(InvalidRangeBound, "{range:?} is empty or outside 0..{bound} of {name:?}");
+            }
+        }
+        Ok(())
+    }
+
+    /// How much the modules declare.
+    pub fn counts(&self) -> Counts {
+        let (object_classes, attributes) = self.objects.declared();
+        let (interaction_classes, parameters) = self.interactions.declared();
+        let dimensions = self.dimensions.len();
+        Counts { object_classes, attributes, interaction_classes, parameters, dimensions }
+    }
+
+    /// The data types and dimensions that are used and that no module defines, each with the
+    /// first place that uses it. The RTI works without them, and a later module may bring them.
+    pub fn warnings(&self) -> Vec<String> {
+        let mut missing = BTreeMap::new();
+        for (name, place) in self.objects.data_type_uses().chain(self.interactions.data_type_uses())
+        {
+            if self.data_type(name).is_none() {
+                missing.entry(("data type", name)).or_insert(place);
+            }
+        }
+        for (name, place) in self.objects.dimension_uses().chain(self.interactions.dimension_uses())
+        {
+            if named(&self.dimensions, name).next().is_none() {
+                missing.entry(("dimension", name)).or_insert(place);
+            }
+        }
+        let warn = |((noun, name), place)| format!("{place}: no module defines {noun} {name:?}");
+        missing.into_iter().map(warn).collect()
+    }
+
+    pub(crate) fn data_type(&self, name: &str) -> Option<&DataType> {
+        standard(name).or_else(|| self.data_types.get(name).map(|(data_type, _)| data_type))
+    }
+}
+
+/// The dimension with a name, or all those of the HLA 1.3 space with that name.
+fn named(dimensions: &[DimensionEntry], name: &str) -> impl Iterator<Item = Dimension> {
+    (0..).zip(dimensions).filter_map(move |(at, entry)| {
+        let rest = entry.name.strip_prefix(name)?;
+        (rest.is_empty() || rest.starts_with('.')).then_some(Dimension(at))
+    })
+}

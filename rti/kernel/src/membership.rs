@@ -1,0 +1,112 @@
+//! Joining, resigning and being lost.
+
+use muster_fom::Module;
+use muster_protocol::clock::Clock;
+use muster_protocol::wire::{Message, Reply};
+use muster_protocol::{
+    Attribute, Callback, FederateHandle, Object, ResignAction, Result, frame, refuse,
+};
+
+use crate::Peer;
+use crate::federation::Federation;
+use crate::limits::check_room;
+use crate::members::Federate;
+
+impl Federation {
+    pub(crate) fn join(
+        &mut self,
+        peer: Peer,
+        name: String,
+        federate_type: String,
+        modules: Vec<Module>,
+    ) -> Result<(FederateHandle, Reply)> {
+        if self.members.handles().any(|member| self.members.name(member) == name) {
+            refuse!(FederateNameAlreadyInUse, "{:?} already has a federate {name:?}", self.name);
+        }
+        check_room(self.members.joins(), self.limits.joins, "joins")?;
+        let others: Vec<_> = self.members.handles().collect();
+        self.extend_model(modules, &others)?;
+
+        let time_kind = self.rules.time_kind;
+        let federate = Federate::new(peer, federate_type, Clock::new(time_kind));
+        let federate = self.members.admit(&name, federate);
+        for other in others {
+            self.members.notify(other, Callback::FederateJoined { federate, name: name.clone() });
+            let name = self.members.name(other).to_owned();
+            self.members.notify(federate, Callback::FederateJoined { federate: other, name });
+        }
+        self.announce_sync_points(federate);
+        Ok((federate, Reply::Joined { federate, time_kind, modules: self.packed_model.clone() }))
+    }
+
+    fn extend_model(&mut self, mut modules: Vec<Module>, members: &[FederateHandle]) -> Result<()> {
+        modules.retain(|module| !self.model.modules().contains(module));
+        if modules.is_empty() {
+            return Ok(());
+        }
+        let added = Module::pack(&modules)?;
+        if self.packed_model.len() + added.len() > frame::MAX_REQUEST {
+            refuse!(LimitExceeded, "the object model would pass {} bytes", frame::MAX_REQUEST);
+        }
+        self.model = self.model.extended(modules)?;
+        self.packed_model = Module::pack(self.model.modules())?;
+        for &member in members {
+            self.members.send(member, Message::ModelExtended(added.clone()));
+        }
+        Ok(())
+    }
+
+    pub(crate) fn resign(&mut self, leaver: FederateHandle, action: ResignAction) -> Result<()> {
+        use ResignAction::*;
+        let cancels = matches!(action, CancelAcquisitions | CancelThenDeleteThenDivest);
+        let deletes =
+            matches!(action, DeleteObjects | DeleteThenDivest | CancelThenDeleteThenDivest);
+        let divests = matches!(action, Divest | DeleteThenDivest | CancelThenDeleteThenDivest);
+        for (object, instance) in self.objects.iter() {
+            if !cancels && instance.attributes.iter().any(|state| state.is_wanted_by(leaver)) {
+                refuse!(
+                    OwnershipAcquisitionPending,
+                    "{action:?} leaves an acquisition of {object}"
+                );
+            }
+            let deleted = instance.doomed
+                || deletes && instance.owner(Attribute::PRIVILEGE_TO_DELETE) == Some(leaver);
+            if !divests && !deleted && instance.has_owner(leaver) {
+                refuse!(FederateOwnsAttributes, "{action:?} leaves attributes of {object} owned");
+            }
+        }
+        self.depart(leaver, deletes, None);
+        Ok(())
+    }
+
+    pub(crate) fn lose(&mut self, leaver: FederateHandle, reason: &str) {
+        self.depart(leaver, true, Some(reason.to_owned()));
+    }
+
+    fn depart(&mut self, leaver: FederateHandle, deletes: bool, lost: Option<String>) {
+        let parting_time = self.parting_time(leaver);
+        self.withdraw_promise(leaver, lost.is_some());
+        self.members.remove(leaver);
+        let name = self.members.name(leaver).to_owned();
+        self.members.notify_all(&Callback::FederateLeft { federate: leaver, name, lost });
+
+        self.subscriptions.forget(leaver);
+        self.objects.release_names_of(leaver);
+        let watched =
+            self.objects.iter().filter(|(_, instance)| instance.watcher(leaver).is_some());
+        let watched: Vec<Object> = watched.map(|(object, _)| object).collect();
+        for object in self.in_stable_order(watched) {
+            let instance = &mut self.objects[object];
+            instance.watchers.retain(|watcher| watcher.federate != leaver);
+            let may_delete = instance.owner(Attribute::PRIVILEGE_TO_DELETE) == Some(leaver);
+            if deletes && may_delete && !instance.doomed {
+                self.delete_on_parting(leaver, object, parting_time);
+            }
+            self.abandon(leaver, object);
+        }
+        self.regions.abandon_all(leaver);
+        self.excuse_from_sync_points(leaver);
+        self.advise_publishers();
+        self.settle();
+    }
+}

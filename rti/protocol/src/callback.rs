@@ -1,0 +1,159 @@
+//! What the RTI tells a federate.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    Attribute, AttributeSet, Blob, FederateHandle, InteractionClass, MessageId, Object,
+    ObjectClass, Order, Parameter, Time, Transport, Values,
+};
+
+/// How a message came.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Receipt {
+    /// Who sent it.
+    pub sender: FederateHandle,
+    /// Its timestamp.
+    pub time: Option<Time>,
+    /// Its number among the sender's timestamped messages, if it was sent in timestamp order.
+    pub serial: Option<u64>,
+    /// The order in which it was received.
+    pub order: Order,
+    /// The transport that the sender chose.
+    pub transport: Transport,
+    /// The sender's tag.
+    pub tag: Blob,
+}
+
+impl Receipt {
+    /// The id that a [`Callback::Retracted`] would name.
+    pub fn id(&self) -> Option<MessageId> {
+        Some(MessageId { sender: self.sender, serial: self.serial?, time: self.time? })
+    }
+}
+
+/// Who owns an attribute.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Owner {
+    /// No federate does.
+    Nobody,
+    /// This federate does.
+    Federate(FederateHandle),
+}
+
+/// An event from the RTI.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Callback {
+    /// New values of an object's attributes.
+    Reflect {
+        /// The object.
+        object: Object,
+        /// The values that are in scope.
+        values: Values<Attribute>,
+        /// How they came.
+        receipt: Receipt,
+    },
+    /// An interaction.
+    Interaction {
+        /// The nearest class to the one sent that this federate subscribes to.
+        class: InteractionClass,
+        /// The object that a directed interaction is addressed to.
+        target: Option<Object>,
+        /// The parameters that `class` has.
+        values: Values<Parameter>,
+        /// How it came.
+        receipt: Receipt,
+    },
+    /// The outstanding advance is complete.
+    Granted(Time),
+    /// An object came to this federate's notice.
+    Discover {
+        /// The object.
+        object: Object,
+        /// The nearest class to the registered one that this federate subscribes to.
+        class: ObjectClass,
+        /// Its name, if it was registered with one.
+        name: Option<String>,
+    },
+    /// An object was deleted.
+    Remove {
+        /// The object.
+        object: Object,
+        /// How the deletion came.
+        receipt: Receipt,
+    },
+    /// Updates of these attributes will now be reflected.
+    InScope(Object, AttributeSet),
+    /// Updates of these attributes will not be reflected for now.
+    OutOfScope(Object, AttributeSet),
+    /// This federate is now regulating, at this time.
+    RegulationEnabled(Time),
+    /// This federate is now constrained, at this time.
+    ConstraintEnabled(Time),
+    /// A message that was already delivered has been taken back.
+    Retracted(MessageId),
+    /// Another federate is a member. A new member gets one for each that is already there.
+    FederateJoined {
+        /// Its handle.
+        federate: FederateHandle,
+        /// Its name.
+        name: String,
+    },
+    /// Another federate is gone.
+    FederateLeft {
+        /// Its handle.
+        federate: FederateHandle,
+        /// Its name.
+        name: String,
+        /// Why its link broke, if it did not resign.
+        lost: Option<String>,
+    },
+    /// The answer to registering a synchronization point.
+    SyncPointRegistered {
+        /// The point's label.
+        label: String,
+        /// Whether it was registered. It is not when the label is in use.
+        registered: bool,
+    },
+    /// This federate is expected at a synchronization point.
+    SyncPointAnnounced {
+        /// The point's label.
+        label: String,
+        /// The registrant's tag.
+        tag: Blob,
+    },
+    /// Everybody has reached a synchronization point.
+    Synchronized {
+        /// The point's label.
+        label: String,
+        /// Those that reported failure.
+        failed: Vec<FederateHandle>,
+    },
+    /// The answer to reserving object names. Either all are reserved or none is.
+    NamesReserved {
+        /// The names.
+        names: Vec<String>,
+        /// Whether they are now this federate's.
+        reserved: bool,
+    },
+    /// Somebody asks for an update of these attributes, with a tag.
+    ProvideUpdate(Object, AttributeSet, Blob),
+    /// Whether anybody subscribes to a class that this federate publishes.
+    ClassRelevance(ObjectClass, bool),
+    /// Whether anybody has these attributes in scope.
+    AttributeRelevance(Object, AttributeSet, bool),
+    /// Whether anybody subscribes to an interaction class that this federate publishes.
+    InteractionRelevance(InteractionClass, bool),
+    /// This federate now owns these attributes. The tag is the last owner's.
+    OwnershipAcquired(Object, AttributeSet, Blob),
+    /// An acquisition of these attributes failed. The tag is the owner's, if it denied a release.
+    OwnershipUnavailable(Object, AttributeSet, Blob),
+    /// Somebody wants these attributes, with a tag. Divest them, or deny the release.
+    ReleaseRequested(Object, AttributeSet, Blob),
+    /// These attributes can be had. The tag is the divesting owner's.
+    OwnershipOffered(Object, AttributeSet, Blob),
+    /// A taker, whose tag this is, was found for a negotiated divestiture. Confirm or cancel it.
+    DivestitureConfirmationRequested(Object, AttributeSet, Blob),
+    /// The acquisition of these attributes is cancelled.
+    AcquisitionCancelled(Object, AttributeSet),
+}

@@ -1,0 +1,135 @@
+//! Messages on a byte stream: each is a little-endian `u32` length and then its postcard bytes.
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::{ErrorKind, Result, refuse};
+
+/// The largest request, in bytes.
+pub const MAX_REQUEST: usize = 64 << 20;
+
+/// The largest message from the executive, which adds a header to what a request carried.
+pub const MAX_MESSAGE: usize = MAX_REQUEST + (1 << 20);
+
+const PREFIX: usize = size_of::<u32>();
+
+struct Append<'a>(&'a mut Vec<u8>);
+
+impl postcard::ser_flavors::Flavor for Append<'_> {
+    type Output = ();
+
+    #[inline]
+    fn try_push(&mut self, byte: u8) -> postcard::Result<()> {
+        self.0.push(byte);
+        Ok(())
+    }
+
+    #[inline]
+    fn try_extend(&mut self, bytes: &[u8]) -> postcard::Result<()> {
+        match bytes {
+            // Most numbers are one byte, and a call to memcpy costs more than the rest together.
+            [byte] => self.0.push(*byte),
+            _ => self.0.extend_from_slice(bytes),
+        }
+        Ok(())
+    }
+
+    fn finalize(self) -> postcard::Result<()> {
+        Ok(())
+    }
+}
+
+/// Appends one frame, or leaves the buffer as it was if the message is larger than `limit`.
+#[inline]
+pub fn encode(message: &impl Serialize, buffer: &mut Vec<u8>, limit: usize) -> Result<()> {
+    let start = buffer.len();
+    buffer.extend_from_slice(&[0; PREFIX]);
+    let encoded = postcard::serialize_with_flavor(message, Append(buffer));
+    let length = buffer.len() - start - PREFIX;
+    if encoded.is_err() || length > limit {
+        buffer.truncate(start);
+        refuse!(LimitExceeded, "a message of {length} bytes is over the limit of {limit}");
+    }
+    buffer[start..start + PREFIX].copy_from_slice(&(length as u32).to_le_bytes());
+    Ok(())
+}
+
+/// Cuts a byte stream back into messages.
+#[derive(Debug)]
+pub struct Decoder {
+    buffer: Vec<u8>,
+    read: usize,
+    limit: usize,
+}
+
+impl Decoder {
+    /// A decoder that refuses messages larger than `limit` bytes.
+    pub fn new(limit: usize) -> Self {
+        Self { buffer: Vec::new(), read: 0, limit }
+    }
+
+    /// Adds bytes from the stream.
+    pub fn push(&mut self, bytes: &[u8]) {
+        // Compacting only when half is dead keeps the copying linear.
+        if self.read >= self.buffer.len() - self.read {
+            self.buffer.drain(..self.read);
+            self.read = 0;
+        }
+        self.buffer.extend_from_slice(bytes);
+    }
+
+    /// How many bytes are waiting to be decoded.
+    pub fn buffered(&self) -> usize {
+        self.buffer.len() - self.read
+    }
+
+    /// The next message, if all of it has arrived.
+    #[inline]
+    pub fn pop<T: DeserializeOwned>(&mut self) -> Result<Option<T>> {
+        let Some((prefix, rest)) = self.buffer[self.read..].split_first_chunk() else {
+            return Ok(None);
+        };
+        let length = u32::from_le_bytes(*prefix) as usize;
+        if length > self.limit {
+            refuse!(LimitExceeded, "a frame of {length} bytes is over the limit of {}", self.limit);
+        }
+        let Some(body) = rest.get(..length) else { return Ok(None) };
+        self.read += PREFIX + length;
+        postcard::from_bytes(body).map(Some).map_err(|error| {
+            ErrorKind::ProtocolViolation.error(format_args!("a frame is not a message: {error}"))
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn messages_come_back_whole_however_the_stream_is_cut() {
+        let mut stream = Vec::new();
+        for word in ["one", "", "three"] {
+            encode(&word, &mut stream, 100).unwrap();
+        }
+        for size in 1..stream.len() {
+            let mut decoder = Decoder::new(100);
+            let mut words = Vec::<String>::new();
+            for chunk in stream.chunks(size) {
+                decoder.push(chunk);
+                words.extend(std::iter::from_fn(|| decoder.pop().unwrap()));
+            }
+            assert_eq!(words, ["one", "", "three"]);
+        }
+    }
+
+    #[test]
+    fn an_oversized_frame_is_refused_from_its_length_alone() {
+        let mut decoder = Decoder::new(100);
+        decoder.push(&101u32.to_le_bytes());
+        assert_eq!(decoder.pop::<String>().unwrap_err().kind(), ErrorKind::LimitExceeded);
+
+        let mut stream = vec![9];
+        assert!(encode(&"too long", &mut stream, 4).is_err());
+        assert_eq!(stream, [9]);
+    }
+}

@@ -1,0 +1,35 @@
+//! The vocabulary that Muster's executive and its federates share.
+//!
+//! Federate authors get these types from `muster-federate-sdk`. The modules [`wire`], [`frame`] and
+//! [`clock`] are for those who write a transport or an SDK.
+//!
+//! Postcard is positional, so an enum that travels on the wire may only gain variants at its end.
+
+mod callback;
+pub mod clock;
+mod error;
+pub mod frame;
+mod handle;
+mod invite;
+mod options;
+#[cfg(feature = "quic")]
+pub mod quic;
+mod region;
+mod status;
+pub mod text;
+mod time;
+mod values;
+pub mod wire;
+
+pub use callback::{Callback, Owner, Receipt};
+pub use error::{Error, ErrorKind, Result};
+pub use handle::{
+    Attribute, AttributeSet, Dimension, FederateHandle, InteractionClass, MessageId, Object,
+    ObjectClass, Parameter, Region,
+};
+pub use invite::{Invite, Secret};
+pub use options::{Advisory, Envelope, LossPolicy, Order, ResignAction, Transport};
+pub use region::Extent;
+pub use status::{FederateStatus, FederationStatus, Status, SyncPointStatus};
+pub use time::{Advance, Time, TimeKind};
+pub use values::{Blob, Key, Values};

@@ -1,0 +1,165 @@
+//! What both ends of a QUIC link agree on: the handshake, the socket and the tuning.
+//!
+//! A federate opens one bidirectional stream and writes a [`hello`]. The executive either closes
+//! the connection with a reason, or writes [`WELCOME`]. Frames follow in both directions.
+
+use std::io;
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use quinn::{ConnectionError, VarInt};
+
+use crate::frame::Decoder;
+use crate::{Error, ErrorKind, Secret};
+
+/// The application protocol that TLS negotiates. It has no version, so that the handshake can
+/// name both sides' versions when they differ.
+pub const ALPN: &[u8] = b"muster";
+
+/// The name in the executive's certificate. Trust comes from the fingerprint.
+pub const SERVER_NAME: &str = "muster";
+
+/// The byte with which the executive lets a federate in.
+pub const WELCOME: u8 = 1;
+
+/// A protocol version, little-endian, and a secret. This layout never changes.
+pub type Hello = [u8; 36];
+
+/// The first bytes that a federate sends.
+pub fn hello(version: u32, secret: &Secret) -> Hello {
+    let mut hello = [0; 36];
+    hello[..4].copy_from_slice(&version.to_le_bytes());
+    hello[4..].copy_from_slice(&secret.0);
+    hello
+}
+
+/// The fingerprint of a certificate in DER.
+pub fn fingerprint(certificate: &[u8]) -> [u8; 32] {
+    let mut fingerprint = [0; 32];
+    fingerprint.copy_from_slice(ring::digest::digest(&ring::digest::SHA256, certificate).as_ref());
+    fingerprint
+}
+
+/// The kinds of error that a close code stands for, by position.
+const CLOSE_CODES: [ErrorKind; 6] = [
+    ErrorKind::NotConnected,
+    ErrorKind::Unauthorized,
+    ErrorKind::VersionMismatch,
+    ErrorKind::ProtocolViolation,
+    ErrorKind::LimitExceeded,
+    ErrorKind::FederateLost,
+];
+
+/// Closes a connection, and tells the peer why.
+pub fn close(connection: &quinn::Connection, why: &Error) {
+    let code = CLOSE_CODES.iter().position(|kind| *kind == why.kind()).unwrap_or(0);
+    connection.close(VarInt::from_u32(code as u32), why.message().as_bytes());
+}
+
+/// Why a connection ended, in our terms.
+pub fn explain(error: &ConnectionError) -> Error {
+    match error {
+        ConnectionError::ApplicationClosed(close) => {
+            let kind = CLOSE_CODES.get(close.error_code.into_inner() as usize);
+            let reason = String::from_utf8_lossy(&close.reason).replace(char::is_control, " ");
+            kind.unwrap_or(&ErrorKind::NotConnected).error(reason)
+        }
+        ConnectionError::TimedOut => {
+            ErrorKind::NotConnected.error("it was silent for longer than the loss timeout")
+        }
+        other => ErrorKind::NotConnected.error(other),
+    }
+}
+
+/// Why a stream failed: the connection's reason if it has one.
+pub fn explain_stream(connection: &quinn::Connection, error: impl std::fmt::Display) -> Error {
+    match connection.close_reason() {
+        Some(reason) => explain(&reason),
+        None => ErrorKind::NotConnected.error(error),
+    }
+}
+
+/// Moves what has arrived on a stream into a decoder, waiting for at least one byte, and returns
+/// how many bytes that was. Cancelling it loses nothing.
+pub async fn read(
+    connection: &quinn::Connection,
+    stream: &mut quinn::RecvStream,
+    decoder: &mut Decoder,
+) -> crate::Result<usize> {
+    let mut chunks = [const { Bytes::new() }; 8];
+    match stream.read_chunks(&mut chunks).await {
+        Ok(Some(count)) => {
+            Ok(chunks[..count].iter().inspect(|chunk| decoder.push(chunk)).map(Bytes::len).sum())
+        }
+        Ok(None) => Err(explain_stream(connection, "it ended its stream")),
+        Err(error) => Err(explain_stream(connection, error)),
+    }
+}
+
+/// Set this environment variable where UDP segmentation offload is detected and then fails.
+pub const NO_OFFLOAD_VARIABLE: &str = "MUSTER_NO_OFFLOAD";
+
+const SOCKET_BUFFER: usize = 8 << 20;
+const LOOPBACK_MTU: u16 = 32_000;
+/// Ten segments leave in one system call, which takes at most 65,507 bytes.
+const OFFLOAD_MTU: u16 = 6_500;
+const JUMBO_MTU: u16 = 8_952;
+const STREAM_WINDOW: u32 = 4 << 20;
+
+/// An endpoint on a new socket, with buffers as large as the system allows.
+pub fn endpoint(
+    address: SocketAddr,
+    server: Option<quinn::ServerConfig>,
+    mut config: quinn::EndpointConfig,
+) -> io::Result<quinn::Endpoint> {
+    use socket2::{Domain, Socket, Type};
+
+    let socket = Socket::new(Domain::for_address(address), Type::DGRAM, None)?;
+    // Some systems refuse these; the defaults then stand, and the log says what they are.
+    let _ = socket.set_recv_buffer_size(SOCKET_BUFFER);
+    let _ = socket.set_send_buffer_size(SOCKET_BUFFER);
+    if address.is_ipv6() {
+        let _ = socket.set_only_v6(false);
+    }
+    socket.bind(&address.into())?;
+    let (receive, send) = (socket.recv_buffer_size()?, socket.send_buffer_size()?);
+    tracing::debug!(receive, send, wanted = SOCKET_BUFFER, "socket buffer sizes");
+
+    config.max_udp_payload_size(LOOPBACK_MTU).map_err(io::Error::other)?;
+    quinn::Endpoint::new(config, server, socket.into(), Arc::new(quinn::TokioRuntime))
+}
+
+/// The tuning of a link to `peer`. The executive gives the loss timeout, which QUIC then applies
+/// to both ends, and sends the keep-alives.
+pub fn tuning(peer: SocketAddr, loss_timeout: Option<Duration>) -> Arc<quinn::TransportConfig> {
+    let mut config = quinn::TransportConfig::default();
+    config
+        .max_concurrent_bidi_streams(1u32.into())
+        .max_concurrent_uni_streams(0u32.into())
+        .stream_receive_window(STREAM_WINDOW.into())
+        .receive_window(STREAM_WINDOW.into())
+        .send_window(STREAM_WINDOW.into())
+        // The default of 333 ms makes one lost handshake packet cost a second.
+        .initial_rtt(Duration::from_millis(20))
+        .max_idle_timeout(loss_timeout.and_then(|timeout| timeout.try_into().ok()))
+        .keep_alive_interval(loss_timeout.map(|timeout| timeout / 5));
+
+    let offload = std::env::var_os(NO_OFFLOAD_VARIABLE).is_none();
+    // Only Linux is known to pass datagrams this large over loopback.
+    if cfg!(target_os = "linux") && peer.ip().to_canonical().is_loopback() {
+        let mut congestion = quinn::congestion::CubicConfig::default();
+        congestion.initial_window(u64::from(LOOPBACK_MTU) * 10);
+        config
+            .initial_mtu(LOOPBACK_MTU)
+            .mtu_discovery_config(None)
+            .enable_segmentation_offload(false)
+            .congestion_controller_factory(Arc::new(congestion));
+    } else {
+        let mut discovery = quinn::MtuDiscoveryConfig::default();
+        discovery.upper_bound(if offload { OFFLOAD_MTU } else { JUMBO_MTU });
+        config.mtu_discovery_config(Some(discovery)).enable_segmentation_offload(offload);
+    }
+    Arc::new(config)
+}

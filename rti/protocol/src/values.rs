@@ -1,0 +1,229 @@
+//! Opaque payloads. The RTI shares them between receivers and never looks inside a value.
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::ops::Deref;
+use std::sync::Arc;
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+use smallvec::SmallVec;
+
+use crate::{Attribute, InteractionClass, ObjectClass, Parameter};
+
+/// Immutable bytes that are cheap to clone.
+#[derive(Clone, Default, PartialEq, Eq)]
+pub struct Blob(Option<Arc<[u8]>>);
+
+impl Deref for Blob {
+    type Target = [u8];
+
+    #[inline]
+    fn deref(&self) -> &[u8] {
+        self.0.as_deref().unwrap_or_default()
+    }
+}
+
+impl From<&[u8]> for Blob {
+    #[inline]
+    fn from(bytes: &[u8]) -> Self {
+        Self((!bytes.is_empty()).then(|| bytes.into()))
+    }
+}
+
+impl From<Vec<u8>> for Blob {
+    fn from(bytes: Vec<u8>) -> Self {
+        bytes.as_slice().into()
+    }
+}
+
+impl From<&str> for Blob {
+    fn from(text: &str) -> Self {
+        text.as_bytes().into()
+    }
+}
+
+impl fmt::Debug for Blob {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "b\"{}\"", self.escape_ascii())
+    }
+}
+
+impl Serialize for Blob {
+    #[inline]
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_bytes(self)
+    }
+}
+
+impl<'de> Deserialize<'de> for Blob {
+    #[inline]
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        <&[u8]>::deserialize(deserializer).map(Self::from)
+    }
+}
+
+/// A handle from the object model, such as the [`Attribute`] that a value is filed under.
+pub trait Key: Copy + Eq + fmt::Debug {
+    /// The handle's number.
+    fn number(self) -> u32;
+    /// The handle with a number.
+    fn with_number(number: u32) -> Self;
+}
+
+macro_rules! keys {
+    ($($handle:ident),*) => {$(
+        impl Key for $handle {
+            fn number(self) -> u32 {
+                self.0
+            }
+
+            fn with_number(number: u32) -> Self {
+                Self(number)
+            }
+        }
+    )*};
+}
+
+keys!(Attribute, Parameter, ObjectClass, InteractionClass);
+
+/// The values of an update or an interaction, packed in one shared allocation.
+#[derive(Clone, PartialEq, Eq, Serialize)]
+pub struct Values<K> {
+    /// Key, length and bytes, over and over; the numbers are LEB128.
+    packed: Blob,
+    #[serde(skip)]
+    key: PhantomData<K>,
+}
+
+impl<K: Key> Values<K> {
+    /// The keys with their values, in the order they were given.
+    #[inline]
+    pub fn iter(&self) -> impl Iterator<Item = (K, &[u8])> {
+        let mut rest = &*self.packed;
+        std::iter::from_fn(move || take_entry(&mut rest))
+            .map(|(key, value)| (K::with_number(key), value))
+    }
+
+    /// The keys.
+    #[inline]
+    pub fn keys(&self) -> impl Iterator<Item = K> {
+        self.iter().map(|(key, _)| key)
+    }
+
+    /// The value under a key.
+    #[inline]
+    pub fn get(&self, key: K) -> Option<&[u8]> {
+        self.iter().find_map(|(own, value)| (own == key).then_some(value))
+    }
+
+    /// The values whose keys pass the test. Nothing is copied when all do.
+    #[inline]
+    pub fn filter(&self, keep: impl Fn(K) -> bool) -> Self {
+        match self.keys().all(&keep) {
+            true => self.clone(),
+            false => self.iter().filter(|(key, _)| keep(*key)).collect(),
+        }
+    }
+
+    /// Whether there is no value.
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.packed.is_empty()
+    }
+
+    /// The size on the wire, in bytes.
+    #[inline]
+    pub fn size(&self) -> usize {
+        self.packed.len()
+    }
+}
+
+impl<K> Default for Values<K> {
+    fn default() -> Self {
+        Self { packed: Blob::default(), key: PhantomData }
+    }
+}
+
+impl<K: Key, V: AsRef<[u8]>> FromIterator<(K, V)> for Values<K> {
+    fn from_iter<I: IntoIterator<Item = (K, V)>>(entries: I) -> Self {
+        let mut packed = SmallVec::<[u8; 128]>::new();
+        for (key, value) in entries {
+            let value = value.as_ref();
+            for mut number in [key.number() as usize, value.len()] {
+                while number >= 0x80 {
+                    packed.push(number as u8 | 0x80);
+                    number >>= 7;
+                }
+                packed.push(number as u8);
+            }
+            packed.extend_from_slice(value);
+        }
+        Self { packed: packed.as_slice().into(), key: PhantomData }
+    }
+}
+
+impl<K: Key, V: AsRef<[u8]>, const N: usize> From<[(K, V); N]> for Values<K> {
+    fn from(entries: [(K, V); N]) -> Self {
+        entries.into_iter().collect()
+    }
+}
+
+impl<K: Key> fmt::Debug for Values<K> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_map().entries(self.iter().map(|(key, value)| (key, Blob::from(value)))).finish()
+    }
+}
+
+impl<'de, K> Deserialize<'de> for Values<K> {
+    #[inline]
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let packed = <&[u8]>::deserialize(deserializer)?;
+        let mut rest = packed;
+        while !rest.is_empty() {
+            take_entry(&mut rest).ok_or_else(|| de::Error::custom("a value is cut short"))?;
+        }
+        Ok(Self { packed: packed.into(), key: PhantomData })
+    }
+}
+
+#[inline]
+fn take_entry<'a>(rest: &mut &'a [u8]) -> Option<(u32, &'a [u8])> {
+    let key = take_number(rest)?;
+    let length = take_number(rest)?;
+    Some((key, rest.split_off(..length as usize)?))
+}
+
+#[inline]
+fn take_number(rest: &mut &[u8]) -> Option<u32> {
+    let mut number = 0;
+    for shift in [0, 7, 14, 21, 28] {
+        let byte = *rest.split_off_first()?;
+        number |= u32::from(byte & 0x7f) << shift;
+        if byte < 0x80 {
+            return Some(number);
+        }
+    }
+    None
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn values_survive_the_wire() {
+        let long = vec![7; 300];
+        let values = Values::from([(Attribute(200), &long[..]), (Attribute(1), &[][..])]);
+        let wire = postcard::to_stdvec(&values).unwrap();
+        let back: Values<Attribute> = postcard::from_bytes(&wire).unwrap();
+        assert_eq!(back.get(Attribute(200)), Some(&long[..]));
+        assert_eq!(back.get(Attribute(1)), Some(&[][..]));
+        assert_eq!(back.get(Attribute(2)), None);
+        assert_eq!(back.filter(|key| key.0 == 1).keys().collect::<Vec<_>>(), [Attribute(1)]);
+    }
+
+    #[test]
+    fn a_value_longer_than_its_message_is_refused() {
+        assert!(postcard::from_bytes::<Values<Attribute>>(&[3, 1, 9, 0]).is_err());
+    }
+}
