@@ -94,7 +94,8 @@ impl Federation {
         attributes: impl IntoIterator<Item = Attribute>,
     ) -> Result<&Instance> {
         let (instance, class) = self.check_known(caller, object)?;
-        for attribute in attributes.into_iter().filter(|&a| instance.owner(a) != Some(caller)) {
+        if let Some(attribute) = attributes.into_iter().find(|&a| instance.owner(a) != Some(caller))
+        {
             let name = self.model.objects().member_name(class, attribute)?;
             let owner = instance.owner(attribute).map(|owner| self.members.name(owner));
             let owner = owner.map_or("nobody".into(), |name| format!("{name:?}"));

@@ -59,10 +59,13 @@ impl Federation {
             let waiting = self.awaited_by(handle).next().is_some();
             if std::mem::replace(&mut self.members[handle].seen_waiting, waiting) && waiting {
                 let mut report = format!("in {:?}, {}", self.name, self.federate_status(handle));
-                for (label, point) in &self.sync_points {
-                    if point.arrived.contains_key(&handle) {
-                        report += &format!("; it is at synchronization point {label:?}");
-                    }
+                let (reached, others): (Vec<_>, Vec<_>) = self
+                    .sync_points
+                    .keys()
+                    .partition(|label| self.sync_points[*label].arrived.contains_key(&handle));
+                if !reached.is_empty() {
+                    report +=
+                        &format!("; it has reached {reached:?}; other open points: {others:?}");
                 }
                 for blocker in self.blockers(handle).take(3) {
                     let (name, time) =

@@ -54,6 +54,21 @@ pub fn encode(message: &impl Serialize, buffer: &mut Vec<u8>, limit: usize) -> R
     Ok(())
 }
 
+/// Takes one frame off the front of `bytes`, if all of it is there.
+#[inline]
+pub fn decode<T: DeserializeOwned>(bytes: &mut &[u8], limit: usize) -> Result<Option<T>> {
+    let Some((prefix, rest)) = bytes.split_first_chunk() else { return Ok(None) };
+    let length = u32::from_le_bytes(*prefix) as usize;
+    if length > limit {
+        refuse!(LimitExceeded, "a frame of {length} bytes is over the limit of {limit}");
+    }
+    let Some((body, rest)) = rest.split_at_checked(length) else { return Ok(None) };
+    *bytes = rest;
+    postcard::from_bytes(body).map(Some).map_err(|error| {
+        ErrorKind::ProtocolViolation.error(format_args!("a frame is not a message: {error}"))
+    })
+}
+
 /// Cuts a byte stream back into messages.
 #[derive(Debug)]
 pub struct Decoder {
@@ -78,26 +93,24 @@ impl Decoder {
         self.buffer.extend_from_slice(bytes);
     }
 
-    /// How many bytes are waiting to be decoded.
-    pub fn buffered(&self) -> usize {
-        self.buffer.len() - self.read
+    /// The bytes that are waiting to be decoded.
+    #[inline]
+    pub fn unread(&self) -> &[u8] {
+        &self.buffer[self.read..]
+    }
+
+    /// Skips bytes that the caller has decoded from [`unread`](Self::unread).
+    pub fn consume(&mut self, count: usize) {
+        self.read += count;
     }
 
     /// The next message, if all of it has arrived.
     #[inline]
     pub fn pop<T: DeserializeOwned>(&mut self) -> Result<Option<T>> {
-        let Some((prefix, rest)) = self.buffer[self.read..].split_first_chunk() else {
-            return Ok(None);
-        };
-        let length = u32::from_le_bytes(*prefix) as usize;
-        if length > self.limit {
-            refuse!(LimitExceeded, "a frame of {length} bytes is over the limit of {}", self.limit);
-        }
-        let Some(body) = rest.get(..length) else { return Ok(None) };
-        self.read += PREFIX + length;
-        postcard::from_bytes(body).map(Some).map_err(|error| {
-            ErrorKind::ProtocolViolation.error(format_args!("a frame is not a message: {error}"))
-        })
+        let mut rest = &self.buffer[self.read..];
+        let message = decode(&mut rest, self.limit);
+        self.read = self.buffer.len() - rest.len();
+        message
     }
 }
 

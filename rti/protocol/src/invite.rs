@@ -1,7 +1,6 @@
 //! The invite: all that a federate needs to find an executive, trust it, and be let in.
 
 use std::fmt;
-use std::io::Write;
 use std::path::Path;
 use std::str::FromStr;
 
@@ -63,13 +62,8 @@ impl Invite {
     /// Writes an invite file that only its owner can read. A reader sees all of it or none.
     pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
         let path = path.as_ref();
-        let write = || {
-            let mut file = tempfile::NamedTempFile::new_in(path.parent().unwrap_or(path))?;
-            writeln!(file, "{}", self.to_line())?;
-            file.persist(path)?;
-            Ok(())
-        };
-        write().map_err(|error| file_error(path, "write", error))
+        crate::text::write_private(path, &format!("{}\n", self.to_line()))
+            .map_err(|error| file_error(path, "write", error))
     }
 }
 

@@ -42,6 +42,16 @@ pub fn fingerprint(certificate: &[u8]) -> [u8; 32] {
     fingerprint
 }
 
+/// The ciphers. AES-128 comes first because it is the quickest where the processor has AES.
+#[allow(deprecated, reason = "ring has no post-quantum key exchange, but it builds without cmake")]
+pub fn crypto() -> Arc<quinn::rustls::crypto::CryptoProvider> {
+    use quinn::rustls::crypto::ring::{cipher_suite, default_provider};
+
+    let mut provider = default_provider();
+    provider.cipher_suites.insert(0, cipher_suite::TLS13_AES_128_GCM_SHA256);
+    Arc::new(provider)
+}
+
 /// The kinds of error that a close code stands for, by position.
 const CLOSE_CODES: [ErrorKind; 6] = [
     ErrorKind::NotConnected,

@@ -1,6 +1,6 @@
 //! Users' text files, as editors really save them. Every reader of such a file starts here.
 
-use std::io::{Error, ErrorKind, Read, Result};
+use std::io::{Error, ErrorKind, Read, Result, Write};
 use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
@@ -14,6 +14,14 @@ pub fn read(path: &Path, limit: u64) -> Result<String> {
         return Err(Error::new(ErrorKind::FileTooLarge, message));
     }
     decode(&bytes)
+}
+
+/// Writes a file that only its owner can read. A reader sees all of it or none.
+pub fn write_private(path: &Path, text: &str) -> Result<()> {
+    let mut file = tempfile::NamedTempFile::new_in(path.parent().unwrap_or(path))?;
+    file.write_all(text.as_bytes())?;
+    file.persist(path)?;
+    Ok(())
 }
 
 /// Turns bytes into text whose lines end in `\n`.

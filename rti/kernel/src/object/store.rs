@@ -221,7 +221,7 @@ impl Objects {
 
     pub(crate) fn release_names(&mut self, caller: FederateHandle, names: &[String]) -> Result<()> {
         names.iter().try_for_each(|name| self.reserved_by(caller, name).map(drop))?;
-        names.iter().for_each(|name| drop(self.names.remove(name)));
+        names.iter().for_each(|name| _ = self.names.remove(name));
         Ok(())
     }
 

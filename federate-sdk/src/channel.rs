@@ -1,0 +1,179 @@
+//! Requests out and messages in, with the buffering that makes a step one write.
+
+use std::sync::Arc;
+
+use muster_protocol::frame::{self, Decoder};
+use muster_protocol::wire::{Message, Request};
+use muster_protocol::{Error, ErrorKind, Result, refuse};
+
+use crate::driver::Driver;
+use crate::transport::{Progress, Transport};
+
+/// A blocking federate's calls wait for the link once this much is unsent.
+const FLUSH_AT: usize = 256 << 10;
+/// An async federate's calls cannot wait, so they are refused once this much is unsent.
+const MAX_UNSENT: usize = 256 << 20;
+/// The most that is read ahead of the federate while it writes or waits for one thing.
+pub(crate) const MAX_UNREAD: usize = 1 << 30;
+
+/// What has crossed a link, before encryption.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Traffic {
+    /// Bytes of requests.
+    pub bytes_sent: u64,
+    /// Bytes of callbacks and replies.
+    pub bytes_received: u64,
+    /// How often it sent requests and then waited for the executive.
+    pub round_trips: u64,
+}
+
+pub(crate) struct Channel {
+    transport: Transport,
+    pub driver: Arc<Driver>,
+    /// Whether a call may block its thread.
+    pub blocking: bool,
+    /// The executive, for messages.
+    peer: String,
+    unsent: Vec<u8>,
+    written: usize,
+    /// Whether anything was sent since the last read.
+    asked: bool,
+    decoder: Decoder,
+    datagrams: Decoder,
+    broken: Option<Error>,
+    pub traffic: Traffic,
+}
+
+impl Channel {
+    pub(crate) fn new(transport: Transport, driver: Arc<Driver>, peer: String) -> Self {
+        Self {
+            transport,
+            driver,
+            blocking: false,
+            peer,
+            unsent: Vec::new(),
+            written: 0,
+            asked: false,
+            decoder: Decoder::new(frame::MAX_MESSAGE),
+            datagrams: Decoder::new(frame::MAX_MESSAGE),
+            broken: None,
+            traffic: Traffic::default(),
+        }
+    }
+
+    /// Queues a request.
+    #[inline]
+    pub(crate) fn send(&mut self, request: &Request) -> Result<()> {
+        self.check()?;
+        if self.unsent.len() > MAX_UNSENT {
+            refuse!(LimitExceeded, "over {MAX_UNSENT} bytes of calls are unsent; flush them");
+        }
+        frame::encode(request, &mut self.unsent, frame::MAX_REQUEST)
+    }
+
+    /// Queues a request, and applies backpressure where the caller can be blocked.
+    #[inline]
+    pub(crate) fn post(&mut self, request: &Request) -> Result<()> {
+        self.send(request)?;
+        if self.blocking && self.unsent.len() >= FLUSH_AT {
+            self.driver.clone().block_on(self.flush())?;
+        }
+        Ok(())
+    }
+
+    /// Sends a best-effort request as a datagram, unless it would overtake a queued request.
+    pub(crate) fn post_unreliably(&mut self, request: &Request) -> Result<()> {
+        if !self.unsent.is_empty() || !request.may_be_lost() {
+            return self.post(request);
+        }
+        self.send(request)?;
+        if self.transport.send_datagram(&self.unsent) {
+            self.traffic.bytes_sent += self.unsent.len() as u64;
+            self.unsent.clear();
+            self.driver.hand_over();
+        }
+        Ok(())
+    }
+
+    /// Hands every queued request to the transport.
+    pub(crate) async fn flush(&mut self) -> Result<()> {
+        while !self.unsent.is_empty() {
+            self.advance().await?;
+        }
+        Ok(())
+    }
+
+    /// Sends what is queued, and waits for more input.
+    pub(crate) async fn fill(&mut self) -> Result<()> {
+        let received = self.traffic.bytes_received;
+        self.flush().await?;
+        if self.traffic.bytes_received == received {
+            self.advance().await?;
+        }
+        self.traffic.round_trips += u64::from(std::mem::take(&mut self.asked));
+        Ok(())
+    }
+
+    /// The next message that has arrived whole.
+    #[inline]
+    pub(crate) fn pop(&mut self) -> Result<Option<Message>> {
+        match self.decoder.pop() {
+            Ok(None) => Ok(self.datagrams.pop().ok().flatten()),
+            Ok(message) => Ok(message),
+            Err(error) => Err(self.fail(error)),
+        }
+    }
+
+    async fn advance(&mut self) -> Result<()> {
+        self.check()?;
+        if self.decoder.unread().len() + self.datagrams.unread().len() > MAX_UNREAD {
+            return Err(self.overflow());
+        }
+        match self.transport.advance(&self.unsent[self.written..], &mut self.decoder).await {
+            Ok(Progress::Wrote(count)) => {
+                self.traffic.bytes_sent += count as u64;
+                (self.written, self.asked) = (self.written + count, true);
+                if self.written == self.unsent.len() {
+                    self.unsent.clear();
+                    self.written = 0;
+                }
+            }
+            Ok(Progress::Read(count)) => self.traffic.bytes_received += count as u64,
+            Ok(Progress::Datagram(datagram)) => {
+                self.traffic.bytes_received += datagram.len() as u64;
+                self.datagrams.push(&datagram);
+            }
+            Err(error) => return Err(self.fail(error)),
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn check(&self) -> Result<()> {
+        self.broken.as_ref().map_or(Ok(()), |why| Err(why.clone()))
+    }
+
+    pub(crate) fn overflow(&mut self) -> Error {
+        let why = format_args!("over {MAX_UNREAD} bytes of callbacks arrived and were not taken");
+        self.fail(ErrorKind::LimitExceeded.error(why))
+    }
+
+    /// Ends the link. Every later call fails with the same error.
+    pub(crate) fn fail(&mut self, why: Error) -> Error {
+        self.transport.close(&why);
+        let why = match why.kind() {
+            ErrorKind::NotConnected => why.context(format_args!("lost {}", self.peer)),
+            _ => why,
+        };
+        self.broken.get_or_insert(why).clone()
+    }
+}
+
+impl Drop for Channel {
+    fn drop(&mut self) {
+        if self.broken.is_none() {
+            self.transport.close(&ErrorKind::NotConnected.error("it left without resigning"));
+        }
+    }
+}

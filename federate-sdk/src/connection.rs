@@ -1,0 +1,177 @@
+//! A link to an executive that has not joined a federation.
+
+use std::sync::Arc;
+
+use muster_fom::{Model, Module};
+use muster_protocol::wire::{ExecutiveRequest, Message, Reply, Rules};
+use muster_protocol::{Error, ErrorKind, Invite, LossPolicy, Result, Status, TimeKind};
+
+use crate::Federate;
+use crate::channel::Channel;
+use crate::driver::Driver;
+use crate::quic::QuicLink;
+use crate::transport::Transport;
+
+/// A federation as its creator describes it.
+#[derive(Clone, Debug)]
+pub struct Federation {
+    name: String,
+    modules: Vec<Module>,
+    rules: Rules,
+}
+
+impl Federation {
+    /// A federation with integer time, which goes on when a member is lost and stays until it is
+    /// destroyed.
+    pub fn new(name: impl Into<String>) -> Self {
+        Self { name: name.into(), modules: Vec::new(), rules: Rules::default() }
+    }
+
+    /// Adds a module to its object model.
+    pub fn module(mut self, module: Module) -> Self {
+        self.modules.push(module);
+        self
+    }
+
+    /// Sets how it counts time.
+    pub fn time_kind(mut self, kind: TimeKind) -> Self {
+        self.rules.time_kind = kind;
+        self
+    }
+
+    /// Sets what it does when a member is lost.
+    pub fn on_loss(mut self, policy: LossPolicy) -> Self {
+        self.rules.on_loss = policy;
+        self
+    }
+
+    /// Has it destroyed when its last member leaves.
+    pub fn temporary(mut self) -> Self {
+        self.rules.temporary = true;
+        self
+    }
+}
+
+/// How to join a federation.
+#[derive(Clone, Debug)]
+pub struct Join {
+    federation: Federation,
+    create: bool,
+    name: String,
+    federate_type: String,
+}
+
+impl Join {
+    /// Joins a federation that exists. The federate's name must be unique in it, and orders its
+    /// messages among others with the same timestamp.
+    pub fn existing(federation: impl Into<String>, name: impl Into<String>) -> Self {
+        Self { create: false, ..Self::or_create(Federation::new(federation), name) }
+    }
+
+    /// Joins a federation, and creates it in the same instant if it is missing.
+    pub fn or_create(federation: Federation, name: impl Into<String>) -> Self {
+        Self { federation, create: true, name: name.into(), federate_type: "federate".into() }
+    }
+
+    /// Brings a module, which is merged into the federation's object model.
+    pub fn module(mut self, module: Module) -> Self {
+        self.federation.modules.push(module);
+        self
+    }
+
+    /// Sets the federate's type, which the status shows.
+    pub fn federate_type(self, federate_type: impl Into<String>) -> Self {
+        Self { federate_type: federate_type.into(), ..self }
+    }
+}
+
+/// A link to an executive. It works under any async runtime, since it has a thread of its own.
+pub struct Connection {
+    pub(crate) channel: Channel,
+    /// Replies that belong to calls which were cancelled.
+    unanswered: usize,
+}
+
+impl Connection {
+    /// Connects over QUIC to the executive that wrote an invite.
+    pub async fn open(invite: &Invite) -> Result<Self> {
+        Self::open_with(Arc::new(Driver::new(true)?), invite).await
+    }
+
+    pub(crate) async fn open_with(driver: Arc<Driver>, invite: &Invite) -> Result<Self> {
+        let opening = driver.handle().spawn(QuicLink::open(invite.clone()));
+        let link = opening.await.map_err(|error| ErrorKind::RTIinternalError.error(error))??;
+        let peer = format!("the executive at {:?}", invite.address);
+        Ok(Self { channel: Channel::new(Transport::Quic(link), driver, peer), unanswered: 0 })
+    }
+
+    /// Connects to an executive in this process.
+    #[cfg(feature = "embedded")]
+    pub fn embedded(executive: &crate::executive::Executive) -> Result<Self> {
+        let (transport, driver) = (Transport::Embedded(executive.link()), Driver::new(false)?);
+        let channel = Channel::new(transport, Arc::new(driver), "the embedded executive".into());
+        Ok(Self { channel, unanswered: 0 })
+    }
+
+    /// Creates a federation.
+    pub async fn create(&mut self, federation: &Federation) -> Result<()> {
+        let Federation { name, modules, rules } = federation;
+        let modules = Module::pack(modules)?;
+        self.call(ExecutiveRequest::Create { federation: name.clone(), rules: *rules, modules })
+            .await
+            .map(drop)
+    }
+
+    /// Destroys a federation that has no members.
+    pub async fn destroy(&mut self, federation: &str) -> Result<()> {
+        self.call(ExecutiveRequest::Destroy { federation: federation.into() }).await.map(drop)
+    }
+
+    /// Lists the federations with their members, and says who waits for whom.
+    pub async fn status(&mut self) -> Result<Status> {
+        match self.call(ExecutiveRequest::Status).await? {
+            Reply::Status(status) => Ok(status),
+            other => Err(unexpected(&other)),
+        }
+    }
+
+    /// Joins a federation.
+    pub async fn join(mut self, join: Join) -> Result<Federate> {
+        let Join { federation: Federation { name: federation, modules, rules }, name, .. } = join;
+        let request = ExecutiveRequest::Join {
+            federation,
+            name: name.clone(),
+            federate_type: join.federate_type,
+            modules: Module::pack(&modules)?,
+            create: join.create.then_some(rules),
+        };
+        match self.call(request).await? {
+            Reply::Joined { federate, time_kind, modules } => {
+                let model = Model::new(Module::unpack(&modules)?)?;
+                Ok(Federate::new(self.channel, federate, name, time_kind, model))
+            }
+            other => Err(unexpected(&other)),
+        }
+    }
+
+    async fn call(&mut self, request: ExecutiveRequest) -> Result<Reply> {
+        self.channel.send(&request.into())?;
+        self.unanswered += 1;
+        loop {
+            match self.channel.pop()? {
+                Some(Message::Reply(reply)) => {
+                    self.unanswered -= 1;
+                    if self.unanswered == 0 {
+                        return reply;
+                    }
+                }
+                Some(_) => {}
+                None => self.channel.fill().await?,
+            }
+        }
+    }
+}
+
+pub(crate) fn unexpected(reply: &Reply) -> Error {
+    ErrorKind::ProtocolViolation.error(format_args!("the executive answered {reply:?}"))
+}

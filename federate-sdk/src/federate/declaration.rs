@@ -1,0 +1,115 @@
+//! Publishing and subscribing.
+
+use muster_protocol::wire::{Audience, DeclarationRequest};
+use muster_protocol::{AttributeSet, InteractionClass, ObjectClass, Region, Result};
+
+use super::Federate;
+
+/// Declaration management. A subscription with no region is to everywhere, and a subscriber to a
+/// class also gets its subclasses.
+impl Federate {
+    /// Declares that this federate may own these attributes of a class, and so register it.
+    pub fn publish(
+        &mut self,
+        class: ObjectClass,
+        attributes: impl Into<AttributeSet>,
+    ) -> Result<()> {
+        let attributes = self.members_of(class, attributes)?;
+        self.post(DeclarationRequest::Publish { class, attributes })
+    }
+
+    /// Stops publishing attributes, and gives up those that it owns.
+    pub fn unpublish(
+        &mut self,
+        class: ObjectClass,
+        attributes: impl Into<AttributeSet>,
+    ) -> Result<()> {
+        let attributes = Some(self.members_of(class, attributes)?);
+        self.post(DeclarationRequest::Unpublish { class, attributes })
+    }
+
+    /// Subscribes to attributes of a class, everywhere or within a region.
+    pub fn subscribe(
+        &mut self,
+        class: ObjectClass,
+        attributes: impl Into<AttributeSet>,
+        region: Option<Region>,
+    ) -> Result<()> {
+        let attributes = self.members_of(class, attributes)?;
+        self.post(DeclarationRequest::Subscribe { class, attributes, region })
+    }
+
+    /// Undoes a [`subscribe`](Self::subscribe) with the same region.
+    pub fn unsubscribe(
+        &mut self,
+        class: ObjectClass,
+        attributes: impl Into<AttributeSet>,
+        region: Option<Region>,
+    ) -> Result<()> {
+        let attributes = Some(self.members_of(class, attributes)?);
+        self.post(DeclarationRequest::Unsubscribe { class, attributes, region })
+    }
+
+    /// Declares that this federate may send interactions of a class, directed ones too.
+    pub fn publish_interaction(&mut self, class: InteractionClass) -> Result<()> {
+        self.model.interactions().check(class, [])?;
+        self.post(DeclarationRequest::PublishInteraction { class, publish: true })
+    }
+
+    /// Stops publishing an interaction class.
+    pub fn unpublish_interaction(&mut self, class: InteractionClass) -> Result<()> {
+        self.model.interactions().check(class, [])?;
+        self.objects.interaction_transports.remove(&class);
+        self.post(DeclarationRequest::PublishInteraction { class, publish: false })
+    }
+
+    /// Subscribes to an interaction class, everywhere or within a region.
+    pub fn subscribe_interaction(
+        &mut self,
+        class: InteractionClass,
+        region: Option<Region>,
+    ) -> Result<()> {
+        self.model.interactions().check(class, [])?;
+        self.post(DeclarationRequest::SubscribeInteraction { class, region, subscribe: true })
+    }
+
+    /// Undoes a [`subscribe_interaction`](Self::subscribe_interaction) with the same region.
+    pub fn unsubscribe_interaction(
+        &mut self,
+        class: InteractionClass,
+        region: Option<Region>,
+    ) -> Result<()> {
+        self.model.interactions().check(class, [])?;
+        self.post(DeclarationRequest::SubscribeInteraction { class, region, subscribe: false })
+    }
+
+    /// Subscribes to the interactions of a class that are directed at objects of a class.
+    pub fn subscribe_directed(
+        &mut self,
+        class: ObjectClass,
+        interaction: InteractionClass,
+        audience: Audience,
+    ) -> Result<()> {
+        let audience = Some(audience);
+        self.post(DeclarationRequest::SubscribeDirected { class, interaction, audience })
+    }
+
+    /// Undoes [`subscribe_directed`](Self::subscribe_directed).
+    pub fn unsubscribe_directed(
+        &mut self,
+        class: ObjectClass,
+        interaction: InteractionClass,
+    ) -> Result<()> {
+        self.post(DeclarationRequest::SubscribeDirected { class, interaction, audience: None })
+    }
+
+    fn members_of(
+        &self,
+        class: ObjectClass,
+        attributes: impl Into<AttributeSet>,
+    ) -> Result<AttributeSet> {
+        let attributes = attributes.into();
+        self.model.objects().check(class, attributes.iter())?;
+        Ok(attributes)
+    }
+}

@@ -1,0 +1,120 @@
+//! Logical time.
+
+use muster_protocol::clock::Pending;
+use muster_protocol::wire::{Reply, TimeRequest};
+use muster_protocol::{Advance, Callback, MessageId, Result, Time};
+
+use super::Federate;
+use crate::connection::unexpected;
+
+/// Time management.
+impl Federate {
+    /// The time last granted.
+    pub fn time(&self) -> Time {
+        self.clock.time()
+    }
+
+    /// The lookahead, while this federate is regulating.
+    pub fn lookahead(&self) -> Option<Time> {
+        self.clock.lookahead()
+    }
+
+    /// Becomes regulating and constrained, and returns the time at which it did: later than zero
+    /// if the federation is under way. Other callbacks stay queued.
+    pub async fn enable_time(&mut self, lookahead: impl Into<Time>) -> Result<Time> {
+        self.enable_regulation(lookahead)?;
+        self.wait_for(|callback| matches!(callback, Callback::RegulationEnabled(_))).await?;
+        self.enable_constraint()?;
+        self.wait_for(|callback| matches!(callback, Callback::ConstraintEnabled(_))).await?;
+        Ok(self.time())
+    }
+
+    /// Asks to hold others back to this federate's time plus a lookahead, which may be zero.
+    /// [`Callback::RegulationEnabled`] answers.
+    pub fn enable_regulation(&mut self, lookahead: impl Into<Time>) -> Result<()> {
+        let lookahead = lookahead.into();
+        self.request(Pending::Regulation(lookahead), TimeRequest::EnableRegulation { lookahead })
+    }
+
+    /// Stops holding others back.
+    pub fn disable_regulation(&mut self) -> Result<()> {
+        self.clock.disable_regulation()?;
+        self.post(TimeRequest::DisableRegulation)
+    }
+
+    /// Asks to receive in timestamp order. [`Callback::ConstraintEnabled`] answers.
+    pub fn enable_constraint(&mut self) -> Result<()> {
+        self.request(Pending::Constraint, TimeRequest::EnableConstraint)
+    }
+
+    /// Goes back to receiving everything as it arrives.
+    pub fn disable_constraint(&mut self) -> Result<()> {
+        self.clock.disable_constraint()?;
+        self.post(TimeRequest::DisableConstraint)
+    }
+
+    /// Asks for a later time. The messages that are due come first, then [`Callback::Granted`].
+    pub fn advance(&mut self, advance: Advance, time: impl Into<Time>) -> Result<()> {
+        let time = time.into();
+        self.request(Pending::Advance(advance, time), TimeRequest::Advance { advance, time })
+    }
+
+    /// Advances to a time, and hands every callback before the grant to `handle`.
+    pub async fn advance_to(
+        &mut self,
+        time: impl Into<Time>,
+        mut handle: impl FnMut(Callback),
+    ) -> Result<()> {
+        let time = time.into();
+        self.clock.request(Pending::Advance(Advance::Time, time))?;
+        self.channel.send(&TimeRequest::Advance { advance: Advance::Time, time }.into())?;
+        loop {
+            match self.buffered_callback()? {
+                Some(Callback::Granted(_)) => return Ok(()),
+                Some(callback) => handle(callback),
+                None => self.channel.fill().await?,
+            }
+        }
+    }
+
+    /// Changes the lookahead. A shorter one takes effect gradually, as time advances.
+    pub fn modify_lookahead(&mut self, lookahead: impl Into<Time>) -> Result<()> {
+        let lookahead = lookahead.into();
+        self.clock.modify_lookahead(lookahead)?;
+        self.post(TimeRequest::ModifyLookahead { lookahead })
+    }
+
+    /// Sets whether receive-order messages reach a constrained federate between advances too.
+    pub fn set_asynchronous_delivery(&mut self, enabled: bool) -> Result<()> {
+        self.post(TimeRequest::SetAsynchronousDelivery { enabled })
+    }
+
+    /// Takes back a message. Those who already have it get [`Callback::Retracted`].
+    pub fn retract(&mut self, message: MessageId) -> Result<()> {
+        self.post(TimeRequest::Retract { message })
+    }
+
+    /// The greatest available logical time: no other federate can still send anything earlier.
+    /// It is undefined when no other federate is regulating.
+    pub async fn galt(&mut self) -> Result<Option<Time>> {
+        self.query(TimeRequest::QueryGalt).await
+    }
+
+    /// The least incoming timestamp: the GALT, or the first queued message if that is earlier.
+    pub async fn lits(&mut self) -> Result<Option<Time>> {
+        self.query(TimeRequest::QueryLits).await
+    }
+
+    async fn query(&mut self, request: TimeRequest) -> Result<Option<Time>> {
+        match self.call(request).await? {
+            Reply::Time(time) => Ok(time),
+            other => Err(unexpected(&other)),
+        }
+    }
+
+    /// These never block, so that async helpers can use them on a blocking federate.
+    fn request(&mut self, pending: Pending, request: TimeRequest) -> Result<()> {
+        self.clock.request(pending)?;
+        self.channel.send(&request.into())
+    }
+}

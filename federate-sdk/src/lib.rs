@@ -1,0 +1,88 @@
+//! Write a federate for the Muster RTI.
+//!
+//! Here a pitcher moves a ball for three steps, and a catcher sees each position at its time:
+//!
+//! ```
+//! use std::time::Duration;
+//!
+//! use muster_federate_sdk::blocking::{Connection, Federate};
+//! use muster_federate_sdk::executive::{Executive, Listen, Options};
+//! use muster_federate_sdk::fom::{Class, Module};
+//! use muster_federate_sdk::{Callback, Envelope, Federation, Invite, Join, ResignAction, Result};
+//!
+//! fn play(invite: &Invite, name: &str) -> Result<Vec<u8>> {
+//!     let model = Module::new("catch").object(Class::new("Ball").members(["distance"]));
+//!     let federation = Federation::new("catch").module(model).temporary();
+//!     let mut federate = Connection::open(invite)?.join(Join::or_create(federation, name))?;
+//!
+//!     let class = federate.model().object_class("Ball")?;
+//!     let distance = federate.model().attribute(class, "distance")?;
+//!     federate.publish(class, [distance])?;
+//!     federate.subscribe(class, [distance], None)?;
+//!     federate.enable_time(1)?;
+//!     federate.wait_for_federates(2, Duration::from_secs(30))?;
+//!     federate.synchronize("ready")?;
+//!
+//!     let ball = (name == "pitcher").then(|| federate.register(class)).transpose()?;
+//!     let mut seen = Vec::new();
+//!     for time in 1..=3 {
+//!         if let Some(ball) = ball {
+//!             federate.update(ball, [(distance, [10 * time as u8])], Envelope::at(time))?;
+//!         }
+//!         // The update and the request leave in one write; the reflections come with the grant.
+//!         federate.advance_to(time, |callback| {
+//!             if let Callback::Reflect { values, .. } = callback {
+//!                 seen.extend(values.get(distance).unwrap_or_default());
+//!             }
+//!         })?;
+//!     }
+//!     federate.resign(ResignAction::DeleteThenDivest)?;
+//!     Ok(seen)
+//! }
+//!
+//! // Across machines, run `muster rti --invite FILE` and use `Invite::read`.
+//! let executive = Executive::start(Options::default())?;
+//! let invite = executive.listen(Listen::on("127.0.0.1:0"))?;
+//! std::thread::scope(|threads| {
+//!     threads.spawn(|| play(&invite, "pitcher").unwrap());
+//!     assert_eq!(play(&invite, "catcher").unwrap(), [10, 20, 30]);
+//! });
+//! # Ok::<(), muster_federate_sdk::Error>(())
+//! ```
+//!
+//! [`Connection`] and [`Federate`] are async, and [`blocking`] wraps them. The `executive` module
+//! needs the feature `embedded`.
+//!
+//! # The order of messages
+//!
+//! A constrained federate gets timestamped messages by time, then by the sender's name, then in
+//! the order they were sent, and never in its past. Timestamped region changes and acquisitions
+//! take effect at their logical time. None of this depends on join order or on the network.
+//!
+//! # Failures
+//!
+//! No wait is endless without a reason. A lost executive fails every call with an error that names
+//! it. A lost federate is named in [`Callback::FederateLeft`], or in an error when the federation
+//! stops on loss. A long wait logs whom it is waiting for, through `tracing`.
+
+pub mod blocking;
+mod channel;
+mod connection;
+mod driver;
+mod federate;
+mod quic;
+mod transport;
+
+pub use channel::Traffic;
+pub use connection::{Connection, Federation, Join};
+pub use federate::{Federate, Interaction, NewObject};
+#[cfg(feature = "embedded")]
+pub use muster_executive as executive;
+pub use muster_fom as fom;
+pub use muster_protocol::wire::{Audience, Subject};
+pub use muster_protocol::{
+    Advance, Advisory, Attribute, AttributeSet, Blob, Callback, Dimension, Envelope, Error,
+    ErrorKind, Extent, FederateHandle, FederateStatus, FederationStatus, InteractionClass, Invite,
+    LossPolicy, MessageId, Object, ObjectClass, Order, Owner, Parameter, Receipt, Region,
+    ResignAction, Result, Secret, Status, SyncPointStatus, Time, TimeKind, Transport, Values, text,
+};

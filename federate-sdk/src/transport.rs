@@ -1,0 +1,54 @@
+//! The two ways to reach an executive, behind one interface.
+
+use muster_protocol::frame::Decoder;
+use muster_protocol::{Error, Result, quic};
+
+use crate::quic::QuicLink;
+
+pub(crate) enum Transport {
+    Quic(QuicLink),
+    #[cfg(feature = "embedded")]
+    Embedded(muster_executive::Link),
+}
+
+pub(crate) enum Progress {
+    Wrote(usize),
+    Read(usize),
+    Datagram(bytes::Bytes),
+}
+
+impl Transport {
+    /// Writes some bytes, or else reads some. Reading while a write is held up is what keeps two
+    /// federates that flood each other from deadlock. Cancelling it loses nothing.
+    pub(crate) async fn advance(
+        &mut self,
+        unsent: &[u8],
+        decoder: &mut Decoder,
+    ) -> Result<Progress> {
+        match self {
+            Self::Quic(link) => link.advance(unsent, decoder).await,
+            #[cfg(feature = "embedded")]
+            Self::Embedded(link) => tokio::select! {
+                biased;
+                written = link.submit(unsent), if !unsent.is_empty() => written.map(Progress::Wrote),
+                frames = link.take() => frames.map(|frames| {
+                    decoder.push(&frames);
+                    Progress::Read(frames.len())
+                }),
+            },
+        }
+    }
+
+    /// Sends a frame unreliably, if this transport can.
+    pub(crate) fn send_datagram(&self, frame: &[u8]) -> bool {
+        matches!(self, Self::Quic(link) if link.send_datagram(frame))
+    }
+
+    pub(crate) fn close(&self, why: &Error) {
+        match self {
+            Self::Quic(link) => quic::close(&link.connection, why),
+            #[cfg(feature = "embedded")]
+            Self::Embedded(link) => link.close(why),
+        }
+    }
+}

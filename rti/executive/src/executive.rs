@@ -1,0 +1,86 @@
+//! The handle on a running executive, and the thread that does its waiting.
+
+use std::sync::{Arc, Mutex};
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+use muster_protocol::{Error, ErrorKind, Invite, Result, Status};
+use tokio::runtime;
+use tokio::sync::oneshot;
+
+use crate::hub::Hub;
+use crate::{Counters, Link, Listen, Options, quic};
+
+/// How long a closing executive stays to repeat its goodbye to peers that missed it.
+const LINGER: Duration = Duration::from_millis(250);
+
+/// A running executive. Dropping it ends every link with an error that says so.
+pub struct Executive {
+    hub: Arc<Hub>,
+    runtime: runtime::Handle,
+    endpoints: Arc<Mutex<Vec<quinn::Endpoint>>>,
+    thread: Option<(oneshot::Sender<()>, JoinHandle<()>)>,
+}
+
+impl Executive {
+    /// Starts an executive that listens nowhere yet.
+    pub fn start(options: Options) -> Result<Self> {
+        let failed = |e| ErrorKind::RTIinternalError.error(format_args!("cannot start: {e}"));
+        let runtime =
+            runtime::Builder::new_current_thread().enable_all().build().map_err(failed)?;
+        let hub = Arc::new(Hub::new(options));
+        let endpoints = Arc::<Mutex<Vec<quinn::Endpoint>>>::default();
+        let (handle, (stop, stopped)) = (runtime.handle().clone(), oneshot::channel());
+        runtime.spawn(hub.clone().watch());
+        let closing = endpoints.clone();
+        let serve = move || {
+            runtime.block_on(async {
+                _ = stopped.await;
+                let endpoints = std::mem::take(&mut *closing.lock().expect("nothing panics in it"));
+                for endpoint in endpoints {
+                    endpoint.close(0u32.into(), shut_down().message().as_bytes());
+                    _ = tokio::time::timeout(LINGER, endpoint.wait_idle()).await;
+                }
+            });
+        };
+        let thread = std::thread::Builder::new().name("executive".into()).spawn(serve);
+        Ok(Self { hub, runtime: handle, endpoints, thread: Some((stop, thread.map_err(failed)?)) })
+    }
+
+    /// Accepts federates over QUIC, and returns the invite that lets them in.
+    pub fn listen(&self, listen: Listen) -> Result<Invite> {
+        let _inside = self.runtime.enter();
+        let (endpoint, invite) = quic::listen(self.hub.clone(), listen)?;
+        self.endpoints.lock().expect("nothing panics in it").push(endpoint);
+        Ok(invite)
+    }
+
+    /// A link for a federate in this process. The SDK's `Connection::embedded` calls this.
+    pub fn link(&self) -> Link {
+        Link::new(self.hub.clone(), false)
+    }
+
+    /// Who is there, and who waits for whom.
+    pub fn status(&self) -> Status {
+        self.hub.lock().status()
+    }
+
+    /// How much it has done since it started.
+    pub fn counters(&self) -> Counters {
+        self.hub.lock().counters
+    }
+}
+
+pub(crate) fn shut_down() -> Error {
+    ErrorKind::NotConnected.error("it was shut down")
+}
+
+impl Drop for Executive {
+    fn drop(&mut self) {
+        self.hub.lock().shut_down();
+        if let Some((stop, thread)) = self.thread.take() {
+            drop(stop);
+            _ = thread.join();
+        }
+    }
+}

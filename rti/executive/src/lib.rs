@@ -1,0 +1,25 @@
+//! The executive of the Muster RTI: it serves the kernel over QUIC and within its own process.
+//!
+//! ```
+//! use muster_executive::{Executive, Listen, Options};
+//!
+//! let executive = Executive::start(Options::default())?;
+//! let invite = executive.listen(Listen::on("127.0.0.1:0"))?;
+//! assert!(invite.address.starts_with("127.0.0.1:"));
+//! assert!(executive.status().federations.is_empty());
+//! # Ok::<(), muster_protocol::Error>(())
+//! ```
+
+mod executive;
+mod hub;
+mod identity;
+mod link;
+mod options;
+mod quic;
+
+pub use executive::Executive;
+pub use hub::Counters;
+pub use identity::Identity;
+pub use link::Link;
+pub use muster_kernel::Limits;
+pub use options::{Listen, Options};

@@ -1,0 +1,115 @@
+//! One peer's two-way channel to the kernel. Every transport goes through one.
+
+use std::future::poll_fn;
+use std::sync::Arc;
+use std::task::Poll;
+
+use muster_kernel::Peer;
+use muster_protocol::wire::Request;
+use muster_protocol::{Error, ErrorKind, Result, frame};
+
+use crate::hub::Hub;
+
+/// How many bytes of requests one peer has carried out before the others get a turn.
+pub(crate) const TURN: usize = 64 << 10;
+
+/// Carries frames to and from an executive. Dropping it before resigning loses the federate.
+pub struct Link {
+    hub: Arc<Hub>,
+    peer: Peer,
+}
+
+impl Link {
+    pub(crate) fn new(hub: Arc<Hub>, has_datagrams: bool) -> Self {
+        let peer = hub.lock().admit(has_datagrams);
+        hub.linked.notify_one();
+        Self { hub, peer }
+    }
+
+    /// Carries out some of the whole frames at the front of `frames`, and returns how many bytes
+    /// they were. It waits while the peer is paused. Cancelling it loses nothing.
+    pub async fn submit(&self, frames: &[u8]) -> Result<usize> {
+        poll_fn(|context| {
+            let mut state = self.hub.lock();
+            let outbox = state.outbox(self.peer);
+            if let Some(why) = &outbox.closed {
+                return Poll::Ready(Err(why.clone()));
+            }
+            if outbox.paused_by.is_some() {
+                outbox.writer = Some(context.waker().clone());
+                return Poll::Pending;
+            }
+            let mut rest = frames;
+            while frames.len() - rest.len() < TURN
+                && let Some(request) = frame::decode(&mut rest, frame::MAX_REQUEST)?
+                && state.handle(self.peer, request)
+            {}
+            state.counters.bytes_received += (frames.len() - rest.len()) as u64;
+            Poll::Ready(Ok(frames.len() - rest.len()))
+        })
+        .await
+    }
+
+    /// Waits for frames from the executive. Cancelling it loses nothing.
+    pub async fn take(&self) -> Result<Vec<u8>> {
+        Ok(self.take_with_datagrams().await?.0)
+    }
+
+    pub(crate) async fn take_with_datagrams(&self) -> Result<(Vec<u8>, Vec<Vec<u8>>)> {
+        poll_fn(|context| {
+            let mut state = self.hub.lock();
+            let outbox = state.outbox(self.peer);
+            let datagrams = outbox.datagrams.as_mut().map(std::mem::take).unwrap_or_default();
+            if outbox.frames.is_empty() && datagrams.is_empty() {
+                outbox.reader = Some(context.waker().clone());
+                return outbox.closed.clone().map_or(Poll::Pending, |why| Poll::Ready(Err(why)));
+            }
+            // The next step is usually as large as this one.
+            let next = Vec::with_capacity(outbox.frames.len().min(1 << 20));
+            let frames = std::mem::replace(&mut outbox.frames, next);
+            state.drained(self.peer, frames.len() + datagrams.iter().map(Vec::len).sum::<usize>());
+            Poll::Ready(Ok((frames, datagrams)))
+        })
+        .await
+    }
+
+    /// Carries out a best-effort request, unless the peer is paused.
+    pub(crate) fn submit_datagram(&self, mut datagram: &[u8]) -> Result<()> {
+        let size = datagram.len() as u64;
+        let request: Option<Request> = frame::decode(&mut datagram, frame::MAX_REQUEST)?;
+        let Some(request) = request.filter(Request::may_be_lost) else {
+            return Err(ErrorKind::ProtocolViolation.error("a datagram holds a reliable request"));
+        };
+        let mut state = self.hub.lock();
+        let outbox = state.outbox(self.peer);
+        if outbox.paused_by.is_none() && outbox.closed.is_none() {
+            state.counters.bytes_received += size;
+            state.handle_unordered(self.peer, request);
+        }
+        Ok(())
+    }
+
+    /// Resolves when the executive has ended the link, with the reason.
+    pub(crate) async fn closed(&self) -> Error {
+        poll_fn(|context| {
+            let mut state = self.hub.lock();
+            let outbox = state.outbox(self.peer);
+            outbox.writer = Some(context.waker().clone());
+            outbox.closed.clone().map_or(Poll::Pending, Poll::Ready)
+        })
+        .await
+    }
+
+    /// Ends the link for a reason that the federation's other members will be told.
+    pub fn close(&self, why: &Error) {
+        self.hub.lock().close(self.peer, why);
+    }
+}
+
+impl Drop for Link {
+    fn drop(&mut self) {
+        let mut state = self.hub.lock();
+        state.close(self.peer, &ErrorKind::NotConnected.error("it left without resigning"));
+        state.outboxes.remove(&self.peer);
+    }
+}

@@ -1,0 +1,68 @@
+//! What an operator can set.
+
+use std::time::Duration;
+
+use crate::{Identity, Limits};
+
+/// An executive's timeouts and limits.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// How long a federate's machine may be silent before the federate counts as lost. Computing
+    /// is not silence, but a pause in a debugger is.
+    pub loss_timeout: Duration,
+    /// How often a federate that keeps waiting is told, and logged, whom it waits for.
+    pub stall_report: Duration,
+    /// Bytes that a federate may leave unread before those who send to it are paused.
+    pub unread_bytes: usize,
+    /// How long a federate may keep others paused before it is dropped.
+    pub unread_timeout: Duration,
+    /// Network connections at a time.
+    pub connections: usize,
+    /// Connections that have yet to present the secret.
+    pub handshakes: usize,
+    /// How long a connection has to present the secret.
+    pub handshake_timeout: Duration,
+    /// The bounds on the kernel's memory.
+    pub limits: Limits,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            loss_timeout: Duration::from_secs(15),
+            stall_report: Duration::from_secs(10),
+            unread_bytes: 16 << 20,
+            unread_timeout: Duration::from_secs(120),
+            connections: 8192,
+            handshakes: 1024,
+            handshake_timeout: Duration::from_secs(10),
+            limits: Limits::default(),
+        }
+    }
+}
+
+/// Where an executive listens, and what its invite says.
+#[derive(Debug)]
+pub struct Listen {
+    pub(crate) address: String,
+    pub(crate) advertised: Option<String>,
+    pub(crate) identity: Option<Identity>,
+}
+
+impl Listen {
+    /// Listens on `HOST:PORT`. Port 0 picks a free one.
+    pub fn on(address: impl Into<String>) -> Self {
+        Self { address: address.into(), advertised: None, identity: None }
+    }
+
+    /// Puts `HOST` or `HOST:PORT` in the invite instead of the bound address, as behind NAT.
+    pub fn advertise(self, address: impl Into<String>) -> Self {
+        Self { advertised: Some(address.into()), ..self }
+    }
+
+    /// Uses this certificate and secret instead of new ones, so that old invites stay valid.
+    pub fn identity(self, identity: Identity) -> Self {
+        Self { identity: Some(identity), ..self }
+    }
+}
