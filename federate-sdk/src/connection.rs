@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use muster_fom::{Model, Module};
-use muster_protocol::wire::{ExecutiveRequest, Message, Reply, Rules};
+use muster_protocol::wire::{Applicant, ExecutiveRequest, Message, Reply, Rules};
 use muster_protocol::{Error, ErrorKind, Invite, LossPolicy, Result, Status, TimeKind};
 
 use crate::Federate;
@@ -57,8 +57,7 @@ impl Federation {
 pub struct Join {
     federation: Federation,
     create: bool,
-    name: String,
-    federate_type: String,
+    applicant: Applicant,
 }
 
 impl Join {
@@ -70,7 +69,12 @@ impl Join {
 
     /// Joins a federation, and creates it in the same instant if it is missing.
     pub fn or_create(federation: Federation, name: impl Into<String>) -> Self {
-        Self { federation, create: true, name: name.into(), federate_type: "federate".into() }
+        let applicant = Applicant {
+            name: name.into(),
+            federate_type: "federate".into(),
+            ..Applicant::default()
+        };
+        Self { federation, create: true, applicant }
     }
 
     /// Brings a module, which is merged into the federation's object model.
@@ -80,8 +84,23 @@ impl Join {
     }
 
     /// Sets the federate's type, which the status shows.
-    pub fn federate_type(self, federate_type: impl Into<String>) -> Self {
-        Self { federate_type: federate_type.into(), ..self }
+    pub fn federate_type(mut self, federate_type: impl Into<String>) -> Self {
+        self.applicant.federate_type = federate_type.into();
+        self
+    }
+
+    /// States something that members must agree on, such as a seed. If one has stated another
+    /// value under the same name, the join is refused with both.
+    pub fn term(mut self, name: impl Into<String>, value: impl ToString) -> Self {
+        self.applicant.terms.push((name.into(), value.to_string()));
+        self
+    }
+
+    /// Joins as one that the federation can do without, such as a viewer. Its loss stops nobody,
+    /// and it takes no part in saves.
+    pub fn guest(mut self) -> Self {
+        self.applicant.guest = true;
+        self
     }
 }
 
@@ -137,14 +156,11 @@ impl Connection {
 
     /// Joins a federation.
     pub async fn join(mut self, join: Join) -> Result<Federate> {
-        let Join { federation: Federation { name: federation, modules, rules }, name, .. } = join;
-        let request = ExecutiveRequest::Join {
-            federation,
-            name: name.clone(),
-            federate_type: join.federate_type,
-            modules: Module::pack(&modules)?,
-            create: join.create.then_some(rules),
-        };
+        let Federation { name: federation, modules, rules } = join.federation;
+        let name = join.applicant.name.clone();
+        let applicant = Box::new(Applicant { modules: Module::pack(&modules)?, ..join.applicant });
+        let request =
+            ExecutiveRequest::Join { federation, applicant, create: join.create.then_some(rules) };
         match self.call(request).await? {
             Reply::Joined { federate, time_kind, modules } => {
                 let model = Model::new(Module::unpack(&modules)?)?;

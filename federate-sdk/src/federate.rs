@@ -5,6 +5,7 @@ mod federation;
 mod object;
 mod ownership;
 mod region;
+mod save;
 mod time;
 
 use std::collections::{BTreeMap, VecDeque};
@@ -196,6 +197,7 @@ impl Federate {
                 Message::ModelExtended(modules) => {
                     self.model = self.model.extended(Module::unpack(&modules)?)?;
                 }
+                Message::Restored(restoration) => self.go_back_to(*restoration)?,
                 Message::Floor(floor) => self.floor = Some(floor),
                 Message::Stalled(report) => tracing::warn!("still waiting: {report}"),
             }

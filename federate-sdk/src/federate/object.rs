@@ -82,6 +82,10 @@ pub(super) struct Ledger {
 }
 
 impl Ledger {
+    pub(super) fn restored(registered: u64, sent: u64, discovered: FxHashSet<Object>) -> Self {
+        Self { registered, sent, discovered, ..Self::default() }
+    }
+
     /// Whether to deliver a callback. A datagram can come before a discovery or after a removal.
     #[inline]
     pub(super) fn note(&mut self, callback: &Callback) -> bool {

@@ -42,6 +42,12 @@ on_both_transports! {
         assert_eq!(only.register(VEHICLE).unwrap_err().kind(), ErrorKind::FederateNotExecutionMember);
     }
 
+    fn terms_that_differ_are_refused_with_both_values(world) {
+        let join = |name, seed| world.connect().join(Join::or_create(federation(), name).term("seed", seed));
+        let _agreed = [join("a", 1)?, join("b", 1)?];
+        assert_eq!(join("c", 2).unwrap_err().message(), r#""c" differs from "a" in seed ("2" against "1")"#);
+    }
+
     fn a_name_is_used_once(world) {
         let _first = world.join("a");
         let second = world.connect().join(Join::existing("test", "a")).unwrap_err();

@@ -30,5 +30,6 @@ mod guards;
 mod objects;
 mod ownership;
 mod regions;
+mod saves;
 mod time;
 mod world;

@@ -24,7 +24,7 @@ pub(crate) enum Topic {
 /// serves both kinds of topic.
 const WHOLE: [Attribute; 1] = [Attribute(0)];
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Publications {
     pub objects: BTreeMap<ObjectClass, AttributeSet>,
     pub interactions: BTreeMap<InteractionClass, Delivery>,
@@ -39,7 +39,7 @@ impl Publications {
 }
 
 /// The subscribers of one topic.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Subscribers {
     pub everywhere: BTreeMap<FederateHandle, AttributeSet>,
     /// In how many regions each federate subscribes to each attribute. The regions hold the rest.
@@ -60,7 +60,7 @@ impl Subscribers {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Subscriptions {
     pub topics: FxHashMap<Topic, Subscribers>,
     pub directed: BTreeMap<(FederateHandle, ObjectClass, InteractionClass), Audience>,

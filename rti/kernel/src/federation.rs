@@ -9,10 +9,12 @@ use crate::declaration::Subscriptions;
 use crate::members::Members;
 use crate::object::Objects;
 use crate::region::Regions;
+use crate::save::{Pause, Saves};
 use crate::sync_point::SyncPoints;
 use crate::time::Promises;
 use crate::timeline::Timeline;
 
+#[derive(Clone)]
 pub(crate) struct Federation {
     pub name: String,
     pub rules: Rules,
@@ -27,6 +29,10 @@ pub(crate) struct Federation {
     pub regions: Regions,
     pub promises: Promises,
     pub timeline: Timeline,
+    pub pause: Option<Pause>,
+    pub saves: Saves,
+    /// A restore has changed which handle each peer has.
+    pub reseated: bool,
 }
 
 impl Federation {
@@ -43,12 +49,19 @@ impl Federation {
             regions: Regions::default(),
             promises: Promises::new(rules.time_kind),
             timeline: Timeline::default(),
+            pause: None,
+            saves: Saves::default(),
+            reseated: false,
             limits,
         })
     }
 
     pub(crate) fn handle(&mut self, caller: FederateHandle, request: Request) -> Result<Reply> {
+        if self.pause.is_some() {
+            self.check_not_paused(caller, &request)?;
+        }
         match request {
+            Request::Save(request) => self.handle_save(caller, request)?,
             Request::Object(request) => self.handle_object(caller, request)?,
             Request::Time(request) => return self.handle_time(caller, request),
             Request::Region(request) => self.handle_region(caller, request)?,

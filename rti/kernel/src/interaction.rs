@@ -12,6 +12,7 @@ use crate::federation::Federation;
 use crate::timeline::Content;
 
 /// An [`Address`] whose regions have been read, so that nothing done to them later matters.
+#[derive(Clone)]
 pub(crate) enum Destination {
     Everybody,
     Within(Vec<Extent>),

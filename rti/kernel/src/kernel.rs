@@ -10,10 +10,18 @@ use rustc_hash::FxHashMap;
 use crate::Limits;
 use crate::federation::Federation;
 use crate::limits::{check_name, check_room};
+use crate::save::Saves;
+
+const MOST_TERMS: usize = 64;
 
 /// One link to the kernel, numbered by the transport.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Peer(pub u64);
+
+impl Peer {
+    /// Stands for a link that is gone. No transport may use this number.
+    pub(crate) const NOBODY: Self = Self(u64::MAX);
+}
 
 type FederationId = u64;
 
@@ -25,6 +33,8 @@ pub struct Kernel {
     by_name: BTreeMap<String, FederationId>,
     created: FederationId,
     seats: FxHashMap<Peer, (FederationId, FederateHandle)>,
+    /// The saves of destroyed federations, for when one is created again under the same name.
+    shelved: BTreeMap<String, Saves>,
     output: Vec<(Peer, Message)>,
 }
 
@@ -66,7 +76,7 @@ impl Kernel {
     pub fn handle_loss(&mut self, peer: Peer, reason: &str) {
         let Some(&(id, federate)) = self.seats.get(&peer) else { return };
         let federation = &self.federations[&id];
-        if federation.rules.on_loss == LossPolicy::Stop {
+        if federation.rules.on_loss == LossPolicy::Stop && !federation.members[federate].guest {
             let name = federation.members.name(federate);
             let why = format_args!("federate {name:?} was lost: {reason}");
             self.stop(id, peer, &ErrorKind::FederateLost.error(why));
@@ -113,6 +123,10 @@ impl Kernel {
         std::mem::swap(&mut self.output, &mut federation.members.output);
         let outcome = work(federation);
         std::mem::swap(&mut self.output, &mut federation.members.output);
+        if std::mem::take(&mut federation.reseated) {
+            let members = &federation.members;
+            self.seats.extend(members.handles().map(|member| (members[member].peer, (id, member))));
+        }
         for peer in std::mem::take(&mut federation.members.overflowed) {
             let limit = self.limits.queued_bytes;
             let reason = format!("over {limit} bytes of callbacks waited for it to advance");
@@ -136,18 +150,23 @@ impl Kernel {
                 }
                 self.destroy(id);
             }
-            ExecutiveRequest::Join { federation, name, federate_type, modules, create } => {
+            ExecutiveRequest::Join { federation, applicant, create } => {
                 if let Some((joined, name)) = self.identify(peer) {
                     refuse!(FederateAlreadyExecutionMember, "already in {joined:?} as {name:?}");
                 }
-                check_name(&name, "a federate's name")?;
-                check_name(&federate_type, "a federate's type")?;
-                if let Some(rules) = create.filter(|_| !self.by_name.contains_key(&federation)) {
-                    self.create(federation.clone(), rules, &modules)?;
+                check_name(&applicant.name, "a federate's name")?;
+                check_name(&applicant.federate_type, "a federate's type")?;
+                check_room(applicant.terms.len(), MOST_TERMS, "terms")?;
+                for (term, value) in &applicant.terms {
+                    check_name(term, "a term's name")?;
+                    check_name(value, "a term's value")?;
                 }
-                let (id, modules) = (self.find(&federation)?, Module::unpack(&modules)?);
-                let (federate, reply) = self
-                    .within(id, |federation| federation.join(peer, name, federate_type, modules))?;
+                if let Some(rules) = create.filter(|_| !self.by_name.contains_key(&federation)) {
+                    self.create(federation.clone(), rules, &applicant.modules)?;
+                }
+                let id = self.find(&federation)?;
+                let (federate, reply) =
+                    self.within(id, |federation| federation.join(peer, *applicant))?;
                 self.seats.insert(peer, (id, federate));
                 return Ok(reply);
             }
@@ -164,7 +183,8 @@ impl Kernel {
         }
         check_room(self.by_name.len(), self.limits.federations, "federations")?;
         let model = Model::new(Module::unpack(modules)?)?;
-        let federation = Federation::new(name.clone(), rules, model, self.limits.clone())?;
+        let mut federation = Federation::new(name.clone(), rules, model, self.limits.clone())?;
+        federation.saves = self.shelved.remove(&name).unwrap_or_default();
         self.created += 1;
         self.federations.insert(self.created, federation);
         self.by_name.insert(name, self.created);
@@ -207,6 +227,10 @@ impl Kernel {
     fn destroy(&mut self, id: FederationId) {
         if let Some(federation) = self.federations.remove(&id) {
             self.by_name.remove(&federation.name);
+            let lasting = !federation.rules.temporary && !federation.saves.is_empty();
+            if lasting && self.shelved.len() < self.limits.federations {
+                self.shelved.insert(federation.name, federation.saves);
+            }
         }
     }
 }

@@ -18,6 +18,7 @@ mod object;
 mod ownership;
 mod planted;
 mod region;
+mod save;
 mod scope;
 #[cfg(test)]
 mod simulator;

@@ -22,6 +22,8 @@ pub struct Limits {
     pub regions: usize,
     /// Open synchronization points in one federation.
     pub sync_points: usize,
+    /// Saves that are kept of one federation. A further one pushes out the oldest.
+    pub saves: usize,
     /// Bytes of one federate's timestamped messages whose time has not come. A whole federation
     /// may have eight times as many.
     pub sent_ahead_bytes: usize,
@@ -41,6 +43,7 @@ impl Default for Limits {
             objects: 10_000_000,
             regions: 10_000_000,
             sync_points: 4096,
+            saves: 8,
             sent_ahead_bytes: 512 << 20,
             queued_bytes: 1 << 30,
             stored_bytes: 1 << 31,

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, VecDeque};
 use std::ops::{Index, IndexMut};
 
 use muster_protocol::clock::Clock;
-use muster_protocol::wire::Message;
+use muster_protocol::wire::{Applicant, Message};
 use muster_protocol::{Advisory, Callback, FederateHandle, Object, ObjectClass, Order, Time};
 use rustc_hash::FxHashMap;
 
@@ -21,9 +21,12 @@ pub(crate) enum When {
     At(Time),
 }
 
+#[derive(Clone)]
 pub(crate) struct Federate {
     pub peer: Peer,
     pub federate_type: String,
+    pub terms: Vec<(String, String)>,
+    pub guest: bool,
     pub clock: Clock,
     pub standing: Standing,
     pub publications: Publications,
@@ -39,15 +42,18 @@ pub(crate) struct Federate {
     /// The least serial numbers that its next object and region may have.
     pub next_object: u64,
     pub next_region: u64,
+    pub last_message: u64,
     /// Whether it has been in the same wait since stalls were last reported.
     pub seen_waiting: bool,
 }
 
 impl Federate {
-    pub(crate) fn new(peer: Peer, federate_type: String, clock: Clock) -> Self {
+    pub(crate) fn new(peer: Peer, applicant: Applicant, clock: Clock) -> Self {
         Self {
             peer,
-            federate_type,
+            federate_type: applicant.federate_type,
+            terms: applicant.terms,
+            guest: applicant.guest,
             clock,
             standing: Standing::default(),
             publications: Publications::default(),
@@ -59,6 +65,7 @@ impl Federate {
             queued_bytes: 0,
             next_object: 0,
             next_region: 0,
+            last_message: 0,
             seen_waiting: false,
         }
     }
@@ -127,6 +134,7 @@ fn in_receive_order(mut callback: Callback) -> Callback {
     callback
 }
 
+#[derive(Clone)]
 pub(crate) struct Members {
     /// By handle. Handles are not used again, so a departed federate leaves a gap.
     seats: Vec<Option<Box<Federate>>>,
@@ -237,7 +245,10 @@ impl Members {
                     subject(&callback).filter(|o| !federate.known.contains_key(o))
                 {
                     // Its discovery may still be waiting for a grant; this must follow it.
-                    let discovers = |queued: &Callback| matches!(queued, Callback::Discover { object, .. } if *object == unknown);
+                    let discovers = |queued: &Callback| match queued {
+                        Callback::Discover { object, .. } => *object == unknown,
+                        _ => false,
+                    };
                     let Some(&(time, _)) = federate.ready.iter().find(|(_, c)| discovers(c)) else {
                         return;
                     };

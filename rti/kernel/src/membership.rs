@@ -2,7 +2,7 @@
 
 use muster_fom::Module;
 use muster_protocol::clock::Clock;
-use muster_protocol::wire::{Message, Reply};
+use muster_protocol::wire::{Applicant, Message, Reply};
 use muster_protocol::{
     Attribute, Callback, FederateHandle, Object, ResignAction, Result, frame, refuse,
 };
@@ -16,19 +16,22 @@ impl Federation {
     pub(crate) fn join(
         &mut self,
         peer: Peer,
-        name: String,
-        federate_type: String,
-        modules: Vec<Module>,
+        applicant: Applicant,
     ) -> Result<(FederateHandle, Reply)> {
+        let name = applicant.name.clone();
+        if !applicant.guest || self.pause.as_ref().is_some_and(|pause| pause.restoring) {
+            self.check_running()?;
+        }
+        self.check_terms(&applicant)?;
         if self.members.handles().any(|member| self.members.name(member) == name) {
             refuse!(FederateNameAlreadyInUse, "{:?} already has a federate {name:?}", self.name);
         }
         check_room(self.members.joins(), self.limits.joins, "joins")?;
         let others: Vec<_> = self.members.handles().collect();
-        self.extend_model(modules, &others)?;
+        self.extend_model(Module::unpack(&applicant.modules)?, &others)?;
 
         let time_kind = self.rules.time_kind;
-        let federate = Federate::new(peer, federate_type, Clock::new(time_kind));
+        let federate = Federate::new(peer, applicant, Clock::new(time_kind));
         let federate = self.members.admit(&name, federate);
         for other in others {
             self.members.notify(other, Callback::FederateJoined { federate, name: name.clone() });
@@ -37,6 +40,26 @@ impl Federation {
         }
         self.announce_sync_points(federate);
         Ok((federate, Reply::Joined { federate, time_kind, modules: self.packed_model.clone() }))
+    }
+
+    fn check_terms(&self, applicant: &Applicant) -> Result<()> {
+        for member in self.members.handles() {
+            let differs = |(term, offered): &(String, String)| {
+                let (_, held) = self.members[member].terms.iter().find(|(own, _)| own == term)?;
+                (held != offered)
+                    .then(|| format!("{} ({offered:?} against {held:?})", term.escape_debug()))
+            };
+            let differences: Vec<_> = applicant.terms.iter().filter_map(differs).collect();
+            if !differences.is_empty() {
+                let (joiner, member) = (&applicant.name, self.members.name(member));
+                refuse!(
+                    TermsDiffer,
+                    "{joiner:?} differs from {member:?} in {}",
+                    differences.join(", ")
+                );
+            }
+        }
+        Ok(())
     }
 
     fn extend_model(&mut self, mut modules: Vec<Module>, members: &[FederateHandle]) -> Result<()> {
@@ -86,6 +109,7 @@ impl Federation {
     fn depart(&mut self, leaver: FederateHandle, deletes: bool, lost: Option<String>) {
         let parting_time = self.parting_time(leaver);
         self.withdraw_promise(leaver, lost.is_some());
+        let took_part = !self.members[leaver].guest;
         self.members.remove(leaver);
         let name = self.members.name(leaver).to_owned();
         self.members.notify_all(&Callback::FederateLeft { federate: leaver, name, lost });
@@ -108,5 +132,8 @@ impl Federation {
         self.excuse_from_sync_points(leaver);
         self.advise_publishers();
         self.settle();
+        if took_part {
+            self.report_to_pause(leaver, Some("it left"));
+        }
     }
 }

@@ -17,7 +17,7 @@ use crate::planted::Bug;
 use crate::timeline::Change;
 
 /// A change of owner that is under way.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Transfer {
     /// The owner has offered it in a negotiated divestiture.
     offered: bool,
@@ -25,6 +25,7 @@ pub(crate) struct Transfer {
     takers: Vec<Taker>,
 }
 
+#[derive(Clone)]
 struct Taker {
     federate: FederateHandle,
     tag: Blob,
@@ -33,6 +34,7 @@ struct Taker {
 }
 
 /// A timestamped acquisition.
+#[derive(Clone)]
 pub(crate) struct Bid {
     bidder: FederateHandle,
     object: Object,

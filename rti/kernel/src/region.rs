@@ -16,7 +16,7 @@ use crate::planted::Bug;
 use crate::spatial::SpatialIndex;
 use crate::timeline::Change;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct RegionState {
     pub extent: Extent,
     /// Moves whose time has not come, in order of time.
@@ -44,7 +44,7 @@ impl RegionState {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Regions {
     all: FxHashMap<Region, RegionState>,
     updates: SpatialIndex,

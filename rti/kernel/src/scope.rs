@@ -12,6 +12,7 @@ use crate::members::When;
 use crate::object::Instance;
 
 /// A federate that knows an object, or will once its queue reaches the discovery.
+#[derive(Clone)]
 pub(crate) struct Watcher {
     pub federate: FederateHandle,
     /// The class that it knows the object by. That never changes.

@@ -13,7 +13,7 @@ const AXES: usize = 3;
 type Axes = SmallVec<[Dimension; AXES]>;
 type Entry = GeomWithData<Rectangle<[f64; AXES]>, Region>;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct SpatialIndex {
     trees: Vec<(Axes, RTree<Entry>)>,
 }

@@ -19,7 +19,14 @@ impl Federation {
             label: label.clone(),
             waiting_for: self.members.names(point.awaited.iter().copied()),
         });
+        let pause = |restoring| {
+            let pause = self.pause.as_ref().filter(|pause| pause.restoring == restoring)?;
+            let waiting_for = self.members.names(pause.awaited.iter().copied());
+            Some(SyncPointStatus { label: pause.label.clone(), waiting_for })
+        };
         FederationStatus {
+            saving: pause(false),
+            restoring: pause(true),
             name: self.name.clone(),
             time_kind: self.rules.time_kind,
             federates,
@@ -50,7 +57,9 @@ impl Federation {
 
     fn awaited_by(&self, handle: FederateHandle) -> impl Iterator<Item = FederateHandle> {
         let reached = self.sync_points.values().filter(move |p| p.arrived.contains_key(&handle));
-        self.blockers(handle).chain(reached.flat_map(|point| point.awaited.iter().copied()))
+        let done = self.pause.iter().filter(move |pause| !pause.awaited.contains(&handle));
+        let awaited = reached.map(|point| &point.awaited).chain(done.map(|pause| &pause.awaited));
+        self.blockers(handle).chain(awaited.flatten().copied())
     }
 
     pub(crate) fn report_stalls(&mut self) -> Vec<String> {

@@ -9,6 +9,7 @@ use crate::limits::{check_name, check_room, check_tag};
 
 pub(crate) type SyncPoints = BTreeMap<String, SyncPoint>;
 
+#[derive(Clone)]
 pub(crate) struct SyncPoint {
     tag: Blob,
     /// Whether late joiners are added.

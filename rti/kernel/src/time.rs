@@ -49,6 +49,7 @@ impl Standing {
     }
 }
 
+#[derive(Clone)]
 pub(crate) struct Promises {
     promised: BTreeSet<(Bound, FederateHandle)>,
     needed: BTreeSet<(Bound, FederateHandle)>,

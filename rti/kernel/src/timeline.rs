@@ -22,6 +22,7 @@ use crate::members::When;
 use crate::ownership::Bid;
 
 /// Something with a timestamp that is not a message.
+#[derive(Clone)]
 pub(crate) enum Change {
     /// The region holds the extent.
     Move(Region),
@@ -30,6 +31,7 @@ pub(crate) enum Change {
 }
 
 /// What one federate has sent for one time.
+#[derive(Clone)]
 struct Lane {
     sender: FederateHandle,
     changes: Vec<Change>,
@@ -43,7 +45,7 @@ pub(crate) struct Backlog {
     bytes: usize,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Timeline {
     /// The lanes of each time, by their sender's name.
     moments: BTreeMap<Time, Vec<Lane>>,
@@ -97,6 +99,7 @@ impl Federation {
             Some(time) if ordered => {
                 self.check_ahead(sender, time, parcel.size())?;
                 parcel.receipt.serial = Some(serial);
+                self.members[sender].last_message = serial;
                 self.schedule_parcel(time, parcel);
             }
             time => {

@@ -156,4 +156,27 @@ pub enum Callback {
     DivestitureConfirmationRequested(Object, AttributeSet, Blob),
     /// The acquisition of these attributes is cancelled.
     AcquisitionCancelled(Object, AttributeSet),
+    /// Save your state under this label and report that. Other calls are refused until `Saved`.
+    SaveInitiated(String),
+    /// A save is over.
+    Saved {
+        /// Its label.
+        label: String,
+        /// Who failed and why, if anybody did.
+        failure: Option<String>,
+    },
+    /// Restore your state and report that. Other calls are refused until `Restored`.
+    RestoreInitiated {
+        /// The label of the save.
+        label: String,
+        /// The handle that this federate had, and will have again.
+        federate: FederateHandle,
+    },
+    /// A restore is over. If it failed, the RTI's state is as it was before.
+    Restored {
+        /// The label of the save.
+        label: String,
+        /// Who failed and why, if anybody did.
+        failure: Option<String>,
+    },
 }

@@ -184,6 +184,10 @@ pub enum ErrorKind {
     RestoreInProgress,
     /// No restore was announced to the caller.
     RestoreNotRequested,
+    /// There is no save with that label and these members.
+    CouldNotInitiateRestore,
+    /// The caller's terms differ from the members'.
+    TermsDiffer,
 }
 
 impl ErrorKind {

@@ -24,6 +24,10 @@ pub struct FederationStatus {
     pub federates: Vec<FederateStatus>,
     /// The synchronization points that some member has yet to reach.
     pub sync_points: Vec<SyncPointStatus>,
+    /// The save that is under way.
+    pub saving: Option<SyncPointStatus>,
+    /// The restore that is under way.
+    pub restoring: Option<SyncPointStatus>,
     /// How many objects exist.
     pub objects: u64,
     /// How many regions exist.
@@ -55,7 +59,7 @@ pub struct FederateStatus {
     pub unread_bytes: u64,
 }
 
-/// A synchronization point that is still open.
+/// A synchronization point, a save or a restore that is still open.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct SyncPointStatus {
     /// Its label.
@@ -90,9 +94,14 @@ impl fmt::Display for FederationStatus {
                 "    {sent_ahead} sent ahead, {queued} queued, {unread_bytes} bytes unread"
             )?;
         }
-        self.sync_points.iter().try_for_each(|SyncPointStatus { label, waiting_for }| {
-            writeln!(f, "  synchronization point {label:?} waits for {waiting_for:?}")
-        })
+        let points = self.sync_points.iter().map(|point| ("synchronization point", point));
+        let save = self.saving.iter().map(|point| ("save", point));
+        let restore = self.restoring.iter().map(|point| ("restore", point));
+        points.chain(save).chain(restore).try_for_each(
+            |(what, SyncPointStatus { label, waiting_for })| {
+                writeln!(f, "  {what} {label:?} waits for {waiting_for:?}")
+            },
+        )
     }
 }
 

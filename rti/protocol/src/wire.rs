@@ -7,7 +7,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::clock::Bound;
+use crate::clock::{Bound, Clock};
 use crate::{
     Advance, Advisory, Attribute, AttributeSet, Blob, Callback, Envelope, Error, Extent,
     FederateHandle, InteractionClass, LossPolicy, MessageId, Object, ObjectClass, Order, Owner,
@@ -66,6 +66,8 @@ pub enum Request {
     Time(TimeRequest),
     /// Regions.
     Region(RegionRequest),
+    /// Saving and restoring.
+    Save(SaveRequest),
 }
 
 impl Request {
@@ -79,6 +81,7 @@ impl Request {
             Self::Ownership(request) => request.service(),
             Self::Time(request) => request.service(),
             Self::Region(request) => request.service(),
+            Self::Save(request) => request.service(),
         }
     }
 
@@ -117,16 +120,29 @@ pub struct Rules {
     pub temporary: bool,
 }
 
+/// A federate that asks to join.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Applicant {
+    /// Its name.
+    pub name: String,
+    /// Its type.
+    pub federate_type: String,
+    /// The object model modules that it brings, as an encoded list.
+    pub modules: Blob,
+    /// Named values that must equal those of the members who have stated them.
+    pub terms: Vec<(String, String)>,
+    /// Whether the federation can do without it: see the SDK's `Join::guest`.
+    pub guest: bool,
+}
+
 services! {
     /// Requests that need no membership. `modules` is an encoded list of object model modules.
     /// A join with `create` first creates the federation, if it is missing, in the same instant.
     ExecutiveRequest => Executive {
         Create { federation: String, rules: Rules, modules: Blob } = "create federation execution",
         Destroy { federation: String } = "destroy federation execution",
-        Join {
-            federation: String, name: String, federate_type: String, modules: Blob,
-            create: Option<Rules>,
-        } = "join federation execution",
+        Join { federation: String, applicant: Box<Applicant>, create: Option<Rules> }
+            = "join federation execution",
         Status = "list federation executions",
         Confirm = "confirm",
     }
@@ -278,6 +294,35 @@ services! {
     }
 }
 
+services! {
+    /// Saving and restoring a federation. A `failure` says why the caller could not do its part.
+    SaveRequest => Save {
+        Save { label: String } = "request federation save",
+        SaveDone { failure: Option<String> } = "federate save complete",
+        AbortSave = "abort federation save",
+        Restore { label: String } = "request federation restore",
+        RestoreDone { failure: Option<String> } = "federate restore complete",
+        AbortRestore = "abort federation restore",
+    }
+}
+
+/// What a federate's SDK was keeping track of when the federation was saved.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Restoration {
+    /// Its handle.
+    pub federate: FederateHandle,
+    /// Its place in time.
+    pub clock: Clock,
+    /// The object model, as an encoded list of modules.
+    pub modules: Blob,
+    /// The other members.
+    pub others: Vec<(FederateHandle, String)>,
+    /// The objects that it knows, with their classes and names.
+    pub known: Vec<(Object, ObjectClass, Option<String>)>,
+    /// The numbers of its next object, region and message.
+    pub serials: [u64; 3],
+}
+
 /// What a successful request returns.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Reply {
@@ -319,6 +364,8 @@ pub enum Message {
     Floor(Bound),
     /// The federate has waited long, and this says for whom.
     Stalled(String),
+    /// The federation is back at a saved state. [`Callback::Restored`] follows.
+    Restored(Box<Restoration>),
 }
 
 impl Message {

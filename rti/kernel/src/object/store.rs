@@ -13,6 +13,7 @@ use crate::limits::{check_name, check_room};
 use crate::ownership::Transfer;
 use crate::scope::Watcher;
 
+#[derive(Clone)]
 pub(crate) struct Instance {
     pub class: ObjectClass,
     pub name: Option<String>,
@@ -26,6 +27,7 @@ pub(crate) struct Instance {
     pub stale: bool,
 }
 
+#[derive(Clone)]
 pub(crate) struct AttributeState {
     pub handle: Attribute,
     pub owner: Option<FederateHandle>,
@@ -39,6 +41,7 @@ pub(crate) struct AttributeState {
 }
 
 /// The last update that carried an attribute.
+#[derive(Clone)]
 pub(crate) struct Latest {
     pub values: Values<Attribute>,
     pub sender: FederateHandle,
@@ -117,12 +120,13 @@ impl Instance {
     }
 }
 
+#[derive(Clone)]
 struct Name {
     holder: Option<FederateHandle>,
     in_use: bool,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Objects {
     all: FxHashMap<Object, Instance>,
     names: std::collections::HashMap<String, Name>,

@@ -14,12 +14,14 @@ use crate::members::{Federate, When};
 /// What a queued entry is charged besides its payload. It covers a moment and a lane of its own.
 pub(super) const OVERHEAD: usize = 512;
 
+#[derive(Clone)]
 pub(crate) enum Content {
     Update(Object, Values<Attribute>),
     Interaction(InteractionClass, Values<Parameter>, Destination),
     Delete(Object),
 }
 
+#[derive(Clone)]
 pub(crate) struct Parcel {
     pub content: Content,
     pub receipt: Receipt,

@@ -1,0 +1,54 @@
+//! Saving and restoring.
+
+use muster_fom::{Model, Module};
+use muster_protocol::Result;
+use muster_protocol::wire::{Restoration, SaveRequest};
+
+use super::Federate;
+use super::object::Ledger;
+
+/// Federation save and restore. Each federate keeps its own state where it likes. The executive
+/// keeps the RTI's in memory, for as long as it runs.
+impl Federate {
+    /// Starts a save. Every member gets [`SaveInitiated`](crate::Callback::SaveInitiated).
+    pub fn request_save(&mut self, label: &str) -> Result<()> {
+        self.post(SaveRequest::Save { label: label.into() })
+    }
+
+    /// Reports that this federate has saved, or why it could not.
+    pub fn save_complete(&mut self, outcome: Result<(), &str>) -> Result<()> {
+        self.post(SaveRequest::SaveDone { failure: outcome.err().map(Into::into) })
+    }
+
+    /// Makes the save that is under way fail. It ends once the others have reported.
+    pub fn abort_save(&mut self) -> Result<()> {
+        self.post(SaveRequest::AbortSave)
+    }
+
+    /// Starts a restore. The members must have the names of those who saved, and each gets
+    /// [`RestoreInitiated`](crate::Callback::RestoreInitiated).
+    pub fn request_restore(&mut self, label: &str) -> Result<()> {
+        self.post(SaveRequest::Restore { label: label.into() })
+    }
+
+    /// Reports that this federate has restored its state, or why it could not.
+    pub fn restore_complete(&mut self, outcome: Result<(), &str>) -> Result<()> {
+        self.post(SaveRequest::RestoreDone { failure: outcome.err().map(Into::into) })
+    }
+
+    /// Makes the restore that is under way fail. It ends once the others have reported.
+    pub fn abort_restore(&mut self) -> Result<()> {
+        self.post(SaveRequest::AbortRestore)
+    }
+
+    pub(super) fn go_back_to(&mut self, saved: Restoration) -> Result<()> {
+        let Restoration { federate, clock, modules, others, known, serials } = saved;
+        let [objects, regions, messages] = serials;
+        self.model = Model::new(Module::unpack(&modules)?)?;
+        (self.handle, self.clock, self.regions_created) = (federate, clock, regions);
+        self.others = others.into_iter().collect();
+        self.objects =
+            Ledger::restored(objects, messages, known.into_iter().map(|k| k.0).collect());
+        Ok(())
+    }
+}

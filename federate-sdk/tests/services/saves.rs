@@ -1,0 +1,77 @@
+//! Federation save and restore.
+
+use crate::world::*;
+
+fn save(federates: &mut [Federate], label: &str) -> Result<()> {
+    federates[0].request_save(label)?;
+    for federate in federates.iter_mut() {
+        assert_eq!(federate.heard().last().unwrap(), &format!("SaveInitiated({label:?})"));
+        federate.save_complete(Ok(()))?;
+        federate.confirm()?;
+    }
+    for federate in federates {
+        assert_eq!(federate.heard(), [format!("Saved {{ label: {label:?}, failure: None }}")]);
+    }
+    Ok(())
+}
+
+on_both_transports! {
+    fn a_new_execution_goes_back_to_a_save_with_its_times_owners_and_queued_messages(world) {
+        let mut first = world.timed(["a", "b"], 5);
+        let object = first[0].register(VEHICLE)?;
+        first[0].update(object, [(PLACE, "queued")], Envelope::at(7))?;
+        first[0].advance_to(3, drop)?;
+        save(&mut first, "three")?;
+        first.iter_mut().try_for_each(|federate| federate.resign(ResignAction::DeleteObjects))?;
+        world.connect().destroy("test")?;
+
+        let [mut b, mut a] = ["b", "a"].map(|name| world.join(name));
+        a.request_restore("three")?;
+        for federate in [&mut a, &mut b] {
+            assert!(federate.heard()[0].starts_with("RestoreInitiated"));
+            federate.restore_complete(Ok(()))?;
+            federate.confirm()?;
+        }
+        for federate in [&mut a, &mut b] {
+            assert_eq!(federate.heard(), [r#"Restored { label: "three", failure: None }"#]);
+        }
+        assert_eq!((a.time(), a.handle()), (3.into(), object.creator));
+        a.update(object, [(PLACE, "new")], Envelope::at(8))?;
+        assert_ne!(a.register(VEHICLE)?, object);
+        a.ask(Advance::Time, 8);
+        let expected = ["discover vehicle", "reflect queued @7", "reflect new @8", "grant 8"];
+        assert_eq!(b.ask(Advance::Time, 8), expected);
+    }
+
+    fn a_save_stops_members_but_not_guests_and_a_failure_is_named(world) {
+        let [mut a, mut b] = world.peers(["a", "b"]);
+        a.request_save("x")?;
+        a.save_complete(Ok(()))?;
+        a.register(VEHICLE)?;
+        assert_eq!(a.refusal(), ErrorKind::SaveInProgress);
+        let mut guest = world.connect().join(Join::existing("test", "guest").guest())?;
+        guest.subscribe_interaction(NOISE, None)?;
+        assert_eq!(guest.heard(), NOTHING);
+        assert_eq!(guest.status()?.federations[0].federates[0].waiting_for, ["b"]);
+        b.save_complete(Err("the disk is full"))?;
+        assert!(b.heard()[1].contains("the disk is full"));
+        b.request_restore("x")?;
+        assert_eq!(b.refusal(), ErrorKind::CouldNotInitiateRestore);
+        b.save_complete(Ok(()))?;
+        assert_eq!(b.refusal(), ErrorKind::SaveNotInitiated);
+    }
+
+    fn a_member_that_leaves_fails_a_save_and_a_restore_needs_the_same_names(world) {
+        let mut both = world.peers(["a", "b"]);
+        save(&mut both, "good")?;
+        let [mut a, mut b] = both;
+        a.request_save("bad")?;
+        a.save_complete(Ok(()))?;
+        a.heard();
+        b.resign(ResignAction::NoAction)?;
+        assert!(a.heard()[0].contains("it left"));
+        a.request_restore("good")?;
+        let error = a.confirm().unwrap_err();
+        assert!(error.message().ends_with(r#"saved by ["a", "b"], and the members are ["a"]"#), "{error}");
+    }
+}

@@ -1,0 +1,192 @@
+//! Saving a federation, and taking it back to a save.
+//!
+//! A save is a copy of the federation's state, kept in memory. While the members do their own
+//! part the federation stands still: only guests, who take no part, may call other services.
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+
+use muster_protocol::wire::{FederationRequest, Message, Request, Restoration, SaveRequest};
+use muster_protocol::{Callback, FederateHandle, Result, refuse};
+
+use crate::federation::Federation;
+use crate::limits::{check_name, check_tag};
+
+/// The saves of one federation, oldest first.
+pub(crate) type Saves = VecDeque<(String, Box<Federation>)>;
+
+/// A save or a restore that is under way.
+#[derive(Clone)]
+pub(crate) struct Pause {
+    pub restoring: bool,
+    pub label: String,
+    pub awaited: BTreeSet<FederateHandle>,
+    /// The state being saved, or being gone back to.
+    state: Box<Federation>,
+    failure: Option<String>,
+}
+
+impl Federation {
+    /// Refuses what cannot be done while the federation stands still.
+    pub(crate) fn check_not_paused(&self, caller: FederateHandle, request: &Request) -> Result<()> {
+        let exempt = matches!(
+            request,
+            Request::Save(_) | Request::Federation(FederationRequest::Resign { .. })
+        );
+        if exempt || self.members[caller].guest { Ok(()) } else { self.check_running() }
+    }
+
+    pub(crate) fn check_running(&self) -> Result<()> {
+        match &self.pause {
+            None => Ok(()),
+            Some(Pause { restoring: true, label, .. }) => {
+                refuse!(RestoreInProgress, "{label:?} is being restored")
+            }
+            Some(Pause { label, .. }) => refuse!(SaveInProgress, "{label:?} is being saved"),
+        }
+    }
+
+    pub(crate) fn handle_save(
+        &mut self,
+        caller: FederateHandle,
+        request: SaveRequest,
+    ) -> Result<()> {
+        let (restoring, aborts, failure) = match request {
+            SaveRequest::Save { label } => return self.begin_save(label),
+            SaveRequest::Restore { label } => return self.begin_restore(label),
+            SaveRequest::SaveDone { failure } => (false, false, failure),
+            SaveRequest::RestoreDone { failure } => (true, false, failure),
+            SaveRequest::AbortSave => (false, true, Some("it was aborted".into())),
+            SaveRequest::AbortRestore => (true, true, Some("it was aborted".into())),
+        };
+        check_tag(failure.as_deref().unwrap_or_default().as_bytes())?;
+        let expected = |pause: &Pause| {
+            pause.restoring == restoring && (aborts || pause.awaited.contains(&caller))
+        };
+        match self.pause.as_ref().is_some_and(expected) {
+            true => self.report_to_pause(caller, failure.as_deref()),
+            false if restoring => {
+                refuse!(RestoreNotRequested, "no restore waits for this federate")
+            }
+            false => refuse!(SaveNotInitiated, "no save waits for this federate"),
+        }
+        Ok(())
+    }
+
+    fn participants(&self) -> BTreeMap<String, FederateHandle> {
+        let members = self.members.handles().filter(|member| !self.members[*member].guest);
+        members.map(|member| (self.members.name(member).to_owned(), member)).collect()
+    }
+
+    fn begin_save(&mut self, label: String) -> Result<()> {
+        check_name(&label, "a label")?;
+        self.check_running()?;
+        let aside = (std::mem::take(&mut self.saves), std::mem::take(&mut self.members.output));
+        let state = Box::new(self.clone());
+        (self.saves, self.members.output) = aside;
+        let awaited: BTreeSet<_> = self.participants().into_values().collect();
+        for &member in &awaited {
+            self.members.notify(member, Callback::SaveInitiated(label.clone()));
+        }
+        self.pause = Some(Pause { restoring: false, label, awaited, state, failure: None });
+        self.end_pause_if_done();
+        Ok(())
+    }
+
+    fn begin_restore(&mut self, label: String) -> Result<()> {
+        check_name(&label, "a label")?;
+        self.check_running()?;
+        let Some((_, state)) = self.saves.iter().find(|(own, _)| *own == label) else {
+            let known: Vec<_> = self.saves.iter().map(|(label, _)| label).collect();
+            refuse!(CouldNotInitiateRestore, "there is no save {label:?}; there are {known:?}");
+        };
+        let (state, present) = (state.clone(), self.members.names(self.members.handles()));
+        let saved = state.participants();
+        if !saved.keys().eq(&present) {
+            let saved: Vec<_> = saved.keys().collect();
+            refuse!(
+                CouldNotInitiateRestore,
+                "{label:?} was saved by {saved:?}, and the members are {present:?}"
+            );
+        }
+        let awaited: BTreeSet<_> = self.members.handles().collect();
+        for &member in &awaited {
+            let (label, federate) = (label.clone(), saved[self.members.name(member)]);
+            self.members.notify(member, Callback::RestoreInitiated { label, federate });
+        }
+        self.pause = Some(Pause { restoring: true, label, awaited, state, failure: None });
+        Ok(())
+    }
+
+    /// Notes that a member has done its part, has failed, or is gone. The others still finish
+    /// theirs, so that no report of theirs is refused.
+    pub(crate) fn report_to_pause(&mut self, member: FederateHandle, failure: Option<&str>) {
+        let Some(pause) = &mut self.pause else { return };
+        pause.awaited.remove(&member);
+        if let Some(why) = failure {
+            pause.failure.get_or_insert_with(|| format!("{:?}: {why}", self.members.name(member)));
+        }
+        self.end_pause_if_done();
+    }
+
+    fn end_pause_if_done(&mut self) {
+        let Some(pause) = self.pause.take_if(|pause| pause.awaited.is_empty()) else { return };
+        let Pause { restoring, label, state, failure, .. } = pause;
+        let mut absent_guests = Vec::new();
+        match (restoring, &failure) {
+            (_, Some(_)) => {}
+            (true, None) => absent_guests = self.go_back_to(*state),
+            (false, None) => {
+                self.saves.retain(|(own, _)| *own != label);
+                self.saves.push_back((label.clone(), state));
+                self.saves.drain(..self.saves.len().saturating_sub(self.limits.saves));
+            }
+        }
+        let end = match restoring {
+            true => Callback::Restored { label, failure },
+            false => Callback::Saved { label, failure },
+        };
+        for member in self.participants().into_values() {
+            self.members.notify(member, end.clone());
+        }
+        for guest in absent_guests {
+            self.lose(guest, "a guest is not restored");
+        }
+    }
+
+    /// Returns the saved guests, whose links are long gone.
+    fn go_back_to(&mut self, mut saved: Federation) -> Vec<FederateHandle> {
+        let (now, mut guests) = (self.participants(), Vec::new());
+        for handle in saved.members.handles().collect::<Vec<_>>() {
+            match now.get(saved.members.name(handle)).filter(|_| !saved.members[handle].guest) {
+                Some(&current) => saved.members[handle].peer = self.members[current].peer,
+                None => {
+                    saved.members[handle].peer = crate::Peer::NOBODY;
+                    guests.push(handle);
+                }
+            }
+        }
+        saved.saves = std::mem::take(&mut self.saves);
+        saved.members.output = std::mem::take(&mut self.members.output);
+        saved.reseated = true;
+        *self = saved;
+        for federate in self.participants().into_values() {
+            let member = &self.members[federate];
+            let others = self.members.handles().filter(|other| *other != federate);
+            let name = |object| self.objects.get(object).and_then(|instance| instance.name.clone());
+            let restoration = Restoration {
+                federate,
+                clock: member.clock.clone(),
+                modules: self.packed_model.clone(),
+                others: others.map(|other| (other, self.members.name(other).into())).collect(),
+                known: member
+                    .known
+                    .iter()
+                    .map(|(&object, &class)| (object, class, name(object)))
+                    .collect(),
+                serials: [member.next_object, member.next_region, member.last_message],
+            };
+            self.members.send(federate, Message::Restored(Box::new(restoration)));
+        }
+        guests
+    }
+}
