@@ -1,0 +1,128 @@
+//! Muster's benchmarks. Each checks its results, and compares within one run.
+//!
+//! They start this program again as their federates, so they run only inside the `muster` binary.
+
+mod contest;
+mod crowd;
+mod findings;
+mod relay;
+mod resolve;
+mod scale;
+mod step;
+mod workers;
+
+use std::path::PathBuf;
+
+use clap::{Args, Subcommand};
+pub use findings::Findings;
+use muster_gateway::sdk::Invite;
+use muster_gateway::sdk::executive::{Executive, Listen};
+use muster_gateway::{Catalog, Control, Error, Options, Overrides, Report, Result};
+
+/// The games that only benchmarks play.
+pub fn catalog() -> Catalog {
+    Catalog::new().game::<contest::Contest>()
+}
+
+/// Measure Muster against its baselines
+#[derive(Args)]
+#[command(after_help = "\
+Examples:
+  muster bench contest --svg contest.svg --csv contest.csv
+  muster bench step --federates 4 --objects 1000 --steps 500 --json")]
+pub struct Bench {
+    #[command(subcommand)]
+    workload: Workload,
+    /// Write the table as CSV
+    #[arg(long, global = true, value_name = "FILE", help_heading = "Output")]
+    csv: Option<PathBuf>,
+    /// Write the charts as SVG
+    #[arg(long, global = true, value_name = "FILE", help_heading = "Output")]
+    svg: Option<PathBuf>,
+    /// Write one self-contained HTML page with the charts and the table
+    #[arg(long, global = true, value_name = "FILE", help_heading = "Output")]
+    report: Option<PathBuf>,
+}
+
+#[derive(Subcommand)]
+enum Workload {
+    Contest(contest::Flags),
+    Step(step::Flags),
+    Crowd(crowd::Flags),
+    Scale(scale::Flags),
+    Resolve(resolve::Flags),
+    #[command(hide = true)]
+    Worker,
+}
+
+type Render = fn(&Findings) -> Result<String>;
+
+impl Bench {
+    /// Runs the benchmark and writes its files. A worker process has no findings.
+    pub fn execute(self, control: &Control) -> Result<Option<Findings>> {
+        let outputs: [(_, Render); 3] = [
+            (self.csv, Findings::to_csv),
+            (self.svg, Findings::to_svg),
+            (self.report, Findings::to_html),
+        ];
+        let outputs: Vec<_> =
+            outputs.into_iter().filter_map(|(path, render)| Some((path?, render))).collect();
+        let unwritable =
+            |path: &PathBuf, error| format!("cannot write {}: {error}", path.display());
+        // A bad path must not cost minutes of measuring.
+        for (path, _) in &outputs {
+            let probe = std::fs::File::options().append(true).create(true).open(path);
+            probe.map_err(|error| Error::Input(unwritable(path, error)))?;
+        }
+        let findings = match self.workload {
+            Workload::Contest(flags) => flags.run(control)?,
+            Workload::Step(flags) => flags.run(control)?,
+            Workload::Crowd(flags) => flags.run(control)?,
+            Workload::Scale(flags) => flags.run(control)?,
+            Workload::Resolve(flags) => flags.run(control)?,
+            Workload::Worker => return workers::serve().map(|()| None),
+        };
+        for (path, render) in &outputs {
+            std::fs::write(path, render(&findings)?)
+                .map_err(|e| Error::Failed(unwritable(path, e)))?;
+        }
+        Ok(Some(findings))
+    }
+}
+
+fn failed(error: impl std::fmt::Display) -> Error {
+    Error::Failed(error.to_string())
+}
+
+/// Tells the user what is being measured.
+fn announce(what: impl std::fmt::Display) {
+    eprintln!("measuring {what}");
+}
+
+/// An executive in this process, which does nothing else while it serves.
+fn listening_executive() -> Result<(Executive, Invite)> {
+    let executive = Executive::start(Default::default())?;
+    let invite = executive.listen(Listen::on("127.0.0.1:0"))?;
+    Ok((executive, invite))
+}
+
+fn load(scenario: &str) -> Result<muster_gateway::Simulation> {
+    muster_games::catalog().unlisted(catalog()).parse(
+        "the benchmark",
+        scenario,
+        &Overrides::default(),
+    )
+}
+
+fn options(control: &Control) -> Options {
+    let mut options = Options::default();
+    options.control = control.clone();
+    options
+}
+
+/// Plays a scenario with one process a federate, over a link with these faults.
+fn play(scenario: &str, link: relay::Faults, control: &Control) -> Result<Report> {
+    let (executive, mut invite) = listening_executive()?;
+    let _relay = relay::Relay::insert(&mut invite, link)?;
+    load(scenario)?.run_processes(&executive, &invite, &options(control), &mut [])
+}

@@ -1,0 +1,47 @@
+//! The commands.
+
+use clap::{Parser, Subcommand};
+
+use crate::terminal::Output;
+use crate::{fom, games, join, play, rti, status};
+
+/// Federation middleware for agent simulations: one seed, one history, on any number of machines.
+#[derive(Parser)]
+#[command(
+    name = "muster",
+    version,
+    after_help = "\
+Examples:
+  muster run minesweeper                      play a game in this process
+  muster rti --invite run.invite              serve an executive, and in other terminals:
+  muster join minesweeper --invite run.invite --gateways 2 --rank 0
+  muster status --invite run.invite           see who waits for whom
+
+Exit codes: 0 done, 1 the run failed, 2 bad usage or input."
+)]
+pub(crate) struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+    #[command(flatten)]
+    pub output: Output,
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    Run(play::Run),
+    Join(join::Join),
+    Rti(rti::Rti),
+    Status(status::Status),
+    Fom(fom::Fom),
+    Games(games::Games),
+    #[cfg(feature = "builtin")]
+    Bench(muster_benches::Bench),
+    /// Print a script that completes this program's commands in a shell
+    #[command(after_help = "Example:\n  source <(muster completions bash)")]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+    #[command(hide = true, name = muster_gateway::FEDERATE_COMMAND)]
+    Federate,
+}

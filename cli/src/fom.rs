@@ -1,0 +1,56 @@
+//! `muster fom`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use muster_gateway::sdk::fom::{Model, Module};
+use muster_gateway::{Error, Result};
+
+use crate::terminal::Terminal;
+
+/// The warnings that are shown one by one.
+const MOST_WARNINGS: usize = 20;
+
+/// Merge object model files, and print the class tree and the counts
+#[derive(Args)]
+#[command(after_help = "Example:\n  muster fom RPR-Base.xml RPR-Physical.xml --counts")]
+pub(crate) struct Fom {
+    /// IEEE 1516-2025, -2010 or -2000 XML, or HLA 1.3 .fed
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// Print only the counts
+    #[arg(long)]
+    counts: bool,
+}
+
+impl Fom {
+    pub(crate) fn execute(self, terminal: &Terminal) -> Result<()> {
+        let bad = |error: muster_gateway::sdk::Error| Error::Input(error.message().into());
+        let modules =
+            self.files.iter().map(Module::read).collect::<Result<Vec<_>, _>>().map_err(bad)?;
+        let mut warnings: Vec<_> = modules.iter().flat_map(Module::warnings).cloned().collect();
+        let model = Model::new(modules).map_err(bad)?;
+        warnings.extend(model.warnings());
+        warnings.iter().take(MOST_WARNINGS).for_each(|warning| tracing::warn!("{warning}"));
+        if warnings.len() > MOST_WARNINGS {
+            tracing::warn!("and {} more, which --json lists", warnings.len() - MOST_WARNINGS);
+        }
+        let counts = model.counts();
+        let mut json = serde_json::json!(counts);
+        json["warnings"] = warnings.into();
+        let trees = if self.counts {
+            String::new()
+        } else {
+            format!("{}\n{}\n", model.objects(), model.interactions())
+        };
+        let text = format_args!(
+            "{trees}{} object classes, {} attributes, {} interaction classes, {} parameters, {} dimensions\n",
+            counts.object_classes,
+            counts.attributes,
+            counts.interaction_classes,
+            counts.parameters,
+            counts.dimensions
+        );
+        terminal.print(&json, text)
+    }
+}

@@ -1,0 +1,28 @@
+//! A web server on a thread of its own.
+
+use std::net::SocketAddr;
+
+use muster_gateway::{Error, Result};
+
+/// Binds an address, and serves there for as long as the process lives.
+pub(crate) fn serve(
+    address: &str,
+    routes: impl FnOnce(SocketAddr) -> axum::Router,
+) -> Result<SocketAddr> {
+    let start = || {
+        let listener = std::net::TcpListener::bind(address)?;
+        listener.set_nonblocking(true)?;
+        let bound = listener.local_addr()?;
+        let (runtime, routes) =
+            (tokio::runtime::Builder::new_current_thread().enable_all().build()?, routes(bound));
+        std::thread::Builder::new().name("http".into()).spawn(move || {
+            runtime.block_on(async {
+                axum::serve(tokio::net::TcpListener::from_std(listener)?, routes).await
+            })
+        })?;
+        Ok(bound)
+    };
+    start().map_err(|error: std::io::Error| {
+        Error::Input(format!("cannot listen on {address:?}: {error}"))
+    })
+}

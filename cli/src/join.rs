@@ -1,0 +1,87 @@
+//! `muster join`.
+
+use std::time::{Duration, Instant};
+
+use clap::Args;
+use muster_gateway::{Catalog, Error, Link, Result};
+
+use crate::invite::InviteFlag;
+use crate::launcher;
+use crate::play::{GameFlags, RunFlags};
+use crate::rti::{Listening, Serving};
+use crate::terminal::{TICK, Terminal, seconds};
+
+/// How long a hosting rank waits for the others to resign.
+const FAREWELL: Duration = Duration::from_secs(5);
+
+/// Play one gateway of a game, with the others on any machines
+#[derive(Args)]
+#[command(after_help = "\
+Examples:
+  muster join minesweeper --invite run.invite --gateways 4 --rank 0
+  mpirun -n 4 muster join minesweeper --invite run.invite --host 0.0.0.0:0
+
+Under Slurm, Open MPI, PMI or a Kubernetes indexed job, the launcher gives the rank.")]
+pub(crate) struct Join {
+    #[command(flatten)]
+    game: GameFlags,
+    #[command(flatten)]
+    invite: InviteFlag,
+    /// This gateway's rank, from 0. Rank 0 also runs the environment
+    #[arg(long, value_name = "I")]
+    rank: Option<u32>,
+    /// Have rank 0 serve the executive on this address, and write the invite
+    #[arg(long, value_name = "ADDR", requires = "invite")]
+    host: Option<String>,
+    /// The federation's name; runs that share an executive need different ones
+    #[arg(long, value_name = "NAME", default_value = "simulation")]
+    federation: String,
+    /// How long to wait for the executive, and then for the other ranks
+    #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = seconds)]
+    join_timeout: Duration,
+    #[command(flatten)]
+    flags: RunFlags,
+    #[command(flatten)]
+    listening: Listening,
+    #[command(flatten)]
+    serving: Serving,
+}
+
+impl Join {
+    pub(crate) fn execute(mut self, catalog: &Catalog, terminal: &Terminal) -> Result<()> {
+        let rank = match self.rank {
+            Some(rank) => rank,
+            None => {
+                let (rank, count) = launcher::placement(|name| std::env::var(name).ok())?;
+                self.game.gateways = self.game.gateways.or(count);
+                rank
+            }
+        };
+        let simulation = self.game.load(catalog)?;
+        let gateways = simulation.scenario().gateways;
+        if rank >= gateways {
+            return Err(Error::Input(format!(
+                "there is no rank {rank}: {gateways} gateways have the ranks 0 to {}",
+                gateways - 1
+            )));
+        }
+        self.flags.carry_out(&simulation, terminal, |mut options, sinks| {
+            (options.federation, options.join_timeout) = (self.federation, self.join_timeout);
+            let Some((address, path)) =
+                self.host.as_ref().zip(self.invite.path()).filter(|_| rank == 0)
+            else {
+                let invite =
+                    self.invite.wait(self.join_timeout, self.host.is_some(), &options.control)?;
+                return simulation.join(Link::Remote(&invite), rank, &options, sinks);
+            };
+            let executive = self.serving.start()?;
+            let _posted = self.listening.post(&executive, address, path)?;
+            let outcome = simulation.join(Link::Embedded(&executive), rank, &options, sinks);
+            let ended = Instant::now();
+            while ended.elapsed() < FAREWELL && !executive.status().federations.is_empty() {
+                std::thread::sleep(TICK / 10);
+            }
+            outcome
+        })
+    }
+}

@@ -1,0 +1,65 @@
+//! The `muster` command line. Give it your own games, and they get every command:
+//!
+//! ```no_run
+//! # fn with<MyGame: muster_cli::gateway::Game>() -> std::process::ExitCode {
+//! muster_cli::main(muster_cli::gateway::Catalog::new().game::<MyGame>())
+//! # }
+//! ```
+
+mod arguments;
+mod fom;
+mod games;
+mod http;
+mod invite;
+mod join;
+mod launcher;
+mod metrics;
+mod play;
+mod rti;
+mod status;
+mod terminal;
+
+use std::process::ExitCode;
+
+use arguments::{Arguments, Command};
+use clap::{CommandFactory, Parser};
+pub use muster_gateway as gateway;
+use muster_gateway::{Catalog, Error, Result};
+use terminal::Terminal;
+
+/// Runs the command line of this process on a catalog of games.
+pub fn main(catalog: Catalog) -> ExitCode {
+    let Arguments { command, output } = Arguments::parse();
+    let outcome =
+        Terminal::open(output).and_then(|terminal| dispatch(command, &catalog, &terminal));
+    let Err(error) = outcome else { return ExitCode::SUCCESS };
+    terminal::complain(&error);
+    ExitCode::from(if matches!(error, Error::Input(_)) { 2 } else { 1 })
+}
+
+fn dispatch(command: Command, catalog: &Catalog, terminal: &Terminal) -> Result<()> {
+    match command {
+        Command::Run(run) => run.execute(catalog, terminal),
+        Command::Join(join) => join.execute(catalog, terminal),
+        Command::Rti(rti) => rti.execute(terminal),
+        Command::Status(status) => status.execute(terminal),
+        Command::Fom(fom) => fom.execute(terminal),
+        Command::Games(games) => games.execute(catalog, terminal),
+        #[cfg(feature = "builtin")]
+        Command::Bench(bench) => match bench.execute(&terminal.control())? {
+            Some(findings) => terminal.print(&findings.to_json(), &findings),
+            None => Ok(()),
+        },
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(
+                shell,
+                &mut Arguments::command(),
+                terminal::program(),
+                &mut script,
+            );
+            terminal::write_out(String::from_utf8_lossy(&script))
+        }
+        Command::Federate => catalog.serve_as_child(),
+    }
+}

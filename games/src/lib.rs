@@ -1,0 +1,16 @@
+//! The games that come with Muster. They use the gateway's public API alone, as yours would.
+
+mod minesweeper;
+mod movers;
+mod paths;
+mod slope;
+
+use muster_gateway::Catalog;
+
+/// A catalog of all of them.
+pub fn catalog() -> Catalog {
+    Catalog::new()
+        .game::<minesweeper::Minesweeper>()
+        .game::<movers::Movers>()
+        .game::<paths::Paths>()
+}

@@ -1,0 +1,289 @@
+//! The game of Wang, Turner and Wang: soldiers clear mines before they explode.
+//!
+//! ```text
+//! environment --mines--> gateways        each soldier sees its eight neighbours
+//! gateway <--moves and claims--> gateway two may step to one cell, or pick up one mine
+//! gateway --deletion--> environment      the winner's gateway takes the mine over
+//! ```
+
+use std::sync::Arc;
+
+use muster_gateway::resolver::{AgentId, Kind, Ranked, Reach, Resolver};
+use muster_gateway::{
+    Agent, Cell, Claims, Dice, Environment, Game, ItemCounts, ItemRef, Look, Looks, Map, Result,
+    Scenario, Shape, Tally, View,
+};
+use serde::{Deserialize, Serialize};
+
+use crate::slope::Slope;
+
+const CELL: Kind = Kind(0);
+const MINE: Kind = Kind(1);
+
+/// Places that are tried for each new mine.
+const TRIES: u32 = 8;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Rules {
+    mines: Option<u32>,
+    fuse: std::num::NonZeroU32,
+    priorities: std::num::NonZeroU16,
+}
+
+pub(crate) struct Minesweeper {
+    map: Arc<Map>,
+    seed: u64,
+    soldiers: u32,
+    mines: u32,
+    rules: Rules,
+    to_border: Slope,
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(crate) struct Soldier {
+    carrying: bool,
+    cleared: u32,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Mine;
+
+#[derive(Clone, Copy, PartialEq, Serialize)]
+#[serde(rename_all = "snake_case")]
+enum Sight {
+    Obstacle,
+    Soldier,
+    Mine,
+    Empty,
+    /// Empty, and nearer to the border. Only a soldier with a mine looks for that.
+    Outward,
+}
+
+#[derive(Serialize)]
+pub(crate) struct Percept {
+    carrying: bool,
+    on_border: bool,
+    /// Clockwise from north.
+    around: [Sight; 8],
+    mine: Option<ItemRef>,
+    lost_to: Option<AgentId>,
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Action {
+    #[default]
+    Wait,
+    /// Towards a neighbour, clockwise from north.
+    Step(u8),
+    PickUp(ItemRef),
+    Drop,
+}
+
+impl Game for Minesweeper {
+    const NAME: &'static str = "minesweeper";
+    const SCENARIO: &'static str = include_str!("../scenarios/minesweeper.toml");
+    type State = Soldier;
+    /// The direction it last chose.
+    type Memory = u8;
+    type Item = Mine;
+    type Percept = Percept;
+    type Action = Action;
+
+    fn new(scenario: &Scenario) -> Result<Self> {
+        let (rules, map): (Rules, _) = (scenario.rules()?, scenario.map.clone());
+        let cells = map.passable();
+        let soldiers = scenario.agents_that_fit((cells / 20).clamp(2, 1000), "soldiers")?;
+        let mines = rules.mines.unwrap_or(cells.div_ceil(50).min(500));
+        if mines > cells {
+            return Err(scenario.error(
+                "rules.mines",
+                format_args!("{mines} mines do not fit on {cells} passable cells"),
+            ));
+        }
+        Ok(Self {
+            to_border: slope_to_border(&map),
+            map,
+            seed: scenario.seed,
+            soldiers,
+            mines,
+            rules,
+        })
+    }
+
+    fn agents(&self) -> impl Iterator<Item = Agent<Soldier>> {
+        let mut ranks = Dice::named(self.seed, "priorities");
+        self.map.scatter(self.soldiers, Dice::named(self.seed, "soldiers")).map(move |cell| {
+            Agent::new(
+                cell,
+                ranks.below(self.rules.priorities.get().into()) as i32,
+                Soldier::default(),
+            )
+        })
+    }
+
+    fn resolver(&self) -> Resolver {
+        Resolver::new().rule(CELL, "cell", Ranked::by_priority(), Reach::Within(1)).rule(
+            MINE,
+            "mine",
+            Ranked::by_priority(),
+            Reach::Within(1),
+        )
+    }
+
+    #[inline]
+    fn sense(&self, view: &View<'_, Self>) -> Percept {
+        let Agent { cell: here, state: Soldier { carrying, .. }, .. } = *view.me();
+        // The environment cannot see soldiers, so a mine can appear underfoot.
+        let mut mine = view.items_at(here).next();
+        let around = Cell::AROUND.map(|offset| {
+            let cell = here.offset(offset);
+            let lying = view.items_at(cell).next();
+            mine = mine.or(lying);
+            match () {
+                () if !self.map.is_passable(cell) => Sight::Obstacle,
+                () if view.is_occupied(cell) => Sight::Soldier,
+                () if lying.is_some() => Sight::Mine,
+                () if carrying && self.to_border.descends(here, cell) => Sight::Outward,
+                () => Sight::Empty,
+            }
+        });
+        Percept {
+            carrying,
+            on_border: self.to_border.is_goal(here),
+            around,
+            mine: mine.map(|mine| mine.reference()),
+            lost_to: view.verdict().filter(|verdict| !verdict.won()).and_then(|lost| lost.winner),
+        }
+    }
+
+    #[inline]
+    fn decide(&self, percept: &Percept, heading: &mut u8, dice: &mut Dice) -> Action {
+        match (percept.carrying, percept.mine) {
+            (true, _) if percept.on_border => return Action::Drop,
+            (false, Some(mine)) => return Action::PickUp(mine),
+            _ => {}
+        }
+        let roll = dice.roll() as usize;
+        let wanted =
+            if percept.around.contains(&Sight::Outward) { Sight::Outward } else { Sight::Empty };
+        // It keeps its heading for a while, unless somebody has just beaten it to a cell.
+        let turns = percept.carrying || percept.lost_to.is_some() || roll.is_multiple_of(4);
+        let first = if turns { roll / 4 } else { usize::from(*heading) };
+        match (first..first + 8).map(|way| way % 8).find(|way| percept.around[*way] == wanted) {
+            Some(way) => {
+                *heading = way as u8;
+                Action::Step(*heading)
+            }
+            None => Action::Wait,
+        }
+    }
+
+    #[inline]
+    fn act(&self, action: &Action, soldier: &mut Agent<Soldier>, claims: &mut Claims<'_>) {
+        match *action {
+            Action::Wait => {}
+            Action::Step(way) => {
+                soldier.cell = soldier.cell.offset(Cell::AROUND[usize::from(way % 8)]);
+                claims.cell(CELL, soldier.cell);
+            }
+            Action::PickUp(mine) => {
+                soldier.state.carrying = true;
+                claims.take(MINE, mine);
+            }
+            Action::Drop => {
+                soldier.state = Soldier { carrying: false, cleared: soldier.state.cleared + 1 }
+            }
+        }
+    }
+
+    fn tend(&self, field: &mut Environment<Mine>, dice: &mut Dice) {
+        for _ in field.count()..self.mines as usize {
+            let mut places = (0..TRIES).map(|_| self.map.random_cell(dice));
+            if let Some(cell) =
+                places.find(|cell| self.map.is_passable(*cell) && field.is_free(*cell))
+            {
+                let fuse = self.rules.fuse.get();
+                field.spawn(cell, Mine, (fuse - dice.below(fuse / 2)).into());
+            }
+        }
+    }
+
+    fn tally(&self, soldier: &Agent<Soldier>, tally: &mut Tally) {
+        tally.add("mines_cleared", soldier.state.cleared);
+        tally.add("mines_carried", soldier.state.carrying);
+    }
+
+    /// The soldiers and the environment keep separate books, which must agree.
+    fn conclude(&self, tally: &mut Tally, mines: ItemCounts) -> Result<(), String> {
+        tally.add("mines_laid", mines.spawned as i64);
+        tally.add("mines_exploded", mines.expired as i64);
+        tally.add("mines_lying", mines.remaining as i64);
+        let fates = ["mines_cleared", "mines_carried", "mines_exploded", "mines_lying"];
+        match fates.map(|fate| tally.get(fate)).iter().sum::<i64>() {
+            known if known == mines.spawned as i64 => Ok(()),
+            known => {
+                Err(format!("{} mines were laid, and {known} are accounted for", mines.spawned))
+            }
+        }
+    }
+}
+
+/// The border is the map's edge. Where walls keep soldiers from that, it is the outermost rows and
+/// columns that they can reach.
+fn slope_to_border(map: &Arc<Map>) -> Slope {
+    let (right, bottom) = (map.width() as i32 - 1, map.height() as i32 - 1);
+    let mut slope = Slope::new(map.clone(), &Cell::AROUND);
+    let across = (0..=right).flat_map(|x| [Cell::new(x, 0), Cell::new(x, bottom)]);
+    slope.spread(
+        across.chain((0..=bottom).flat_map(|y| [Cell::new(0, y), Cell::new(right, y)])),
+        |_| {},
+    );
+    for cell in map.cells() {
+        if slope.reaches(cell) {
+            continue;
+        }
+        let mut enclosure = Vec::new();
+        slope.spread([cell], |reached| enclosure.push(reached));
+        slope.forget(&enclosure);
+        let ends = |axis: fn(&Cell) -> i32| {
+            [enclosure.iter().map(axis).min(), enclosure.iter().map(axis).max()]
+        };
+        let (columns, rows) = (ends(|cell| cell.x), ends(|cell| cell.y));
+        enclosure.retain(|cell| columns.contains(&Some(cell.x)) || rows.contains(&Some(cell.y)));
+        slope.spread(enclosure, |_| {});
+    }
+    slope
+}
+
+impl Looks for Soldier {
+    fn look(&self) -> Option<Look> {
+        Some(match self.carrying {
+            true => Look::new(Shape::Marked, "soldier with a mine"),
+            false => Look::new(Shape::Disc, "soldier"),
+        })
+    }
+}
+
+impl Looks for Mine {
+    fn look(&self) -> Option<Look> {
+        Some(Look::new(Shape::Star, "mine"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn on_a_walled_map_the_border_is_the_outermost_cells_that_can_be_reached() {
+        let text = "height 5\nwidth 7\nmap\n@@@@@@@\n@...@.@\n@...@@@\n@...@..\n@@@@@@@";
+        let map = Arc::new(Map::parse("walled", text).unwrap());
+        let slope = slope_to_border(&map);
+        let inland: Vec<_> = map.cells().filter(|cell| !slope.is_goal(*cell)).collect();
+        assert_eq!(inland, [Cell::new(2, 2), Cell::new(5, 3)]);
+        assert!(slope.descends(Cell::new(2, 2), Cell::new(1, 1)));
+        assert!(!slope.descends(Cell::new(1, 1), Cell::new(2, 2)));
+    }
+}

@@ -1,0 +1,132 @@
+//! The games that a program knows, and the loading of a simulation.
+
+use std::path::Path;
+
+use crate::error::fail;
+use crate::report::Summary;
+use crate::run::Session;
+use crate::scenario::Draft;
+use crate::stepped::Stepped;
+use crate::{Control, Frame, Game, Overrides, Result, Scenario};
+
+/// A way of keeping time. The runner, the recording and the report are the same for all.
+pub(crate) trait Engine: Send + Sync {
+    /// Plays one federate's part, and returns its share of the result.
+    fn play(&self, session: &mut Session<'_>) -> Result<Summary>;
+
+    /// Plays the whole world on this thread, with no RTI.
+    fn reference(&self, control: &Control, frames: Option<FrameSink<'_>>) -> Result<Summary>;
+
+    /// Checks the whole result, and completes its figures.
+    fn conclude(&self, summary: &mut Summary) -> Result<()>;
+}
+
+pub(crate) type FrameSink<'a> = &'a mut dyn FnMut(Frame) -> Result<()>;
+
+type Build = fn(&Scenario) -> Result<Box<dyn Engine>>;
+
+#[derive(Clone)]
+struct Entry {
+    name: &'static str,
+    scenario: &'static str,
+    build: Build,
+    listed: bool,
+}
+
+/// The games that can be run by name.
+#[derive(Clone, Default)]
+pub struct Catalog {
+    entries: Vec<Entry>,
+}
+
+/// A scenario and its game, checked and ready to run.
+pub struct Simulation {
+    pub(crate) scenario: Scenario,
+    pub(crate) engine: Box<dyn Engine>,
+}
+
+impl Simulation {
+    /// The scenario.
+    pub fn scenario(&self) -> &Scenario {
+        &self.scenario
+    }
+}
+
+impl std::fmt::Debug for Simulation {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "Simulation({:?})", self.scenario.game)
+    }
+}
+
+impl Catalog {
+    /// A catalog with no games.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Adds a stepped game.
+    pub fn game<G: Game>(self) -> Self {
+        self.with(G::NAME, G::SCENARIO, |scenario| Ok(Box::new(Stepped::<G>::new(scenario)?)))
+    }
+
+    /// Adds the games of another catalog. They can be run, and are not listed.
+    pub fn unlisted(mut self, other: Self) -> Self {
+        self.entries
+            .extend(other.entries.into_iter().map(|entry| Entry { listed: false, ..entry }));
+        self
+    }
+
+    fn with(mut self, name: &'static str, scenario: &'static str, build: Build) -> Self {
+        self.entries.push(Entry { name, scenario, build, listed: true });
+        self
+    }
+
+    /// The name of each game, with its own scenario.
+    pub fn games(&self) -> impl Iterator<Item = (&'static str, &'static str)> {
+        self.entries.iter().filter(|entry| entry.listed).map(|entry| (entry.name, entry.scenario))
+    }
+
+    /// Loads a game by its name, or a scenario file by its path.
+    pub fn load(&self, game: &str, overrides: &Overrides) -> Result<Simulation> {
+        let path = Path::new(game);
+        let draft = match self.find(game, "") {
+            Ok(entry) => entry.draft()?,
+            Err(_) if path.extension().is_some() || path.exists() => Draft::read(path)?,
+            Err(unknown) => fail!(Input, "{unknown}, or give a scenario file"),
+        };
+        self.finish(&draft, overrides)
+    }
+
+    /// Loads a scenario from the text of a file called `name`.
+    pub fn parse(&self, name: &str, text: &str, overrides: &Overrides) -> Result<Simulation> {
+        self.finish(&Draft::parse(name, text)?, overrides)
+    }
+
+    /// Loads a scenario that was stored or received.
+    pub fn build(&self, mut scenario: Scenario) -> Result<Simulation> {
+        let entry = self.find(&scenario.game, "")?;
+        scenario.check_limits()?;
+        scenario.default_rules = entry.draft()?.rules();
+        Ok(Simulation { engine: (entry.build)(&scenario)?, scenario })
+    }
+
+    fn finish(&self, draft: &Draft, overrides: &Overrides) -> Result<Simulation> {
+        let (game, place) = draft.game();
+        self.build(draft.finish(&self.find(game, &format!("{place}: "))?.draft()?, overrides)?)
+    }
+
+    fn find(&self, game: &str, place: &str) -> Result<&Entry> {
+        let named = |entry: &&Entry| entry.name.eq_ignore_ascii_case(game.trim());
+        let Some(entry) = self.entries.iter().find(named) else {
+            let known: Vec<_> = self.games().map(|(name, _)| name).collect();
+            fail!(Input, "{place}there is no game {game:?}; choose from {}", known.join(", "));
+        };
+        Ok(entry)
+    }
+}
+
+impl Entry {
+    fn draft(&self) -> Result<Draft> {
+        Draft::parse(&format!("the built-in {} scenario", self.name), self.scenario)
+    }
+}

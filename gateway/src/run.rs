@@ -1,0 +1,174 @@
+//! Running a simulation: in memory, as one rank of many, or as its sequential reference.
+
+mod check;
+pub(crate) mod checkpoint;
+mod observer;
+mod options;
+mod pieces;
+mod processes;
+mod schema;
+mod session;
+mod trace;
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+pub use check::Check;
+use muster_federate_sdk::Invite;
+use muster_federate_sdk::blocking::Connection;
+use muster_federate_sdk::executive::Executive;
+use observer::Observer;
+pub use options::{Checkpoints, Control, Options};
+pub use processes::FEDERATE_COMMAND;
+pub(crate) use schema::{Schema, TILE};
+pub(crate) use session::{Role, Session};
+pub use trace::Trace;
+
+use crate::error::fail;
+use crate::report::Summary;
+use crate::{Error, Frame, Report, Result, Simulation, Sink};
+
+/// How a federate reaches its executive.
+#[derive(Clone, Copy)]
+pub enum Link<'a> {
+    /// It is in this process.
+    Embedded(&'a Executive),
+    /// Over QUIC.
+    Remote(&'a Invite),
+}
+
+impl Link<'_> {
+    fn connect(self) -> Result<Connection> {
+        Ok(match self {
+            Self::Embedded(executive) => Connection::embedded(executive)?,
+            Self::Remote(invite) => Connection::open(invite)?,
+        })
+    }
+}
+
+impl Simulation {
+    /// Runs every federate as a thread, on an executive in this process.
+    pub fn run(
+        &self,
+        executive: &Executive,
+        options: &Options,
+        sinks: &mut [&mut dyn Sink],
+    ) -> Result<Report> {
+        let roles: Vec<_> = Role::all(self.scenario.gateways).collect();
+        self.host(Link::Embedded(executive), &roles, options, sinks)
+    }
+
+    /// Runs one gateway of a federation. Rank 0 also runs the environment. Every rank gets the
+    /// report of the whole world.
+    pub fn join(
+        &self,
+        link: Link<'_>,
+        rank: u32,
+        options: &Options,
+        sinks: &mut [&mut dyn Sink],
+    ) -> Result<Report> {
+        let gateways = self.scenario.gateways;
+        if rank >= gateways {
+            fail!(
+                Input,
+                "there is no rank {rank}: with {gateways} gateways, ranks go from 0 to {}",
+                gateways - 1
+            );
+        }
+        let roles = [Role::Gateway(rank), Role::Environment];
+        self.host(link, &roles[..if rank == 0 { 2 } else { 1 }], options, sinks)
+    }
+
+    /// Runs the plain sequential twin of the engine, which has no RTI, regions or rollback.
+    pub fn run_reference(&self, options: &Options, sinks: &mut [&mut dyn Sink]) -> Result<Report> {
+        if options.checkpoints.is_some() || options.resume.is_some() {
+            fail!(Input, "the reference neither writes checkpoints nor resumes from them");
+        }
+        let wanted = !sinks.is_empty();
+        let mut show = |frame: Frame| sinks.iter_mut().try_for_each(|sink| sink.frame(&frame));
+        let summary = self.engine.reference(&options.control, wanted.then_some(&mut show));
+        let report = summary.and_then(|summary| self.report(summary));
+        finish(sinks, report.map(|report| Report { gateways: 0, ..report }))
+    }
+
+    fn host(
+        &self,
+        link: Link<'_>,
+        roles: &[Role],
+        options: &Options,
+        sinks: &mut [&mut dyn Sink],
+    ) -> Result<Report> {
+        self.observed(link, options, sinks, |options| {
+            let play = |role: Role| {
+                on_own_thread(&role.name(), options, || self.play(link, role, options))
+            };
+            let outcomes: Vec<_> = std::thread::scope(|threads| {
+                let spawn = |&role: &Role| threads.spawn(move || play(role));
+                let players: Vec<_> = roles.iter().map(spawn).collect();
+                players.into_iter().filter_map(|player| player.join().ok()).collect()
+            });
+            self.report(first_cause(outcomes)?)
+        })
+    }
+
+    /// Runs `play` while an observer feeds the sinks, if there are any.
+    fn observed(
+        &self,
+        link: Link<'_>,
+        options: &Options,
+        sinks: &mut [&mut dyn Sink],
+        play: impl FnOnce(&Options) -> Result<Report>,
+    ) -> Result<Report> {
+        checkpoint::prepare(options)?;
+        // A failure stops this run, and not the caller's next.
+        let options = &Options { control: options.control.child(), ..options.clone() };
+        if sinks.is_empty() {
+            return play(options);
+        }
+        let observer = Observer::join(link.connect()?, &options.federation)?;
+        let outcome = std::thread::scope(|threads| {
+            let watch = || {
+                on_own_thread("the observer", options, || observer.watch(&options.control, sinks))
+            };
+            let watching = threads.spawn(watch);
+            let played = play(options).inspect_err(|_| options.control.stop());
+            match (played, watching.join().unwrap_or(Ok(None))) {
+                (Err(own), Err(other)) if own.remoteness() <= other.remoteness() => Err(own),
+                (played, watched) => watched.and(played),
+            }
+        });
+        finish(sinks, outcome)
+    }
+
+    /// Plays one federate, and returns the summary of all.
+    fn play(&self, link: Link<'_>, role: Role, options: &Options) -> Result<Summary> {
+        let mut session = Session::join(link.connect()?, role, &self.scenario, options)?;
+        let outcome = session.start().and_then(|()| self.engine.play(&mut session));
+        session.end(outcome)
+    }
+
+    fn report(&self, mut summary: Summary) -> Result<Report> {
+        self.engine.conclude(&mut summary)?;
+        Ok(Report::new(&self.scenario, summary))
+    }
+}
+
+/// Does a thread's work. If that fails or panics, the rest of the run is told to stop.
+fn on_own_thread<T>(name: &str, options: &Options, work: impl FnOnce() -> Result<T>) -> Result<T> {
+    let panicked = |_| Err(Error::Failed(format!("{name} panicked")));
+    catch_unwind(AssertUnwindSafe(work))
+        .unwrap_or_else(panicked)
+        .inspect_err(|_| options.control.stop())
+}
+
+/// Any one's result if all succeeded, and otherwise the error nearest to the cause.
+fn first_cause<T>(outcomes: Vec<Result<T>>) -> Result<T> {
+    let nearness = |outcome: &Result<T>| outcome.as_ref().err().map_or(u8::MAX, Error::remoteness);
+    outcomes.into_iter().min_by_key(nearness).unwrap_or(Err(Error::Interrupted))
+}
+
+fn finish(sinks: &mut [&mut dyn Sink], outcome: Result<Report>) -> Result<Report> {
+    let finished: Vec<_> =
+        sinks.iter_mut().map(|sink| sink.finish(outcome.as_ref().ok())).collect();
+    let report = outcome?;
+    finished.into_iter().collect::<Result<()>>().map(|()| report)
+}

@@ -1,0 +1,60 @@
+//! Compares a run with its sequential reference, step by step.
+
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, sync_channel};
+use std::thread::JoinHandle;
+
+use crate::error::fail;
+use crate::report::Summary;
+use crate::{Control, Error, Frame, Report, Result, Simulation, Sink};
+
+/// Runs the reference beside a run, and ends the run at the first step and agent that differ.
+pub struct Check {
+    frames: Receiver<Frame>,
+    reference: Option<JoinHandle<Result<Summary>>>,
+}
+
+impl Check {
+    /// Starts the reference of a simulation.
+    pub fn against(simulation: Arc<Simulation>) -> Self {
+        let (sender, frames) = sync_channel(1);
+        let reference = std::thread::spawn(move || {
+            let mut pass_on = |frame| sender.send(frame).map_err(|_| Error::Interrupted);
+            simulation.engine.reference(&Control::default(), Some(&mut pass_on))
+        });
+        Self { frames, reference: Some(reference) }
+    }
+
+    fn result(&mut self) -> Result<Summary> {
+        match self.reference.take().map(JoinHandle::join) {
+            Some(Ok(outcome)) => outcome,
+            _ => fail!(Failed, "the reference panicked"),
+        }
+    }
+}
+
+impl Sink for Check {
+    fn frame(&mut self, frame: &Frame) -> Result<()> {
+        // A resumed run starts later than the reference.
+        let Some(expected) = self.frames.iter().find(|expected| expected.step >= frame.step) else {
+            self.result()?;
+            fail!(Failed, "the reference ended before step {}", frame.step);
+        };
+        match frame.difference(&expected) {
+            Some(difference) => fail!(Failed, "the run differs from the reference at {difference}"),
+            None => Ok(()),
+        }
+    }
+
+    fn finish(&mut self, report: Option<&Report>) -> Result<()> {
+        let Some(report) = report else { return Ok(()) };
+        if let Ok(extra) = self.frames.recv() {
+            fail!(Failed, "the run ended before step {} of the reference", extra.step);
+        }
+        let expected = format!("{:016x}", self.result()?.digest);
+        if expected != report.digest {
+            fail!(Failed, "the digest is {}, and the reference's is {expected}", report.digest);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,96 @@
+//! How a run is carried out. Nothing here changes its history.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Error, Result};
+
+/// The options of a run.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Options {
+    /// The federation's name. Runs that share an executive need different ones.
+    pub federation: String,
+    /// How long to wait for the other ranks.
+    pub join_timeout: Duration,
+    /// How many threads each gateway deliberates on.
+    pub threads: usize,
+    /// Where and how often to write checkpoints.
+    pub checkpoints: Option<Checkpoints>,
+    /// A folder of checkpoints to go on from.
+    pub resume: Option<PathBuf>,
+    /// Environment variables for the federates' processes, when the run starts them.
+    #[serde(skip)]
+    pub child_environment: Vec<(String, String)>,
+    /// The way to watch and stop the run from another thread.
+    #[serde(skip)]
+    pub control: Control,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            federation: "simulation".into(),
+            join_timeout: Duration::from_secs(60),
+            child_environment: Vec::new(),
+            threads: 1,
+            checkpoints: None,
+            resume: None,
+            control: Control::default(),
+        }
+    }
+}
+
+/// Where and how often to write checkpoints. The last two are kept.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Checkpoints {
+    /// The folder. Each machine may have its own.
+    pub folder: PathBuf,
+    /// The number of steps between two.
+    pub every: std::num::NonZeroU64,
+}
+
+/// Shows how far a run is, and stops it. Clones share their state.
+#[derive(Clone, Debug, Default)]
+pub struct Control {
+    step: Arc<AtomicU64>,
+    stopped: Arc<AtomicBool>,
+    parent: Option<Arc<Control>>,
+}
+
+impl Control {
+    /// The step that the run has reached.
+    pub fn step(&self) -> u64 {
+        self.step.load(Relaxed)
+    }
+
+    /// Has the run's federates resign, and end with [`Error::Interrupted`].
+    pub fn stop(&self) {
+        self.stopped.store(true, Relaxed);
+    }
+
+    /// Fails with [`Error::Interrupted`] once the run was told to stop.
+    pub fn check(&self) -> Result<()> {
+        match self.stopped.load(Relaxed) {
+            true => Err(Error::Interrupted),
+            false => self.parent.as_ref().map_or(Ok(()), |parent| parent.check()),
+        }
+    }
+
+    pub(crate) fn reached(&self, step: u64) {
+        self.step.store(step, Relaxed);
+    }
+
+    /// A control that stops with this one, and can stop without it.
+    pub(crate) fn child(&self) -> Self {
+        Self {
+            step: self.step.clone(),
+            stopped: Arc::default(),
+            parent: Some(Arc::new(self.clone())),
+        }
+    }
+}
