@@ -191,6 +191,8 @@ fn moving_regions(regions: u32) -> Result<f64> {
             )));
         }
     }
+    points.resign(muster_gateway::sdk::ResignAction::Divest)?;
+    windows.resign(muster_gateway::sdk::ResignAction::Divest)?;
     Ok(spent.as_secs_f64() / f64::from(steps * regions))
 }
 

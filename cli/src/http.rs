@@ -5,16 +5,12 @@ use std::net::SocketAddr;
 use muster_gateway::{Error, Result};
 
 /// Binds an address, and serves there for as long as the process lives.
-pub(crate) fn serve(
-    address: &str,
-    routes: impl FnOnce(SocketAddr) -> axum::Router,
-) -> Result<SocketAddr> {
+pub(crate) fn serve(address: &str, routes: axum::Router) -> Result<SocketAddr> {
     let start = || {
         let listener = std::net::TcpListener::bind(address)?;
         listener.set_nonblocking(true)?;
         let bound = listener.local_addr()?;
-        let (runtime, routes) =
-            (tokio::runtime::Builder::new_current_thread().enable_all().build()?, routes(bound));
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
         std::thread::Builder::new().name("http".into()).spawn(move || {
             runtime.block_on(async {
                 axum::serve(tokio::net::TcpListener::from_std(listener)?, routes).await

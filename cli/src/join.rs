@@ -65,8 +65,8 @@ impl Join {
                 gateways - 1
             )));
         }
-        self.flags.carry_out(&simulation, terminal, |mut options, sinks| {
-            (options.federation, options.join_timeout) = (self.federation, self.join_timeout);
+        self.flags.carry_out(&simulation, &self.federation, terminal, |mut options, sinks| {
+            options.join_timeout = self.join_timeout;
             let Some((address, path)) =
                 self.host.as_ref().zip(self.invite.path()).filter(|_| rank == 0)
             else {

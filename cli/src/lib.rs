@@ -15,9 +15,11 @@ mod join;
 mod launcher;
 mod metrics;
 mod play;
+mod record;
 mod rti;
 mod status;
 mod terminal;
+mod viewer;
 
 use std::process::ExitCode;
 
@@ -43,6 +45,10 @@ fn dispatch(command: Command, catalog: &Catalog, terminal: &Terminal) -> Result<
         Command::Join(join) => join.execute(catalog, terminal),
         Command::Rti(rti) => rti.execute(terminal),
         Command::Status(status) => status.execute(terminal),
+        Command::Record(record) => record.execute(catalog, terminal),
+        Command::Replay(replay) => replay.execute(catalog, terminal),
+        Command::Diff(diff) => diff.execute(terminal),
+        Command::View(view) => view.execute(catalog, terminal),
         Command::Fom(fom) => fom.execute(terminal),
         Command::Games(games) => games.execute(catalog, terminal),
         #[cfg(feature = "builtin")]

@@ -13,9 +13,10 @@ pub(crate) fn serve(address: &str, executive: Weak<Executive>) -> Result<()> {
         let text = executive.upgrade().map_or(String::new(), |executive| render(&executive));
         async { ([(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text) }
     };
-    let bound = crate::http::serve(address, |_| {
-        axum::Router::new().route("/metrics", axum::routing::get(page))
-    })?;
+    let bound = crate::http::serve(
+        address,
+        axum::Router::new().route("/metrics", axum::routing::get(page)),
+    )?;
     tracing::info!("metrics are at http://{bound}/metrics");
     Ok(())
 }

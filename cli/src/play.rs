@@ -7,12 +7,13 @@ use std::sync::Arc;
 use clap::{Args, ValueEnum};
 use muster_gateway::sdk::executive::{Executive, Listen};
 use muster_gateway::{
-    Arbiter, Catalog, Check, Checkpoints, Options, Overrides, Placement, Report, Result,
+    Arbiter, Catalog, Check, Checkpoints, Options, Overrides, Placement, Recorder, Report, Result,
     Simulation, Sink, Trace,
 };
 
 use crate::rti::Serving;
 use crate::terminal::Terminal;
+use crate::viewer;
 
 #[derive(Args)]
 pub(crate) struct GameFlags {
@@ -73,6 +74,15 @@ pub(crate) struct RunFlags {
     /// Write one line of JSON a step
     #[arg(long, value_name = "FILE")]
     trace: Option<PathBuf>,
+    /// Write a recording, for `replay`, `diff` and `view`
+    #[arg(long, value_name = "FILE")]
+    record: Option<PathBuf>,
+    /// Show the run in the browser, and keep serving it until Ctrl-C
+    #[arg(long)]
+    view: bool,
+    /// The TCP address of the viewer
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:0", requires = "view")]
+    view_listen: String,
     /// Write checkpoints to this folder; the last two are kept
     #[arg(long, value_name = "DIR")]
     checkpoint: Option<PathBuf>,
@@ -92,6 +102,7 @@ impl RunFlags {
     pub(crate) fn carry_out(
         self,
         simulation: &Arc<Simulation>,
+        federation: &str,
         terminal: &Terminal,
         play: impl FnOnce(Options, &mut [&mut dyn Sink]) -> Result<Report>,
     ) -> Result<()> {
@@ -101,7 +112,17 @@ impl RunFlags {
         (options.resume, options.threads) = (self.resume, self.threads.into());
         (options.control, options.child_environment) = (terminal.control(), terminal.environment());
 
-        let mut sinks = Vec::<Box<dyn Sink>>::new();
+        options.federation = federation.into();
+
+        let (mut sinks, scenario) = (Vec::<Box<dyn Sink>>::new(), Some(simulation.scenario()));
+        if let Some(path) = self.record {
+            sinks.push(Box::new(Recorder::create(path, federation, scenario)?));
+        }
+        if self.view {
+            let source = viewer::Source::live(federation, scenario);
+            viewer::serve(source.clone(), &self.view_listen)?;
+            sinks.push(Box::new(source));
+        }
         if let Some(path) = self.trace {
             sinks.push(Box::new(Trace::create(path)?));
         }
@@ -112,7 +133,12 @@ impl RunFlags {
         let report =
             terminal.with_progress(simulation.scenario().steps, || play(options, &mut sinks))?;
         let checked = if self.check { "Every step equals the reference.\n" } else { "" };
-        terminal.print(&report, format_args!("{report}{checked}"))
+        terminal.print(&report, format_args!("{report}{checked}"))?;
+        if self.view {
+            eprintln!("The viewer stays up until Ctrl-C.");
+            terminal.wait_for_signal(&terminal.control());
+        }
+        Ok(())
     }
 }
 
@@ -149,18 +175,23 @@ pub(crate) struct Run {
 impl Run {
     pub(crate) fn execute(self, catalog: &Catalog, terminal: &Terminal) -> Result<()> {
         let simulation = self.game.load(catalog)?;
-        self.flags.carry_out(&simulation, terminal, |options, sinks| {
-            if self.reference {
-                return simulation.run_reference(&options, sinks);
-            }
-            let executive: Arc<Executive> = self.serving.start()?;
-            match self.transport {
-                Transport::Memory => simulation.run(&executive, &options, sinks),
-                Transport::Quic => {
-                    let invite = executive.listen(Listen::on("127.0.0.1:0"))?;
-                    simulation.run_processes(&executive, &invite, &options, sinks)
+        self.flags.carry_out(
+            &simulation,
+            &Options::default().federation,
+            terminal,
+            |options, sinks| {
+                if self.reference {
+                    return simulation.run_reference(&options, sinks);
                 }
-            }
-        })
+                let executive: Arc<Executive> = self.serving.start()?;
+                match self.transport {
+                    Transport::Memory => simulation.run(&executive, &options, sinks),
+                    Transport::Quic => {
+                        let invite = executive.listen(Listen::on("127.0.0.1:0"))?;
+                        simulation.run_processes(&executive, &invite, &options, sinks)
+                    }
+                }
+            },
+        )
     }
 }

@@ -3,7 +3,7 @@
 use clap::Args;
 use muster_gateway::Result;
 use muster_gateway::sdk::blocking::Connection;
-use muster_gateway::sdk::{self, FederateStatus, FederationStatus, Time};
+use muster_gateway::sdk::{FederateStatus, FederationStatus, Time};
 use serde_json::{Value, json};
 
 use crate::invite::InviteFlag;
@@ -20,11 +20,11 @@ pub(crate) struct Status {
 impl Status {
     pub(crate) fn execute(self, terminal: &Terminal) -> Result<()> {
         let status = Connection::open(&self.invite.read()?)?.status()?;
-        terminal.print(&to_json(&status), &status)
+        terminal.print(&json!({ "federations": status.federations.iter().map(federation_json).collect::<Value>() }), &status)
     }
 }
 
-pub(crate) fn to_json(status: &sdk::Status) -> Value {
+pub(crate) fn federation_json(f: &FederationStatus) -> Value {
     let number = |time: Time| match time {
         Time::Integer(time) => json!(time),
         Time::Float(time) => json!(time),
@@ -37,12 +37,9 @@ pub(crate) fn to_json(status: &sdk::Status) -> Value {
             "sent_ahead": f.sent_ahead, "queued": f.queued, "unread_bytes": f.unread_bytes,
         })
     };
-    let federation = |f: &FederationStatus| {
-        json!({
-            "name": f.name, "federates": f.federates.iter().map(federate).collect::<Value>(),
-            "sync_points": f.sync_points, "saving": f.saving, "restoring": f.restoring,
-            "objects": f.objects, "regions": f.regions,
-        })
-    };
-    json!({ "federations": status.federations.iter().map(federation).collect::<Value>() })
+    json!({
+        "name": f.name, "federates": f.federates.iter().map(federate).collect::<Value>(),
+        "sync_points": f.sync_points, "saving": f.saving, "restoring": f.restoring,
+        "objects": f.objects, "regions": f.regions,
+    })
 }

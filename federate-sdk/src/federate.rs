@@ -12,7 +12,7 @@ use std::collections::{BTreeMap, VecDeque};
 
 use muster_fom::{Model, Module};
 use muster_protocol::clock::{Bound, Clock};
-use muster_protocol::wire::{ExecutiveRequest, Message, Reply, Request};
+use muster_protocol::wire::{ExecutiveRequest, Message, Reflections, Reply, Request};
 use muster_protocol::{Callback, FederateHandle, Result, TimeKind};
 pub use object::{Interaction, NewObject};
 
@@ -38,6 +38,7 @@ pub struct Federate {
     /// Callbacks and refusals that were read while waiting for something else, with the number
     /// of bytes that had been received when each was.
     backlog: VecDeque<(Result<Callback>, u64)>,
+    reflections: Option<Reflections>,
     unanswered: usize,
     reply: Option<Result<Reply>>,
     objects: object::Ledger,
@@ -61,6 +62,7 @@ impl Federate {
             floor: None,
             others: BTreeMap::new(),
             backlog: VecDeque::new(),
+            reflections: None,
             unanswered: 0,
             reply: None,
             objects: object::Ledger::default(),
@@ -114,6 +116,15 @@ impl Federate {
     /// The next callback, if one has already been read from the link. It sends nothing.
     #[inline]
     pub fn buffered_callback(&mut self) -> Result<Option<Callback>> {
+        if self.backlog.is_empty()
+            && let Some(reflection) = self.reflections.as_mut().and_then(Iterator::next)
+        {
+            return Ok(Some(reflection));
+        }
+        self.next_in_line()
+    }
+
+    fn next_in_line(&mut self) -> Result<Option<Callback>> {
         let callback = match self.backlog.pop_front() {
             Some((event, _)) => Some(event),
             None => self.read()?,
@@ -181,8 +192,13 @@ impl Federate {
     /// Decodes up to the next callback or refusal.
     #[inline]
     fn read(&mut self) -> Result<Option<Result<Callback>>> {
-        while let Some(message) = self.channel.pop()? {
+        loop {
+            if let Some(callback) = self.reflections.as_mut().and_then(Iterator::next) {
+                return Ok(Some(Ok(callback)));
+            }
+            let Some(message) = self.channel.pop()? else { return Ok(None) };
             match message {
+                Message::Reflections(reflections) => self.reflections = Some(reflections),
                 Message::Callback(callback) => {
                     if self.note_arrival(&callback) {
                         return Ok(Some(Ok(callback)));
@@ -202,7 +218,6 @@ impl Federate {
                 Message::Stalled(report) => tracing::warn!("still waiting: {report}"),
             }
         }
-        Ok(None)
     }
 
     /// Keeps track of members and objects, and says whether the callback makes sense here.

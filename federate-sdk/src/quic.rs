@@ -22,6 +22,7 @@ pub(crate) struct QuicLink {
     pub connection: quinn::Connection,
     send: quinn::SendStream,
     receive: quinn::RecvStream,
+    prober: quic::Prober,
 }
 
 impl QuicLink {
@@ -71,7 +72,7 @@ impl QuicLink {
         let hello = quic::hello(wire::VERSION, &invite.secret);
         send.write_all(&hello).await.map_err(|e| quic::explain_stream(&connection, e))?;
         receive.read_exact(&mut [0]).await.map_err(|e| quic::explain_stream(&connection, e))?;
-        Ok(Self { connection, send, receive })
+        Ok(Self { connection, send, receive, prober: quic::Prober::default() })
     }
 
     pub(crate) async fn advance(
@@ -79,14 +80,16 @@ impl QuicLink {
         unsent: &[u8],
         decoder: &mut Decoder,
     ) -> Result<Progress> {
-        let Self { connection, send, receive } = self;
+        let Self { connection, send, receive, prober } = self;
         tokio::select! {
             biased;
             written = send.write(unsent), if !unsent.is_empty() => {
+                prober.wrote(connection);
                 written.map(Progress::Wrote).map_err(|e| quic::explain_stream(connection, e))
             }
             read = quic::read(connection, receive, decoder) => read.map(Progress::Read),
             Ok(datagram) = connection.read_datagram() => Ok(Progress::Datagram(datagram)),
+            never = prober.run(connection) => match never {},
         }
     }
 

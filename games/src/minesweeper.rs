@@ -49,23 +49,16 @@ pub(crate) struct Soldier {
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Mine;
 
-#[derive(Clone, Copy, PartialEq, Serialize)]
-#[serde(rename_all = "snake_case")]
-enum Sight {
-    Obstacle,
-    Soldier,
-    Mine,
-    Empty,
-    /// Empty, and nearer to the border. Only a soldier with a mine looks for that.
-    Outward,
-}
-
+/// Sets of neighbours are masks: bit 0 is north, and the rest follow clockwise.
 #[derive(Serialize)]
 pub(crate) struct Percept {
     carrying: bool,
-    on_border: bool,
-    /// Clockwise from north.
-    around: [Sight; 8],
+    /// It carries a mine and is on the border.
+    can_drop: bool,
+    empty: u8,
+    /// The empty neighbours that are nearer to the border, while it carries a mine.
+    outward: u8,
+    soldiers: u8,
     mine: Option<ItemRef>,
     lost_to: Option<AgentId>,
 }
@@ -135,24 +128,25 @@ impl Game for Minesweeper {
     #[inline]
     fn sense(&self, view: &View<'_, Self>) -> Percept {
         let Agent { cell: here, state: Soldier { carrying, .. }, .. } = *view.me();
+        let (soldiers, mines) = (view.occupied_around(), view.items_around());
+        let empty = self.map.passable_around(here) & !soldiers & !mines;
+        let neighbour = |way: u32| here.offset(Cell::AROUND[way as usize]);
+        let leads_out = |way: &u32| self.to_border.descends(here, neighbour(*way));
         // The environment cannot see soldiers, so a mine can appear underfoot.
-        let mut mine = view.items_at(here).next();
-        let around = Cell::AROUND.map(|offset| {
-            let cell = here.offset(offset);
-            let lying = view.items_at(cell).next();
-            mine = mine.or(lying);
-            match () {
-                () if !self.map.is_passable(cell) => Sight::Obstacle,
-                () if view.is_occupied(cell) => Sight::Soldier,
-                () if lying.is_some() => Sight::Mine,
-                () if carrying && self.to_border.descends(here, cell) => Sight::Outward,
-                () => Sight::Empty,
-            }
+        let mine = view.items_at(here).next().or_else(|| match mines {
+            0 => None,
+            _ => view.items_at(neighbour(mines.trailing_zeros())).next(),
         });
         Percept {
             carrying,
-            on_border: self.to_border.is_goal(here),
-            around,
+            can_drop: carrying && self.to_border.is_goal(here),
+            empty,
+            outward: if carrying {
+                empty & (0..8).filter(leads_out).map(|way| 1 << way).sum::<u8>()
+            } else {
+                0
+            },
+            soldiers,
             mine: mine.map(|mine| mine.reference()),
             lost_to: view.verdict().filter(|verdict| !verdict.won()).and_then(|lost| lost.winner),
         }
@@ -161,23 +155,20 @@ impl Game for Minesweeper {
     #[inline]
     fn decide(&self, percept: &Percept, heading: &mut u8, dice: &mut Dice) -> Action {
         match (percept.carrying, percept.mine) {
-            (true, _) if percept.on_border => return Action::Drop,
+            (true, _) if percept.can_drop => return Action::Drop,
             (false, Some(mine)) => return Action::PickUp(mine),
             _ => {}
         }
-        let roll = dice.roll() as usize;
-        let wanted =
-            if percept.around.contains(&Sight::Outward) { Sight::Outward } else { Sight::Empty };
-        // It keeps its heading for a while, unless somebody has just beaten it to a cell.
-        let turns = percept.carrying || percept.lost_to.is_some() || roll.is_multiple_of(4);
-        let first = if turns { roll / 4 } else { usize::from(*heading) };
-        match (first..first + 8).map(|way| way % 8).find(|way| percept.around[*way] == wanted) {
-            Some(way) => {
-                *heading = way as u8;
-                Action::Step(*heading)
-            }
-            None => Action::Wait,
+        let open = if percept.outward != 0 { percept.outward } else { percept.empty };
+        if open == 0 {
+            return Action::Wait;
         }
+        // It keeps its heading for a while, unless somebody has just beaten it to a cell.
+        let roll = dice.roll();
+        let turns = percept.carrying | percept.lost_to.is_some() | roll.is_multiple_of(4);
+        let first = std::hint::select_unpredictable(turns, roll / 4, u32::from(*heading));
+        *heading = ((first + open.rotate_right(first).trailing_zeros()) % 8) as u8;
+        Action::Step(*heading)
     }
 
     #[inline]

@@ -181,6 +181,16 @@ pub trait Sink: Send {
     /// Takes one frame.
     fn frame(&mut self, frame: &Frame) -> Result<()>;
 
+    /// Takes the federation's status, a few times a second.
+    fn status(&mut self, _status: &muster_federate_sdk::FederationStatus) -> Result<()> {
+        Ok(())
+    }
+
+    /// Takes one callback of a federation that is not a game, as JSON.
+    fn event(&mut self, _event: &serde_json::Value) -> Result<()> {
+        Ok(())
+    }
+
     /// The run is over, and has a report unless it failed.
     fn finish(&mut self, report: Option<&Report>) -> Result<()>;
 }

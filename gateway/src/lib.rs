@@ -12,6 +12,7 @@ mod error;
 mod fingerprint;
 mod frame;
 mod map;
+mod recording;
 mod report;
 mod run;
 mod scenario;
@@ -24,7 +25,8 @@ pub use frame::{AgentFrame, Area, ClaimFrame, Frame, ItemFrame, Look, Looks, Sha
 pub use map::{Cell, Map};
 pub use muster_federate_sdk as sdk;
 pub use muster_resolver as resolver;
+pub use recording::{Recorder, Recording, StepFigures};
 pub use report::{ItemCounts, MapSize, Report, Tally};
-pub use run::{Check, Checkpoints, Control, FEDERATE_COMMAND, Link, Options, Trace};
+pub use run::{Check, Checkpoints, Control, FEDERATE_COMMAND, Link, Observer, Options, Trace};
 pub use scenario::{Arbiter, Overrides, Placement, Scenario};
 pub use stepped::{Agent, Claims, Data, Environment, Game, Item, ItemRef, View};

@@ -1,7 +1,9 @@
 //! The grid that a world is played on.
 
+mod bitmap;
 mod read;
 
+pub(crate) use bitmap::Bitmap;
 use serde::{Deserialize, Serialize};
 
 use crate::Dice;
@@ -57,14 +59,14 @@ pub struct Map {
     width: u32,
     height: u32,
     passable: u32,
-    /// One bit a cell, row by row, low bits first.
-    bits: Vec<u8>,
+    bits: Bitmap,
 }
 
 #[derive(Serialize, Deserialize)]
 struct Packed {
     width: u32,
     height: u32,
+    /// One bit a cell, row by row, low bits first, in hexadecimal.
     bits: String,
 }
 
@@ -81,10 +83,9 @@ impl Map {
 
     /// The size must have been checked, and `cells` must cover it.
     fn from_cells(width: u32, height: u32, cells: impl Iterator<Item = bool>) -> Self {
-        let mut bits = vec![0u8; (width as usize * height as usize).div_ceil(8)];
-        let mut passable = 0;
-        for (at, open) in cells.enumerate() {
-            bits[at / 8] |= u8::from(open) << (at % 8);
+        let (mut bits, mut passable) = (Bitmap::new(width, height), 0);
+        for (cell, open) in grid(width, height).zip(cells) {
+            bits.set(cell, open);
             passable += u32::from(open);
         }
         Self { width, height, passable, bits }
@@ -120,13 +121,18 @@ impl Map {
     /// Whether a cell is on the map and can be walked on.
     #[inline]
     pub fn is_passable(&self, cell: Cell) -> bool {
-        self.index(cell).is_some_and(|at| self.bits[at / 8] >> (at % 8) & 1 == 1)
+        self.bits.get(cell)
+    }
+
+    /// Which neighbours of a cell of the map can be walked on: bit `n` is for `Cell::AROUND[n]`.
+    #[inline]
+    pub fn passable_around(&self, cell: Cell) -> u8 {
+        self.bits.around(cell)
     }
 
     /// The cells that can be walked on, row by row.
     pub fn cells(&self) -> impl Iterator<Item = Cell> + Clone {
-        let row = move |y| (0..self.width as i32).map(move |x| Cell { x, y });
-        (0..self.height as i32).flat_map(row).filter(|cell| self.is_passable(*cell))
+        grid(self.width, self.height).filter(|cell| self.is_passable(*cell))
     }
 
     /// `count` different passable cells at random, row by row, or all if there are fewer.
@@ -145,9 +151,15 @@ impl Map {
     }
 }
 
+fn grid(width: u32, height: u32) -> impl Iterator<Item = Cell> + Clone {
+    (0..height as i32).flat_map(move |y| (0..width as i32).map(move |x| Cell { x, y }))
+}
+
 impl From<Map> for Packed {
     fn from(map: Map) -> Self {
-        Self { width: map.width, height: map.height, bits: hex::encode(map.bits) }
+        let mut bits = vec![0u8; (map.width as usize * map.height as usize).div_ceil(8)];
+        map.cells().filter_map(|cell| map.index(cell)).for_each(|at| bits[at / 8] |= 1 << (at % 8));
+        Self { width: map.width, height: map.height, bits: hex::encode(bits) }
     }
 }
 

@@ -213,3 +213,10 @@ impl fmt::Display for Report {
         lines.iter().try_for_each(|(name, value)| writeln!(f, "  {name:column$}  {value}"))
     }
 }
+
+pub(crate) fn time_as_json(time: muster_federate_sdk::Time) -> serde_json::Value {
+    match time {
+        muster_federate_sdk::Time::Integer(time) => time.into(),
+        muster_federate_sdk::Time::Float(time) => time.into(),
+    }
+}

@@ -16,7 +16,7 @@ pub use check::Check;
 use muster_federate_sdk::Invite;
 use muster_federate_sdk::blocking::Connection;
 use muster_federate_sdk::executive::Executive;
-use observer::Observer;
+pub use observer::Observer;
 pub use options::{Checkpoints, Control, Options};
 pub use processes::FEDERATE_COMMAND;
 pub(crate) use schema::{Schema, TILE};
@@ -124,10 +124,10 @@ impl Simulation {
         if sinks.is_empty() {
             return play(options);
         }
-        let observer = Observer::join(link.connect()?, &options.federation)?;
+        let observer = Observer::of_own_run(link, &options.federation)?;
         let outcome = std::thread::scope(|threads| {
             let watch = || {
-                on_own_thread("the observer", options, || observer.watch(&options.control, sinks))
+                on_own_thread("the observer", options, || observer.follow(&options.control, sinks))
             };
             let watching = threads.spawn(watch);
             let played = play(options).inspect_err(|_| options.control.stop());
@@ -146,7 +146,7 @@ impl Simulation {
         session.end(outcome)
     }
 
-    fn report(&self, mut summary: Summary) -> Result<Report> {
+    pub(crate) fn report(&self, mut summary: Summary) -> Result<Report> {
         self.engine.conclude(&mut summary)?;
         Ok(Report::new(&self.scenario, summary))
     }

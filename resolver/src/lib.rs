@@ -41,6 +41,7 @@
 mod cascade;
 mod claim;
 mod crowding;
+mod exclusive;
 mod resolver;
 mod rule;
 mod rules;

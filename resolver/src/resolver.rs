@@ -2,6 +2,7 @@
 
 use crate::cascade::Links;
 use crate::crowding::Crowding;
+use crate::exclusive::Exclusive;
 use crate::{AgentId, Claim, Contest, Kind, Reason, Resource, Rule, Scope, Verdict, Verdicts};
 
 /// How far from an agent a resource that it claims can be.
@@ -45,6 +46,7 @@ pub struct Resolver {
     bundle_depth: Option<u8>,
     verdicts: Verdicts,
     crowding: Crowding,
+    exclusive: Exclusive,
     /// A packed resource, then a place in the input.
     suspects: Vec<u128>,
     links: Links,
@@ -123,7 +125,7 @@ impl Resolver {
     /// Gives each claim its verdict. `round` is the step or the time, for rules that draw lots.
     pub fn resolve(&mut self, round: u64, claims: &[Claim]) -> Result<&Verdicts, Error> {
         u32::try_from(claims.len()).map_err(|_| Error::TooMany)?;
-        self.find_suspects(claims)?;
+        self.find_suspects(round, claims)?;
         self.hold_contests(round, claims)?;
         if self.is_all_or_nothing() {
             self.links.bundle(claims);
@@ -138,8 +140,8 @@ impl Resolver {
         &self.verdicts
     }
 
-    /// Lets every claim win for now, and lists those that a rule must see.
-    fn find_suspects(&mut self, claims: &[Claim]) -> Result<(), Error> {
+    /// Settles the exclusive claims, lets the others win for now, and lists those that a rule must see.
+    fn find_suspects(&mut self, round: u64, claims: &[Claim]) -> Result<(), Error> {
         let mut always_seen = [None; 256];
         for (slot, entry) in always_seen.iter_mut().zip(&self.kinds) {
             *slot = entry.as_ref().map(|e| matches!(e.scope, Scope::Resource | Scope::Kind));
@@ -147,20 +149,29 @@ impl Resolver {
         self.crowding.reset(claims.len());
         self.verdicts.each.clear();
         self.verdicts.each.extend(claims.iter().map(|claim| {
-            self.crowding.add(claim.resource);
+            let always = always_seen[usize::from(claim.resource.kind().0)];
+            self.crowding.add(claim.resource, always != Some(false));
             Verdict { reason: Reason::Uncontested, winner: Some(claim.agent) }
         }));
+        let suspects = self.crowding.suspects();
         self.suspects.clear();
-        for (place, Claim { agent, resource, .. }) in (0u32..).zip(claims) {
-            let Some(seen) = always_seen[usize::from(resource.kind().0)] else {
-                return Err(Error::NoRule(*agent, resource.kind()));
-            };
-            if seen || self.crowding.may_be_contested(*resource) {
-                self.suspects.push(resource.packed() << 32 | u128::from(place));
+        self.exclusive.reset(suspects.len());
+        for &place in suspects {
+            let claim = &claims[place as usize];
+            match self.kinds.get(usize::from(claim.resource.kind().0)) {
+                Some(Some(entry)) if entry.scope == Scope::Exclusive => {
+                    self.exclusive.add(place, claim, entry.rule.score(round, claim));
+                }
+                Some(Some(_)) => {
+                    self.suspects.push(claim.resource.packed() << 32 | u128::from(place))
+                }
+                _ => return Err(Error::NoRule(claim.agent, claim.resource.kind())),
             }
         }
         self.suspects.sort_unstable();
-        Ok(())
+        let repeated =
+            self.exclusive.settle(&mut self.verdicts.each).map_err(|place| claims[place as usize]);
+        repeated.map_err(|claim| Error::Repeated(claim.agent, self.describe(claim.resource)))
     }
 
     fn hold_contests(&mut self, round: u64, claims: &[Claim]) -> Result<(), Error> {
@@ -173,7 +184,7 @@ impl Resolver {
             let Some(entry) = &self.kinds[kind_of(&of_kind[0])] else { continue };
             let mut resources = of_kind.chunk_by(|a, b| a >> 32 == b >> 32).peekable();
             while let Some(on_one) = resources.next() {
-                if on_one.len() == 1 && matches!(entry.scope, Scope::Contested | Scope::Exclusive) {
+                if on_one.len() == 1 && entry.scope == Scope::Contested {
                     continue;
                 }
                 let first = places.len();

@@ -11,7 +11,8 @@ pub enum Scope {
     Resource,
     /// Those on one resource, when there are several. A lone claim wins unseen, which is quick.
     Contested,
-    /// As `Contested`, and exactly one of them wins. Ownership of an attribute can stand in for it.
+    /// None: the highest [`score`](Rule::score) wins, then the highest priority and id. This is the
+    /// quickest, and ownership of an attribute can stand in for it.
     Exclusive,
     /// All of its kind. A verdict must still depend only on claims within the rule's
     /// [`spread`](Rule::spread) and [`depth`](Rule::depth).
@@ -44,6 +45,11 @@ pub trait Rule: Send + Sync + 'static {
     /// Which claims it sees at a time.
     fn scope(&self) -> Scope {
         Scope::Resource
+    }
+
+    /// A claim's rank, when the scope is [`Scope::Exclusive`].
+    fn score(&self, _round: u64, claim: &Claim) -> i64 {
+        claim.priority.into()
     }
 
     /// How far from a claim's place the claims that compete with it can be.

@@ -1,78 +1,274 @@
-//! A guest federate that puts the players' parts of each frame together.
+//! A guest federate that watches a federation and feeds sinks.
 //!
 //! It takes no part in time. When it is slow, the executive's backpressure holds the players.
 
-use std::collections::BTreeMap;
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+mod events;
 
-use muster_federate_sdk::blocking::{Connection, Federate};
-use muster_federate_sdk::{Callback, Join, ResignAction};
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+use events::Events;
+use muster_federate_sdk::blocking::Federate;
+use muster_federate_sdk::{
+    Callback, FederateHandle, InteractionClass, Join, Parameter, ResignAction, Values,
+};
 
 use super::pieces::Pieces;
 use super::session::POLL;
-use super::{Control, Schema, schema};
+use super::{Control, Link, Role, Schema, schema};
+use crate::error::fail;
 use crate::report::Summary;
-use crate::{Dice, Frame, Result, Sink};
+use crate::{Catalog, Dice, Error, Frame, Report, Result, Scenario, Sink};
 
-pub(super) struct Observer {
+const STATUS_INTERVAL: Duration = Duration::from_millis(250);
+
+/// A passive member of any federation. In a game's it gets the frames, and in any other every
+/// discovery, update and interaction.
+pub struct Observer {
     federate: Federate,
+    federation: String,
+    subject: Subject,
+    scenario: Option<Scenario>,
+    /// What came while the scenario was awaited.
+    early: VecDeque<Callback>,
+}
+
+enum Subject {
+    Game(Box<Assembly>),
+    Other(Events),
+}
+
+/// Puts the players' parts of each frame, and of the result, together.
+struct Assembly {
     schema: Schema,
+    pieces: Pieces,
+    frames: BTreeMap<u64, (u32, Frame)>,
+    summaries: Vec<Summary>,
+    result: Option<Summary>,
+    /// How many are members now.
+    players: u32,
 }
 
 impl Observer {
-    pub(super) fn join(connection: Connection, federation: &str) -> Result<Self> {
-        let join = Join::or_create(schema::federation(federation), unique_name("observer"));
-        let mut federate = connection.join(join.federate_type("observer").guest())?;
-        let schema = Schema::new(federate.model())?;
-        federate.subscribe_interaction(schema.frame, None)?;
-        federate.subscribe_interaction(schema.summary, None)?;
-        federate.confirm()?;
-        Ok(Self { federate, schema })
+    /// Joins the named federation, or the only one, and waits for there to be one.
+    pub fn attach(link: Link<'_>, federation: Option<&str>, control: &Control) -> Result<Self> {
+        let mut connection = link.connect()?;
+        let mut told = false;
+        let name = loop {
+            let all = connection.status()?.federations.into_iter().map(|found| found.name);
+            match &all
+                .filter(|name| federation.is_none_or(|wanted| wanted == name))
+                .collect::<Vec<_>>()[..]
+            {
+                [] if !std::mem::replace(&mut told, true) => {
+                    tracing::info!("waiting for the federation to be created")
+                }
+                [] => std::thread::sleep(POLL / 10),
+                [only] => break only.clone(),
+                several => fail!(Input, "choose one of the federations {several:?}"),
+            }
+            control.check()?;
+        };
+        let mut observer =
+            Self::new(connection.join(guest(Join::existing(&name, unique_name())))?, name)?;
+        if let Subject::Game(game) = &observer.subject {
+            observer.scenario = Some(receive_scenario(
+                &mut observer.federate,
+                &game.schema,
+                control,
+                &mut observer.early,
+            )?);
+        }
+        Ok(observer)
     }
 
-    /// Feeds the sinks until the players have told their results, and returns those.
-    pub(super) fn watch(
+    /// Joins before the players do, so that no frame is missed.
+    pub(super) fn of_own_run(link: Link<'_>, federation: &str) -> Result<Self> {
+        let join = guest(Join::or_create(schema::federation(federation), unique_name()));
+        Self::new(link.connect()?.join(join)?, federation.into())
+    }
+
+    fn new(mut federate: Federate, federation: String) -> Result<Self> {
+        let subject = match Schema::new(federate.model()) {
+            Ok(schema) => {
+                federate.subscribe_interaction(schema.frame, None)?;
+                federate.subscribe_interaction(schema.summary, None)?;
+                let (pieces, frames, summaries) = Default::default();
+                Subject::Game(Box::new(Assembly {
+                    schema,
+                    pieces,
+                    frames,
+                    summaries,
+                    result: None,
+                    players: 0,
+                }))
+            }
+            Err(_) => Subject::Other(Events::subscribe(&mut federate)?),
+        };
+        federate.confirm()?;
+        Ok(Self { federate, federation, subject, scenario: None, early: VecDeque::new() })
+    }
+
+    /// The federation's name.
+    pub fn federation(&self) -> &str {
+        &self.federation
+    }
+
+    /// The scenario, if the federation is a game's.
+    pub fn scenario(&self) -> Option<&Scenario> {
+        self.scenario.as_ref()
+    }
+
+    /// Feeds the sinks until the game is over, the last other federate has left, or `control` stops
+    /// it. A game that ends has a report, with all its figures if it is in the catalog.
+    pub fn watch(
+        mut self,
+        catalog: &Catalog,
+        control: &Control,
+        sinks: &mut [&mut dyn Sink],
+    ) -> Result<Option<Report>> {
+        let scenario = self.scenario.take();
+        let report =
+            |(summary, scenario): (Summary, Scenario)| match catalog.build(scenario.clone()) {
+                Ok(simulation) => simulation.report(summary),
+                Err(_) => Ok(Report::new(&scenario, summary)),
+            };
+        let outcome = match self.follow(control, sinks) {
+            Err(Error::Interrupted) => Ok(None),
+            outcome => outcome.and_then(|summary| summary.zip(scenario).map(report).transpose()),
+        };
+        let ended = outcome.as_ref().ok().and_then(Option::as_ref);
+        let finished: Vec<_> = sinks.iter_mut().map(|sink| sink.finish(ended)).collect();
+        outcome.and_then(|report| finished.into_iter().collect::<Result<()>>().map(|()| report))
+    }
+
+    pub(super) fn follow(
         mut self,
         control: &Control,
         sinks: &mut [&mut dyn Sink],
     ) -> Result<Option<Summary>> {
-        let outcome = self.gather(control, sinks);
+        let outcome = self.feed(control, sinks);
         _ = self.federate.resign(ResignAction::NoAction);
-        outcome.map(Some)
+        outcome
     }
 
-    fn gather(&mut self, control: &Control, sinks: &mut [&mut dyn Sink]) -> Result<Summary> {
-        let mut pieces = Pieces::default();
-        let mut frames = BTreeMap::<u64, (u32, Frame)>::new();
-        let mut summaries = Vec::new();
+    fn feed(&mut self, control: &Control, sinks: &mut [&mut dyn Sink]) -> Result<Option<Summary>> {
+        let mut status_due = Instant::now();
         loop {
             control.check()?;
-            let Some(Callback::Interaction { class, values, receipt, .. }) =
-                self.federate.next_callback_within(POLL)?
-            else {
-                continue;
-            };
-            let Some(bytes) = pieces.add(&self.schema, receipt.sender, &values) else { continue };
-            if class == self.schema.summary {
-                let (players, summary): (u32, Summary) = postcard::from_bytes(&bytes)?;
-                summaries.push(summary);
-                if summaries.len() == players as usize {
-                    return Ok(summaries.into_iter().fold(Summary::default(), Summary::merge));
+            let buffered = self
+                .early
+                .pop_front()
+                .map_or_else(|| self.federate.buffered_callback(), |early| Ok(Some(early)))?;
+            // Only when it has caught up, since asking reads ahead without the backpressure.
+            if buffered.is_none() && Instant::now() >= status_due {
+                for status in self
+                    .federate
+                    .status()?
+                    .federations
+                    .iter()
+                    .filter(|own| own.name == self.federation)
+                {
+                    sinks.iter_mut().try_for_each(|sink| sink.status(status))?;
                 }
-                continue;
+                status_due = Instant::now() + STATUS_INTERVAL;
             }
-            let (players, part): (u32, Frame) = postcard::from_bytes(&bytes)?;
-            let step = part.step;
-            let (parts, frame) =
-                frames.entry(step).or_insert_with(|| (0, Frame { step, ..Frame::default() }));
-            frame.merge(part);
-            *parts += 1;
-            if *parts == players {
-                // Earlier steps began before this federate came, and will never be whole.
-                let frame = std::mem::take(frame).complete();
-                frames.retain(|own, _| *own > step);
-                sinks.iter_mut().try_for_each(|sink| sink.frame(&frame))?;
+            let callback = buffered.map_or_else(
+                || self.federate.next_callback_within(POLL),
+                |callback| Ok(Some(callback)),
+            )?;
+            match (&mut self.subject, callback) {
+                (_, None) => {}
+                (_, Some(Callback::SyncPointAnnounced { label, .. })) => {
+                    self.federate.achieve_sync_point(&label, true)?
+                }
+                (
+                    Subject::Game(game),
+                    Some(Callback::Interaction { class, values, receipt, .. }),
+                ) => {
+                    if let Some(frame) = game.add(class, receipt.sender, &values)? {
+                        sinks.iter_mut().try_for_each(|sink| sink.frame(&frame))?;
+                    }
+                    if game.result.is_some() {
+                        return Ok(game.result.take());
+                    }
+                }
+                (Subject::Game(game), Some(Callback::FederateJoined { name, .. })) => {
+                    game.players += u32::from(Role::named(&name).is_some());
+                }
+                (Subject::Game(game), Some(Callback::FederateLeft { name, .. }))
+                    if Role::named(&name).is_some() =>
+                {
+                    game.players = game.players.saturating_sub(1);
+                    if game.players == 0 {
+                        fail!(Abandoned, "the players left before the end of the run");
+                    }
+                }
+                (Subject::Game(_), Some(_)) => {}
+                (Subject::Other(events), Some(callback)) => {
+                    if let Some(event) = events.describe(&mut self.federate, &callback)? {
+                        sinks.iter_mut().try_for_each(|sink| sink.event(&event))?;
+                    }
+                    if matches!(callback, Callback::FederateLeft { .. }) && events.is_alone() {
+                        return Ok(None);
+                    }
+                }
             }
+        }
+    }
+}
+
+impl Assembly {
+    fn add(
+        &mut self,
+        class: InteractionClass,
+        sender: FederateHandle,
+        values: &Values<Parameter>,
+    ) -> Result<Option<Frame>> {
+        let Some(bytes) = self.pieces.add(&self.schema, sender, values) else { return Ok(None) };
+        if class == self.schema.summary {
+            let (players, summary): (u32, Summary) = postcard::from_bytes(&bytes)?;
+            self.summaries.push(summary);
+            if self.summaries.len() == players as usize {
+                self.result =
+                    Some(self.summaries.drain(..).fold(Summary::default(), Summary::merge));
+            }
+            return Ok(None);
+        }
+        let (players, part): (u32, Frame) = postcard::from_bytes(&bytes)?;
+        let step = part.step;
+        let (parts, frame) =
+            self.frames.entry(step).or_insert_with(|| (0, Frame { step, ..Frame::default() }));
+        frame.merge(part);
+        *parts += 1;
+        let whole = (*parts == players).then(|| std::mem::take(frame).complete());
+        // Earlier steps began before this federate came, and will never be whole.
+        self.frames.retain(|own, _| whole.is_none() || *own > step);
+        Ok(whole)
+    }
+}
+
+/// Waits for the scenario that the environment has posted. Other callbacks go to `early`.
+pub(super) fn receive_scenario(
+    federate: &mut Federate,
+    schema: &Schema,
+    control: &Control,
+    early: &mut VecDeque<Callback>,
+) -> Result<Scenario> {
+    // A subscription with a region is what brings the values of an object that is already there.
+    let region = federate.create_region(schema.address(0))?;
+    federate.subscribe(schema.scenario, [schema.state], Some(region))?;
+    loop {
+        control.check()?;
+        match federate.next_callback_within(POLL)? {
+            Some(Callback::Reflect { values, .. }) => {
+                let scenario = serde_json::from_slice(values.get(schema.state).unwrap_or_default());
+                return scenario.map_err(|error| {
+                    Error::Failed(format!("the federation's scenario cannot be read: {error}"))
+                });
+            }
+            other => early.extend(other),
         }
     }
 }
@@ -84,6 +280,12 @@ pub(super) fn nonce() -> u32 {
     Dice::new(now, std::process::id().into(), DRAWN.fetch_add(1, Relaxed).into()).roll()
 }
 
-fn unique_name(kind: &str) -> String {
-    format!("{kind}-{:08x}", nonce())
+const NAME: &str = "observer";
+
+fn unique_name() -> String {
+    format!("{NAME}-{:08x}", nonce())
+}
+
+fn guest(join: Join) -> Join {
+    join.federate_type(NAME).guest()
 }

@@ -17,6 +17,7 @@ pub(crate) fn federation(name: &str) -> Federation {
         .object(Class::new("Entity").members(["state"]))
         .object(Class::new("Entity.Item"))
         .object(Class::new("Entity.Party"))
+        .object(Class::new("Entity.Scenario"))
         .object(Class::new("Tile").members((0..TILE * TILE).map(|cell| format!("cell{cell}"))))
         .interaction(Class::new("Message").members(["data", "piece"]))
         .interaction(Class::new("Message.Moves"))
@@ -36,6 +37,8 @@ pub(crate) struct Schema {
     pub item: ObjectClass,
     /// Agents on their way to another gateway.
     pub party: ObjectClass,
+    /// The scenario as JSON, for those who come with only an invite.
+    pub scenario: ObjectClass,
     pub state: Attribute,
     pub tile: ObjectClass,
     pub cells: [Attribute; (TILE * TILE) as usize],
@@ -63,6 +66,7 @@ impl Schema {
         Ok(Self {
             item,
             party: model.object_class("Entity.Party")?,
+            scenario: model.object_class("Entity.Scenario")?,
             state: model.attribute(item, "state")?,
             tile,
             cells,

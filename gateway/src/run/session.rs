@@ -5,7 +5,8 @@ use std::time::{Duration, Instant};
 
 use muster_federate_sdk::blocking::{Connection, Federate};
 use muster_federate_sdk::{
-    Advisory, Callback, ErrorKind, FederateHandle, InteractionClass, Join, ResignAction, Traffic,
+    Advisory, Callback, Envelope, ErrorKind, FederateHandle, InteractionClass, Join, ResignAction,
+    Traffic,
 };
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -97,6 +98,19 @@ impl<'a> Session<'a> {
         for class in [schema.note, schema.summary] {
             federate.publish_interaction(class)?;
             federate.subscribe_interaction(class, None)?;
+        }
+        if role == Role::Environment {
+            federate.publish(schema.scenario, [schema.state])?;
+            let (object, json) =
+                (federate.register(schema.scenario)?, serde_json::to_vec(scenario));
+            let posted = federate.update(
+                object,
+                [(schema.state, json.unwrap_or_default())],
+                Envelope::now(),
+            );
+            if let Err(error) = posted {
+                tracing::warn!("the scenario cannot be shown to guests: {}", error.message());
+            }
         }
         Ok(Self {
             federate,

@@ -1,7 +1,6 @@
 //! An action's claims, and the check that they stay within the declared reach.
 
 use muster_resolver::{AgentId, Claim, Kind, Reach, Resolver, Resource, Verdict};
-use smallvec::SmallVec;
 
 use super::{Agent, Game, ItemRef, Stepped};
 use crate::error::fail;
@@ -15,7 +14,6 @@ pub struct Claims<'a> {
     priority: i32,
     origin: Cell,
     list: &'a mut ClaimList,
-    places: SmallVec<[Option<Cell>; 2]>,
 }
 
 /// The claims of many actions.
@@ -24,6 +22,8 @@ pub(super) struct ClaimList {
     pub claims: Vec<Claim>,
     /// The claims that take an item when they win.
     pub takes: Vec<(usize, ItemRef)>,
+    /// Where the claims of the last action are.
+    places: Vec<Option<Cell>>,
 }
 
 impl Claims<'_> {
@@ -68,43 +68,29 @@ impl Claims<'_> {
 
     #[inline]
     fn add(&mut self, claim: Claim, place: Option<Cell>) -> &mut Claim {
-        self.places.push(place);
+        self.list.places.push(place);
         self.list.claims.push_mut(claim.priority(self.priority))
     }
 }
 
-/// An action, as if it had succeeded.
-pub(super) struct Attempt<S> {
-    pub after: Agent<S>,
-    /// Covers its origin, its target and its claims. Whoever subscribes to any of it must hear it.
-    pub area: Area,
-    pub places: SmallVec<[Option<Cell>; 2]>,
-}
-
 impl<G: Game> Stepped<G> {
-    /// Carries out an action on the way to `step`, and adds its claims to a list.
+    /// Changes an agent as if its action had succeeded on the way to `step`, and adds the claims to
+    /// a list. The area covers its origin, target and claims: whoever hears any of it needs them.
     #[inline]
     pub(super) fn attempt(
         &self,
         step: u64,
-        before: &Agent<G::State>,
+        agent: &mut Agent<G::State>,
         action: &G::Action,
         resolver: &Resolver,
         list: &mut ClaimList,
-    ) -> Result<Attempt<G::State>> {
-        let (id, origin, first) = (before.id, before.cell, list.claims.len());
-        let mut after = before.clone();
-        let mut claims = Claims {
-            step,
-            agent: id,
-            priority: before.priority,
-            origin,
-            list,
-            places: SmallVec::new(),
-        };
-        self.game.act(action, &mut after, &mut claims);
-        let (places, target) = (claims.places, after.cell);
-        after.id = id;
+    ) -> Result<Area> {
+        let (id, origin, priority, first) =
+            (agent.id, agent.cell, agent.priority, list.claims.len());
+        list.places.clear();
+        self.game.act(action, agent, &mut Claims { step, agent: id, priority, origin, list });
+        let (places, target) = (&list.places, agent.cell);
+        agent.id = id;
         if origin.distance(target) > self.game.stride() || self.map.index(target).is_none() {
             let stride = self.game.stride();
             fail!(
@@ -119,7 +105,7 @@ impl<G: Game> Stepped<G> {
             );
         }
         let mut area = Area::of(origin).with(Area::of(target));
-        for (claim, place) in list.claims[first..].iter().zip(&places) {
+        for (claim, place) in list.claims[first..].iter().zip(places) {
             area = match (resolver.reach(claim.resource.kind()), *place) {
                 (Some(Reach::Within(reach)), Some(place))
                     if place.distance(origin).max(place.distance(target)) <= reach =>
@@ -139,7 +125,7 @@ impl<G: Game> Stepped<G> {
                 }
             };
         }
-        Ok(Attempt { after, area, places })
+        Ok(area)
     }
 
     /// An action's claims as a frame shows them.
@@ -152,15 +138,15 @@ impl<G: Game> Stepped<G> {
         verdicts: &[Verdict],
     ) -> Result<impl Iterator<Item = ClaimFrame>> {
         let mut list = ClaimList::default();
-        let places = self.attempt(step, before, action, resolver, &mut list)?.places;
-        Ok(list.claims.into_iter().zip(places).zip(verdicts).map(|((claim, place), &verdict)| {
-            ClaimFrame {
+        self.attempt(step, &mut before.clone(), action, resolver, &mut list)?;
+        Ok(list.claims.into_iter().zip(list.places).zip(verdicts).map(
+            |((claim, place), &verdict)| ClaimFrame {
                 agent: claim.agent,
                 resource: resolver.describe(claim.resource),
                 place,
                 verdict,
-            }
-        }))
+            },
+        ))
     }
 }
 

@@ -109,7 +109,8 @@ pub(super) fn play<G: Game>(
         gateway.hear(step)?;
         gateway.session.start_stopwatch();
         gateway.session.options.control.reached(step);
-        let counts = gateway.settle(step, resumed.is_none() || step > start)?;
+        let is_new = start == 0 || step > start;
+        let counts = gateway.settle(step, is_new)?;
         let Gateway { session, entries, scene, won, summary, .. } = &mut gateway;
         checkpointer.save_if_due(session, step, || -> Shard<_> {
             let hosted = entries
@@ -118,7 +119,7 @@ pub(super) fn play<G: Game>(
                 .filter_map(|(e, agent)| Some((agent, e.mind.as_ref()?)));
             (hosted.collect(), won.clone(), [summary.digest, summary.conflicts, summary.rollbacks])
         })?;
-        if gateway.session.observed {
+        if gateway.session.observed && is_new {
             let frame = gateway.frame(counts)?;
             gateway.session.show(frame)?;
         }

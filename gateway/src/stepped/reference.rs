@@ -28,7 +28,7 @@ pub(super) fn play<G: Game>(
     // as late as its federate would.
     let (mut taken, mut unheard) = (BTreeSet::new(), BTreeSet::new());
     let mut lying = std::collections::BTreeMap::<u64, ItemRef>::new();
-    let began = Instant::now();
+    let (mut attempts, began) = (Vec::new(), Instant::now());
 
     for step in 0..=engine.steps {
         control.check()?;
@@ -57,11 +57,11 @@ pub(super) fn play<G: Game>(
 
         list.claims.clear();
         list.takes.clear();
-        let mut attempts = Vec::with_capacity(agents.len());
         for (agent, (memory, verdict)) in agents.iter().zip(&mut minds) {
             let action = engine.choose(&scene.view(agent, *verdict), memory);
             let first = list.claims.len();
-            let after = engine.attempt(step + 1, agent, &action, &resolver, &mut list)?.after;
+            let mut after = agent.clone();
+            engine.attempt(step + 1, &mut after, &action, &resolver, &mut list)?;
             attempts.push((action, after, first..list.claims.len()));
         }
         resolver.resolve(step + 1, &list.claims)?;
@@ -88,7 +88,7 @@ pub(super) fn play<G: Game>(
             taken.extend(verdicts[at].won().then_some(item.id));
         }
         for ((agent, mind), (action, mut after, own)) in
-            agents.iter_mut().zip(&mut minds).zip(attempts)
+            agents.iter_mut().zip(&mut minds).zip(attempts.drain(..))
         {
             if frames.is_some() {
                 frame.claims.extend(engine.describe_claims(

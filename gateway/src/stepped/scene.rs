@@ -1,25 +1,27 @@
 //! The agents and items that somebody knows of, by cell, and one agent's view of them.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use muster_resolver::Verdict;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Agent, Game, Item, ItemRef, Stepped};
 use crate::fingerprint::fingerprint;
+use crate::map::Bitmap;
 use crate::{AgentFrame, Area, Cell, Dice, Frame, Look, Looks, Map, Shape};
+
+type Directory = (Vec<(Cell, u32)>, FxHashMap<Cell, u32>);
 
 pub(super) struct Scene<G: Game> {
     map: Arc<Map>,
     radius: u32,
     pub step: u64,
     pub agents: Vec<Agent<G::State>>,
-    /// By cell: one more than the place of its first agent. Pages never touched cost nothing.
-    first: Vec<u32>,
-    /// By agent: the same for the next in its cell, in order of id.
-    next: Vec<u32>,
-    /// One bit a cell, which spares most lookups.
-    has_items: Vec<u64>,
+    occupied: Bitmap,
+    /// Each agent's cell and place, by cell and then by id, with the first place of each cell.
+    /// Many games never ask who is in a cell, so this is made on demand.
+    by_cell: OnceLock<Directory>,
+    has_items: Bitmap,
     items: FxHashMap<Cell, Vec<Item<G::Item>>>,
     /// Items that were taken on the way to this step, and whose deletion is yet to come.
     pub taken: FxHashSet<u64>,
@@ -27,47 +29,49 @@ pub(super) struct Scene<G: Game> {
 
 impl<G: Game> Scene<G> {
     pub(super) fn new(engine: &Stepped<G>) -> Self {
-        let cells = engine.map.width() as usize * engine.map.height() as usize;
+        let clear = Bitmap::new(engine.map.width(), engine.map.height());
         Self {
             map: engine.map.clone(),
             radius: engine.game.sensor_radius(),
             step: 0,
             agents: Vec::new(),
-            first: vec![0; cells],
-            next: Vec::new(),
-            has_items: vec![0; cells.div_ceil(64)],
+            occupied: clear.clone(),
+            by_cell: OnceLock::new(),
+            has_items: clear,
             items: FxHashMap::default(),
             taken: FxHashSet::default(),
         }
     }
 
     pub(super) fn clear_agents(&mut self) {
-        for at in self.agents.drain(..).filter_map(|agent| self.map.index(agent.cell)) {
-            self.first[at] = 0;
+        match self.agents.len() > self.occupied.len_in_bytes() / 64 {
+            true => self.occupied.clear(),
+            false => self.agents.iter().for_each(|agent| self.occupied.set(agent.cell, false)),
         }
+        self.agents.clear();
+        self.by_cell.take();
     }
 
-    /// Files the agents by cell.
+    /// Marks the cells of the agents, once they are where they will be sensed.
     pub(super) fn index_agents(&mut self) {
-        self.next.clear();
-        for (link, agent) in (1..).zip(&self.agents) {
-            self.next.push(0);
-            let Some(cell) = self.map.index(agent.cell) else { continue };
-            let (mut before, mut after) = (0, self.first[cell]);
-            while after != 0 && self.agents[after as usize - 1].id < agent.id {
-                (before, after) = (after, self.next[after as usize - 1]);
-            }
-            self.next[link as usize - 1] = after;
-            match before {
-                0 => self.first[cell] = link,
-                _ => self.next[before as usize - 1] = link,
-            }
-        }
+        self.agents.iter().for_each(|agent| self.occupied.set(agent.cell, true));
+    }
+
+    fn residents(&self, cell: Cell) -> &[(Cell, u32)] {
+        let (sorted, first) = self.by_cell.get_or_init(|| {
+            let mut sorted: Vec<_> = self.agents.iter().map(|agent| agent.cell).zip(0..).collect();
+            sorted
+                .sort_unstable_by_key(|(cell, at)| (cell.y, cell.x, self.agents[*at as usize].id));
+            let first =
+                sorted.iter().enumerate().rev().map(|(at, (cell, _))| (*cell, at as u32)).collect();
+            (sorted, first)
+        });
+        let from_here = &sorted[first.get(&cell).map_or(sorted.len(), |at| *at as usize)..];
+        from_here.chunk_by(|a, b| a.0 == b.0).next().unwrap_or_default()
     }
 
     pub(super) fn add_item(&mut self, item: Item<G::Item>) {
-        let Some(cell) = self.map.index(item.cell) else { return };
-        self.has_items[cell / 64] |= 1 << (cell % 64);
+        self.has_items.set(item.cell, true);
         let pile = self.items.entry(item.cell).or_default();
         if let Err(at) = pile.binary_search_by_key(&item.id, |own| own.id) {
             pile.insert(at, item);
@@ -75,14 +79,13 @@ impl<G: Game> Scene<G> {
     }
 
     pub(super) fn remove_item(&mut self, item: ItemRef) {
-        let Some((pile, cell)) = self.items.get_mut(&item.cell).zip(self.map.index(item.cell))
-        else {
+        let Some(pile) = self.items.get_mut(&item.cell) else {
             return;
         };
         pile.retain(|own| own.id != item.id);
         if pile.is_empty() {
             self.items.remove(&item.cell);
-            self.has_items[cell / 64] &= !(1 << (cell % 64));
+            self.has_items.set(item.cell, false);
         }
     }
 
@@ -122,31 +125,47 @@ impl<'a, G: Game> View<'a, G> {
     }
 
     #[inline]
-    fn index(&self, cell: Cell) -> Option<usize> {
-        self.scene.map.index(cell).filter(|_| cell.distance(self.me.cell) <= self.scene.radius)
+    fn sees(&self, cell: Cell) -> bool {
+        cell.distance(self.me.cell) <= self.scene.radius
     }
 
     /// Whether any agent is in a cell.
     #[inline]
     pub fn is_occupied(&self, cell: Cell) -> bool {
-        self.index(cell).is_some_and(|at| self.scene.first[at] != 0)
+        self.scene.occupied.get(cell) && self.sees(cell)
+    }
+
+    /// Which of the eight neighbours have an agent: bit `n` is for `Cell::AROUND[n]`. This is much
+    /// quicker than asking for each.
+    #[inline]
+    pub fn occupied_around(&self) -> u8 {
+        if self.scene.radius == 0 { 0 } else { self.scene.occupied.around(self.me.cell) }
+    }
+
+    /// Which of the eight neighbours have an item, in the same form.
+    #[inline]
+    pub fn items_around(&self) -> u8 {
+        let has_item =
+            |way: &usize| self.items_at(self.me.cell.offset(Cell::AROUND[*way])).next().is_some();
+        match self.scene.has_items.around(self.me.cell) {
+            0 => 0,
+            _ => (0..8).filter(has_item).map(|way| 1 << way).sum(),
+        }
     }
 
     /// The agents in a cell, by id.
     #[inline]
     pub fn agents_at(&self, cell: Cell) -> impl Iterator<Item = &'a Agent<G::State>> + use<'a, G> {
         let scene = self.scene;
-        let first = self.index(cell).and_then(|at| scene.first[at].checked_sub(1));
-        std::iter::successors(first, |&at| scene.next[at as usize].checked_sub(1))
-            .map(|at| &scene.agents[at as usize])
+        let residents = if self.is_occupied(cell) { scene.residents(cell) } else { &[] };
+        residents.iter().map(|(_, at)| &scene.agents[*at as usize])
     }
 
     /// The items in a cell, by id.
     #[inline]
     pub fn items_at(&self, cell: Cell) -> impl Iterator<Item = &'a Item<G::Item>> + use<'a, G> {
         let scene = self.scene;
-        let marked =
-            self.index(cell).is_some_and(|at| scene.has_items[at / 64] >> (at % 64) & 1 == 1);
+        let marked = scene.has_items.get(cell) && self.sees(cell);
         let pile = if marked { scene.items.get(&cell).map_or(&[][..], Vec::as_slice) } else { &[] };
         pile.iter().filter(|item| item.expires > scene.step && !scene.taken.contains(&item.id))
     }

@@ -55,8 +55,8 @@ pub(super) fn play<G: Game>(engine: &Stepped<G>, session: &mut Session<'_>) -> R
         }
         session.options.control.reached(step);
         checkpointer.save_if_due(session, step, || (&environment, summary.digest))?;
-        if session.observed {
-            let mut frame = Frame { step, taken: unheard.clone(), ..Frame::default() };
+        if session.observed && (start == 0 || step > start) {
+            let mut frame = Frame { step, ..Frame::default() };
             frame.add_items(environment.items_from(0));
             session.show(frame)?;
         }

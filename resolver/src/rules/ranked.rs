@@ -54,8 +54,9 @@ impl Ranked {
     pub fn constraint(self, holds: impl Fn(&[Claim]) -> bool + Send + Sync + 'static) -> Self {
         Self { constraint: Some(Box::new(holds)), ..self }
     }
+}
 
-    #[inline]
+impl Rule for Ranked {
     fn score(&self, round: u64, claim: &Claim) -> i64 {
         match self.ranking {
             Ranking::Priority => claim.priority.into(),
@@ -67,19 +68,9 @@ impl Ranked {
             }
         }
     }
-}
-
-impl Rule for Ranked {
     fn decide(&self, contest: &mut Contest<'_>) {
         let (claims, round) = (contest.claims(), contest.round());
         let score = |at: usize| self.score(round, &claims[at]);
-        if self.scope() == Scope::Exclusive {
-            let best = (0..claims.len()).max_by_key(|&at| (score(at), claims[at].rank()));
-            for at in (0..claims.len()).filter(|&at| Some(at) != best) {
-                contest.lose(at, Reason::Outranked, best.map(|best| claims[best].agent));
-            }
-            return;
-        }
         let mut order: Vec<usize> = (0..claims.len()).collect();
         order.sort_by_cached_key(|&at| Reverse((score(at), claims[at].rank())));
         let (mut accepted, mut losers, mut closed) = (Vec::new(), Vec::new(), false);

@@ -11,7 +11,7 @@ use muster_protocol::{Error, ErrorKind, Result, frame};
 use crate::hub::Hub;
 
 /// How many bytes of requests one peer has carried out before the others get a turn.
-pub(crate) const TURN: usize = 64 << 10;
+pub(crate) const TURN: usize = 16 << 10;
 
 /// Carries frames to and from an executive. Dropping it before resigning loses the federate.
 pub struct Link {
@@ -65,7 +65,7 @@ impl Link {
                 return outbox.closed.clone().map_or(Poll::Pending, |why| Poll::Ready(Err(why)));
             }
             // The next step is usually as large as this one.
-            let next = Vec::with_capacity(outbox.frames.len().min(1 << 20));
+            let next = Vec::with_capacity(outbox.frames.len().min(1 << 20) + 64);
             let frames = std::mem::replace(&mut outbox.frames, next);
             state.drained(self.peer, frames.len() + datagrams.iter().map(Vec::len).sum::<usize>());
             Poll::Ready(Ok((frames, datagrams)))
@@ -76,6 +76,9 @@ impl Link {
     /// Carries out a best-effort request, unless the peer is paused.
     pub(crate) fn submit_datagram(&self, mut datagram: &[u8]) -> Result<()> {
         let size = datagram.len() as u64;
+        if size == 0 {
+            return Ok(());
+        }
         let request: Option<Request> = frame::decode(&mut datagram, frame::MAX_REQUEST)?;
         let Some(request) = request.filter(Request::may_be_lost) else {
             return Err(ErrorKind::ProtocolViolation.error("a datagram holds a reliable request"));

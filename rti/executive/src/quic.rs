@@ -188,8 +188,14 @@ async fn write_messages(
     connection: &Connection,
     stream: &mut SendStream,
 ) -> Result<Infallible, Error> {
+    let mut prober = quic::Prober::default();
     loop {
-        let (frames, datagrams) = link.take_with_datagrams().await?;
+        let (frames, datagrams) = tokio::select! {
+            biased;
+            taken = link.take_with_datagrams() => taken?,
+            never = prober.run(connection) => match never {},
+        };
+        prober.wrote(connection);
         let mut chunks = Vec::new();
         for datagram in datagrams {
             match connection.max_datagram_size().is_some_and(|limit| datagram.len() <= limit) {

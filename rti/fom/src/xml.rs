@@ -29,6 +29,11 @@ pub(crate) fn read(text: &str, module: &mut Module) -> Result<()> {
         };
         reader.module.error(line, error)
     })?;
+    if let Some(deep) = document.descendants().find(|n| n.ancestors().nth(2 * MAX_DEPTH).is_some())
+    {
+        let limit = format_args!("elements nest over {} deep", 2 * MAX_DEPTH);
+        return Err(reader.module.error(reader.line(deep), limit));
+    }
     reader.model(document.root_element())
 }
 

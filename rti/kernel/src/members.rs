@@ -1,11 +1,14 @@
 //! The joined federates, and the queues through which callbacks reach them.
 
+mod queued;
+
 use std::collections::{BTreeSet, VecDeque};
 use std::ops::{Index, IndexMut};
 
 use muster_protocol::clock::Clock;
 use muster_protocol::wire::{Applicant, Message};
 use muster_protocol::{Advisory, Callback, FederateHandle, Object, ObjectClass, Order, Time};
+use queued::{Queued, RUN_BYTES, Run, in_receive_order, receipt_mut, size, subject};
 use rustc_hash::FxHashMap;
 
 use crate::Peer;
@@ -37,7 +40,9 @@ pub(crate) struct Federate {
     /// Receive-order messages, held until it asks to advance.
     pub held: VecDeque<Callback>,
     /// Committed callbacks in timestamp order, held until their time is granted.
-    pub ready: VecDeque<(Time, Callback)>,
+    pub ready: VecDeque<(Time, Queued)>,
+    /// How many objects have left `known`.
+    forgotten: u64,
     pub queued_bytes: usize,
     /// The least serial numbers that its next object and region may have.
     pub next_object: u64,
@@ -62,6 +67,7 @@ impl Federate {
             known: FxHashMap::default(),
             held: VecDeque::new(),
             ready: VecDeque::new(),
+            forgotten: 0,
             queued_bytes: 0,
             next_object: 0,
             next_region: 0,
@@ -72,6 +78,20 @@ impl Federate {
 
     pub(crate) fn wants(&self, advisory: Advisory) -> bool {
         self.advisories.contains(&advisory)
+    }
+
+    #[inline]
+    fn charge(&mut self, bytes: usize, limit: usize, overflowed: &mut Vec<Peer>) {
+        self.queued_bytes += bytes;
+        if self.queued_bytes > limit && !overflowed.contains(&self.peer) {
+            overflowed.push(self.peer);
+        }
+    }
+
+    /// Says whether it knew the object.
+    pub(crate) fn unlearn(&mut self, object: Object) -> bool {
+        self.forgotten += 1;
+        self.known.remove(&object).is_some()
     }
 
     fn holds_messages(&self) -> bool {
@@ -85,53 +105,13 @@ impl Federate {
             Callback::Discover { object, class, .. } => {
                 self.known.insert(*object, *class).is_none()
             }
-            Callback::Remove { object, .. } => self.known.remove(object).is_some(),
+            Callback::Remove { object, .. } => self.unlearn(*object),
             other => subject(other).is_none_or(|object| self.known.contains_key(&object)),
         };
         if deliver {
             output.push((self.peer, Message::Callback(callback)));
         }
     }
-}
-
-/// The object that a federate must know for a callback to make sense.
-#[inline]
-fn subject(callback: &Callback) -> Option<Object> {
-    match callback {
-        Callback::Reflect { object, .. }
-        | Callback::Remove { object, .. }
-        | Callback::InScope(object, _)
-        | Callback::OutOfScope(object, _) => Some(*object),
-        Callback::Interaction { target, .. } => *target,
-        _ => None,
-    }
-}
-
-#[inline]
-fn size(callback: &Callback) -> usize {
-    size_of::<(Time, Callback)>()
-        + match callback {
-            Callback::Reflect { values, receipt, .. } => values.size() + receipt.tag.len(),
-            Callback::Interaction { values, receipt, .. } => values.size() + receipt.tag.len(),
-            Callback::Remove { receipt, .. } => receipt.tag.len(),
-            _ => 0,
-        }
-}
-
-pub(crate) fn receipt_mut(callback: &mut Callback) -> Option<&mut muster_protocol::Receipt> {
-    match callback {
-        Callback::Reflect { receipt, .. }
-        | Callback::Interaction { receipt, .. }
-        | Callback::Remove { receipt, .. } => Some(receipt),
-        _ => None,
-    }
-}
-
-fn in_receive_order(mut callback: Callback) -> Callback {
-    if let Some(receipt) = receipt_mut(&mut callback) {
-        receipt.order = Order::Receive;
-    }
-    callback
 }
 
 #[derive(Clone)]
@@ -237,7 +217,7 @@ impl Members {
                 if federate.ready.is_empty() {
                     self.woken.push(to);
                 }
-                federate.ready.push_back((time, callback));
+                federate.ready.push_back((time, Queued::One(callback)));
             }
             _ => {
                 let mut callback = in_receive_order(callback);
@@ -245,15 +225,13 @@ impl Members {
                     subject(&callback).filter(|o| !federate.known.contains_key(o))
                 {
                     // Its discovery may still be waiting for a grant; this must follow it.
-                    let discovers = |queued: &Callback| match queued {
-                        Callback::Discover { object, .. } => *object == unknown,
-                        _ => false,
-                    };
-                    let Some(&(time, _)) = federate.ready.iter().find(|(_, c)| discovers(c)) else {
+                    let Some(&(time, _)) =
+                        federate.ready.iter().find(|(_, c)| c.discovers(unknown))
+                    else {
                         return;
                     };
                     let behind = federate.ready.partition_point(|(queued, _)| *queued <= time);
-                    federate.ready.insert(behind, (time, callback));
+                    federate.ready.insert(behind, (time, Queued::One(callback)));
                 } else if federate.holds_messages() && receipt_mut(&mut callback).is_some() {
                     federate.held.push_back(callback);
                 } else {
@@ -261,10 +239,27 @@ impl Members {
                 }
             }
         }
-        federate.queued_bytes += bytes;
-        if federate.queued_bytes > self.queue_limit && !self.overflowed.contains(&federate.peer) {
-            self.overflowed.push(federate.peer);
+        federate.charge(bytes, self.queue_limit, &mut self.overflowed);
+    }
+
+    /// Queues a packed reflection for a constrained federate, at a moment that is being committed.
+    #[inline]
+    pub(crate) fn post_packed(&mut self, to: FederateHandle, time: Time, entry: &[u8]) {
+        let Some(federate) = &mut self.seats[to.0 as usize] else { return };
+        let (forgotten, mut bytes) = (federate.forgotten, entry.len());
+        match federate.ready.back_mut() {
+            Some((at, Queued::Run(run))) if *at == time && run.entries.len() < RUN_BYTES => {
+                run.entries.extend_from_slice(entry);
+                run.count += 1;
+            }
+            last => {
+                self.woken.extend(last.is_none().then_some(to));
+                let run = Queued::Run(Run { entries: entry.into(), count: 1, forgotten });
+                bytes = run.size();
+                federate.ready.push_back((time, run));
+            }
         }
+        federate.charge(bytes, self.queue_limit, &mut self.overflowed);
     }
 
     /// Sends the held receive-order messages, if the federate can take them now.
@@ -281,39 +276,59 @@ impl Members {
     /// Sends the committed callbacks up to and at a time.
     pub(crate) fn release_ready(&mut self, to: FederateHandle, until: Time) {
         let Some(federate) = &mut self.seats[to.0 as usize] else { return };
-        let constrained = federate.clock.is_constrained();
-        while let Some((_, callback)) = federate.ready.pop_front_if(|(time, _)| *time <= until) {
-            federate.queued_bytes -= size(&callback);
-            let callback = if constrained { callback } else { in_receive_order(callback) };
-            federate.release(callback, &mut self.output);
+        let order = if federate.clock.is_constrained() { Order::Timestamp } else { Order::Receive };
+        while let Some((time, queued)) = federate.ready.pop_front_if(|(time, _)| *time <= until) {
+            federate.queued_bytes -= queued.size();
+            match queued {
+                Queued::Run(run) if run.forgotten == federate.forgotten => {
+                    self.output
+                        .push((federate.peer, Message::Reflections(run.into_message(time, order))));
+                }
+                Queued::Run(run) => {
+                    run.into_message(time, order)
+                        .for_each(|one| federate.release(one, &mut self.output));
+                }
+                Queued::One(callback) if order == Order::Timestamp => {
+                    federate.release(callback, &mut self.output)
+                }
+                Queued::One(callback) => {
+                    federate.release(in_receive_order(callback), &mut self.output)
+                }
+            }
         }
     }
 
     /// Makes a federate forget an object, and all that is queued about it.
     pub(crate) fn forget(&mut self, who: FederateHandle, object: Object) {
-        let Federate { known, held, ready, queued_bytes, .. } = &mut self[who];
-        known.remove(&object);
+        self[who].unlearn(object);
+        let Federate { held, ready, queued_bytes, .. } = &mut self[who];
         let mut keep = |callback: &Callback| {
             let keep = subject(callback) != Some(object);
             *queued_bytes -= if keep { 0 } else { size(callback) };
             keep
         };
         held.retain(&mut keep);
-        ready.retain(|(_, callback)| keep(callback));
+        ready.retain(|(_, queued)| !matches!(queued, Queued::One(callback) if !keep(callback)));
     }
 
     /// Restores the order by sender among the messages at `time`, after a moment was committed in
     /// several rounds. A message never passes a change of scope or a deletion.
     pub(crate) fn merge_rounds(&mut self, time: Time) {
-        let sender = |(at, callback): &(Time, Callback)| match callback {
-            Callback::Reflect { receipt, .. } | Callback::Interaction { receipt, .. } => {
-                receipt.serial.filter(|_| *at == time).map(|_| receipt.sender)
-            }
-            _ => None,
-        };
+        let sender = |(at, queued): &(Time, Queued)| queued.sender().filter(|_| *at == time);
         for handle in &self.present {
             let Some(federate) = &mut self.seats[handle.0 as usize] else { continue };
             let first = federate.ready.partition_point(|(at, _)| *at < time);
+            for (at, queued) in federate.ready.split_off(first) {
+                let Queued::Run(run) = &queued else {
+                    federate.ready.push_back((at, queued));
+                    continue;
+                };
+                for callback in run.clone().into_message(at, Order::Timestamp) {
+                    federate.queued_bytes += size(&callback);
+                    federate.ready.push_back((at, Queued::One(callback)));
+                }
+                federate.queued_bytes -= queued.size();
+            }
             for run in federate.ready.make_contiguous()[first..].split_mut(|e| sender(e).is_none())
             {
                 run.sort_by_key(|entry| sender(entry).map(|sender| &self.names[sender.0 as usize]));

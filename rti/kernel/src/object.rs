@@ -1,5 +1,6 @@
 //! Objects: registering, updating and deleting them.
 
+mod pages;
 mod store;
 
 use muster_fom::Delivery;
@@ -215,7 +216,7 @@ impl Federation {
     pub(crate) fn destroy(&mut self, object: Object, deleter: FederateHandle) {
         let Some(instance) = self.objects.remove(object) else { return };
         if let Some(deleter) = self.members.get_mut(deleter) {
-            deleter.known.remove(&object);
+            deleter.unlearn(object);
         }
         for region in instance.regions() {
             self.regions.link(region, object, false);

@@ -50,7 +50,11 @@ impl Federation {
             constrained: federate.clock.is_constrained(),
             waiting_for: self.members.names(self.awaited_by(handle)),
             sent_ahead: self.timeline.backlog(handle).entries as u64,
-            queued: (federate.held.len() + federate.ready.len()) as u64,
+            queued: federate
+                .ready
+                .iter()
+                .fold(federate.held.len(), |sum, (_, queued)| sum + queued.count())
+                as u64,
             unread_bytes: 0,
         }
     }

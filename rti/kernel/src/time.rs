@@ -272,9 +272,10 @@ impl Federation {
 
     /// When a departing regulator's objects vanish: the first open time behind all that it sent.
     pub(crate) fn parting_time(&self, leaver: FederateHandle) -> Option<Time> {
-        let clock = &self.members[leaver].clock;
-        let next = clock.time().plus(clock.lookahead()?).max(self.promises.horizon.first_time());
+        let (clock, horizon) = (&self.members[leaver].clock, self.promises.horizon);
+        let next =
+            clock.time().max(horizon.time).plus(clock.lookahead()?).max(horizon.first_time());
         let time = self.timeline.last_sent_by(leaver).map_or(next, |last| last.max(next));
-        (Bound::before(time) >= self.promises.horizon).then_some(time)
+        (Bound::before(time) >= horizon).then_some(time)
     }
 }

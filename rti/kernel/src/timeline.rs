@@ -14,7 +14,6 @@ use muster_protocol::{
     Result, Time, refuse,
 };
 pub(crate) use parcel::{Content, Parcel};
-use rustc_hash::FxHashMap;
 
 use crate::federation::Federation;
 use crate::limits::check_tag;
@@ -43,6 +42,8 @@ struct Lane {
 pub(crate) struct Backlog {
     pub entries: usize,
     bytes: usize,
+    /// The parcels in its last lane. The next step is usually as large.
+    usual: usize,
 }
 
 #[derive(Clone, Default)]
@@ -51,7 +52,10 @@ pub(crate) struct Timeline {
     moments: BTreeMap<Time, Vec<Lane>>,
     /// Where the last lane was found. A federate sends in bursts.
     recent_lane: usize,
-    backlogs: FxHashMap<FederateHandle, Backlog>,
+    /// By sender's handle.
+    backlogs: Vec<Backlog>,
+    /// The last update that was packed.
+    packed: Vec<u8>,
     bytes: usize,
     /// How many commits there have been.
     pub round: u64,
@@ -69,11 +73,12 @@ impl Timeline {
     }
 
     pub(crate) fn backlog(&self, sender: FederateHandle) -> Backlog {
-        self.backlogs.get(&sender).copied().unwrap_or_default()
+        self.backlogs.get(sender.0 as usize).copied().unwrap_or_default()
     }
 
     fn discharge(&mut self, sender: FederateHandle, entries: usize, bytes: usize) {
-        let backlog = self.backlogs.entry(sender).or_default();
+        let backlog = &mut self.backlogs[sender.0 as usize];
+        backlog.usual = entries;
         backlog.entries -= entries;
         backlog.bytes -= bytes;
         self.bytes -= bytes;
@@ -155,7 +160,8 @@ impl Federation {
     #[inline]
     fn lane(&mut self, sender: FederateHandle, time: Time, bytes: usize) -> &mut Lane {
         let Timeline { moments, recent_lane, backlogs, bytes: total, .. } = &mut self.timeline;
-        let backlog = backlogs.entry(sender).or_default();
+        backlogs.resize(backlogs.len().max(sender.0 as usize + 1), Backlog::default());
+        let backlog = &mut backlogs[sender.0 as usize];
         backlog.entries += 1;
         backlog.bytes += bytes;
         *total += bytes;
@@ -165,10 +171,8 @@ impl Federation {
             let rank = |handle| (self.members.name(handle), handle);
             let found = lanes.binary_search_by_key(&rank(sender), |lane| rank(lane.sender));
             *recent_lane = found.unwrap_or_else(|at| {
-                lanes.insert(
-                    at,
-                    Lane { sender, changes: Vec::new(), parcels: Vec::new(), bytes: 0 },
-                );
+                let parcels = Vec::with_capacity(std::mem::take(&mut backlog.usual));
+                lanes.insert(at, Lane { sender, changes: Vec::new(), parcels, bytes: 0 });
                 at
             });
         }
@@ -210,8 +214,8 @@ impl Federation {
             self.release(object, &owned, &tag, when);
         }
         self.settle_bids(bids, when);
-        for parcel in lanes.into_iter().flat_map(|lane| lane.parcels) {
-            self.deliver(&parcel, when);
+        for parcel in lanes.iter().flat_map(|lane| &lane.parcels) {
+            self.deliver(parcel, when);
         }
         self.send_arrivals(arrivals, when);
         if self.timeline.committed.replace(time) == Some(time) {

@@ -14,6 +14,7 @@ mod invite;
 mod options;
 #[cfg(feature = "quic")]
 pub mod quic;
+mod reflections;
 mod region;
 mod status;
 pub mod text;

@@ -3,12 +3,15 @@
 //! A federate opens one bidirectional stream and writes a [`hello`]. The executive either closes
 //! the connection with a reason, or writes [`WELCOME`]. Frames follow in both directions.
 
+mod prober;
+
 use std::io;
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
+pub use prober::Prober;
 use quinn::{ConnectionError, VarInt};
 
 use crate::frame::Decoder;
@@ -116,6 +119,8 @@ const LOOPBACK_MTU: u16 = 32_000;
 /// Ten segments leave in one system call, which takes at most 65,507 bytes.
 const OFFLOAD_MTU: u16 = 6_500;
 const JUMBO_MTU: u16 = 8_952;
+/// A waiting federate whose address has changed must speak first, or it is never found again.
+const FEDERATE_KEEP_ALIVE: Duration = Duration::from_secs(2);
 const STREAM_WINDOW: u32 = 4 << 20;
 
 /// An endpoint on a new socket, with buffers as large as the system allows.
@@ -154,7 +159,7 @@ pub fn tuning(peer: SocketAddr, loss_timeout: Option<Duration>) -> Arc<quinn::Tr
         // The default of 333 ms makes one lost handshake packet cost a second.
         .initial_rtt(Duration::from_millis(20))
         .max_idle_timeout(loss_timeout.and_then(|timeout| timeout.try_into().ok()))
-        .keep_alive_interval(loss_timeout.map(|timeout| timeout / 5));
+        .keep_alive_interval(Some(loss_timeout.map_or(FEDERATE_KEEP_ALIVE, |timeout| timeout / 5)));
 
     let offload = std::env::var_os(NO_OFFLOAD_VARIABLE).is_none();
     // Only Linux is known to pass datagrams this large over loopback.

@@ -11,22 +11,52 @@ use smallvec::SmallVec;
 use crate::{Attribute, InteractionClass, ObjectClass, Parameter};
 
 /// Immutable bytes that are cheap to clone.
-#[derive(Clone, Default, PartialEq, Eq)]
-pub struct Blob(Option<Arc<[u8]>>);
+#[derive(Clone, Default)]
+pub struct Blob {
+    shared: Option<Arc<[u8]>>,
+    /// The bytes of `shared` that are left out, at its start and at its end.
+    cut: [u32; 2],
+}
+
+impl Blob {
+    #[inline]
+    pub(crate) fn keep_last(&mut self, length: usize) {
+        self.cut[0] += (self.len() - length) as u32;
+    }
+
+    /// The `length` bytes that `after` more follow, without a copy.
+    #[inline]
+    pub(crate) fn part(&self, length: usize, after: usize) -> Self {
+        let before = self.len() - length - after;
+        Self {
+            shared: self.shared.clone(),
+            cut: [self.cut[0] + before as u32, self.cut[1] + after as u32],
+        }
+    }
+}
 
 impl Deref for Blob {
     type Target = [u8];
 
     #[inline]
     fn deref(&self) -> &[u8] {
-        self.0.as_deref().unwrap_or_default()
+        let all = self.shared.as_deref().unwrap_or_default();
+        &all[self.cut[0] as usize..all.len() - self.cut[1] as usize]
     }
 }
+
+impl PartialEq for Blob {
+    fn eq(&self, other: &Self) -> bool {
+        **self == **other
+    }
+}
+
+impl Eq for Blob {}
 
 impl From<&[u8]> for Blob {
     #[inline]
     fn from(bytes: &[u8]) -> Self {
-        Self((!bytes.is_empty()).then(|| bytes.into()))
+        Self { shared: (!bytes.is_empty()).then(|| bytes.into()), cut: [0; 2] }
     }
 }
 
@@ -135,6 +165,19 @@ impl<K: Key> Values<K> {
     #[inline]
     pub fn size(&self) -> usize {
         self.packed.len()
+    }
+}
+
+impl<K> Values<K> {
+    /// Reading stops at whatever is malformed, so the bytes need no check.
+    #[inline]
+    pub(crate) fn from_packed(packed: Blob) -> Self {
+        Self { packed, key: PhantomData }
+    }
+
+    #[inline]
+    pub(crate) fn packed(&self) -> &[u8] {
+        &self.packed
     }
 }
 

@@ -8,6 +8,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::clock::{Bound, Clock};
+pub use crate::reflections::Reflections;
 use crate::{
     Advance, Advisory, Attribute, AttributeSet, Blob, Callback, Envelope, Error, Extent,
     FederateHandle, InteractionClass, LossPolicy, MessageId, Object, ObjectClass, Order, Owner,
@@ -366,6 +367,8 @@ pub enum Message {
     Stalled(String),
     /// The federation is back at a saved state. [`Callback::Restored`] follows.
     Restored(Box<Restoration>),
+    /// Several [`Callback::Reflect`].
+    Reflections(Reflections),
 }
 
 impl Message {

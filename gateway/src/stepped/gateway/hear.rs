@@ -81,18 +81,16 @@ impl<G: Game> Gateway<'_, '_, G> {
     }
 
     /// Puts the next entry in the scene as if its action had succeeded, and lists its claims.
-    #[inline]
+    #[inline(always)]
     pub(super) fn replay(&mut self, step: u64, entry: usize) -> Result<Area> {
         let Move { before, action, .. } = &self.entries[entry].last;
-        let (after, area) = match action {
+        let agent = self.scene.agents.push_mut(before.clone());
+        let area = match action {
             Some(action) => {
-                let attempt =
-                    self.engine.attempt(step, before, action, &self.resolver, &mut self.list)?;
-                (attempt.after, attempt.area)
+                self.engine.attempt(step, agent, action, &self.resolver, &mut self.list)?
             }
-            None => (before.clone(), Area::of(before.cell)),
+            None => Area::of(before.cell),
         };
-        self.scene.agents.push(after);
         self.claim_ends.push(self.list.claims.len() as u32);
         Ok(area)
     }

@@ -65,6 +65,10 @@ impl<G: Game> Gateway<'_, '_, G> {
         self.list.claims.clear();
         self.list.takes.clear();
         self.claim_ends.clear();
+        // Growing by doubling would, for a crowd, hold three times the memory for a moment.
+        let room = self.entries.len() + self.entries.len() / 16;
+        self.scene.agents.reserve(room);
+        self.list.claims.reserve(room);
         let private =
             self.partition.private_rows(self.rank, self.strip_margin(), self.engine.map.height());
         let mut noticed = Vec::new();

@@ -6,9 +6,9 @@ use muster_fom::{Delivery, Model};
 use muster_protocol::{
     Attribute, FederateHandle, Object, ObjectClass, Region, Result, Values, refuse,
 };
-use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use super::pages::Pages;
 use crate::limits::{check_name, check_room};
 use crate::ownership::Transfer;
 use crate::scope::Watcher;
@@ -18,9 +18,9 @@ pub(crate) struct Instance {
     pub class: ObjectClass,
     pub name: Option<String>,
     /// Those that have ever had an owner, by handle.
-    pub attributes: Vec<AttributeState>,
+    pub attributes: SmallVec<[AttributeState; 2]>,
     /// By federate.
-    pub watchers: Vec<Watcher>,
+    pub watchers: SmallVec<[Watcher; 4]>,
     /// A timestamped deletion is on its way.
     pub doomed: bool,
     /// Its scope must be worked out again before its next update, as after a local delete.
@@ -72,10 +72,17 @@ impl Instance {
     pub(crate) fn new(
         class: ObjectClass,
         name: Option<String>,
-        attributes: Vec<AttributeState>,
+        attributes: SmallVec<[AttributeState; 2]>,
         registrant: Watcher,
     ) -> Self {
-        Self { class, name, attributes, watchers: vec![registrant], doomed: false, stale: false }
+        Self {
+            class,
+            name,
+            attributes,
+            watchers: smallvec::smallvec![registrant],
+            doomed: false,
+            stale: false,
+        }
     }
 
     #[inline]
@@ -128,7 +135,7 @@ struct Name {
 
 #[derive(Clone, Default)]
 pub(crate) struct Objects {
-    all: FxHashMap<Object, Instance>,
+    all: Pages<Instance>,
     names: std::collections::HashMap<String, Name>,
     stored_bytes: usize,
 }
@@ -139,17 +146,17 @@ impl Objects {
     }
 
     pub(crate) fn iter(&self) -> impl Iterator<Item = (Object, &Instance)> {
-        self.all.iter().map(|(object, instance)| (*object, instance))
+        self.all.iter()
     }
 
     #[inline]
     pub(crate) fn get(&self, object: Object) -> Option<&Instance> {
-        self.all.get(&object)
+        self.all.get(object)
     }
 
     #[inline]
     pub(crate) fn get_mut(&mut self, object: Object) -> Option<&mut Instance> {
-        self.all.get_mut(&object)
+        self.all.get_mut(object)
     }
 
     pub(crate) fn insert(&mut self, object: Object, instance: Instance) -> Result<()> {
@@ -161,7 +168,7 @@ impl Objects {
     }
 
     pub(crate) fn remove(&mut self, object: Object) -> Option<Instance> {
-        let instance = self.all.remove(&object)?;
+        let instance = self.all.remove(object)?;
         self.stored_bytes -= instance.attributes.iter().map(AttributeState::stored).sum::<usize>();
         if let Some(name) = &instance.name
             && let Some(entry) = self.names.get_mut(name)
@@ -199,7 +206,7 @@ impl Objects {
         sender: FederateHandle,
         round: Option<u64>,
     ) {
-        let Some(instance) = self.all.get_mut(&object) else { return };
+        let Some(instance) = self.all.get_mut(object) else { return };
         for attribute in values.keys() {
             if let Some(state) = instance.attribute_mut(attribute) {
                 self.stored_bytes = self.stored_bytes + values.size() - state.stored();
@@ -253,7 +260,7 @@ impl Index<Object> for Objects {
     type Output = Instance;
 
     fn index(&self, object: Object) -> &Instance {
-        &self.all[&object]
+        self.get(object).expect("the object was checked")
     }
 }
 

@@ -1,9 +1,10 @@
 //! A message on its way, and its routing.
 
 use muster_fom::Delivery;
+use muster_protocol::wire::Reflections;
 use muster_protocol::{
     Attribute, Callback, Envelope, FederateHandle, InteractionClass, Object, Order, Parameter,
-    Receipt, Values,
+    Receipt, Transport, Values,
 };
 use smallvec::SmallVec;
 
@@ -13,6 +14,9 @@ use crate::members::{Federate, When};
 
 /// What a queued entry is charged besides its payload. It covers a moment and a lane of its own.
 pub(super) const OVERHEAD: usize = 512;
+
+/// Larger values are shared between queues instead of being copied into each.
+const LARGEST_PACKED: usize = 1 << 10;
 
 #[derive(Clone)]
 pub(crate) enum Content {
@@ -107,8 +111,10 @@ impl Federation {
     /// Delivers a parcel to everybody who has not had it, and lets it take effect.
     #[inline]
     pub(crate) fn deliver(&mut self, parcel: &Parcel, when: When) {
-        for (receiver, callback) in self.route(parcel, |_| true) {
-            self.members.post(receiver, when, callback);
+        if !self.deliver_packed(parcel, when) {
+            for (receiver, callback) in self.route(parcel, |_| true) {
+                self.members.post(receiver, when, callback);
+            }
         }
         let sender = parcel.receipt.sender;
         match &parcel.content {
@@ -119,6 +125,43 @@ impl Federation {
             Content::Delete(object) => self.destroy(*object, sender),
             Content::Interaction(..) => {}
         }
+    }
+
+    /// Delivers the usual update of a step, encoded once for all. Says whether this was one.
+    #[inline]
+    fn deliver_packed(&mut self, parcel: &Parcel, when: When) -> bool {
+        let Receipt { sender, serial, transport, ref tag, .. } = parcel.receipt;
+        let (Content::Update(object, values), When::At(time), Some(serial)) =
+            (&parcel.content, when, serial)
+        else {
+            return false;
+        };
+        let plain =
+            transport == Transport::Reliable && tag.is_empty() && values.size() <= LARGEST_PACKED;
+        // Some who watch a doomed object may already have been told that it is gone.
+        let Some(instance) = self.objects.get(*object).filter(|own| plain && !own.doomed) else {
+            return false;
+        };
+        let keys: SmallVec<[Attribute; 4]> = values.keys().collect();
+        let entry = &mut self.timeline.packed;
+        entry.clear();
+        Reflections::pack(*object, sender, serial, values, entry);
+        for watcher in instance.watchers.iter().filter(|watcher| parcel.is_due_to(watcher.federate))
+        {
+            let whole = keys.iter().all(|key| watcher.scope.contains(*key));
+            if whole && self.members[watcher.federate].clock.is_constrained() {
+                self.members.post_packed(watcher.federate, time, entry);
+            } else if keys.iter().any(|key| watcher.scope.contains(*key)) {
+                let (values, receipt) =
+                    (values.filter(|a| watcher.scope.contains(a)), parcel.receipt.clone());
+                self.members.post(
+                    watcher.federate,
+                    when,
+                    Callback::Reflect { object: *object, values, receipt },
+                );
+            }
+        }
+        true
     }
 
     /// Delivers a parcel to some federates before its time.

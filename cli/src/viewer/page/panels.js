@@ -1,0 +1,89 @@
+/** The side panels. Names come from other people's federates, so they are only ever text nodes. */
+
+import { gatewayColour, prepare, themed, trace, traceArrow } from "./world.js";
+
+/** @param {string} tag @param {string} className @param {(Node | string)[]} children */
+function element(tag, className, ...children) {
+  const made = Object.assign(document.createElement(tag), { className });
+  made.append(...children);
+  return made;
+}
+
+/** @type {Record<string, string>} */
+const REASONS = {
+  uncontested: "nobody else claimed it",
+  chosen: "it ranked highest",
+  combined: "together they were enough",
+  outranked: "outranked",
+  tied: "nobody wins a tie",
+  constraint: "it would break a constraint",
+  insufficient: "together they were not enough",
+  occupied: "the cell is occupied",
+  swap: "no swapping",
+  rotation: "no moving in a ring",
+  dependency: "a claim that it hangs on lost",
+  too_deep: "too far back in a chain",
+};
+
+/** @param {Selected | null} agent */
+export function agentPanel(agent) {
+  if (!agent) return [element("p", "quiet", "Click an agent for its sensor, claim and verdict.")];
+  /** @param {Cell} cell */
+  const place = ({ x, y }) => `(${x}, ${y})`;
+  /** @param {string} term @param {(Node | string)[]} value */
+  const row = (term, ...value) => [element("dt", "", term), element("dd", "", ...value)];
+  const claims = agent.claims.flatMap(({ resource, won, reason, winner }) => [
+    ...row("Claim", resource),
+    ...row(
+      "Verdict",
+      element("b", won ? "good" : "alarm", won ? "Won" : "Rolled back"),
+      `: ${REASONS[reason] ?? reason}${won || winner === null ? "" : `; ${winner} won`}`,
+    ),
+  ]);
+  const sees = agent.sees.map(({ label, id, cell }) => `${label} ${id} at ${place(cell)}`).join(", ");
+  return [
+    element("b", "", `${agent.label} ${agent.id}`),
+    element("span", "quiet", ` at ${place(agent.cell)}, priority ${agent.priority}, gateway ${agent.gateway}`),
+    element("dl", "", ...row("Sensor", sees || "nothing"), ...(claims.length ? claims : row("Claim", "none"))),
+  ];
+}
+
+/** @param {Look[]} looks @param {number} gateways */
+export function legend(looks, gateways) {
+  /** @param {string} label @param {string} colour @param {"fill" | "stroke"} paint @param {(path: Path2D) => void} outline */
+  const entry = (label, colour, paint, outline) => {
+    const [canvas, path] = [document.createElement("canvas"), new Path2D()];
+    const context = prepare(canvas, 16, 16);
+    context.fillStyle = context.strokeStyle = colour;
+    context.lineWidth = 1.5;
+    outline(path);
+    context[paint](path);
+    return element("li", "", canvas, label);
+  };
+  const ranks = Array.from({ length: Math.min(gateways, 8) }, (_, rank) => rank);
+  return [
+    ...looks.map(({ label, shape }) => entry(label, themed("quiet"), "fill", (path) => trace(path, shape, 8, 8, 6.5))),
+    entry("conflict", themed("alarm"), "stroke", (path) => path.roundRect(2, 2, 12, 12, 2)),
+    entry("winner", themed("ink"), "stroke", (path) => trace(path, "disc", 8, 8, 6)),
+    entry("rollback", themed("alarm"), "stroke", (path) => traceArrow(path, [14, 8, 2, 8], 5)),
+    ...ranks.map((rank) => entry(`gateway ${rank}`, gatewayColour(rank), "fill", (path) => trace(path, "disc", 8, 8, 4.5))),
+  ];
+}
+
+/** @param {Federation | null} federation */
+export function federationPanel(federation) {
+  const federates = federation?.federates.filter(({ type }) => type !== "observer") ?? [];
+  if (!federation || !federates.length) return [element("p", "quiet", "No federates at this step.")];
+  const heading = element("tr", "", ...["Federate", "Time", "State"].map((text) => element("th", "", text)));
+  const rows = federates.map(({ name, time, waiting_for }) => {
+    const held = federates.filter((other) => other.waiting_for.includes(name)).length;
+    const state = waiting_for.length
+      ? element("td", "quiet", `waits for ${waiting_for.join(", ")}`)
+      : element("td", held ? "alarm" : "good", held ? `holds up ${held}` : "running");
+    return element("tr", "", element("td", "", name), element("td", "", String(time)), state);
+  });
+  const points = federation.sync_points.map(({ label, waiting_for }) =>
+    element("p", "quiet", `Point “${label}” waits for ${waiting_for.join(", ")}`),
+  );
+  return [element("table", "", heading, ...rows), ...points];
+}

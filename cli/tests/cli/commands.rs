@@ -1,0 +1,158 @@
+//! Each command's flags, keys and exit codes.
+
+use std::process::Command;
+
+use crate::harness::*;
+
+#[test]
+fn the_digest_is_the_same_for_the_reference_memory_and_quic() {
+    let folder = Folder::new();
+    let reference = folder.json("run minesweeper --steps 150 --reference");
+    for way in [
+        "--gateways 1",
+        "--gateways 7 --check",
+        "--transport quic",
+        "--transport quic --placement scattered --threads 2",
+    ] {
+        let run = folder.json(&format!("run minesweeper --steps 150 {way}"));
+        for key in ["digest", "steps", "agents", "conflicts", "rollbacks", "map", "figures"] {
+            assert_eq!(run[key], reference[key], "{key} with {way}");
+        }
+        assert!(run["seconds"].as_f64() > Some(0.0));
+    }
+    assert_ne!(folder.json("run minesweeper --steps 150 --seed 2")["digest"], reference["digest"]);
+}
+
+#[test]
+fn the_trace_has_a_line_a_step_and_is_the_references() {
+    let folder = Folder::new();
+    let run = folder.json("run minesweeper --steps 40 --agents 300 --transport quic --trace run");
+    folder.json("run minesweeper --steps 40 --agents 300 --reference --trace reference");
+    assert!(folder.read("run") == folder.read("reference"));
+    let lines: Vec<Value> = folder.read("run").lines().map(|line| line.parse().unwrap()).collect();
+    assert!(lines.iter().map(|line| line["step"].as_u64().unwrap()).eq(0..=40));
+    let claims = lines.iter().flat_map(|line| line["claims"].as_array().unwrap());
+    assert_eq!(run["rollbacks"], claims.filter(|claim| claim["won"] == false).count());
+    let (agent, claim) = lines[1]["claims"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .find(|claim| {
+            claim["won"] == true && claim["resource"].as_str().unwrap().starts_with("cell:")
+        })
+        .map(|claim| (&lines[1]["agents"][claim["agent"].as_u64().unwrap() as usize], claim))
+        .unwrap();
+    assert_eq!(claim["resource"], format!("cell:{},{}", agent["x"], agent["y"]));
+}
+
+#[test]
+fn bad_usage_and_input_exit_with_2_and_say_why() {
+    let folder = Folder::new();
+    std::fs::write(folder.path("notes"), "keep me").unwrap();
+    for (line, message) in [
+        ("run chess", "there is no game \"chess\""),
+        ("run missing.toml", "missing.toml: "),
+        ("run minesweeper --map notes", "notes:1: expected `type`"),
+        ("run minesweeper --gateways 0", "--gateways: there can be 1 to"),
+        ("run minesweeper --set fues=3", "--set fues: unknown field"),
+        ("run minesweeper --trace no/such/folder", "cannot create the trace"),
+        ("run minesweeper --resume nowhere", "cannot resume from nowhere"),
+        ("run minesweeper --reference --arbiter ownership", "has no reference"),
+        ("run minesweeper --log loud", "neither a level nor a filter"),
+        ("join minesweeper --invite notes --rank 0", "notes: an invite starts with"),
+        ("join minesweeper --invite notes --rank 4", "there is no rank 4"),
+        ("rti --invite notes", "notes exists and is not an invite"),
+        ("fom notes", "notes:1: this is neither XML"),
+    ] {
+        folder.start(line).fails(2, message);
+    }
+    assert_eq!(folder.read("notes"), "keep me");
+}
+
+#[test]
+fn each_games_printed_scenario_is_the_game() {
+    let folder = Folder::new();
+    for game in folder.json("games")["games"].as_array().unwrap() {
+        std::fs::write(folder.path("copy.toml"), game["scenario"].as_str().unwrap()).unwrap();
+        let by_name = folder.json(&format!("run {} --steps 20", game["name"].as_str().unwrap()));
+        assert_eq!(folder.json("run copy.toml --steps 20")["digest"], by_name["digest"]);
+    }
+}
+
+#[test]
+fn a_users_own_game_gets_the_whole_command_line() {
+    let folder = Folder::new();
+    for (game, figure) in [("harvest", "pickings"), ("drones", "reports")] {
+        // `cargo test` builds the examples beside the binary.
+        let program = std::path::Path::new(MUSTER).with_file_name("examples").join(game);
+        let run = |flags| {
+            folder
+                .spawn(&mut Command::new(&program), &format!("run {game} --json --check {flags}"))
+                .json()
+        };
+        let (threads, processes) =
+            (run("--gateways 6"), run("--gateways 3 --placement scattered --transport quic"));
+        assert_eq!(threads["digest"], processes["digest"]);
+        assert!(
+            threads["figures"][figure].as_i64() > Some(10)
+                && threads["rollbacks"].as_i64() > Some(10),
+            "{threads}"
+        );
+    }
+}
+
+#[test]
+fn the_guide_shows_the_example_whole() {
+    let read = |path| std::fs::read_to_string(repository(path)).unwrap().replace("\r\n", "\n");
+    let example = read("cli/examples/harvest.rs");
+    assert!(read("docs/your-own-game.md").contains(&example) && example.lines().count() < 100);
+}
+
+#[test]
+fn the_benchmarks_run_and_write_their_files() {
+    let folder = Folder::new();
+    let contest =
+        folder.json("bench contest --cycles 3 --repeats 1 --csv c.csv --svg c.svg --report c.html");
+    let rows = contest["rows"].as_array().unwrap();
+    assert!(rows.len() == 20 && rows.iter().all(|row| row["resolver_highest_priority_won"] == 1.0));
+    assert!(
+        rows[19]["ownership_seconds"].as_f64() > Some(0.0) && rows[19]["distribution"] == "2+2+2+2"
+    );
+    assert_eq!(folder.read("c.csv").lines().count(), 21);
+    assert!(folder.read("c.html").contains(&folder.read("c.svg")));
+
+    let step = folder.json("bench step --federates 3 --objects 5 --steps 30 --repeats 1 --loss 2");
+    assert!(
+        step["steps_per_second"].as_f64() > Some(0.0)
+            && step["floor_steps_per_second"].as_f64() > Some(0.0)
+    );
+    assert_eq!(
+        folder.json("bench crowd --agents 500 --steps 20 --repeats 1")["rows"][2]["gateways"],
+        2
+    );
+    assert!(folder.json("bench resolve --claims 20000")["slowest_milliseconds"].is_f64());
+}
+
+#[test]
+#[ignore = "needs the public maps"]
+fn every_public_map_loads_with_its_size_and_plays_as_the_reference_does() {
+    let (folder, maps) = (Folder::new(), repository("../shared/maps"));
+    let table = std::fs::read_to_string(maps.join("expected.tsv")).unwrap();
+    for row in table.lines().skip(1).map(|line| line.split('\t').collect::<Vec<_>>()) {
+        std::fs::write(folder.path("m.map"), std::fs::read(maps.join(row[0])).unwrap()).unwrap();
+        let map = &folder.json("run minesweeper --map m.map --steps 0")["map"];
+        assert_eq!(["width", "height", "passable"].map(|key| map[key].to_string()), row[1..]);
+        folder.json("run minesweeper --map m.map --steps 30 --check");
+    }
+    for (map, scen) in
+        [("random-32-32-10", "-random-1"), ("arena", ".map"), ("Berlin_0_256", ".map")]
+    {
+        for (from, to) in [(format!("{map}.map"), "m.map"), (format!("{map}{scen}.scen"), "m.scen")]
+        {
+            std::fs::write(folder.path(to), std::fs::read(maps.join(from)).unwrap()).unwrap();
+        }
+        let run =
+            folder.json("run paths --map m.map --scen m.scen --agents 12 --steps 400 --check");
+        assert_eq!(run["figures"]["arrivals"], 12, "{map}");
+    }
+}

@@ -1,0 +1,15 @@
+//! The `muster` binary, as a user runs it.
+//!
+//! The ignored tests need more than Rust: root, other programs, or the public data in the folder
+//! `shared` beside the repository. `.ci/run` provides those and runs them.
+
+#[cfg(target_os = "linux")]
+mod checkpoints;
+mod commands;
+#[cfg(target_os = "linux")]
+mod faults;
+mod harness;
+#[cfg(target_os = "linux")]
+mod machines;
+mod ranks;
+mod recordings;

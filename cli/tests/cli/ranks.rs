@@ -1,0 +1,95 @@
+//! `rti`, `join` and `status` together.
+
+use std::process::Command;
+
+use crate::harness::*;
+
+const GAME: &str = "minesweeper --steps 60";
+
+fn reference(folder: &Folder) -> Value {
+    folder.json(&format!("run {GAME} --reference"))["digest"].clone()
+}
+
+#[test]
+fn ranks_start_in_any_order_even_before_the_executive() {
+    let folder = Folder::new();
+    let join = |rank| {
+        folder.start(&format!("join {GAME} --gateways 4 --invite invite --json --rank {rank}"))
+    };
+    let early = [join(3), join(0)];
+    until(|| early[0].stderr().contains("there is no invite at invite; waiting").then_some(()));
+    let _rti = folder.rti("--listen localhost:0");
+    for mut rank in early.into_iter().chain([join(2), join(1)]) {
+        assert_eq!(rank.json()["digest"], reference(&folder));
+    }
+    assert_eq!(folder.json("status --invite invite")["federations"], serde_json::json!([]));
+}
+
+#[test]
+fn a_rank_that_disagrees_or_repeats_is_refused_and_the_others_go_on() {
+    let folder = Folder::new();
+    std::fs::write(folder.path("m.map"), "width 2\nheight 1\nmap\n..").unwrap();
+    let _rti = folder.rti("");
+    let join = |flags: &str| {
+        folder.start(&format!("join {GAME} --gateways 2 --invite invite --json {flags}"))
+    };
+    let mut first = join("--rank 0");
+    folder.status_when(|federates| federates.len() == 2);
+    join("--rank 1 --seed 9").fails(2, r#"seed ("9" against "1")"#);
+    join("--rank 1 --map m.map").fails(2, r#"in map ("2x1, hash"#);
+    join("--rank 1 --set fuse=5").fails(2, r#"rules.fuse ("5" against "30")"#);
+    join("--rank 0").fails(2, "this rank is taken");
+    assert_eq!(join("--rank 1").json()["digest"], first.json()["digest"]);
+}
+
+#[test]
+fn a_missing_rank_or_executive_is_named_after_the_timeout() {
+    let folder = Folder::new();
+    let line = format!("join {GAME} --gateways 3 --invite invite --rank 1 --join-timeout 0.3");
+    folder.start(&line).fails(1, "there is no invite at invite; gave up after 300ms");
+    let _rti = folder.rti("");
+    let _other = folder.start(&format!("join {GAME} --gateways 3 --invite invite --rank 0"));
+    folder.status_when(|federates| federates.len() == 2);
+    folder.start(&line).fails(1, "gateway-2 did not join within 300ms");
+}
+
+#[test]
+fn a_launcher_gives_the_ranks_and_rank_0_hosts_despite_a_stale_invite() {
+    let folder = Folder::new();
+    drop(folder.rti(""));
+    let ranks = [2, 1, 0].map(|rank| {
+        let mut command = Command::new(MUSTER);
+        command.env("SLURM_PROCID", rank.to_string()).env("SLURM_NTASKS", "3");
+        folder
+            .spawn(&mut command, &format!("join {GAME} --invite invite --host 127.0.0.1:0 --json"))
+    });
+    for mut rank in ranks {
+        let report = rank.json();
+        assert_eq!((&report["digest"], &report["gateways"]), (&reference(&folder), &3.into()));
+    }
+}
+
+#[test]
+fn an_invite_outlives_a_restart_only_with_an_identity_and_its_secret_is_never_logged() {
+    let folder = Folder::new();
+    let first = folder.rti("--identity id --log trace --log-format json");
+    let invite = folder.read("invite");
+    let [.., address, _, secret] = invite.trim().split('/').collect::<Vec<_>>()[..] else {
+        panic!()
+    };
+    let status = || {
+        folder
+            .spawn(Command::new(MUSTER).env("MUSTER_INVITE", &invite), "status --json --log trace")
+    };
+    let mut asked = status();
+    asked.json();
+    assert!(!(first.stderr() + &asked.stderr()).contains(secret));
+    assert!(first.stderr().lines().all(|line| line.parse::<Value>().is_ok()));
+    drop(first);
+
+    let again = folder.rti(&format!("--identity id --listen {address}"));
+    status().json();
+    drop(again);
+    let _stranger = folder.rti(&format!("--listen {address}"));
+    status().fails(1, "does not have the invite's fingerprint");
+}

@@ -1,0 +1,101 @@
+//! A map from objects that keeps those with neighbouring numbers together.
+//!
+//! Federates update their objects in much the order they registered them. In a plain hash map each
+//! update would be a cache miss, which costs more than all the rest of its handling.
+
+use muster_protocol::{FederateHandle, Object};
+use rustc_hash::FxHashMap;
+
+const PAGE: u64 = u64::BITS as u64;
+
+#[derive(Clone)]
+struct Page<T> {
+    present: u64,
+    values: Vec<T>,
+}
+
+#[derive(Clone)]
+pub(super) struct Pages<T> {
+    pages: FxHashMap<(FederateHandle, u64), Page<T>>,
+    len: usize,
+}
+
+impl<T> Default for Pages<T> {
+    fn default() -> Self {
+        Self { pages: FxHashMap::default(), len: 0 }
+    }
+}
+
+#[inline]
+fn key(object: Object) -> (FederateHandle, u64) {
+    (object.creator, object.serial / PAGE)
+}
+
+#[inline]
+fn bit(object: Object) -> u64 {
+    1 << (object.serial % PAGE)
+}
+
+impl<T> Page<T> {
+    #[inline]
+    fn position(&self, object: Object) -> Result<usize, usize> {
+        let at = (self.present & (bit(object) - 1)).count_ones() as usize;
+        if self.present & bit(object) != 0 { Ok(at) } else { Err(at) }
+    }
+}
+
+impl<T> Pages<T> {
+    pub(super) fn len(&self) -> usize {
+        self.len
+    }
+
+    pub(super) fn iter(&self) -> impl Iterator<Item = (Object, &T)> {
+        self.pages.iter().flat_map(|(&(creator, number), page)| {
+            let slots = (0..PAGE).filter(|slot| page.present >> slot & 1 == 1);
+            slots
+                .map(move |slot| Object { creator, serial: number * PAGE + slot })
+                .zip(&page.values)
+        })
+    }
+
+    #[inline]
+    pub(super) fn get(&self, object: Object) -> Option<&T> {
+        let page = self.pages.get(&key(object))?;
+        page.values.get(page.position(object).ok()?)
+    }
+
+    #[inline]
+    pub(super) fn get_mut(&mut self, object: Object) -> Option<&mut T> {
+        let page = self.pages.get_mut(&key(object))?;
+        let at = page.position(object).ok()?;
+        page.values.get_mut(at)
+    }
+
+    pub(super) fn insert(&mut self, object: Object, value: T) {
+        let page = self
+            .pages
+            .entry(key(object))
+            .or_insert_with(|| Page { present: 0, values: Vec::with_capacity(1) });
+        match page.position(object) {
+            Ok(at) => page.values[at] = value,
+            Err(at) => {
+                page.values.insert(at, value);
+                page.present |= bit(object);
+                self.len += 1;
+            }
+        }
+    }
+
+    pub(super) fn remove(&mut self, object: Object) -> Option<T> {
+        let page = self.pages.get_mut(&key(object))?;
+        let value = page.values.remove(page.position(object).ok()?);
+        page.present &= !bit(object);
+        self.len -= 1;
+        match page.values.len() {
+            0 => drop(self.pages.remove(&key(object))),
+            left if left < page.values.capacity() / 4 => page.values.shrink_to_fit(),
+            _ => {}
+        }
+        Some(value)
+    }
+}

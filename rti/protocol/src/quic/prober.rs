@@ -1,0 +1,59 @@
+//! Quick recovery from the loss of a write's last packet.
+//!
+//! QUIC notices such a loss only after the peer's acknowledgement delay of 25 ms, and a whole
+//! federation waits with it. Shortening that delay costs timers and packets at every step. Instead,
+//! a link that has lately lost packets follows an unanswered write with an empty datagram. The peer
+//! sees the gap before it and says so at once. A clean link pays nothing.
+
+use std::time::{Duration, Instant};
+
+/// A wait this long may have been a loss, so the link's statistics are read.
+const SUSPICIOUS: Duration = Duration::from_millis(10);
+/// How long a link counts as lossy after a loss.
+const MEMORY: Duration = Duration::from_secs(30);
+const FIRST_PROBE: Duration = Duration::from_micros(500);
+const PROBES: u32 = 3;
+
+/// Sends the probes of one direction of a link. Receivers ignore empty datagrams.
+#[derive(Debug)]
+pub struct Prober {
+    last_write: Instant,
+    losses: u64,
+    lossy_until: Instant,
+    interval: Duration,
+    sent: u32,
+}
+
+impl Default for Prober {
+    fn default() -> Self {
+        let now = Instant::now();
+        Self { last_write: now, losses: 0, lossy_until: now, interval: FIRST_PROBE, sent: PROBES }
+    }
+}
+
+impl Prober {
+    /// Notes a write.
+    pub fn wrote(&mut self, connection: &quinn::Connection) {
+        let now = Instant::now();
+        if now - std::mem::replace(&mut self.last_write, now) > SUSPICIOUS || now < self.lossy_until
+        {
+            let path = connection.stats().path;
+            if std::mem::replace(&mut self.losses, path.lost_packets) < path.lost_packets {
+                self.lossy_until = now + MEMORY;
+            }
+            self.interval = FIRST_PROBE + path.rtt;
+        }
+        self.sent = if now < self.lossy_until { 0 } else { PROBES };
+    }
+
+    /// Sends probes as they fall due. It never ends, and cancelling it loses nothing.
+    pub async fn run(&mut self, connection: &quinn::Connection) -> std::convert::Infallible {
+        while self.sent < PROBES {
+            tokio::time::sleep_until((self.last_write + self.interval * (1 << self.sent)).into())
+                .await;
+            self.sent += 1;
+            _ = connection.send_datagram(bytes::Bytes::new());
+        }
+        std::future::pending().await
+    }
+}
