@@ -3,7 +3,7 @@
 use clap::{Parser, Subcommand};
 
 use crate::terminal::Output;
-use crate::{fom, games, join, play, record, rti, status, viewer};
+use crate::{fom, games, join, outside, play, record, rti, status, viewer};
 
 /// Federation middleware for agent simulations: one seed, one history, on any number of machines.
 #[derive(Parser)]
@@ -32,6 +32,7 @@ pub(crate) enum Command {
     Join(join::Join),
     Rti(rti::Rti),
     Status(status::Status),
+    Pace(outside::Pace),
     Record(record::Record),
     Replay(record::Replay),
     Diff(record::Diff),

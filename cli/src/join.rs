@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use clap::Args;
-use muster_gateway::{Catalog, Error, Link, Result};
+use muster_gateway::{Catalog, Error, Link, Observer, Result};
 
 use crate::invite::InviteFlag;
 use crate::launcher;
@@ -19,12 +19,13 @@ const FAREWELL: Duration = Duration::from_secs(5);
 #[command(after_help = "\
 Examples:
   muster join minesweeper --invite run.invite --gateways 4 --rank 0
+  muster join --invite run.invite
   mpirun -n 4 muster join minesweeper --invite run.invite --host 0.0.0.0:0
 
 Under Slurm, Open MPI, PMI or a Kubernetes indexed job, the launcher gives the rank.")]
 pub(crate) struct Join {
-    #[command(flatten)]
-    game: GameFlags,
+    /// The name of a game, or a scenario .toml file. Without it, rank 0's scenario is received
+    game: Option<String>,
     #[command(flatten)]
     invite: InviteFlag,
     /// This gateway's rank, from 0. Rank 0 also runs the environment
@@ -40,6 +41,8 @@ pub(crate) struct Join {
     #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = seconds)]
     join_timeout: Duration,
     #[command(flatten)]
+    overrides: GameFlags,
+    #[command(flatten)]
     flags: RunFlags,
     #[command(flatten)]
     listening: Listening,
@@ -48,16 +51,40 @@ pub(crate) struct Join {
 }
 
 impl Join {
+    /// Takes the scenario from the federation. A scenario holds no command, so only this program's
+    /// own games and the agent program on its own command line can run.
+    fn manage_agents(self, catalog: &Catalog, terminal: &Terminal) -> Result<()> {
+        if !self.overrides.is_empty() || self.host.is_some() || self.rank == Some(0) {
+            return Err(Error::Input("rank 0, --host and the scenario's flags need a GAME".into()));
+        }
+        let control = terminal.control();
+        let invite = self.invite.wait(self.join_timeout, false, &control)?;
+        let received =
+            Observer::attach(Link::Remote(&invite), Some(&self.federation), &control)?.leave()?;
+        let scenario = received.ok_or_else(|| {
+            Error::Input(format!("federation {:?} is not a game", self.federation))
+        })?;
+        let simulation = std::sync::Arc::new(catalog.build(scenario)?);
+        self.flags.carry_out(&simulation, &self.federation, terminal, |mut options, sinks| {
+            options.join_timeout = self.join_timeout;
+            match self.rank {
+                Some(rank) => simulation.join(Link::Remote(&invite), rank, &options, sinks),
+                None => simulation.join_any(Link::Remote(&invite), &options, sinks),
+            }
+        })
+    }
+
     pub(crate) fn execute(mut self, catalog: &Catalog, terminal: &Terminal) -> Result<()> {
+        let Some(game) = self.game.take() else { return self.manage_agents(catalog, terminal) };
         let rank = match self.rank {
             Some(rank) => rank,
             None => {
                 let (rank, count) = launcher::placement(|name| std::env::var(name).ok())?;
-                self.game.gateways = self.game.gateways.or(count);
+                self.overrides.gateways = self.overrides.gateways.or(count);
                 rank
             }
         };
-        let simulation = self.game.load(catalog)?;
+        let simulation = self.overrides.load(&game, catalog)?;
         let gateways = simulation.scenario().gateways;
         if rank >= gateways {
             return Err(Error::Input(format!(

@@ -14,6 +14,7 @@ mod invite;
 mod join;
 mod launcher;
 mod metrics;
+mod outside;
 mod play;
 mod record;
 mod rti;
@@ -49,6 +50,7 @@ fn dispatch(command: Command, catalog: &Catalog, terminal: &Terminal) -> Result<
         Command::Replay(replay) => replay.execute(catalog, terminal),
         Command::Diff(diff) => diff.execute(terminal),
         Command::View(view) => view.execute(catalog, terminal),
+        Command::Pace(pace) => pace.execute(terminal),
         Command::Fom(fom) => fom.execute(terminal),
         Command::Games(games) => games.execute(catalog, terminal),
         #[cfg(feature = "builtin")]

@@ -11,14 +11,13 @@ use muster_gateway::{
     Simulation, Sink, Trace,
 };
 
+use crate::outside::{ClockFlags, OutsideFlags, take_pace_from_stdin};
 use crate::rti::Serving;
 use crate::terminal::Terminal;
 use crate::viewer;
 
-#[derive(Args)]
+#[derive(Args, Default, PartialEq)]
 pub(crate) struct GameFlags {
-    /// The name of a game, or a scenario .toml file
-    game: String,
     /// A MovingAI .map file
     #[arg(long, value_name = "FILE", help_heading = "Scenario")]
     map: Option<PathBuf>,
@@ -46,6 +45,8 @@ pub(crate) struct GameFlags {
     /// Set a key of the scenario's [rules]; may be repeated
     #[arg(long, value_name = "KEY=VALUE", value_parser = assignment, help_heading = "Scenario")]
     set: Vec<(String, String)>,
+    #[command(flatten)]
+    clock: ClockFlags,
 }
 
 fn assignment(text: &str) -> Result<(String, String), &'static str> {
@@ -54,14 +55,19 @@ fn assignment(text: &str) -> Result<(String, String), &'static str> {
 }
 
 impl GameFlags {
-    pub(crate) fn load(self, catalog: &Catalog) -> Result<Arc<Simulation>> {
+    pub(crate) fn is_empty(&self) -> bool {
+        *self == Self::default()
+    }
+
+    pub(crate) fn load(self, game: &str, catalog: &Catalog) -> Result<Arc<Simulation>> {
         let mut overrides = Overrides::default();
         (overrides.map, overrides.agents, overrides.steps) = (self.map, self.agents, self.steps);
         (overrides.seed, overrides.gateways, overrides.rules) =
             (self.seed, self.gateways, self.set);
         (overrides.arbiter, overrides.placement) = (self.arbiter, self.placement);
         overrides.files.extend(self.scen.map(|path| ("scen".into(), path)));
-        catalog.load(&self.game, &overrides).map(Arc::new)
+        overrides.timing = self.clock.timing();
+        catalog.load(game, &overrides).map(Arc::new)
     }
 }
 
@@ -95,6 +101,8 @@ pub(crate) struct RunFlags {
     /// The threads that each gateway deliberates on
     #[arg(long, value_name = "N", default_value = "1", value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: u16,
+    #[command(flatten)]
+    outside: OutsideFlags,
 }
 
 impl RunFlags {
@@ -112,7 +120,7 @@ impl RunFlags {
         (options.resume, options.threads) = (self.resume, self.threads.into());
         (options.control, options.child_environment) = (terminal.control(), terminal.environment());
 
-        options.federation = federation.into();
+        (options.federation, options.outside) = (federation.into(), self.outside.outside()?);
 
         let (mut sinks, scenario) = (Vec::<Box<dyn Sink>>::new(), Some(simulation.scenario()));
         if let Some(path) = self.record {
@@ -158,8 +166,10 @@ Examples:
   muster run minesweeper --map arena.map --agents 200 --transport quic --json
   muster run my-scenario.toml --checkpoint saves --resume saves")]
 pub(crate) struct Run {
+    /// The name of a game, or a scenario .toml file
+    game: String,
     #[command(flatten)]
-    game: GameFlags,
+    overrides: GameFlags,
     /// How the federates reach the executive
     #[arg(long, default_value = "memory", ignore_case = true, help_heading = "Running")]
     transport: Transport,
@@ -174,7 +184,7 @@ pub(crate) struct Run {
 
 impl Run {
     pub(crate) fn execute(self, catalog: &Catalog, terminal: &Terminal) -> Result<()> {
-        let simulation = self.game.load(catalog)?;
+        let simulation = self.overrides.load(&self.game, catalog)?;
         self.flags.carry_out(
             &simulation,
             &Options::default().federation,
@@ -184,6 +194,9 @@ impl Run {
                     return simulation.run_reference(&options, sinks);
                 }
                 let executive: Arc<Executive> = self.serving.start()?;
+                if simulation.scenario().timing.pace.is_some_and(|pace| pace > 0.0) {
+                    take_pace_from_stdin(Arc::downgrade(&executive), options.federation.clone());
+                }
                 match self.transport {
                     Transport::Memory => simulation.run(&executive, &options, sinks),
                     Transport::Quic => {

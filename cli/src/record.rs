@@ -114,7 +114,9 @@ impl Replay {
             export(&mut recording, path)?;
         }
         let (recorded, whole) = (recording.report()?, recording.is_whole());
-        if let Some(report) = recorded.filter(|report| !report.reproducible) {
+        if let Some(report) =
+            recorded.filter(|report| report.arbiter == muster_gateway::Arbiter::Ownership)
+        {
             return match (self.verify, &report.caveat) {
                 (true, Some(why)) => Err(Error::Input(format!("{name} cannot be verified: {why}"))),
                 _ => terminal.print(&report, &report),
@@ -123,8 +125,9 @@ impl Replay {
         scenario.steps = recording.last_step();
         let (simulation, mut options) = (catalog.build(scenario)?, Options::default());
         options.control = terminal.control();
-        let sinks: &mut [&mut dyn Sink] = &mut [&mut Verifier(recording)];
-        let replay = || simulation.run_reference(&options, &mut sinks[..usize::from(self.verify)]);
+        let sinks: &mut [&mut dyn Sink] = &mut [&mut Verifier(Recording::open(&self.file)?)];
+        let replay =
+            || simulation.replay(&mut recording, &options, &mut sinks[..usize::from(self.verify)]);
         let report = terminal.with_progress(simulation.scenario().steps, replay)?;
         let mut json = json!(report);
         (json["verified"], json["cut_off"]) = (self.verify.into(), (!whole).into());

@@ -1,8 +1,10 @@
 //! The games that come with Muster. They use the gateway's public API alone, as yours would.
 
+mod catch;
 mod minesweeper;
 mod movers;
 mod paths;
+mod reminder;
 mod slope;
 
 use muster_gateway::Catalog;
@@ -13,4 +15,6 @@ pub fn catalog() -> Catalog {
         .game::<minesweeper::Minesweeper>()
         .game::<movers::Movers>()
         .game::<paths::Paths>()
+        .game::<catch::Catch>()
+        .game::<reminder::Reminder>()
 }

@@ -184,9 +184,22 @@ impl Game for Minesweeper {
                 claims.take(MINE, mine);
             }
             Action::Drop => {
-                soldier.state = Soldier { carrying: false, cleared: soldier.state.cleared + 1 }
+                soldier.state =
+                    Soldier { carrying: false, cleared: soldier.state.cleared.saturating_add(1) }
             }
         }
+    }
+
+    fn check(&self, percept: &Percept, action: &Action) -> Result<(), String> {
+        let complaint = match *action {
+            Action::Step(way) if way >= 8 || percept.empty >> way & 1 == 0 => {
+                "that neighbour is not empty"
+            }
+            Action::PickUp(_) if percept.carrying => "it already carries a mine",
+            Action::Drop if !percept.can_drop => "it has no mine, or is not on the border",
+            _ => return Ok(()),
+        };
+        Err(complaint.into())
     }
 
     fn tend(&self, field: &mut Environment<Mine>, dice: &mut Dice) {

@@ -196,6 +196,27 @@ impl Game for Movers {
         }
     }
 
+    fn check(&self, percept: &Percept, action: &Action) -> Result<(), String> {
+        match *action {
+            Action::Walk(cell)
+                if !Cell::SIDES.iter().any(|side| {
+                    percept.here.offset(*side) == cell && self.map.is_passable(cell)
+                }) =>
+            {
+                Err(format!("{cell} is not open ground beside it"))
+            }
+            Action::Lift(item, load)
+                if item.cell != percept.here
+                    || percept
+                        .nearest
+                        .is_none_or(|own| (own.0, own.1.weight) != (item, load.weight)) =>
+            {
+                Err("that is not the load under it".into())
+            }
+            _ => Ok(()),
+        }
+    }
+
     fn combine(&self, mover: &mut Mover, total: Total) {
         mover.crew = total.count as u8;
     }

@@ -201,6 +201,15 @@ impl Game for Paths {
         *signal = action.signal;
     }
 
+    fn check(&self, percept: &Percept, action: &Action) -> Result<(), String> {
+        match action.to.filter(|to| {
+            *to != percept.here && self.neighbours(percept.here).all(|next| next != *to)
+        }) {
+            Some(to) => Err(format!("{to} is not open ground beside it")),
+            None => Ok(()),
+        }
+    }
+
     /// An agent's cost is the step since which it has stayed at its goal, or else the whole run.
     fn tally(&self, agent: &Agent<Traveller>, tally: &mut Tally) {
         let cost = agent.state.arrived.unwrap_or(self.steps) as i64;

@@ -15,13 +15,21 @@ pub(crate) trait Engine: Send + Sync {
     fn play(&self, session: &mut Session<'_>) -> Result<Summary>;
 
     /// Plays the whole world on this thread, with no RTI.
-    fn reference(&self, control: &Control, frames: Option<FrameSink<'_>>) -> Result<Summary>;
+    fn reference(
+        &self,
+        control: &Control,
+        script: Option<Script<'_>>,
+        frames: Option<FrameSink<'_>>,
+    ) -> Result<Summary>;
 
     /// Checks the whole result, and completes its figures.
     fn conclude(&self, summary: &mut Summary) -> Result<()>;
 }
 
 pub(crate) type FrameSink<'a> = &'a mut dyn FnMut(Frame) -> Result<()>;
+
+/// Gives the outside agents' recorded actions that lead to a step.
+pub(crate) type Script<'a> = &'a mut dyn FnMut(u64) -> Result<Vec<crate::frame::Input>>;
 
 type Build = fn(&Scenario) -> Result<Box<dyn Engine>>;
 

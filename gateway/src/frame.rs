@@ -82,6 +82,20 @@ pub struct Frame {
     pub seconds: f64,
     /// The items that were taken on the way to this step.
     pub(crate) taken: Vec<u64>,
+    pub(crate) has_outside_agents: bool,
+    /// The actions of outside agents that led to this step, by agent.
+    pub(crate) inputs: Vec<Input>,
+}
+
+/// An action that came from outside.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Input {
+    pub agent: AgentId,
+    /// The action, in postcard.
+    pub action: Vec<u8>,
+    /// The step of the percept that it answered, and the wall time that the answer took.
+    pub asked: u64,
+    pub seconds: f64,
 }
 
 /// One agent in a [`Frame`].
@@ -215,6 +229,8 @@ impl Frame {
         self.claims.extend(part.claims);
         self.subscriptions.extend(part.subscriptions);
         self.taken.extend(part.taken);
+        self.inputs.extend(part.inputs);
+        self.has_outside_agents |= part.has_outside_agents;
         self.sensor_radius = self.sensor_radius.max(part.sensor_radius);
         self.conflicts += part.conflicts;
         self.rollbacks += part.rollbacks;
@@ -227,6 +243,7 @@ impl Frame {
         self.taken.sort_unstable();
         self.items.retain(|item| self.taken.binary_search(&item.id).is_err());
         self.taken.clear();
+        self.inputs.sort_unstable_by_key(|input| input.agent);
         self.agents.sort_unstable_by_key(|agent| agent.id);
         self.claims.sort_by_key(|claim| claim.agent);
         self.subscriptions.sort_by_key(|(gateway, _)| *gateway);

@@ -7,11 +7,13 @@
 //! ask for the next time. `docs/your-own-game.md` walks through a whole game.
 
 mod catalog;
+mod clock;
 mod dice;
 mod error;
 mod fingerprint;
 mod frame;
 mod map;
+mod outside;
 mod recording;
 mod report;
 mod run;
@@ -25,8 +27,11 @@ pub use frame::{AgentFrame, Area, ClaimFrame, Frame, ItemFrame, Look, Looks, Sha
 pub use map::{Cell, Map};
 pub use muster_federate_sdk as sdk;
 pub use muster_resolver as resolver;
+pub use outside::{FaultPolicy, Outside};
 pub use recording::{Recorder, Recording, StepFigures};
-pub use report::{ItemCounts, MapSize, Report, Tally};
-pub use run::{Check, Checkpoints, Control, FEDERATE_COMMAND, Link, Observer, Options, Trace};
-pub use scenario::{Arbiter, Overrides, Placement, Scenario};
-pub use stepped::{Agent, Claims, Data, Environment, Game, Item, ItemRef, View};
+pub use report::{ItemCounts, MapSize, OutsideCounts, Report, Tally};
+pub use run::{
+    Check, Checkpoints, Control, FEDERATE_COMMAND, Link, Observer, Options, Trace, set_pace,
+};
+pub use scenario::{Arbiter, LatePolicy, Overrides, Placement, Scenario, TimeModel, Timing};
+pub use stepped::{Agent, Claims, Data, Environment, Game, Item, ItemRef, Noticed, Senses, View};

@@ -70,6 +70,34 @@ pub struct ItemCounts {
     pub remaining: u64,
 }
 
+/// How the outside agents fared.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct OutsideCounts {
+    /// Their answers.
+    pub actions: u64,
+    /// Those that arrived after their step.
+    pub late_actions: u64,
+    /// The late ones that were dropped.
+    pub void_actions: u64,
+    /// Those that had become impossible by the time they were due.
+    pub stale_actions: u64,
+    /// Illegal actions, and programs that failed.
+    pub faults: u64,
+}
+
+impl OutsideCounts {
+    fn plus(self, other: Self) -> Self {
+        Self {
+            actions: self.actions + other.actions,
+            late_actions: self.late_actions + other.late_actions,
+            void_actions: self.void_actions + other.void_actions,
+            stale_actions: self.stale_actions + other.stale_actions,
+            faults: self.faults + other.faults,
+        }
+    }
+}
+
 /// One federate's share of a result, or several merged.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Summary {
@@ -83,6 +111,11 @@ pub(crate) struct Summary {
     pub seconds: f64,
     pub bytes: u64,
     pub round_trips: u64,
+    /// The furthest behind its pace that the run fell, in seconds.
+    pub lag: Option<f64>,
+    pub outside: Option<OutsideCounts>,
+    /// The bytes of items' values in full, and as they were sent.
+    pub item_bytes: [u64; 2],
     /// Why the same seed may give another history.
     pub caveat: Option<String>,
 }
@@ -104,6 +137,9 @@ impl Summary {
         self.seconds = self.seconds.max(other.seconds);
         self.bytes += other.bytes;
         self.round_trips = self.round_trips.max(other.round_trips);
+        self.lag = self.lag.or(other.lag);
+        self.outside = self.outside.into_iter().chain(other.outside).reduce(OutsideCounts::plus);
+        self.item_bytes = [0, 1].map(|at| self.item_bytes[at] + other.item_bytes[at]);
         self.caveat = self.caveat.or(other.caveat);
         self
     }
@@ -158,6 +194,16 @@ pub struct Report {
     pub bytes: u64,
     /// The round trips of the gateway that made most.
     pub round_trips: u64,
+    /// The furthest behind its pace that the run fell, if it was paced.
+    pub lag_seconds: Option<f64>,
+    /// How the outside agents fared, if there were any.
+    pub outside: Option<OutsideCounts>,
+    /// Whether the result is the agents' own doing: no action was late, and no program failed.
+    pub valid_experiment: bool,
+    /// The bytes that items' values would take in full.
+    pub item_bytes_in_full: u64,
+    /// The bytes that they took, as a stereotype and differences.
+    pub item_bytes_sent: u64,
     /// The peak memory of the federates' processes added up, when each had its own, on Linux.
     pub peak_bytes: Option<u64>,
 }
@@ -183,6 +229,13 @@ impl Report {
             migrations: summary.migrations,
             bytes: summary.bytes,
             round_trips: summary.round_trips,
+            lag_seconds: summary.lag,
+            outside: summary.outside,
+            valid_experiment: summary
+                .outside
+                .is_none_or(|counts| counts.late_actions + counts.faults == 0),
+            item_bytes_in_full: summary.item_bytes[0],
+            item_bytes_sent: summary.item_bytes[1],
             peak_bytes: None,
         }
     }
@@ -206,6 +259,19 @@ impl fmt::Display for Report {
         if *steps > 0 && *seconds > 0.0 {
             let rate = *steps as f64 / seconds;
             lines.push(("time".into(), format!("{seconds:.3} s, {rate:.1} steps a second")));
+        }
+        lines.extend(self.lag_seconds.map(|lag| ("greatest lag".into(), format!("{lag:.3} s"))));
+        if let Some(OutsideCounts { actions, late_actions, void_actions, stale_actions, faults }) =
+            self.outside
+        {
+            let fates = format!(
+                "{late_actions} late, {void_actions} void, {stale_actions} stale; {faults} faults"
+            );
+            lines.push(("outside actions".into(), format!("{actions}: {fates}")));
+            lines.push((
+                "valid experiment".into(),
+                if self.valid_experiment { "yes" } else { "no" }.into(),
+            ));
         }
         lines.push(("digest".into(), self.digest.clone()));
         lines.extend(self.caveat.iter().map(|why| ("not reproducible".into(), why.clone())));

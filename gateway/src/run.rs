@@ -4,6 +4,7 @@ mod check;
 pub(crate) mod checkpoint;
 mod observer;
 mod options;
+mod pacing;
 mod pieces;
 mod processes;
 mod schema;
@@ -18,14 +19,17 @@ use muster_federate_sdk::blocking::Connection;
 use muster_federate_sdk::executive::Executive;
 pub use observer::Observer;
 pub use options::{Checkpoints, Control, Options};
+pub(crate) use pacing::Pacemaker;
+pub use pacing::set_pace;
 pub use processes::FEDERATE_COMMAND;
 pub(crate) use schema::{Schema, TILE};
 pub(crate) use session::{Role, Session};
 pub use trace::Trace;
 
+use crate::catalog::Script;
 use crate::error::fail;
 use crate::report::Summary;
-use crate::{Error, Frame, Report, Result, Simulation, Sink};
+use crate::{Error, Frame, Recording, Report, Result, Simulation, Sink};
 
 /// How a federate reaches its executive.
 #[derive(Clone, Copy)]
@@ -78,14 +82,66 @@ impl Simulation {
         self.host(link, &roles[..if rank == 0 { 2 } else { 1 }], options, sinks)
     }
 
+    /// Runs the first gateway after rank 0 that nobody else runs.
+    pub fn join_any(
+        &self,
+        link: Link<'_>,
+        options: &Options,
+        sinks: &mut [&mut dyn Sink],
+    ) -> Result<Report> {
+        self.observed(link, options, sinks, |options| {
+            for rank in 1..self.scenario.gateways {
+                match self.play(link, Role::Gateway(rank), options) {
+                    Err(Error::Input(why)) if why.starts_with(session::RANK_TAKEN) => {}
+                    outcome => return self.report(outcome?),
+                }
+            }
+            fail!(
+                Input,
+                "all {} ranks of federation {:?} are taken",
+                self.scenario.gateways,
+                options.federation
+            )
+        })
+    }
+
     /// Runs the plain sequential twin of the engine, which has no RTI, regions or rollback.
     pub fn run_reference(&self, options: &Options, sinks: &mut [&mut dyn Sink]) -> Result<Report> {
-        if options.checkpoints.is_some() || options.resume.is_some() {
-            fail!(Input, "the reference neither writes checkpoints nor resumes from them");
+        self.run_sequentially(options, None, sinks)
+    }
+
+    /// Runs the reference with the outside agents' actions taken from a recording.
+    pub fn replay(
+        &self,
+        recording: &mut Recording,
+        options: &Options,
+        sinks: &mut [&mut dyn Sink],
+    ) -> Result<Report> {
+        let first = recording.frame_from(0)?.unwrap_or_default();
+        if first.step > 0 && first.has_outside_agents {
+            fail!(
+                Input,
+                "the recording begins at step {}, so it lacks the outside agents' earlier actions",
+                first.step
+            );
+        }
+        let mut script =
+            |step| Ok(recording.frame_from(step)?.map(|frame| frame.inputs).unwrap_or_default());
+        self.run_sequentially(options, first.has_outside_agents.then_some(&mut script), sinks)
+    }
+
+    fn run_sequentially(
+        &self,
+        options: &Options,
+        script: Option<Script<'_>>,
+        sinks: &mut [&mut dyn Sink],
+    ) -> Result<Report> {
+        if options.checkpoints.is_some() || options.resume.is_some() || options.outside.is_some() {
+            fail!(Input, "the reference has neither checkpoints nor outside agents");
         }
         let wanted = !sinks.is_empty();
         let mut show = |frame: Frame| sinks.iter_mut().try_for_each(|sink| sink.frame(&frame));
-        let summary = self.engine.reference(&options.control, wanted.then_some(&mut show));
+        let summary = self.engine.reference(&options.control, script, wanted.then_some(&mut show));
         let report = summary.and_then(|summary| self.report(summary));
         finish(sinks, report.map(|report| Report { gateways: 0, ..report }))
     }

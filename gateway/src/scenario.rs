@@ -1,6 +1,7 @@
 //! Everything that decides a history: the game, its rules, the map and the seed.
 
 mod file;
+mod timing;
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -10,6 +11,7 @@ use std::sync::Arc;
 pub(crate) use file::Draft;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
+pub use timing::{LatePolicy, TimeModel, Timing};
 
 use crate::fingerprint::fingerprint;
 use crate::{Error, Map, Result};
@@ -60,6 +62,8 @@ macro_rules! choice {
     };
 }
 
+pub(crate) use choice;
+
 choice! {
     /// Who settles conflicts.
     Arbiter {
@@ -100,6 +104,8 @@ pub struct Overrides {
     pub arbiter: Option<Arbiter>,
     /// The placement.
     pub placement: Option<Placement>,
+    /// Keys of `[clock]`.
+    pub timing: Timing,
     /// Keys of `[rules]` with TOML values. A bare word is taken as a string.
     pub rules: Vec<(String, String)>,
     /// Keys of `[files]` with paths.
@@ -124,6 +130,8 @@ pub struct Scenario {
     pub arbiter: Arbiter,
     /// Which gateway hosts which agent.
     pub placement: Placement,
+    /// The pace, and the timing of outside agents.
+    pub timing: Timing,
     /// The map.
     pub map: Arc<Map>,
     /// Every rule, as a TOML value.
@@ -181,6 +189,10 @@ impl Scenario {
                 format_args!("{count} {noun} do not fit on the {cells} passable cells of {map}"),
             )),
         }
+    }
+
+    pub(crate) fn rules_as_json(&self) -> serde_json::Value {
+        serde_json::to_value(self.rules::<toml::Table>().unwrap_or_default()).unwrap_or_default()
     }
 
     /// What decides the history, as named values that can be compared.

@@ -8,9 +8,12 @@ mod claims;
 mod environment;
 mod game;
 mod gateway;
+mod mind;
 mod partition;
+mod perception;
 mod reference;
 mod scene;
+mod stereotypes;
 mod steward;
 #[cfg(test)]
 mod tests;
@@ -20,10 +23,11 @@ use std::sync::Arc;
 pub use claims::Claims;
 pub use environment::{Environment, Item, ItemRef};
 pub use game::{Agent, Data, Game};
-use muster_resolver::Reach;
+use muster_resolver::{Reach, Resolver};
+pub use perception::{Noticed, Senses};
 pub use scene::View;
 
-use crate::catalog::{Engine, FrameSink};
+use crate::catalog::{Engine, FrameSink, Script};
 use crate::error::fail;
 use crate::report::Summary;
 use crate::run::{Role, Session};
@@ -40,6 +44,9 @@ enum Event<'a, S, I> {
 
 pub(crate) struct Stepped<G> {
     game: G,
+    /// For looking up reaches and names. Whoever resolves has one of their own.
+    rules: Resolver,
+    stereotypes: stereotypes::Stereotypes,
     map: Arc<Map>,
     seed: u64,
     steps: u64,
@@ -66,7 +73,8 @@ impl<G: Game> Stepped<G> {
             Reach::Anywhere => u32::MAX,
         };
         let Scenario { map, seed, steps, arbiter, .. } = scenario.clone();
-        Ok(Self { game, map, seed, steps, arbiter, margin })
+        let stereotypes = stereotypes::Stereotypes::of(&game)?;
+        Ok(Self { game, rules: resolver, stereotypes, map, seed, steps, arbiter, margin })
     }
 
     /// The agents at step 0, with their ids.
@@ -86,11 +94,16 @@ impl<G: Game> Engine for Stepped<G> {
         }
     }
 
-    fn reference(&self, control: &Control, frames: Option<FrameSink<'_>>) -> Result<Summary> {
+    fn reference(
+        &self,
+        control: &Control,
+        script: Option<Script<'_>>,
+        frames: Option<FrameSink<'_>>,
+    ) -> Result<Summary> {
         if self.arbiter == Arbiter::Ownership {
             fail!(Input, "the ownership arbiter goes by order of arrival, so it has no reference");
         }
-        reference::play(self, control, frames)
+        reference::play(self, control, script, frames)
     }
 
     fn conclude(&self, summary: &mut Summary) -> Result<()> {

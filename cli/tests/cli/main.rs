@@ -11,5 +11,6 @@ mod faults;
 mod harness;
 #[cfg(target_os = "linux")]
 mod machines;
+mod outside;
 mod ranks;
 mod recordings;

@@ -20,7 +20,7 @@ impl Check {
         let (sender, frames) = sync_channel(1);
         let reference = std::thread::spawn(move || {
             let mut pass_on = |frame| sender.send(frame).map_err(|_| Error::Interrupted);
-            simulation.engine.reference(&Control::default(), Some(&mut pass_on))
+            simulation.engine.reference(&Control::default(), None, Some(&mut pass_on))
         });
         Self { frames, reference: Some(reference) }
     }

@@ -120,6 +120,12 @@ impl Observer {
         self.scenario.as_ref()
     }
 
+    /// Resigns, and returns the scenario.
+    pub fn leave(mut self) -> Result<Option<Scenario>> {
+        self.federate.resign(ResignAction::NoAction)?;
+        Ok(self.scenario)
+    }
+
     /// Feeds the sinks until the game is over, the last other federate has left, or `control` stops
     /// it. A game that ends has a report, with all its figures if it is in the catalog.
     pub fn watch(

@@ -1,4 +1,4 @@
-//! How a run is carried out. Nothing here changes its history.
+//! How a run is carried out.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Error, Result};
 
-/// The options of a run.
+/// The options of a run. They are local: none is ever taken from the network.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Options {
@@ -23,6 +23,8 @@ pub struct Options {
     pub checkpoints: Option<Checkpoints>,
     /// A folder of checkpoints to go on from.
     pub resume: Option<PathBuf>,
+    /// The program that decides for the agents, in place of the game's own behaviour.
+    pub outside: Option<crate::Outside>,
     /// Environment variables for the federates' processes, when the run starts them.
     #[serde(skip)]
     pub child_environment: Vec<(String, String)>,
@@ -40,6 +42,7 @@ impl Default for Options {
             threads: 1,
             checkpoints: None,
             resume: None,
+            outside: None,
             control: Control::default(),
         }
     }

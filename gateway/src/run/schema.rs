@@ -22,6 +22,8 @@ pub(crate) fn federation(name: &str) -> Federation {
         .interaction(Class::new("Message").members(["data", "piece"]))
         .interaction(Class::new("Message.Moves"))
         .interaction(Class::new("Message.Census"))
+        .interaction(untimed("Message.Pace"))
+        .interaction(untimed("Message.Tick"))
         .interaction(untimed("Message.Note"))
         .interaction(untimed("Message.Summary"))
         .interaction(untimed("Message.Frame"));
@@ -46,6 +48,8 @@ pub(crate) struct Schema {
     pub moves: InteractionClass,
     /// How many agents a gateway has in each row.
     pub census: InteractionClass,
+    pub pace: InteractionClass,
+    pub tick: InteractionClass,
     pub note: InteractionClass,
     pub summary: InteractionClass,
     pub frame: InteractionClass,
@@ -72,6 +76,8 @@ impl Schema {
             cells,
             moves: message("Moves")?,
             census: message("Census")?,
+            pace: message("Pace")?,
+            tick: message("Tick")?,
             note: message("Note")?,
             summary: message("Summary")?,
             frame: message("Frame")?,

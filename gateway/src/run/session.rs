@@ -11,6 +11,7 @@ use muster_federate_sdk::{
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::pacing::{self, Tick};
 use super::pieces::{self, Pieces};
 use super::{Options, Schema, schema};
 use crate::error::fail;
@@ -19,6 +20,8 @@ use crate::{Error, Frame, Result, Scenario};
 
 /// How often a waiting federate looks whether it was told to stop.
 pub(super) const POLL: Duration = Duration::from_millis(100);
+
+pub(super) const RANK_TAKEN: &str = "this rank is taken";
 
 /// A federate's part in a simulation.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -53,6 +56,10 @@ pub(crate) struct Session<'a> {
     pub options: &'a Options,
     /// Whether anybody wants frames.
     pub observed: bool,
+    /// A pace that somebody has asked the environment for.
+    pub(super) new_pace: Option<f64>,
+    /// The pacemaker's last word, and when it came.
+    pub tick: Option<(Tick, Instant)>,
     /// The other players.
     players: BTreeMap<FederateHandle, Role>,
     started: bool,
@@ -73,12 +80,17 @@ impl<'a> Session<'a> {
     ) -> Result<Self> {
         let every = options.checkpoints.as_ref().map(|checkpoints| checkpoints.every.to_string());
         let join = Join::or_create(schema::federation(&options.federation), role.name())
-            .federate_type(&scenario.game)
+            .federate_type(match role {
+                Role::Gateway(_) => "gateway",
+                Role::Environment => pacing::federate_type(scenario.timing.paced().is_some()),
+            })
+            .term("clock", serde_json::to_string(&scenario.timing).unwrap_or_default())
             .term("version", env!("CARGO_PKG_VERSION"))
             .term("steps", scenario.steps)
             .term("gateways", scenario.gateways)
             .term("placement", scenario.placement)
             .term("checkpoint-every", every.as_deref().unwrap_or("never"))
+            .term("outside agents", options.outside.is_some())
             .term("resume", options.resume.is_some());
         let join = scenario
             .identity()
@@ -86,7 +98,7 @@ impl<'a> Session<'a> {
             .fold(join, |join, (name, value)| join.term(name, value));
         let mut federate = connection.join(join).map_err(|error| match error.kind() {
             ErrorKind::FederateNameAlreadyInUse => {
-                Error::Input(format!("this rank is taken: {}", error.message()))
+                Error::Input(format!("{RANK_TAKEN}: {}", error.message()))
             }
             _ => error.into(),
         })?;
@@ -99,7 +111,12 @@ impl<'a> Session<'a> {
             federate.publish_interaction(class)?;
             federate.subscribe_interaction(class, None)?;
         }
+        if role != Role::Environment && options.outside.is_some() {
+            federate.subscribe_interaction(schema.tick, None)?;
+        }
         if role == Role::Environment {
+            federate.publish_interaction(schema.tick)?;
+            federate.subscribe_interaction(schema.pace, None)?;
             federate.publish(schema.scenario, [schema.state])?;
             let (object, json) =
                 (federate.register(schema.scenario)?, serde_json::to_vec(scenario));
@@ -119,6 +136,8 @@ impl<'a> Session<'a> {
             scenario,
             options,
             observed: false,
+            new_pace: None,
+            tick: None,
             players: BTreeMap::new(),
             started: false,
             pieces: Pieces::default(),
@@ -190,11 +209,26 @@ impl<'a> Session<'a> {
     }
 
     /// Takes one callback, and says whether one came.
-    fn poll(&mut self) -> Result<bool> {
+    pub(crate) fn poll(&mut self) -> Result<bool> {
+        self.poll_within(POLL)
+    }
+
+    pub(crate) fn poll_within(&mut self, timeout: Duration) -> Result<bool> {
         self.options.control.check()?;
-        let Some(callback) = self.federate.next_callback_within(POLL)? else { return Ok(false) };
+        let Some(callback) = self.federate.next_callback_within(timeout)? else { return Ok(false) };
         let schema = &self.schema;
+        if let Some(tick) = Tick::read(schema, &callback) {
+            self.tick = Some((tick, Instant::now()));
+            return Ok(true);
+        }
         match callback {
+            Callback::Interaction { class, values, .. } if class == schema.pace => {
+                self.new_pace = values
+                    .get(schema.data)
+                    .and_then(<[u8]>::first_chunk)
+                    .copied()
+                    .map(f64::from_le_bytes);
+            }
             Callback::Interaction { class, values, receipt, .. }
                 if class == schema.note || class == schema.summary =>
             {

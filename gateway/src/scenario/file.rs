@@ -8,7 +8,7 @@ use muster_federate_sdk::text;
 use serde::Deserialize;
 use toml::Spanned;
 
-use super::{Arbiter, Overrides, Placement, Scenario};
+use super::{Arbiter, Overrides, Placement, Scenario, TimeModel, Timing};
 use crate::error::fail;
 use crate::{Error, Map, Result};
 
@@ -33,6 +33,7 @@ struct Keys {
     arbiter: Option<Spanned<Arbiter>>,
     placement: Option<Spanned<Placement>>,
     map: Option<Spanned<MapKeys>>,
+    clock: Option<Spanned<Timing>>,
     #[serde(default)]
     rules: BTreeMap<String, Spanned<toml::Value>>,
     #[serde(default)]
@@ -137,6 +138,20 @@ impl Draft {
         let (agents, gateways) = (layered!(agents), layered!(gateways).unwrap_or(1));
         let (arbiter, placement) = (layered!(arbiter), layered!(placement));
 
+        let written = |draft: &Self| {
+            draft.keys.clock.as_ref().map(|clock| clock.get_ref().clone()).unwrap_or_default()
+        };
+        let timing = overrides.timing.clone().or(written(self)).or(written(base));
+        let in_file = self.keys.clock.as_ref().filter(|_| overrides.timing.check().is_ok());
+        places
+            .insert("clock".into(), in_file.map_or("the flags".into(), |clock| self.place(clock)));
+        // An agent that thinks across steps must stay with the program that does its thinking.
+        let placement = if timing.model() == TimeModel::Constant(0) {
+            placement
+        } else {
+            Some(Placement::Scattered)
+        };
+
         let (map, map_name) = match &overrides.map {
             Some(path) => (Map::read(path)?, path.display().to_string()),
             None => if self.keys.map.is_some() { self } else { base }.map(agents, seed)?,
@@ -171,6 +186,7 @@ impl Draft {
             gateways,
             arbiter: arbiter.unwrap_or_default(),
             placement: placement.unwrap_or_default(),
+            timing,
             map: map.into(),
             rules,
             files,
@@ -231,6 +247,7 @@ impl Scenario {
                 format_args!("there can be 1 to {MOST_GATEWAYS} gateways, not {given}"),
             ));
         }
+        self.timing.check().map_err(|why| self.error("clock", why))?;
         match self.steps {
             0..=MOST_STEPS => Ok(()),
             _ => Err(self.error("steps", format_args!("there can be at most {MOST_STEPS} steps"))),

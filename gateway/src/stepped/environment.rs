@@ -51,12 +51,14 @@ pub struct Environment<I> {
     by_expiry: BTreeSet<(u64, u64)>,
     by_cell: BTreeSet<(Cell, u64)>,
     counts: ItemCounts,
+    /// The step of each chain's next event.
+    events: BTreeSet<(u64, u32)>,
 }
 
 impl<I> Environment<I> {
     pub(super) fn new() -> Self {
-        let (items, by_expiry, by_cell, counts) = Default::default();
-        Self { step: 0, next_id: 0, items, by_expiry, by_cell, counts }
+        let (items, by_expiry, by_cell, counts, events) = Default::default();
+        Self { step: 0, next_id: 0, items, by_expiry, by_cell, counts, events }
     }
 
     /// The step at which what is spawned now appears.
@@ -84,6 +86,11 @@ impl<I> Environment<I> {
         self.counts.spawned += 1;
     }
 
+    /// Has [`Game::generate`] called for a chain of events, first in `delay` steps.
+    pub fn start_chain(&mut self, chain: u32, delay: u64) {
+        self.events.insert((self.step.saturating_add(delay), chain));
+    }
+
     pub(super) fn items_from(&self, first: u64) -> impl Iterator<Item = &Item<I>> {
         self.items.range(first..).map(|(_, item)| item)
     }
@@ -105,6 +112,16 @@ impl<I> Environment<I> {
         self.by_expiry.remove(&(item.expires, id)) && self.by_cell.remove(&(item.cell, id))
     }
 
+    /// Whether one that was read from a file is one that this code could have written.
+    pub(super) fn is_sound(&self, map: &crate::Map) -> bool {
+        let ItemCounts { spawned, taken, expired, .. } = self.counts;
+        let fits = |(id, item): (&u64, &Item<I>)| {
+            *id == item.id && *id < self.next_id && map.index(item.cell).is_some()
+        };
+        self.items.iter().all(fits)
+            && [self.next_id, spawned, taken, expired].iter().all(|count| *count < 1 << 62)
+    }
+
     pub(super) fn counts(&self) -> ItemCounts {
         ItemCounts { remaining: self.items.len() as u64, ..self.counts }
     }
@@ -120,7 +137,15 @@ impl<G: Game> Stepped<G> {
     ) -> Result<u64> {
         let first = environment.next_id;
         environment.step = step;
-        self.game.tend(environment, &mut Dice::new(self.seed, u64::MAX, step));
+        let mut dice = Dice::new(self.seed, u64::MAX, step);
+        self.game.tend(environment, &mut dice);
+        // What an event starts for this very step waits for the next, so the step ends.
+        let due: Vec<_> = environment.events.extract_if(..=(step, u32::MAX), |_| true).collect();
+        for (_, chain) in due {
+            if let Some(delay) = self.game.generate(chain, environment, &mut dice) {
+                environment.start_chain(chain, delay);
+            }
+        }
         for item in environment.items_from(first) {
             if self.map.index(item.cell).is_none() {
                 fail!(
@@ -146,5 +171,20 @@ impl Frame {
             let look = self.look(item.value.look().unwrap_or(Look::new(Shape::Diamond, "item")));
             self.items.push(ItemFrame { id: item.id, cell: item.cell, look });
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_saved_item_off_the_map_or_an_absurd_count_is_unsound() {
+        let (map, mut environment) = (crate::Map::generate(3, 3, 0.0, 1), Environment::new());
+        environment.spawn(Cell::new(2, 2), (), 5);
+        assert!(environment.is_sound(&map));
+        assert!(!Environment { next_id: u64::MAX, ..environment.clone() }.is_sound(&map));
+        environment.spawn(Cell::new(-1, 2), (), 5);
+        assert!(!environment.is_sound(&map));
     }
 }

@@ -4,7 +4,7 @@ use muster_resolver::{AgentId, Resolver, Total};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::{Claims, Environment, View};
+use super::{Claims, Environment, Senses, View};
 use crate::{Cell, Dice, ItemCounts, Looks, Result, Scenario, Tally};
 
 /// Plain data that can cross the wire. Its bytes must not depend on the machine, so use ordered
@@ -92,6 +92,43 @@ pub trait Game: Sized + Send + Sync + 'static {
     /// The effector: changes the agent as if the action succeeded, and claims what it needs. If a
     /// claim loses, the change is undone before anybody senses it.
     fn act(&self, action: &Self::Action, agent: &mut Agent<Self::State>, claims: &mut Claims<'_>);
+
+    /// Says why an action is not allowed to one who has this percept. It is asked of outside
+    /// agents' actions, and again of any action that takes effect later than it was chosen.
+    fn check(&self, _percept: &Self::Percept, _action: &Self::Action) -> Result<(), String> {
+        Ok(())
+    }
+
+    /// How many steps an action takes. The agent does nothing else, and it has its effect at the last.
+    fn duration(&self, _action: &Self::Action) -> u32 {
+        1
+    }
+
+    /// An agent's senses. The engine applies their rate, and [`View::noticed`] the rest.
+    fn senses(&self, _agent: &Agent<Self::State>) -> Senses {
+        Senses::default()
+    }
+
+    /// Whether an outside program, when there is one, decides for this agent. It must not change.
+    fn is_outside(&self, _agent: &Agent<Self::State>) -> bool {
+        true
+    }
+
+    /// Typical items. An item travels as the nearest of these and its differences.
+    fn stereotypes(&self) -> Vec<Self::Item> {
+        Vec::new()
+    }
+
+    /// Carries out the event of a chain that is due, and says in how many steps its next one is.
+    /// So the queue holds one event for each chain, however long. See [`Environment::start_chain`].
+    fn generate(
+        &self,
+        _chain: u32,
+        _environment: &mut Environment<Self::Item>,
+        _dice: &mut Dice,
+    ) -> Option<u64> {
+        None
+    }
 
     /// Changes the state of an agent whose claim was combined with others, by what they came to.
     fn combine(&self, _state: &mut Self::State, _total: Total) {}

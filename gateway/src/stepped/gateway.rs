@@ -1,9 +1,11 @@
 //! A gateway federate's step. What it sends and hears is in the submodules.
 
+mod delegate;
 mod hear;
 mod publish;
 mod settle;
 
+use delegate::{Delegate, Hosted};
 use muster_federate_sdk::{Object, Region};
 use muster_resolver::{Resolver, Verdict};
 use rayon::prelude::*;
@@ -12,6 +14,7 @@ use serde::{Deserialize, Serialize};
 
 use super::arbiter::Owner;
 use super::claims::ClaimList;
+use super::mind::Mind;
 use super::partition::Partition;
 use super::scene::Scene;
 use super::{Agent, Game, ItemRef, Stepped};
@@ -35,23 +38,16 @@ struct Move<G: Game> {
     denied: bool,
 }
 
-/// What only an agent's host has.
-#[derive(Default, Serialize, Deserialize)]
-struct Mind<M> {
-    memory: M,
-    verdict: Option<Verdict>,
-}
-
 #[derive(Serialize, Deserialize)]
 #[serde(bound = "")]
 struct Entry<G: Game> {
     last: Move<G>,
     /// `None` for another gateway's agent.
-    mind: Option<Mind<G::Memory>>,
+    mind: Option<Mind<G>>,
 }
 
 impl<G: Game> Entry<G> {
-    fn resting(agent: Agent<G::State>, mind: Mind<G::Memory>) -> Self {
+    fn resting(agent: Agent<G::State>, mind: Mind<G>) -> Self {
         Self { last: Move { before: agent, action: None, denied: false }, mind: Some(mind) }
     }
 }
@@ -66,6 +62,7 @@ struct Gateway<'a, 's, G: Game> {
     partition: Partition,
     resolver: Resolver,
     owner: Option<Owner>,
+    delegate: Option<Delegate<G>>,
     /// Parallel to the scene's agents.
     entries: Vec<Entry<G>>,
     scene: Scene<G>,
@@ -124,7 +121,7 @@ pub(super) fn play<G: Game>(
             gateway.session.show(frame)?;
         }
         if step < engine.steps {
-            gateway.deliberate(pool.as_ref());
+            gateway.deliberate(pool.as_ref())?;
             gateway.publish(step + 1)?;
         }
     }
@@ -154,7 +151,11 @@ impl<'a, 's, G: Game> Gateway<'a, 's, G> {
         federate.subscribe(schema.party, [schema.state], Some(address))?;
         let owner =
             (engine.arbiter == Arbiter::Ownership).then(|| Owner::declare(session)).transpose()?;
+        let options = session.options;
+        let delegate =
+            options.outside.as_ref().map(|outside| Delegate::start(outside, session, rank));
         Ok(Self {
+            delegate: delegate.transpose()?,
             engine,
             session,
             rank,
@@ -190,7 +191,7 @@ impl<'a, 's, G: Game> Gateway<'a, 's, G> {
     /// Loads shards of a checkpoint. Agents that belong elsewhere migrate with the first write.
     fn take_over(
         &mut self,
-        shards: impl Iterator<Item = Result<Shard<(Agent<G::State>, Mind<G::Memory>)>>>,
+        shards: impl Iterator<Item = Result<Shard<(Agent<G::State>, Mind<G>)>>>,
     ) -> Result<()> {
         let mut just_taken = Vec::new();
         for shard in shards {
@@ -205,6 +206,9 @@ impl<'a, 's, G: Game> Gateway<'a, 's, G> {
                     stray.cell
                 );
             }
+            if conflicts.max(rollbacks) >= 1 << 53 {
+                fail!(Failed, "the checkpoint has counts that cannot be");
+            }
             self.entries
                 .extend(agents.into_iter().map(|(agent, mind)| Entry::resting(agent, mind)));
             just_taken.extend(won);
@@ -215,11 +219,17 @@ impl<'a, 's, G: Game> Gateway<'a, 's, G> {
     }
 
     /// Has each hosted agent sense and choose, and then forgets the other gateways' agents.
-    fn deliberate(&mut self, pool: Option<&rayon::ThreadPool>) {
-        let Self { engine, entries, scene, .. } = self;
+    fn deliberate(&mut self, pool: Option<&rayon::ThreadPool>) -> Result<()> {
+        let Self { engine, entries, scene, delegate, session, .. } = self;
+        let delegated = delegate.is_some();
+        if let Some(delegate) = delegate {
+            delegate.deliberate(session, Hosted { engine, scene, entries })?;
+        }
         let choose = |(entry, agent): (&mut Entry<G>, &Agent<G::State>)| {
-            if let Some(Mind { memory, verdict }) = &mut entry.mind {
-                let action = Some(engine.choose(&scene.view(agent, *verdict), memory));
+            if let Some(mind) =
+                entry.mind.as_mut().filter(|_| !(delegated && engine.game.is_outside(agent)))
+            {
+                let action = Some(engine.choose(&scene.view(agent, mind.verdict), mind));
                 entry.last = Move { before: agent.clone(), action, denied: false };
             }
         };
@@ -239,11 +249,14 @@ impl<'a, 's, G: Game> Gateway<'a, 's, G> {
             entries
                 .sort_unstable_by_key(|entry| (entry.last.before.cell.y, entry.last.before.cell.x));
         }
+        Ok(())
     }
 
     /// Lets the environment hear of the last takings, and counts the agents.
     fn finish(mut self) -> Result<Summary> {
         self.session.read_stopwatch(&mut self.summary);
+        self.summary.outside = self.delegate.as_ref().map(|delegate| delegate.counts);
+        self.summary.caveat = self.delegate.take().and_then(|delegate| delegate.caveat());
         let last = self.engine.steps + 1;
         self.delete_spent(last)?;
         self.session.federate.advance(muster_federate_sdk::Advance::Time, last as i64 + 1)?;

@@ -4,12 +4,11 @@
 use std::collections::BTreeSet;
 use std::time::Instant;
 
-use muster_resolver::Verdict;
-
 use super::claims::{ClaimList, overall};
+use super::mind::Mind;
 use super::scene::Scene;
 use super::{Environment, Event, Game, ItemRef, Stepped};
-use crate::catalog::FrameSink;
+use crate::catalog::{FrameSink, Script};
 use crate::error::fail;
 use crate::report::Summary;
 use crate::{Control, Frame, Result};
@@ -17,10 +16,11 @@ use crate::{Control, Frame, Result};
 pub(super) fn play<G: Game>(
     engine: &Stepped<G>,
     control: &Control,
+    mut script: Option<Script<'_>>,
     mut frames: Option<FrameSink<'_>>,
 ) -> Result<Summary> {
     let mut agents = engine.population().collect::<Result<Vec<_>>>()?;
-    let mut minds = vec![(G::Memory::default(), None::<Verdict>); agents.len()];
+    let mut minds = agents.iter().map(|_| Mind::<G>::default()).collect::<Vec<_>>();
     let (mut scene, mut environment) = (Scene::new(engine), Environment::new());
     let (mut resolver, mut list) = (engine.game.resolver(), ClaimList::default());
     let (mut summary, mut frame) = (Summary::default(), Frame::default());
@@ -45,8 +45,8 @@ pub(super) fn play<G: Game>(
         scene.index_agents();
         agents.iter().for_each(|agent| summary.digest(&Event::<_, ()>::Agent(step, agent)));
         if let Some(show) = &mut frames {
-            for (agent, (_, verdict)) in agents.iter().zip(&minds) {
-                engine.portray(&scene.view(agent, *verdict), 0, &mut frame);
+            for (agent, mind) in agents.iter().zip(&minds) {
+                engine.portray(&scene.view(agent, mind.verdict), 0, &mut frame);
             }
             frame.add_items(environment.items_from(0).filter(|item| lying.contains_key(&item.id)));
             show(std::mem::take(&mut frame))?;
@@ -57,8 +57,15 @@ pub(super) fn play<G: Game>(
 
         list.claims.clear();
         list.takes.clear();
-        for (agent, (memory, verdict)) in agents.iter().zip(&mut minds) {
-            let action = engine.choose(&scene.view(agent, *verdict), memory);
+        let inputs = script.as_mut().map(|script| script(step + 1)).transpose()?;
+        for (agent, mind) in agents.iter().zip(&mut minds) {
+            let action = match inputs.as_ref().filter(|_| engine.game.is_outside(agent)) {
+                None => engine.choose(&scene.view(agent, mind.verdict), mind),
+                Some(inputs) => match inputs.binary_search_by_key(&agent.id, |input| input.agent) {
+                    Ok(at) => postcard::from_bytes(&inputs[at].action)?,
+                    Err(_) => G::Action::default(),
+                },
+            };
             let first = list.claims.len();
             let mut after = agent.clone();
             engine.attempt(step + 1, &mut after, &action, &resolver, &mut list)?;
@@ -99,8 +106,8 @@ pub(super) fn play<G: Game>(
                     &verdicts[own.clone()],
                 )?);
             }
-            mind.1 = overall(&verdicts[own.clone()]);
-            if mind.1.is_some_and(|verdict| !verdict.won()) {
+            mind.verdict = overall(&verdicts[own.clone()]);
+            if mind.verdict.is_some_and(|verdict| !verdict.won()) {
                 frame.rollbacks += 1;
                 continue;
             }

@@ -8,7 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::{Agent, Game, Item, ItemRef, Stepped};
 use crate::fingerprint::fingerprint;
 use crate::map::Bitmap;
-use crate::{AgentFrame, Area, Cell, Dice, Frame, Look, Looks, Map, Shape};
+use crate::{AgentFrame, Area, Cell, Frame, Look, Looks, Map, Shape};
 
 type Directory = (Vec<(Cell, u32)>, FxHashMap<Cell, u32>);
 
@@ -113,7 +113,13 @@ impl<'a, G: Game> View<'a, G> {
         self.me
     }
 
+    /// The map, which every agent knows whole.
+    pub fn map(&self) -> &'a Map {
+        &self.scene.map
+    }
+
     /// The step.
+    #[inline]
     pub fn step(&self) -> u64 {
         self.scene.step
     }
@@ -188,13 +194,6 @@ impl<'a, G: Game> View<'a, G> {
 }
 
 impl<G: Game> Stepped<G> {
-    /// Senses and deliberates.
-    #[inline]
-    pub(super) fn choose(&self, view: &View<'_, G>, memory: &mut G::Memory) -> G::Action {
-        let mut dice = Dice::new(self.seed, view.me.id.into(), view.scene.step);
-        self.game.decide(&self.game.sense(view), memory, &mut dice)
-    }
-
     /// Adds an agent to a frame, with a hash of everything that it could sense.
     pub(super) fn portray(&self, view: &View<'_, G>, gateway: u32, frame: &mut Frame) {
         let Agent { id, priority, cell, ref state } = *view.me;

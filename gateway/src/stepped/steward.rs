@@ -6,8 +6,8 @@ use rustc_hash::FxHashMap;
 
 use super::{Environment, Game, Item, Stepped, arbiter};
 use crate::report::Summary;
-use crate::run::Session;
 use crate::run::checkpoint::Checkpointer;
+use crate::run::{Pacemaker, Session};
 use crate::{Arbiter, Area, Frame, Result};
 
 const PRIVILEGE: [Attribute; 1] = [Attribute::PRIVILEGE_TO_DELETE];
@@ -28,6 +28,12 @@ pub(super) fn play<G: Game>(engine: &Stepped<G>, session: &mut Session<'_>) -> R
             for shard in resumed.shards() {
                 (environment, summary.digest) = shard?;
             }
+            if !environment.is_sound(&engine.map) {
+                crate::error::fail!(
+                    Failed,
+                    "the checkpoint has an item off the map, or counts that cannot be"
+                );
+            }
             unheard
                 .extend(session.exchange(Vec::<u64>::new())?.into_iter().flat_map(|(_, ids)| ids));
             unheard.sort_unstable();
@@ -39,9 +45,14 @@ pub(super) fn play<G: Game>(engine: &Stepped<G>, session: &mut Session<'_>) -> R
     if engine.arbiter == Arbiter::Ownership {
         arbiter::lay_tiles(session, &engine.map)?;
     }
-    let mut register = Register::default();
+    let (mut register, mut pacemaker) = (Register::default(), None);
     for item in environment.items_from(0).filter(|item| unheard.binary_search(&item.id).is_err()) {
-        register.publish(session, item, start)?;
+        register.publish(
+            session,
+            item,
+            engine.stereotypes.pack(item, &mut summary.item_bytes)?,
+            start,
+        )?;
     }
 
     for step in start..=engine.steps + 1 {
@@ -66,8 +77,17 @@ pub(super) fn play<G: Game>(engine: &Stepped<G>, session: &mut Session<'_>) -> R
             }
             let first = engine.tend(&mut environment, step + 1, &mut summary)?;
             for item in environment.items_from(first) {
-                register.publish(session, item, step + 1)?;
+                register.publish(
+                    session,
+                    item,
+                    engine.stereotypes.pack(item, &mut summary.item_bytes)?,
+                    step + 1,
+                )?;
             }
+            pacemaker = pacemaker.or_else(|| Pacemaker::start(session, step));
+            pacemaker
+                .iter_mut()
+                .try_for_each(|pacemaker| pacemaker.wait(session, step + 1, &mut summary))?;
         }
     }
     environment.retire(engine.steps);
@@ -76,20 +96,17 @@ pub(super) fn play<G: Game>(engine: &Stepped<G>, session: &mut Session<'_>) -> R
 
 impl Register {
     /// Makes an item appear at a step.
-    fn publish<I: serde::Serialize>(
+    fn publish<I>(
         &mut self,
         session: &mut Session<'_>,
         item: &Item<I>,
+        packed: Vec<u8>,
         step: u64,
     ) -> Result<()> {
         let Session { federate, schema, .. } = session;
         let region = federate.create_region(schema.extent(Area::of(item.cell)))?;
         let object = federate.register(NewObject::of(schema.item).within(region))?;
-        federate.update(
-            object,
-            [(schema.state, postcard::to_stdvec(item)?)],
-            Envelope::at(step as i64 + 1),
-        )?;
+        federate.update(object, [(schema.state, packed)], Envelope::at(step as i64 + 1))?;
         federate.divest(object, [PRIVILEGE[0], schema.state], Envelope::now())?;
         // The executive keeps the region for as long as the object lasts.
         federate.delete_region(region)?;

@@ -53,7 +53,7 @@ impl<G: Game> Gateway<'_, '_, G> {
                         unpack(state).try_for_each(|entry| self.admit(step, entry?))?;
                         self.arrived.push(object);
                     } else {
-                        let item: Item<G::Item> = postcard::from_bytes(state)?;
+                        let item: Item<G::Item> = self.engine.stereotypes.unpack(state)?;
                         self.items.insert(object, item.reference());
                         self.item_objects.insert(item.id, object);
                         self.scene.add_item(item);

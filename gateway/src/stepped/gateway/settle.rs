@@ -6,6 +6,7 @@ use std::ops::Range;
 use muster_resolver::Verdict;
 
 use super::{Game, Gateway};
+use crate::frame::Input;
 use crate::stepped::claims::overall;
 use crate::stepped::{Event, arbiter};
 use crate::{Frame, Result};
@@ -91,6 +92,8 @@ impl<G: Game> Gateway<'_, '_, G> {
             if self.owner.is_some() { &self.granted } else { self.resolver.verdicts() };
         let mut frame =
             Frame { step, conflicts, rollbacks, taken: self.won.clone(), ..Frame::default() };
+        frame.has_outside_agents = self.delegate.is_some();
+        let idle = postcard::to_stdvec(&G::Action::default())?;
         frame
             .subscriptions
             .extend(self.subscriptions.iter().filter_map(|(_, area)| Some((self.rank, (*area)?))));
@@ -101,6 +104,13 @@ impl<G: Game> Gateway<'_, '_, G> {
             self.engine.portray(&self.scene.view(agent, mind.verdict), self.rank, &mut frame);
             if let Some(action) = &entry.last.action {
                 let before = &entry.last.before;
+                if let Some((asked, seconds)) =
+                    mind.agenda.as_ref().and_then(|agenda| agenda.answered)
+                {
+                    let action = postcard::to_stdvec(action)?;
+                    let input = Input { agent: agent.id, action, asked, seconds };
+                    frame.inputs.extend((input.action != idle).then_some(input));
+                }
                 frame.claims.extend(self.engine.describe_claims(
                     step,
                     before,

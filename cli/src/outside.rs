@@ -1,0 +1,122 @@
+//! The flags for outside agents and clocks, and `muster pace`.
+
+use std::sync::Weak;
+use std::time::Duration;
+
+use clap::Args;
+use muster_gateway::sdk::executive::Executive;
+use muster_gateway::{
+    Error, FaultPolicy, LatePolicy, Link, Outside, Result, TimeModel, Timing, set_pace,
+};
+
+use crate::invite::InviteFlag;
+use crate::terminal::{Terminal, seconds};
+
+#[derive(Args)]
+#[command(next_help_heading = "Outside agents")]
+pub(crate) struct OutsideFlags {
+    /// A program that decides for the agents, with its arguments; it is split into words, and no shell runs it
+    #[arg(long, value_name = "COMMAND")]
+    agent_cmd: Option<String>,
+    /// The TCP address of such a program, which is already listening
+    #[arg(long, value_name = "ADDR", conflicts_with = "agent_cmd")]
+    agent_socket: Option<String>,
+    /// How long an answer may take
+    #[arg(long, value_name = "SECONDS", default_value = "30", value_parser = seconds)]
+    agent_timeout: Duration,
+    /// After a crash, silence, a malformed line or an illegal action: stop, idle or builtin
+    #[arg(long, value_name = "POLICY", default_value = "stop")]
+    on_agent_fault: FaultPolicy,
+}
+
+impl OutsideFlags {
+    pub(crate) fn outside(self) -> Result<Option<Outside>> {
+        let words = self.agent_cmd.map(|line| {
+            shlex::split(&line)
+                .ok_or_else(|| Error::Input("--agent-cmd: a quote is not closed".into()))
+        });
+        let outside =
+            words.transpose()?.map(Outside::command).or(self.agent_socket.map(Outside::socket));
+        Ok(outside.map(|outside| outside.timeout(self.agent_timeout).on_fault(self.on_agent_fault)))
+    }
+}
+
+#[derive(Args, Default, PartialEq)]
+#[command(next_help_heading = "Clock")]
+pub(crate) struct ClockFlags {
+    /// Steps a second of wall time; 0 is as fast as possible
+    #[arg(long, value_name = "STEPS")]
+    pace: Option<f64>,
+    /// When outside actions take effect: lockstep, arrival, constant:STEPS, or wall:, cpu: or work: and steps a unit
+    #[arg(long, value_name = "MODEL")]
+    time_model: Option<TimeModel>,
+    /// The window of safety for actions that are taken on arrival
+    #[arg(long, value_name = "STEPS")]
+    window: Option<u32>,
+    /// What becomes of late actions: void, apply or lockstep; may be repeated for kinds of action
+    #[arg(long, value_name = "[KIND=]POLICY", value_parser = late_policy)]
+    late: Vec<(String, LatePolicy)>,
+}
+
+fn late_policy(text: &str) -> Result<(String, LatePolicy), String> {
+    let (kind, policy) = text.split_once('=').unwrap_or(("default", text));
+    Ok((kind.trim().into(), policy.parse()?))
+}
+
+impl ClockFlags {
+    pub(crate) fn timing(self) -> Timing {
+        let mut timing = Timing::default();
+        (timing.pace, timing.time_model, timing.window) = (self.pace, self.time_model, self.window);
+        timing.late.extend(self.late);
+        timing
+    }
+}
+
+fn pace(text: &str) -> Result<f64, String> {
+    match text.trim() {
+        word if word.eq_ignore_ascii_case("pause") => Ok(0.0),
+        number => {
+            number.parse().map_err(|_| format!("{number:?} is neither steps a second nor `pause`"))
+        }
+    }
+}
+
+/// Lets the user type a new pace, or `pause`, while a run goes on.
+pub(crate) fn take_pace_from_stdin(executive: Weak<Executive>, federation: String) {
+    std::thread::spawn(move || {
+        for line in std::io::stdin()
+            .lines()
+            .map_while(|line| line.ok())
+            .filter(|line| !line.trim().is_empty())
+        {
+            let Some(executive) = executive.upgrade() else { return };
+            let changed = pace(&line)
+                .map_err(Error::Input)
+                .and_then(|pace| set_pace(Link::Embedded(&executive), &federation, pace));
+            changed.unwrap_or_else(|error| tracing::warn!("{error}"));
+        }
+    });
+}
+
+/// Change the pace of a paced run, or pause it
+#[derive(Args)]
+#[command(
+    after_help = "Examples:\n  muster pace 100 --invite run.invite\n  muster pace pause --invite run.invite"
+)]
+pub(crate) struct Pace {
+    /// Steps a second, or `pause`
+    #[arg(value_parser = pace)]
+    pace: f64,
+    #[command(flatten)]
+    invite: InviteFlag,
+    /// The federation
+    #[arg(long, value_name = "NAME", default_value = "simulation")]
+    federation: String,
+}
+
+impl Pace {
+    pub(crate) fn execute(self, terminal: &Terminal) -> Result<()> {
+        set_pace(Link::Remote(&self.invite.read()?), &self.federation, self.pace)?;
+        terminal.print(&serde_json::json!({ "pace": self.pace }), "")
+    }
+}

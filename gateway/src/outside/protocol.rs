@@ -1,0 +1,85 @@
+//! The lines of version 1. Unknown keys are ignored on both sides, so that it can grow.
+
+use muster_resolver::AgentId;
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
+
+pub(crate) const VERSION: u32 = 1;
+
+/// One agent's entry in a line of percepts.
+#[derive(Serialize)]
+pub(crate) struct Question<'a, P> {
+    pub id: AgentId,
+    /// The first roll of the agent's dice at this step.
+    pub roll: u32,
+    pub percept: &'a P,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub memory: Option<&'a RawValue>,
+    /// What became of its last action, unless that took effect as it was meant to.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub last_action: Option<Mishap>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Mishap {
+    Late,
+    Void,
+    Stale,
+    Illegal,
+}
+
+#[derive(Serialize)]
+#[serde(tag = "type", rename = "percepts")]
+pub(crate) struct Percepts<T> {
+    pub step: u64,
+    pub agents: T,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum LineKind {
+    Hello,
+    Actions,
+    Progress,
+    Clock,
+}
+
+/// A line from the program.
+#[derive(Deserialize)]
+pub(crate) struct Line {
+    #[serde(rename = "type")]
+    pub kind: LineKind,
+    pub version: Option<u32>,
+    #[serde(default)]
+    pub agents: Vec<Answer>,
+}
+
+/// One agent's entry in a line of actions or of progress.
+#[derive(Deserialize)]
+pub(crate) struct Answer {
+    pub id: AgentId,
+    /// None is to do nothing.
+    pub action: Option<Box<RawValue>>,
+    pub memory: Option<Box<RawValue>>,
+    /// The work used up since the percept.
+    #[serde(default)]
+    pub work: f64,
+    /// The step at which it committed to the action, if later than the percept's.
+    pub at: Option<u64>,
+    /// The step before which it wants no percept.
+    pub wake: Option<u64>,
+}
+
+impl Answer {
+    /// The kind of its action: the string, or the first key of the object.
+    pub(crate) fn kind(&self) -> String {
+        match self.action.as_ref().and_then(|action| serde_json::from_str(action.get()).ok()) {
+            Some(serde_json::Value::String(kind)) => kind,
+            Some(serde_json::Value::Object(fields)) => {
+                fields.into_iter().next().map(|(kind, _)| kind).unwrap_or_default()
+            }
+            _ => String::new(),
+        }
+    }
+}

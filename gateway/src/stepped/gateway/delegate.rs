@@ -1,0 +1,368 @@
+//! Deliberation by an outside program.
+//!
+//! Percepts are built only from the world after rollback, so nothing that is sent outside ever has
+//! to be taken back.
+
+use std::time::{Duration, Instant};
+
+use muster_resolver::AgentId;
+use rustc_hash::FxHashMap;
+use serde_json::json;
+
+use super::{Entry, Move};
+use crate::error::fail;
+use crate::outside::monitor::{Monitor, Placed, Usage};
+use crate::outside::program::Program;
+use crate::outside::protocol::{Answer, Line, LineKind, Mishap, Percepts, Question, VERSION};
+use crate::run::Session;
+use crate::stepped::scene::Scene;
+use crate::stepped::{Game, Stepped};
+use crate::{Error, FaultPolicy, Outside, OutsideCounts, Result, TimeModel};
+
+/// Percepts in one line.
+const BATCH: usize = 1024;
+/// How often a wait looks at the clocks, and how often at the federation.
+const GLANCE: Duration = Duration::from_millis(2);
+const LOOK_AROUND: Duration = Duration::from_millis(100);
+
+pub(super) struct Delegate<G: Game> {
+    /// `None` once it has failed.
+    program: Option<Program>,
+    outside: Outside,
+    monitor: Monitor<G::Percept>,
+    epoch: Instant,
+    pub counts: OutsideCounts,
+}
+
+/// One step's agents, as a delegate needs them.
+pub(super) struct Hosted<'a, G: Game> {
+    pub engine: &'a Stepped<G>,
+    pub scene: &'a Scene<G>,
+    pub entries: &'a mut [Entry<G>],
+}
+
+enum Trouble {
+    Program(String),
+    Run(Error),
+}
+
+impl From<String> for Trouble {
+    fn from(why: String) -> Self {
+        Self::Program(why)
+    }
+}
+
+impl From<Error> for Trouble {
+    fn from(error: Error) -> Self {
+        Self::Run(error)
+    }
+}
+
+impl<G: Game> Delegate<G> {
+    /// Starts the program and waits for its hello, before any clock runs.
+    pub(super) fn start(outside: &Outside, session: &mut Session<'_>, rank: u32) -> Result<Self> {
+        let mut program = Program::start(outside).map_err(Error::Input)?;
+        let (scenario, began) = (session.scenario, Instant::now());
+        let monitor = Monitor::new(&scenario.timing);
+        if matches!(monitor.model(), TimeModel::Cpu(_)) && program.cpu_time().is_none() {
+            fail!(Input, "the time model `cpu` is supported only for a child process on Linux");
+        }
+        let hello = json!({
+            "type": "hello", "version": VERSION, "game": scenario.game, "gateway": rank, "steps": scenario.steps,
+            "width": scenario.map.width(), "height": scenario.map.height(), "rules": scenario.rules_as_json(),
+            "time_model": monitor.model(),
+        });
+        program.send(&hello).map_err(Error::Failed)?;
+        let why = loop {
+            session.poll_within(Duration::ZERO)?;
+            match program.receive(LOOK_AROUND) {
+                Ok(Some((Line { kind: LineKind::Hello, version: Some(VERSION), .. }, _))) => {
+                    let (program, outside) = (Some(program), outside.clone());
+                    return Ok(Self {
+                        program,
+                        outside,
+                        monitor,
+                        epoch: began,
+                        counts: OutsideCounts::default(),
+                    });
+                }
+                Ok(Some((Line { version: Some(other), .. }, _))) => {
+                    break format!("it speaks version {other}, and Muster {VERSION}");
+                }
+                Ok(Some(_)) => break "its first line is not a hello with a version".into(),
+                Ok(None) if began.elapsed() < outside.timeout => {}
+                Ok(None) => {
+                    break format!(
+                        "it said nothing for {:?}; does it flush its output?",
+                        outside.timeout
+                    );
+                }
+                Err(why) => break why,
+            }
+        };
+        fail!(Failed, "the agent program did not start: {why}{}", program.end())
+    }
+
+    /// Why the same seed and program may give another history.
+    pub(super) fn caveat(&self) -> Option<String> {
+        match self.monitor.model() {
+            TimeModel::Constant(_) | TimeModel::Work(_) if self.counts.faults == 0 => None,
+            TimeModel::Constant(_) | TimeModel::Work(_) => {
+                Some("an outside program had a fault".into())
+            }
+            model => Some(format!("the time model `{model}` goes by the machine's clocks")),
+        }
+    }
+
+    /// Gives each outside agent its action for this step.
+    pub(super) fn deliberate(
+        &mut self,
+        session: &mut Session<'_>,
+        mut hosted: Hosted<'_, G>,
+    ) -> Result<()> {
+        let Hosted { engine, scene, .. } = hosted;
+        let is_outside = |at: &usize| {
+            hosted.entries[*at].mind.is_some() && engine.game.is_outside(&scene.agents[*at])
+        };
+        let places: FxHashMap<_, _> = (0..scene.agents.len())
+            .filter(is_outside)
+            .map(|at| (scene.agents[at].id, at))
+            .collect();
+        let consulted = self
+            .ask(session, &mut hosted, &places)
+            .and_then(|()| self.listen(session, &mut hosted, &places));
+        match consulted {
+            Ok(()) => {}
+            Err(Trouble::Run(error)) => return Err(error),
+            Err(Trouble::Program(why)) => {
+                let agent =
+                    self.monitor.longest().map(|(agent, _)| agent).or(places.keys().min().copied());
+                let whose = agent.map_or("the agent program".into(), |agent| {
+                    format!("the program of agent {agent}")
+                });
+                let ending =
+                    self.program.take().map(|mut program| program.end()).unwrap_or_default();
+                self.monitor.forget_all();
+                self.fault(format!("step {}: {whose} failed: {why}{ending}", scene.step))?;
+            }
+        }
+        for &at in places.values() {
+            let (Entry { last, mind: Some(mind) }, agent) =
+                (&mut hosted.entries[at], &scene.agents[at])
+            else {
+                continue;
+            };
+            let view = scene.view(agent, mind.verdict);
+            let action = if self.program.is_none() && self.outside.on_fault == FaultPolicy::Builtin
+            {
+                mind.agenda.get_or_insert_default().answered = Some((scene.step, 0.0));
+                engine.choose(&view, mind)
+            } else {
+                let agenda = mind.agenda.get_or_insert_default();
+                let due = agenda.planned.as_ref().is_some_and(|(due, _)| *due <= scene.step);
+                let action = engine.carry_on(&view, agenda);
+                self.counts.stale_actions += u64::from(due && action.is_none());
+                action.unwrap_or_default()
+            };
+            *last = Move { before: agent.clone(), action: Some(action), denied: false };
+        }
+        Ok(())
+    }
+
+    fn fault(&mut self, message: String) -> Result<()> {
+        self.counts.faults += 1;
+        match self.outside.on_fault {
+            FaultPolicy::Stop => return Err(Error::Failed(message)),
+            policy if self.counts.faults <= 10 => {
+                tracing::warn!("{message}\nthe policy is: {policy}")
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn usage(&self, at: Instant) -> Usage {
+        let program =
+            self.program.as_ref().filter(|_| matches!(self.monitor.model(), TimeModel::Cpu(_)));
+        Usage {
+            wall: at - self.epoch,
+            cpu: program.and_then(Program::cpu_time).unwrap_or_default(),
+        }
+    }
+
+    fn show_clock(&self, session: &Session<'_>, step: u64) {
+        let pacemaker = session.tick.map(|(tick, heard)| (tick.time, tick.pace, heard));
+        self.program.iter().for_each(|program| program.set_clock(step, pacemaker));
+    }
+
+    /// Sends the percepts of the agents that are free to think.
+    fn ask(
+        &mut self,
+        session: &Session<'_>,
+        hosted: &mut Hosted<'_, G>,
+        places: &FxHashMap<AgentId, usize>,
+    ) -> Result<(), Trouble> {
+        let (step, Hosted { engine, scene, entries }) = (hosted.scene.step, hosted);
+        self.show_clock(session, step);
+        let Some(program) = &self.program else { return Ok(()) };
+        let mut free: Vec<_> =
+            places.iter().filter(|(id, _)| !self.monitor.is_thinking(**id)).collect();
+        free.sort_unstable();
+        for batch in free.chunks(BATCH) {
+            let mut asked = Vec::new();
+            for &(&id, &at) in batch {
+                let Some(mind) = &mut entries[at].mind else { continue };
+                let (view, agenda) = (
+                    scene.view(&scene.agents[at], mind.verdict),
+                    mind.agenda.get_or_insert_default(),
+                );
+                if agenda.planned.is_none()
+                    && agenda.asleep_until <= step
+                    && engine.senses_now(&view)
+                {
+                    asked.push((
+                        id,
+                        engine.dice(&view).roll(),
+                        engine.game.sense(&view),
+                        agenda.notes.clone(),
+                        agenda.mishap.take(),
+                    ));
+                }
+            }
+            let questions = asked.iter().map(|(id, roll, percept, notes, last_action)| {
+                let memory = notes.as_ref().and_then(|notes| serde_json::from_str(notes).ok());
+                Question { id: *id, roll: *roll, percept, memory, last_action: *last_action }
+            });
+            let began = self.usage(Instant::now());
+            if !asked.is_empty() {
+                program.send(&Percepts { step, agents: questions.collect::<Vec<_>>() })?;
+            }
+            asked
+                .into_iter()
+                .for_each(|(id, _, percept, ..)| self.monitor.ask(id, step, percept, began));
+        }
+        Ok(())
+    }
+
+    /// Takes answers until none can still be for this step.
+    fn listen(
+        &mut self,
+        session: &mut Session<'_>,
+        hosted: &mut Hosted<'_, G>,
+        places: &FxHashMap<AgentId, usize>,
+    ) -> Result<(), Trouble> {
+        let step = hosted.scene.step;
+        let flows =
+            self.monitor.model() == TimeModel::Arrival && session.scenario.timing.paced().is_some();
+        while flows && session.tick.is_none_or(|(tick, _)| tick.open <= step) {
+            session.poll()?;
+            self.show_clock(session, step);
+        }
+        let (mut patience, mut looked) = (Duration::ZERO, Instant::now());
+        loop {
+            let (now, Some(program)) = (self.usage(Instant::now()), &self.program) else {
+                return Ok(());
+            };
+            let line = program.receive(patience)?;
+            if let Some((Line { kind, agents, .. }, arrived)) = &line {
+                let usage = Usage { wall: *arrived - self.epoch, ..self.usage(*arrived) };
+                for answer in agents {
+                    match kind {
+                        LineKind::Actions => self.accept(answer, usage, hosted, places)?,
+                        _ => self.monitor.note_progress(answer),
+                    }
+                }
+            }
+            let awaited = self.monitor.holding_up(step, now).is_some();
+            // Progress alone must not keep the step open, so only more actions are looked for.
+            if !awaited
+                && line.is_none_or(|(line, _)| {
+                    line.kind != LineKind::Actions || line.agents.is_empty()
+                })
+            {
+                return self.check_silence(now);
+            }
+            patience = if awaited { GLANCE } else { Duration::ZERO };
+            if looked.elapsed() > LOOK_AROUND {
+                self.check_silence(now)?;
+                while session.poll_within(Duration::ZERO)? {}
+                looked = Instant::now();
+            }
+        }
+    }
+
+    fn check_silence(&self, now: Usage) -> Result<(), Trouble> {
+        match self.monitor.longest() {
+            Some((_, since)) if now.wall.saturating_sub(since) > self.outside.timeout => {
+                Err(format!("it gave no answer within {:?}", self.outside.timeout).into())
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn accept(
+        &mut self,
+        answer: &Answer,
+        now: Usage,
+        hosted: &mut Hosted<'_, G>,
+        places: &FxHashMap<AgentId, usize>,
+    ) -> Result<(), Trouble> {
+        let (Hosted { engine, scene, entries }, id) = (hosted, answer.id);
+        let placed = self
+            .monitor
+            .place(answer, scene.step, now)
+            .ok_or_else(|| format!("it answers for agent {id}, which was not asked"))?;
+        let Placed { percept, asked, took, due, mishap } = placed;
+        let Some((&at, mind)) =
+            places.get(&id).and_then(|at| Some((at, entries[*at].mind.as_mut()?)))
+        else {
+            return Ok(());
+        };
+        let view = scene.view(&scene.agents[at], mind.verdict);
+        let text = answer.action.as_ref().map(|action| action.get());
+        let legal = text
+            .map_or(Ok(G::Action::default()), serde_json::from_str)
+            .map_err(|e| e.to_string())
+            .and_then(|action| {
+                engine.game.check(&percept, &action)?;
+                // Once the world has moved on, what it does not allow is not the agent's fault.
+                if asked == scene.step {
+                    engine.admits(&view, &action).map(|()| action)
+                } else {
+                    Ok(action)
+                }
+            });
+        let (action, mishap) = match legal {
+            Ok(action) => (Some(action).filter(|_| mishap != Some(Mishap::Void)), mishap),
+            Err(why) => {
+                let text: String = text.unwrap_or_default().chars().take(120).collect();
+                let stderr = self.program.as_ref().map(Program::stderr).unwrap_or_default();
+                self.fault(format!(
+                    "step {asked}: the action {text} of agent {id} is illegal: {why}{stderr}"
+                ))?;
+                let builtin = self.outside.on_fault == FaultPolicy::Builtin;
+                (
+                    builtin.then(|| {
+                        engine.game.decide(&percept, &mut mind.memory, &mut engine.dice(&view))
+                    }),
+                    Some(Mishap::Illegal),
+                )
+            }
+        };
+        self.counts.actions += 1;
+        self.counts.late_actions += u64::from(matches!(mishap, Some(Mishap::Late | Mishap::Void)));
+        self.counts.void_actions += u64::from(mishap == Some(Mishap::Void));
+
+        let agenda = mind.agenda.get_or_insert_default();
+        let action = action.unwrap_or_default();
+        agenda.planned = Some((
+            due.saturating_add(engine.game.duration(&action).saturating_sub(1).into()),
+            action,
+        ));
+        (agenda.asleep_until, agenda.mishap) = (answer.wake.unwrap_or(0), mishap);
+        agenda.answered = Some((asked, took.as_secs_f64()));
+        agenda.notes =
+            answer.memory.as_ref().map(|memory| memory.get().into()).or(agenda.notes.take());
+        Ok(())
+    }
+}
