@@ -59,8 +59,13 @@ impl Join {
         }
         let control = terminal.control();
         let invite = self.invite.wait(self.join_timeout, false, &control)?;
-        let received =
-            Observer::attach(Link::Remote(&invite), Some(&self.federation), &control)?.leave()?;
+        let received = Observer::attach(
+            Link::Remote(&invite),
+            Some(&self.federation),
+            self.join_timeout,
+            &control,
+        )?
+        .leave()?;
         let scenario = received.ok_or_else(|| {
             Error::Input(format!("federation {:?} is not a game", self.federation))
         })?;
@@ -81,6 +86,10 @@ impl Join {
             None => {
                 let (rank, count) = launcher::placement(|name| std::env::var(name).ok())?;
                 self.overrides.gateways = self.overrides.gateways.or(count);
+                // A launcher gives every rank the same line, and one file needs one writer.
+                if rank > 0 {
+                    self.flags.leave_outputs_to_rank_0();
+                }
                 rank
             }
         };

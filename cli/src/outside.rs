@@ -81,8 +81,19 @@ fn pace(text: &str) -> Result<f64, String> {
     }
 }
 
+/// A job that reads its terminal from the background is suspended.
+fn in_the_background() -> bool {
+    let stat = std::fs::read_to_string("/proc/self/stat").unwrap_or_default();
+    let fields: Vec<_> = stat.rsplit(')').next().unwrap_or_default().split_whitespace().collect();
+    // Its own process group, and the terminal's.
+    std::io::IsTerminal::is_terminal(&std::io::stdin()) && fields.get(2) != fields.get(5)
+}
+
 /// Lets the user type a new pace, or `pause`, while a run goes on.
 pub(crate) fn take_pace_from_stdin(executive: Weak<Executive>, federation: String) {
+    if in_the_background() {
+        return;
+    }
     std::thread::spawn(move || {
         for line in std::io::stdin()
             .lines()

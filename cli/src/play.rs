@@ -1,14 +1,14 @@
 //! `muster run`, and the flags that it shares with `muster join`.
 
 use std::num::NonZeroU64;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::{Args, ValueEnum};
 use muster_gateway::sdk::executive::{Executive, Listen};
 use muster_gateway::{
-    Arbiter, Catalog, Check, Checkpoints, Options, Overrides, Placement, Recorder, Report, Result,
-    Simulation, Sink, Trace,
+    Arbiter, Catalog, Check, Checkpoints, Error, Options, Overrides, Placement, Recorder, Report,
+    Result, Simulation, Sink, Trace,
 };
 
 use crate::outside::{ClockFlags, OutsideFlags, take_pace_from_stdin};
@@ -105,7 +105,23 @@ pub(crate) struct RunFlags {
     outside: OutsideFlags,
 }
 
+/// Renames a file of the run that is being resumed, whose steps the new one will not have.
+fn set_aside(path: &Path) -> Result<()> {
+    let numbered = |number: u32| PathBuf::from(format!("{}.{number}", path.display()));
+    let Some(free) = (1..).map(numbered).find(|name| !name.exists()).filter(|_| path.is_file())
+    else {
+        return Ok(());
+    };
+    tracing::info!("keeping the earlier {} as {}", path.display(), free.display());
+    std::fs::rename(path, &free)
+        .map_err(|error| Error::Input(format!("cannot rename {}: {error}", path.display())))
+}
+
 impl RunFlags {
+    pub(crate) fn leave_outputs_to_rank_0(&mut self) {
+        (self.trace, self.record, self.view) = (None, None, false);
+    }
+
     /// Runs `play` with these options, a progress bar and the sinks, and prints its report.
     pub(crate) fn carry_out(
         self,
@@ -122,6 +138,12 @@ impl RunFlags {
 
         (options.federation, options.outside) = (federation.into(), self.outside.outside()?);
 
+        options.prepare()?;
+        self.record
+            .iter()
+            .chain(&self.trace)
+            .filter(|_| options.resume.is_some())
+            .try_for_each(|path| set_aside(path))?;
         let (mut sinks, scenario) = (Vec::<Box<dyn Sink>>::new(), Some(simulation.scenario()));
         if let Some(path) = self.record {
             sinks.push(Box::new(Recorder::create(path, federation, scenario)?));
@@ -135,7 +157,7 @@ impl RunFlags {
             sinks.push(Box::new(Trace::create(path)?));
         }
         if self.check {
-            sinks.push(Box::new(Check::against(simulation.clone())));
+            sinks.push(Box::new(Check::against(simulation.clone(), &options.control)));
         }
         let mut sinks: Vec<&mut dyn Sink> = sinks.iter_mut().map(|sink| &mut **sink as _).collect();
         let report =

@@ -11,6 +11,9 @@ use serde_json::json;
 use crate::invite::InviteFlag;
 use crate::terminal::{Terminal, write_out};
 
+/// How long a guest waits for a federation to begin.
+pub(crate) const GUESTS_WAIT: std::time::Duration = std::time::Duration::from_secs(600);
+
 /// Opens a recording, and says so if it was cut off.
 pub(crate) fn open(path: &Path) -> Result<Recording> {
     let recording = Recording::open(path)?;
@@ -40,6 +43,7 @@ impl Record {
         let observer = Observer::attach(
             Link::Remote(&self.invite.read()?),
             self.federation.as_deref(),
+            GUESTS_WAIT,
             &control,
         )?;
         let mut recorder =
@@ -111,6 +115,9 @@ impl Replay {
             )));
         };
         if let Some(path) = &self.csv {
+            if path.canonicalize().ok() == self.file.canonicalize().ok() {
+                return Err(Error::Input(format!("--csv would overwrite the recording {name}")));
+            }
             export(&mut recording, path)?;
         }
         let (recorded, whole) = (recording.report()?, recording.is_whole());

@@ -156,6 +156,7 @@ impl View {
                 let observer = Observer::attach(
                     Link::Remote(&self.invite.read()?),
                     self.federation.as_deref(),
+                    crate::record::GUESTS_WAIT,
                     &control,
                 )?;
                 (Source::live(observer.federation(), observer.scenario()), Some(observer))

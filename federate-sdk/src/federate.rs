@@ -166,6 +166,9 @@ impl Federate {
             if let Some((event, _)) = found.and_then(|at| self.backlog.remove(searched + at)) {
                 return event.inspect(|callback| self.note_delivery(callback));
             }
+            let mut unsearched =
+                self.backlog.range(searched..).filter_map(|(event, _)| event.as_ref().ok());
+            unsearched.try_for_each(save::check_uninterrupted)?;
             searched = self.backlog.len();
             self.channel.fill().await?;
         }
@@ -204,7 +207,10 @@ impl Federate {
                         return Ok(Some(Ok(callback)));
                     }
                 }
-                Message::Refused(error) => return Ok(Some(Err(error))),
+                Message::Refused(error) => {
+                    self.objects.doubt_best_effort();
+                    return Ok(Some(Err(error)));
+                }
                 Message::Reply(reply) => {
                     self.unanswered = self.unanswered.saturating_sub(1);
                     self.reply = (self.unanswered == 0).then_some(reply);

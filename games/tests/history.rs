@@ -19,7 +19,8 @@ fn executive() -> Executive {
 /// Runs against the reference, which compares agents, sensors, claims, items and the digest.
 fn checked(text: &str, also: &mut dyn Sink) -> Report {
     let simulation = load(text);
-    let sinks: &mut [&mut dyn Sink] = &mut [&mut Check::against(simulation.clone()), also];
+    let sinks: &mut [&mut dyn Sink] =
+        &mut [&mut Check::against(simulation.clone(), &Default::default()), also];
     let report = simulation
         .run(&executive(), &Options::default(), sinks)
         .unwrap_or_else(|e| panic!("{e}\n{text}"));

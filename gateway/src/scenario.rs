@@ -203,6 +203,7 @@ impl Scenario {
             ("seed".into(), self.seed.to_string()),
             ("agents".into(), self.agents.map_or("the default".into(), |count| count.to_string())),
             ("arbiter".into(), self.arbiter.to_string()),
+            ("time-model".into(), self.timing.model().to_string()),
             ("map".into(), format!("{width}x{height}, hash {hash:016x}")),
             ("files".into(), format!("hash {:016x}", fingerprint(&self.files))),
         ];
@@ -211,7 +212,17 @@ impl Scenario {
             _ => (format!("rules.{key}"), format!("hash {:016x}", fingerprint(value))),
         };
         terms.extend(self.rules.iter().take(40).map(brief));
-        terms.push(("rules".into(), format!("hash {:016x}", fingerprint(&self.rules))));
+        // Those at their defaults are left out, so that a later version may add rules.
+        let changed =
+            self.rules.iter().filter(|(key, value)| self.default_rules.get(*key) != Some(value));
+        let names: Vec<_> = changed.clone().map(|(key, _)| key.as_str()).take(5).collect();
+        terms.push((
+            "rules".into(),
+            format!(
+                "{names:.60?} changed, hash {:016x}",
+                fingerprint(&changed.collect::<Vec<_>>())
+            ),
+        ));
         terms
     }
 }

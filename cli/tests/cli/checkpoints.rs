@@ -127,5 +127,16 @@ fn another_scenarios_checkpoints_are_neither_used_nor_overwritten() {
     let folder = Folder::new();
     folder.json(&format!("run {GAME} --steps 10 --checkpoint saves --checkpoint-every 10"));
     folder.start(&format!("run {GAME} --seed 2 --resume saves")).fails(2, "seed was 1, and is 2");
-    folder.start(&format!("run {GAME} --checkpoint saves")).fails(2, "saves holds checkpoints");
+    folder
+        .start(&format!("run {GAME} --set mines=9 --resume saves"))
+        .fails(2, "and is [\"mines\"] changed");
+    std::fs::write(folder.path("trace"), "earlier").unwrap();
+    folder
+        .start(&format!("run {GAME} --checkpoint saves --trace trace"))
+        .fails(2, "saves holds checkpoints");
+    folder.json(&format!("run {GAME} --steps 12 --resume saves --trace trace"));
+    assert_eq!(
+        (folder.read("trace.1"), folder.read("trace").lines().count()),
+        ("earlier".into(), 2)
+    );
 }

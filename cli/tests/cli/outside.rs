@@ -56,7 +56,7 @@ fn wander(line: &Value) -> String {
 fn counted_time_models_give_one_history_on_any_gateways_and_it_replays_without_the_program() {
     let (folder, program) = (Folder::new(), program(wander));
     let digests = ["lockstep", "constant:2", "work:0.01"].map(|model| {
-        let run = |flags| {
+        let run = |flags: &str| {
             folder.json(&format!(
                 "run minesweeper --agents 300 --steps 40 {program} --time-model {model} {flags}"
             ))
@@ -68,6 +68,9 @@ fn counted_time_models_give_one_history_on_any_gateways_and_it_replays_without_t
             "{model}"
         );
         assert_eq!(folder.json("replay r --verify")["digest"], one["digest"]);
+        let saves = model.replace(':', "");
+        run(&format!("--checkpoint {saves} --checkpoint-every 25"));
+        assert_eq!(run(&format!("--resume {saves}"))["digest"], one["digest"], "{model}");
         assert_eq!(one["outside"]["stale_actions"] == 0, model == "lockstep");
         one["digest"].to_string()
     });
@@ -154,6 +157,9 @@ fn a_manager_with_only_an_invite_plays_and_the_pace_can_pause_and_change() {
     let game = "minesweeper --map m.map --agents 7 --steps 5000 --seed 5";
     let expected = folder.json(&format!("run {game} --reference"));
     let _rti = folder.rti("");
+    folder
+        .start("join --invite invite --join-timeout 0.2")
+        .fails(1, "a federation did not come within 200ms");
     let managers = [(); 2].map(|()| folder.start("join --invite invite --json"));
     let first = folder
         .start(&format!("join {game} --gateways 3 --pace 50 --invite invite --rank 0 --json"));

@@ -79,11 +79,22 @@ pub(super) struct Ledger {
     discovered: FxHashSet<Object>,
     attribute_transports: FxHashMap<Object, FxHashMap<Attribute, Transport>>,
     pub interaction_transports: FxHashMap<InteractionClass, Transport>,
+    /// Changes of transport from before a restore are not known, so all goes on the stream.
+    restored: bool,
 }
 
 impl Ledger {
     pub(super) fn restored(registered: u64, sent: u64, discovered: FxHashSet<Object>) -> Self {
-        Self { registered, sent, discovered, ..Self::default() }
+        Self { registered, sent, discovered, restored: true, ..Self::default() }
+    }
+
+    /// The refused call may have been a change to best effort. The stream is always right.
+    pub(super) fn doubt_best_effort(&mut self) {
+        let attributes =
+            self.attribute_transports.values_mut().flat_map(|changed| changed.values_mut());
+        attributes
+            .chain(self.interaction_transports.values_mut())
+            .for_each(|own| *own = Transport::Reliable);
     }
 
     /// Whether to deliver a callback. A datagram can come before a discovery or after a removal.
@@ -243,7 +254,7 @@ impl Federate {
 
     #[inline]
     fn dispatch(&mut self, request: ObjectRequest, unreliable: bool) -> Result<()> {
-        match unreliable {
+        match unreliable && !self.objects.restored {
             true => self.channel.post_unreliably(&request.into()),
             false => self.post(request),
         }

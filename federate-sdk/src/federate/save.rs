@@ -1,13 +1,28 @@
 //! Saving and restoring.
 
 use muster_fom::{Model, Module};
-use muster_protocol::Result;
 use muster_protocol::wire::{Restoration, SaveRequest};
+use muster_protocol::{Callback, Result, refuse};
 
 use super::Federate;
 use super::object::Ledger;
 
-/// Federation save and restore. Each federate keeps its own state where it likes. The executive
+/// Ends a helper's wait at a callback that only the federate's author can answer.
+pub(super) fn check_uninterrupted(callback: &Callback) -> Result<()> {
+    const ADVICE: &str = "take part through `next_callback`, which then also ends this wait";
+    match callback {
+        Callback::SaveInitiated(label) => {
+            refuse!(SaveInProgress, "{label:?} is to be saved; {ADVICE}")
+        }
+        Callback::RestoreInitiated { label, .. } => {
+            refuse!(RestoreInProgress, "{label:?} is to be restored; {ADVICE}")
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Federation save and restore. `advance_to`, `synchronize` and `enable_time` cannot take part, so
+/// they fail when one begins, and leave its callback and their own request in place. Each federate keeps its own state where it likes. The executive
 /// keeps the RTI's in memory, for as long as it runs.
 impl Federate {
     /// Starts a save. Every member gets [`SaveInitiated`](crate::Callback::SaveInitiated).

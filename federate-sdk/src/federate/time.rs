@@ -71,7 +71,13 @@ impl Federate {
         loop {
             match self.buffered_callback()? {
                 Some(Callback::Granted(_)) => return Ok(()),
-                Some(callback) => handle(callback),
+                Some(callback) => match super::save::check_uninterrupted(&callback) {
+                    Ok(()) => handle(callback),
+                    Err(interruption) => {
+                        self.backlog.push_front((Ok(callback), self.traffic().bytes_received));
+                        return Err(interruption);
+                    }
+                },
                 None => self.channel.fill().await?,
             }
         }

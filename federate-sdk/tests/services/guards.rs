@@ -83,6 +83,17 @@ on_both_transports! {
         assert_eq!(silent.refusal(), ErrorKind::LimitExceeded);
     }
 
+    fn large_best_effort_messages_meet_backpressure_too(world) {
+        let world = world.but(|options| {
+            options.unread_bytes = 100_000;
+            options.unread_timeout = Duration::from_millis(300);
+        });
+        let [mut a, _silent] = world.peers(["a", "silent"]);
+        a.set_interaction_delivery(NOISE, None, Some(Transport::BestEffort))?;
+        flood(&mut a, 400)?;
+        assert_eq!(a.heard(), ["lost silent"]);
+    }
+
     fn federates_that_flood_each_other_still_advance(world) {
         let world = world.but(|options| options.unread_bytes = 100_000);
         let mut both = world.timed(["a", "b"], 1);

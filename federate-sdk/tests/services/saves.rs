@@ -61,6 +61,35 @@ on_both_transports! {
         assert_eq!(b.refusal(), ErrorKind::SaveNotInitiated);
     }
 
+    fn calls_on_their_way_when_a_save_begins_happen_after_it_and_after_its_restore(world) {
+        let [mut a, mut b] = world.timed(["a", "b"], 1);
+        a.request_save("race")?;
+        a.confirm()?;
+        b.send(noise("in flight"), Envelope::at(1))?;
+        assert_eq!(b.advance_to(1, drop).unwrap_err().kind(), ErrorKind::SaveInProgress);
+        for restoring in [false, true] {
+            for federate in [&mut a, &mut b] {
+                assert!(federate.heard()[0].contains("Initiated"));
+                if restoring { federate.restore_complete(Ok(()))? } else { federate.save_complete(Ok(()))? }
+                federate.confirm()?;
+            }
+            a.heard();
+            assert_eq!(a.ask(Advance::Time, 1), ["noise in flight @1", "grant 1"]);
+            assert_eq!(b.heard()[1..], ["grant 1"]);
+            assert_eq!(b.time(), 1.into());
+            a.request_restore("race")?;
+        }
+    }
+
+    fn a_guest_cannot_stand_in_for_a_saved_member(world) {
+        let mut both = world.peers(["a", "b"]);
+        save(&mut both, "good")?;
+        both[1].resign(ResignAction::NoAction)?;
+        let _guest = world.connect().join(Join::existing("test", "b").guest())?;
+        both[0].request_restore("good")?;
+        assert_eq!(both[0].refusal(), ErrorKind::CouldNotInitiateRestore);
+    }
+
     fn a_member_that_leaves_fails_a_save_and_a_restore_needs_the_same_names(world) {
         let mut both = world.peers(["a", "b"]);
         save(&mut both, "good")?;

@@ -119,6 +119,14 @@ on_both_transports! {
         assert_eq!(a.refusal(), ErrorKind::InvalidLogicalTime);
     }
 
+    fn a_message_at_the_frontier_wakes_a_waiting_available_request(world) {
+        let [mut a, mut b] = world.timed(["a", "b"], 1);
+        assert_eq!(a.ask(NextMessageAvailable, 10), NOTHING);
+        b.send(noise("now"), Envelope::at(1))?;
+        b.confirm()?;
+        assert_eq!(a.heard(), ["noise now @1", "grant 1"]);
+    }
+
     fn a_shorter_lookahead_takes_effect_gradually(world) {
         let [mut a, mut b] = world.timed(["a", "b"], 10);
         a.modify_lookahead(1)?;

@@ -5,7 +5,7 @@ use std::fs::File;
 use std::io::{BufReader, Read, Seek, SeekFrom};
 use std::path::Path;
 
-use mcap::records::{Record, op};
+use mcap::records::op;
 use muster_federate_sdk::FederationStatus;
 use serde::de::DeserializeOwned;
 
@@ -203,24 +203,54 @@ fn scan(file: &File) -> std::io::Result<(Vec<Chunk>, bool)> {
     Ok((chunks, false))
 }
 
+/// The fields of a record, from the front. No length is trusted: the MCAP library's own chunk
+/// reader allocates whatever a damaged record claims.
+struct Fields<'a>(&'a [u8]);
+
+impl<'a> Fields<'a> {
+    fn bytes(&mut self, count: u64) -> Result<&'a [u8], &'static str> {
+        usize::try_from(count)
+            .ok()
+            .and_then(|count| self.0.split_off(..count))
+            .ok_or("a record is cut short")
+    }
+
+    fn number(&mut self, size: u64) -> Result<u64, &'static str> {
+        Ok(self.bytes(size)?.iter().rev().fold(0, |number, byte| number << 8 | u64::from(*byte)))
+    }
+
+    fn prefixed(&mut self, size: u64) -> Result<&'a [u8], &'static str> {
+        self.number(size).and_then(|count| self.bytes(count))
+    }
+}
+
 fn read_chunk(mut file: &File, chunk: Chunk) -> Result<Vec<Message>, Box<dyn std::error::Error>> {
-    let mut body = Vec::new();
+    let (mut body, mut unpacked) = (Vec::new(), Vec::new());
     file.seek(SeekFrom::Start(chunk.offset))?;
     file.take(chunk.length.min(LARGEST_CHUNK)).read_to_end(&mut body)?;
-    let Record::Chunk { header, data } = mcap::parse_record(op::CHUNK, &body)? else {
-        return Err("it is no chunk".into());
-    };
-    if header.uncompressed_size > LARGEST_CHUNK {
-        return Err(format!("it unpacks to over {LARGEST_CHUNK} bytes").into());
+    let mut fields = Fields(&body);
+    let (_times, size, checksum) = (fields.bytes(16)?, fields.number(8)?, fields.number(4)?);
+    match (fields.prefixed(4)?, fields.prefixed(8)?) {
+        (b"zstd", packed) => {
+            _ = zstd::Decoder::new(packed)?
+                .take(size.min(LARGEST_CHUNK))
+                .read_to_end(&mut unpacked)?
+        }
+        (b"", plain) => unpacked.extend(plain),
+        _ => return Err("it is not compressed with Zstandard".into()),
     }
-    let mut messages = Vec::new();
-    for record in mcap::read::ChunkReader::new(header, &data)? {
-        if let Record::Message { header, data } = record? {
-            messages.push(Message {
-                channel: header.channel_id,
-                step: header.log_time,
-                data: data.into_owned(),
-            });
+    if unpacked.len() as u64 != size
+        || checksum != 0 && checksum != u64::from(crc32fast::hash(&unpacked))
+    {
+        return Err("its size or its checksum does not match".into());
+    }
+    let (mut records, mut messages) = (Fields(&unpacked), Vec::new());
+    while !records.0.is_empty() {
+        let (opcode, mut fields) = (records.number(1)?, Fields(records.prefixed(8)?));
+        if opcode == u64::from(op::MESSAGE) {
+            let (channel, _sequence, step, _published) =
+                (fields.number(2)?, fields.bytes(4)?, fields.number(8)?, fields.bytes(8)?);
+            messages.push(Message { channel: channel as u16, step, data: fields.0.into() });
         }
     }
     Ok(messages)

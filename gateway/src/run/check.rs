@@ -16,11 +16,12 @@ pub struct Check {
 
 impl Check {
     /// Starts the reference of a simulation.
-    pub fn against(simulation: Arc<Simulation>) -> Self {
+    pub fn against(simulation: Arc<Simulation>, control: &Control) -> Self {
+        let control = control.follower();
         let (sender, frames) = sync_channel(1);
         let reference = std::thread::spawn(move || {
             let mut pass_on = |frame| sender.send(frame).map_err(|_| Error::Interrupted);
-            simulation.engine.reference(&Control::default(), None, Some(&mut pass_on))
+            simulation.engine.reference(&control, None, Some(&mut pass_on))
         });
         Self { frames, reference: Some(reference) }
     }

@@ -118,6 +118,11 @@ impl Checkpointer {
         Ok((Self { run, last_good: resumed.as_ref().map(|resumed| resumed.step) }, resumed))
     }
 
+    pub(crate) fn is_due(&self, session: &Session<'_>, step: u64) -> bool {
+        let checkpoints = session.options.checkpoints.as_ref();
+        checkpoints.is_some_and(|own| step % own.every == 0) && step != self.last_good.unwrap_or(0)
+    }
+
     /// Takes part in the save of a step, if one is due. No call may precede it since the grant.
     pub(crate) fn save_if_due<T: Serialize>(
         &mut self,
@@ -125,12 +130,9 @@ impl Checkpointer {
         step: u64,
         state: impl FnOnce() -> T,
     ) -> Result<()> {
-        let Some(super::Checkpoints { folder, every }) = &session.options.checkpoints else {
-            return Ok(());
-        };
-        if step % *every != 0 || step == self.last_good.unwrap_or(0) {
-            return Ok(());
-        }
+        let checkpoints =
+            session.options.checkpoints.as_ref().filter(|_| self.is_due(session, step));
+        let Some(super::Checkpoints { folder, .. }) = checkpoints else { return Ok(()) };
         let name = format!("step-{step:09}");
         if session.role == Role::Environment {
             session.federate.request_save(&name)?;
@@ -139,7 +141,7 @@ impl Checkpointer {
         let label =
             Label { step, run: self.run, gateways: session.scenario.gateways, role: session.role };
         let path = folder.join(name).join(format!("{}.checkpoint", session.role.name()));
-        let header = Header { label, scenario: session.scenario.identity() };
+        let header = Header { label, scenario: identity(session) };
         let written = shard::write(&path, &header, &postcard::to_stdvec(&state())?)
             .map_err(|error| format!("cannot write {}: {error}", path.display()));
         session.federate.save_complete(written.as_ref().map_err(String::as_str).copied())?;
@@ -170,9 +172,15 @@ fn delete(folder: &Path) {
     _ = std::fs::remove_dir(folder);
 }
 
+fn identity(session: &Session<'_>) -> Vec<(String, String)> {
+    let behaviour =
+        if session.options.outside.is_some() { "an outside program" } else { "the game's own" };
+    [session.scenario.identity(), vec![("the agents' behaviour".into(), behaviour.into())]].concat()
+}
+
 /// The intact shards that this player could take over.
 fn survey(folder: &Path, session: &Session<'_>) -> Result<BTreeMap<Label, PathBuf>> {
-    let (identity, mut found) = (session.scenario.identity(), BTreeMap::new());
+    let (identity, mut found) = (identity(session), BTreeMap::new());
     let kind = if session.role == Role::Environment { "environment" } else { "gateway" };
     let wanted = |path: &PathBuf| {
         let name = path.file_name().unwrap_or_default().to_string_lossy();
@@ -198,7 +206,7 @@ fn survey(folder: &Path, session: &Session<'_>) -> Result<BTreeMap<Label, PathBu
             }
         };
         // A later version may add rules, so only what both state is compared.
-        let ours = |name: &String| identity.iter().find(|(own, _)| own == name && own != "rules");
+        let ours = |name: &String| identity.iter().find(|(own, _)| own == name);
         if let Some(((name, saved), (_, now))) = header
             .scenario
             .iter()

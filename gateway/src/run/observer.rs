@@ -51,8 +51,18 @@ struct Assembly {
 }
 
 impl Observer {
-    /// Joins the named federation, or the only one, and waits for there to be one.
-    pub fn attach(link: Link<'_>, federation: Option<&str>, control: &Control) -> Result<Self> {
+    /// Joins the named federation, or the only one, and waits up to `timeout` for it to be there.
+    pub fn attach(
+        link: Link<'_>,
+        federation: Option<&str>,
+        timeout: Duration,
+        control: &Control,
+    ) -> Result<Self> {
+        let began = Instant::now();
+        let patience = |awaited: &str| match began.elapsed() < timeout {
+            true => control.check(),
+            false => fail!(Failed, "{awaited} did not come within {timeout:?}"),
+        };
         let mut connection = link.connect()?;
         let mut told = false;
         let name = loop {
@@ -68,7 +78,7 @@ impl Observer {
                 [only] => break only.clone(),
                 several => fail!(Input, "choose one of the federations {several:?}"),
             }
-            control.check()?;
+            patience("a federation")?;
         };
         let mut observer =
             Self::new(connection.join(guest(Join::existing(&name, unique_name())))?, name)?;
@@ -76,7 +86,7 @@ impl Observer {
             observer.scenario = Some(receive_scenario(
                 &mut observer.federate,
                 &game.schema,
-                control,
+                &patience,
                 &mut observer.early,
             )?);
         }
@@ -256,17 +266,17 @@ impl Assembly {
 }
 
 /// Waits for the scenario that the environment has posted. Other callbacks go to `early`.
-pub(super) fn receive_scenario(
+fn receive_scenario(
     federate: &mut Federate,
     schema: &Schema,
-    control: &Control,
+    patience: &dyn Fn(&str) -> Result<()>,
     early: &mut VecDeque<Callback>,
 ) -> Result<Scenario> {
     // A subscription with a region is what brings the values of an object that is already there.
     let region = federate.create_region(schema.address(0))?;
     federate.subscribe(schema.scenario, [schema.state], Some(region))?;
     loop {
-        control.check()?;
+        patience("the scenario from rank 0")?;
         match federate.next_callback_within(POLL)? {
             Some(Callback::Reflect { values, .. }) => {
                 let scenario = serde_json::from_slice(values.get(schema.state).unwrap_or_default());
@@ -274,6 +284,8 @@ pub(super) fn receive_scenario(
                     Error::Failed(format!("the federation's scenario cannot be read: {error}"))
                 });
             }
+            // Frames of a run that is under way are of no use without it.
+            Some(Callback::Interaction { .. }) if early.len() > 1024 => {}
             other => early.extend(other),
         }
     }

@@ -48,6 +48,14 @@ impl Default for Options {
     }
 }
 
+impl Options {
+    /// Checks the folders, and creates that for checkpoints. A run does this first; call it before
+    /// creating any file for the run.
+    pub fn prepare(&self) -> Result<()> {
+        super::checkpoint::prepare(self)
+    }
+}
+
 /// Where and how often to write checkpoints. The last two are kept.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Checkpoints {
@@ -86,6 +94,11 @@ impl Control {
 
     pub(crate) fn reached(&self, step: u64) {
         self.step.store(step, Relaxed);
+    }
+
+    /// As a child, but its progress is its own.
+    pub(crate) fn follower(&self) -> Self {
+        Self { step: Arc::default(), ..self.child() }
     }
 
     /// A control that stops with this one, and can stop without it.

@@ -108,7 +108,10 @@ pub(super) fn play<G: Game>(
         gateway.session.options.control.reached(step);
         let is_new = start == 0 || step > start;
         let counts = gateway.settle(step, is_new)?;
-        let Gateway { session, entries, scene, won, summary, .. } = &mut gateway;
+        let Gateway { session, entries, scene, won, summary, delegate, .. } = &mut gateway;
+        if let Some(delegate) = delegate.as_mut().filter(|_| checkpointer.is_due(session, step)) {
+            delegate.finish_thoughts(session, Hosted { engine, scene, entries })?;
+        }
         checkpointer.save_if_due(session, step, || -> Shard<_> {
             let hosted = entries
                 .iter()

@@ -63,7 +63,11 @@ fn checked(overrides: &Overrides, change: impl FnOnce(&mut Stepped<Walk>)) -> Re
     change(&mut engine);
     let simulation = Arc::new(Simulation { scenario, engine: Box::new(engine) });
     let executive = Executive::start(Default::default())?;
-    simulation.run(&executive, &Options::default(), &mut [&mut Check::against(simulation.clone())])
+    simulation.run(
+        &executive,
+        &Options::default(),
+        &mut [&mut Check::against(simulation.clone(), &Default::default())],
+    )
 }
 
 #[test]

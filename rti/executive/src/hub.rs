@@ -19,6 +19,8 @@ use crate::executive::shut_down;
 
 /// Best-effort messages that wait for one peer. More go on its stream.
 const DATAGRAMS: usize = 1024;
+/// Larger ones go on the stream too, where they count towards backpressure.
+const LARGEST_DATAGRAM: usize = 8 << 10;
 
 /// Totals since an executive started.
 #[derive(Clone, Copy, Debug, Default)]
@@ -91,20 +93,26 @@ impl Hub {
     /// Reports stalls and drops silent readers. It sleeps while nobody is linked.
     pub(crate) async fn watch(self: Arc<Self>) {
         let Options { stall_report, unread_timeout, .. } = self.options;
+        let mut reported = Instant::now();
         loop {
             while self.lock().outboxes.is_empty() {
                 self.linked.notified().await;
             }
-            tokio::time::sleep(stall_report).await;
-            let mut state = self.lock();
-            for report in state.kernel.report_stalls() {
-                tracing::warn!("{report}");
+            tokio::time::sleep(stall_report.min(unread_timeout / 2)).await;
+            let (mut state, reports) = (self.lock(), reported.elapsed() >= stall_report);
+            if reports {
+                reported = Instant::now();
+                state.kernel.report_stalls().iter().for_each(|report| tracing::warn!("{report}"));
             }
             state.distribute(None);
             let full = state.outboxes.iter().filter_map(|(peer, o)| Some((*peer, o.full_since?)));
             for (peer, since) in full.collect::<Vec<_>>() {
                 let (name, waited) = (state.name(peer), since.elapsed());
-                tracing::warn!("{name:?} has not read for {waited:.0?}; its senders are paused");
+                if reports {
+                    tracing::warn!(
+                        "{name:?} has not read for {waited:.0?}; its senders are paused"
+                    );
+                }
                 if waited >= unread_timeout {
                     let why = format!("it left its callbacks unread for {waited:.0?}");
                     state.close(peer, &ErrorKind::LimitExceeded.error(why));
@@ -197,15 +205,18 @@ impl State {
         let (mut overfilled, mut closed) = (None, false);
         for (peer, message) in self.kernel.poll_output() {
             let Some(outbox) = self.outboxes.get_mut(&peer) else { continue };
-            if outbox.push(&message, &mut self.wakers) > self.unread_limit {
-                overfilled = Some(peer);
+            let unread = outbox.push(&message, &mut self.wakers);
+            if unread > self.unread_limit {
+                outbox.full_since.get_or_insert_with(Instant::now);
+                overfilled = overfilled.max(Some((unread, peer)));
             }
             closed |= outbox.closed.is_some();
         }
         if closed {
             self.resume_senders();
         }
-        let paused = cause.zip(overfilled).is_some_and(|(cause, reader)| self.pause(cause, reader));
+        let paused =
+            cause.zip(overfilled).is_some_and(|(cause, (_, reader))| self.pause(cause, reader));
         !paused && !closed
     }
 
@@ -307,6 +318,11 @@ impl Outbox {
         };
         if let Err(error) = frame::encode(message, buffer, frame::MAX_MESSAGE) {
             self.close(&error, wakers);
+        }
+        if let Some(large) =
+            self.datagrams.as_mut().and_then(|all| all.pop_if(|last| last.len() > LARGEST_DATAGRAM))
+        {
+            self.frames = large;
         }
         self.frames.len()
     }

@@ -57,12 +57,18 @@ impl Federation {
     }
 
     pub(crate) fn handle(&mut self, caller: FederateHandle, request: Request) -> Result<Reply> {
-        if self.pause.is_some() {
-            self.check_not_paused(caller, &request)?;
+        if self.is_paused_for(caller, &request) {
+            return self.defer(caller, request).map(|()| Reply::Done);
         }
         match request {
             Request::Save(request) => self.handle_save(caller, request)?,
-            Request::Object(request) => self.handle_object(caller, request)?,
+            Request::Object(request) => {
+                self.handle_object(caller, request)?;
+                // A message at the frontier is just what an "available" request waits for.
+                if self.promises.eager > 0 {
+                    self.settle();
+                }
+            }
             Request::Time(request) => return self.handle_time(caller, request),
             Request::Region(request) => self.handle_region(caller, request)?,
             Request::Ownership(request) => return self.handle_ownership(caller, request),

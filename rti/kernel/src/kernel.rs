@@ -228,7 +228,10 @@ impl Kernel {
         if let Some(federation) = self.federations.remove(&id) {
             self.by_name.remove(&federation.name);
             let lasting = !federation.rules.temporary && !federation.saves.is_empty();
-            if lasting && self.shelved.len() < self.limits.federations {
+            if lasting && self.shelved.len() >= self.limits.federations {
+                self.shelved.pop_first();
+            }
+            if lasting {
                 self.shelved.insert(federation.name, federation.saves);
             }
         }

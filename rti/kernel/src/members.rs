@@ -88,6 +88,13 @@ impl Federate {
         }
     }
 
+    fn release_held(&mut self, output: &mut Vec<(Peer, Message)>) {
+        while let Some(callback) = self.held.pop_front() {
+            self.queued_bytes -= size(&callback);
+            self.release(callback, output);
+        }
+    }
+
     /// Says whether it knew the object.
     pub(crate) fn unlearn(&mut self, object: Object) -> bool {
         self.forgotten += 1;
@@ -266,16 +273,17 @@ impl Members {
     pub(crate) fn release_held(&mut self, to: FederateHandle) {
         let Some(federate) = &mut self.seats[to.0 as usize] else { return };
         if !federate.holds_messages() {
-            while let Some(callback) = federate.held.pop_front() {
-                federate.queued_bytes -= size(&callback);
-                federate.release(callback, &mut self.output);
-            }
+            federate.release_held(&mut self.output);
         }
     }
 
     /// Sends the committed callbacks up to and at a time.
     pub(crate) fn release_ready(&mut self, to: FederateHandle, until: Time) {
         let Some(federate) = &mut self.seats[to.0 as usize] else { return };
+        // Becoming regulating moves time too, and a removal must not overtake what was held.
+        if federate.ready.front().is_some_and(|(time, _)| *time <= until) {
+            federate.release_held(&mut self.output);
+        }
         let order = if federate.clock.is_constrained() { Order::Timestamp } else { Order::Receive };
         while let Some((time, queued)) = federate.ready.pop_front_if(|(time, _)| *time <= until) {
             federate.queued_bytes -= queued.size();

@@ -262,6 +262,13 @@ impl Federation {
             }
         };
         self.model.objects().check(class, attributes.iter())?;
+        let (count, limit) = (objects.len(), self.limits.sent_ahead_bytes);
+        if count.saturating_mul(tag.len()) > limit {
+            refuse!(
+                LimitExceeded,
+                "this tag, once for each of {count} objects, is over {limit} bytes"
+            );
+        }
         for object in self.in_stable_order(objects) {
             let instance = &self.objects[object];
             for owner in instance.watchers.iter().map(|w| w.federate).filter(|w| *w != caller) {

@@ -2,17 +2,32 @@
 //!
 //! A save is a copy of the federation's state, kept in memory. While the members do their own
 //! part the federation stands still: only guests, who take no part, may call other services.
+//!
+//! Calls do not wait for replies, so some are on their way when a save begins. Their callers count
+//! them as made. They are therefore saved too, and carried out after the save and after a restore.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
-use muster_protocol::wire::{FederationRequest, Message, Request, Restoration, SaveRequest};
+use muster_protocol::clock::Pending;
+use muster_protocol::wire::{
+    FederationRequest, Message, ObjectRequest, RegionRequest, Request, Restoration, SaveRequest,
+    TimeRequest,
+};
 use muster_protocol::{Callback, FederateHandle, Result, refuse};
 
 use crate::federation::Federation;
 use crate::limits::{check_name, check_tag};
 
 /// The saves of one federation, oldest first.
-pub(crate) type Saves = VecDeque<(String, Box<Federation>)>;
+pub(crate) type Saves = VecDeque<(String, Save)>;
+
+type Calls = Vec<(FederateHandle, Request)>;
+
+#[derive(Clone)]
+pub(crate) struct Save {
+    federation: Box<Federation>,
+    in_flight: Calls,
+}
 
 /// A save or a restore that is under way.
 #[derive(Clone)]
@@ -21,18 +36,69 @@ pub(crate) struct Pause {
     pub label: String,
     pub awaited: BTreeSet<FederateHandle>,
     /// The state being saved, or being gone back to.
-    state: Box<Federation>,
+    state: Save,
     failure: Option<String>,
+    deferred: Calls,
+    deferred_bytes: usize,
 }
 
 impl Federation {
-    /// Refuses what cannot be done while the federation stands still.
-    pub(crate) fn check_not_paused(&self, caller: FederateHandle, request: &Request) -> Result<()> {
-        let exempt = matches!(
-            request,
-            Request::Save(_) | Request::Federation(FederationRequest::Resign { .. })
-        );
-        if exempt || self.members[caller].guest { Ok(()) } else { self.check_running() }
+    #[inline]
+    pub(crate) fn is_paused_for(&self, caller: FederateHandle, request: &Request) -> bool {
+        self.pause.is_some()
+            && !matches!(
+                request,
+                Request::Save(_) | Request::Federation(FederationRequest::Resign { .. })
+            )
+            && !self.members[caller].guest
+    }
+
+    /// Keeps a call that was on its way, and refuses any other. A time request is always kept,
+    /// because the SDK's clock has already taken it as made.
+    pub(crate) fn defer(&mut self, caller: FederateHandle, request: Request) -> Result<()> {
+        let in_flight = self.pause.as_ref().is_some_and(|pause| pause.awaited.contains(&caller));
+        let keeps = !request.is_answered() && (in_flight || matches!(request, Request::Time(_)));
+        let Some(pause) = self.pause.as_mut().filter(|_| keeps) else {
+            return self.check_running();
+        };
+        pause.deferred_bytes +=
+            size_of::<Request>() + postcard::to_stdvec(&request).map_or(0, |bytes| bytes.len());
+        if pause.deferred_bytes > self.limits.sent_ahead_bytes {
+            return self.check_running();
+        }
+        if in_flight && !pause.restoring {
+            pause.state.in_flight.push((caller, request.clone()));
+        }
+        pause.deferred.push((caller, request));
+        Ok(())
+    }
+
+    fn catch_up(&mut self, calls: Calls) {
+        for (caller, request) in calls {
+            let service = request.service();
+            if let Some(Err(error)) =
+                self.members.get(caller).is_some().then(|| self.handle(caller, request))
+            {
+                self.members.send(
+                    caller,
+                    Message::Refused(error.context(format_args!("{service} was refused"))),
+                );
+            }
+        }
+    }
+
+    fn pause(&mut self, restoring: bool, label: String, state: Save) {
+        let awaited = self.participants().into_values().collect();
+        self.pause = Some(Pause {
+            restoring,
+            label,
+            awaited,
+            state,
+            failure: None,
+            deferred: Calls::new(),
+            deferred_bytes: 0,
+        });
+        self.end_pause_if_done();
     }
 
     pub(crate) fn check_running(&self) -> Result<()> {
@@ -81,14 +147,12 @@ impl Federation {
         check_name(&label, "a label")?;
         self.check_running()?;
         let aside = (std::mem::take(&mut self.saves), std::mem::take(&mut self.members.output));
-        let state = Box::new(self.clone());
+        let state = Save { federation: Box::new(self.clone()), in_flight: Calls::new() };
         (self.saves, self.members.output) = aside;
-        let awaited: BTreeSet<_> = self.participants().into_values().collect();
-        for &member in &awaited {
+        for member in self.participants().into_values() {
             self.members.notify(member, Callback::SaveInitiated(label.clone()));
         }
-        self.pause = Some(Pause { restoring: false, label, awaited, state, failure: None });
-        self.end_pause_if_done();
+        self.pause(false, label, state);
         Ok(())
     }
 
@@ -100,7 +164,14 @@ impl Federation {
             refuse!(CouldNotInitiateRestore, "there is no save {label:?}; there are {known:?}");
         };
         let (state, present) = (state.clone(), self.members.names(self.members.handles()));
-        let saved = state.participants();
+        if let Some(guest) = self.members.handles().find(|member| self.members[*member].guest) {
+            refuse!(
+                CouldNotInitiateRestore,
+                "the guest {:?} must leave first",
+                self.members.name(guest)
+            );
+        }
+        let saved = state.federation.participants();
         if !saved.keys().eq(&present) {
             let saved: Vec<_> = saved.keys().collect();
             refuse!(
@@ -108,12 +179,11 @@ impl Federation {
                 "{label:?} was saved by {saved:?}, and the members are {present:?}"
             );
         }
-        let awaited: BTreeSet<_> = self.members.handles().collect();
-        for &member in &awaited {
+        for member in self.participants().into_values() {
             let (label, federate) = (label.clone(), saved[self.members.name(member)]);
             self.members.notify(member, Callback::RestoreInitiated { label, federate });
         }
-        self.pause = Some(Pause { restoring: true, label, awaited, state, failure: None });
+        self.pause(true, label, state);
         Ok(())
     }
 
@@ -130,11 +200,14 @@ impl Federation {
 
     fn end_pause_if_done(&mut self) {
         let Some(pause) = self.pause.take_if(|pause| pause.awaited.is_empty()) else { return };
-        let Pause { restoring, label, state, failure, .. } = pause;
+        let Pause { restoring, label, state, failure, mut deferred, .. } = pause;
         let mut absent_guests = Vec::new();
         match (restoring, &failure) {
             (_, Some(_)) => {}
-            (true, None) => absent_guests = self.go_back_to(*state),
+            (true, None) => {
+                absent_guests = self.go_back_to(*state.federation, &state.in_flight);
+                deferred = state.in_flight;
+            }
             (false, None) => {
                 self.saves.retain(|(own, _)| *own != label);
                 self.saves.push_back((label.clone(), state));
@@ -151,10 +224,11 @@ impl Federation {
         for guest in absent_guests {
             self.lose(guest, "a guest is not restored");
         }
+        self.catch_up(deferred);
     }
 
     /// Returns the saved guests, whose links are long gone.
-    fn go_back_to(&mut self, mut saved: Federation) -> Vec<FederateHandle> {
+    fn go_back_to(&mut self, mut saved: Federation, in_flight: &Calls) -> Vec<FederateHandle> {
         let (now, mut guests) = (self.participants(), Vec::new());
         for handle in saved.members.handles().collect::<Vec<_>>() {
             match now.get(saved.members.name(handle)).filter(|_| !saved.members[handle].guest) {
@@ -173,7 +247,7 @@ impl Federation {
             let member = &self.members[federate];
             let others = self.members.handles().filter(|other| *other != federate);
             let name = |object| self.objects.get(object).and_then(|instance| instance.name.clone());
-            let restoration = Restoration {
+            let mut restoration = Restoration {
                 federate,
                 clock: member.clock.clone(),
                 modules: self.packed_model.clone(),
@@ -185,8 +259,40 @@ impl Federation {
                     .collect(),
                 serials: [member.next_object, member.next_region, member.last_message],
             };
+            for (_, request) in in_flight.iter().filter(|(caller, _)| *caller == federate) {
+                note_as_made(&mut restoration, request);
+            }
             self.members.send(federate, Message::Restored(Box::new(restoration)));
         }
         guests
+    }
+}
+
+/// Does to a restored SDK what making a call did to the saved one.
+fn note_as_made(Restoration { clock, serials, .. }: &mut Restoration, request: &Request) {
+    use ObjectRequest::{Delete, Register, Send, Update};
+    let mut used = |which: usize, serial: u64| serials[which] = serials[which].max(serial);
+    match *request {
+        Request::Object(Register { serial, .. }) => used(0, serial.saturating_add(1)),
+        Request::Region(RegionRequest::Create { serial, .. }) => used(1, serial.saturating_add(1)),
+        Request::Object(Update { serial, .. } | Send { serial, .. } | Delete { serial, .. }) => {
+            used(2, serial)
+        }
+        Request::Time(ref request) => {
+            _ = match *request {
+                TimeRequest::Advance { advance, time } => {
+                    clock.request(Pending::Advance(advance, time))
+                }
+                TimeRequest::EnableRegulation { lookahead } => {
+                    clock.request(Pending::Regulation(lookahead))
+                }
+                TimeRequest::EnableConstraint => clock.request(Pending::Constraint),
+                TimeRequest::DisableRegulation => clock.disable_regulation(),
+                TimeRequest::DisableConstraint => clock.disable_constraint(),
+                TimeRequest::ModifyLookahead { lookahead } => clock.modify_lookahead(lookahead),
+                _ => Ok(()),
+            }
+        }
+        _ => {}
     }
 }

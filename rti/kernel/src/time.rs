@@ -54,7 +54,7 @@ pub(crate) struct Promises {
     promised: BTreeSet<(Bound, FederateHandle)>,
     needed: BTreeSet<(Bound, FederateHandle)>,
     pub constrained: usize,
-    eager: usize,
+    pub eager: usize,
     /// Everything before this is closed: committed, or in a constrained federate's past.
     horizon: Bound,
 }

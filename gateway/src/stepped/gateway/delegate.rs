@@ -41,6 +41,20 @@ pub(super) struct Hosted<'a, G: Game> {
     pub entries: &'a mut [Entry<G>],
 }
 
+/// Where each outside agent is among the entries.
+type Places = FxHashMap<AgentId, usize>;
+
+impl<G: Game> Hosted<'_, G> {
+    fn outsiders(&self) -> Places {
+        let hosted =
+            self.scene.agents.iter().enumerate().filter(|(at, _)| self.entries[*at].mind.is_some());
+        hosted
+            .filter(|(_, agent)| self.engine.game.is_outside(agent))
+            .map(|(at, agent)| (agent.id, at))
+            .collect()
+    }
+}
+
 enum Trouble {
     Program(String),
     Run(Error),
@@ -114,38 +128,47 @@ impl<G: Game> Delegate<G> {
         }
     }
 
+    /// Under a counted time model, waits for every answer, so that a checkpoint holds them all.
+    /// Their steps do not depend on when they are read.
+    pub(super) fn finish_thoughts(
+        &mut self,
+        session: &mut Session<'_>,
+        mut hosted: Hosted<'_, G>,
+    ) -> Result<()> {
+        if !matches!(self.monitor.model(), TimeModel::Constant(_) | TimeModel::Work(_)) {
+            return Ok(());
+        }
+        let places = hosted.outsiders();
+        let heard = self.listen(session, &mut hosted, &places, u64::MAX);
+        self.survive(heard, hosted.scene.step, &places)
+    }
+
+    /// Applies the policy if the program has failed.
+    fn survive(&mut self, outcome: Result<(), Trouble>, step: u64, places: &Places) -> Result<()> {
+        let why = match outcome {
+            Ok(()) => return Ok(()),
+            Err(Trouble::Run(error)) => return Err(error),
+            Err(Trouble::Program(why)) => why,
+        };
+        let agent = self.monitor.longest().map(|(agent, _)| agent).or(places.keys().min().copied());
+        let whose = agent
+            .map_or("the agent program".into(), |agent| format!("the program of agent {agent}"));
+        let ending = self.program.take().map(|mut program| program.end()).unwrap_or_default();
+        self.monitor.forget_all();
+        self.fault(format!("step {step}: {whose} failed: {why}{ending}"))
+    }
+
     /// Gives each outside agent its action for this step.
     pub(super) fn deliberate(
         &mut self,
         session: &mut Session<'_>,
         mut hosted: Hosted<'_, G>,
     ) -> Result<()> {
-        let Hosted { engine, scene, .. } = hosted;
-        let is_outside = |at: &usize| {
-            hosted.entries[*at].mind.is_some() && engine.game.is_outside(&scene.agents[*at])
-        };
-        let places: FxHashMap<_, _> = (0..scene.agents.len())
-            .filter(is_outside)
-            .map(|at| (scene.agents[at].id, at))
-            .collect();
-        let consulted = self
-            .ask(session, &mut hosted, &places)
-            .and_then(|()| self.listen(session, &mut hosted, &places));
-        match consulted {
-            Ok(()) => {}
-            Err(Trouble::Run(error)) => return Err(error),
-            Err(Trouble::Program(why)) => {
-                let agent =
-                    self.monitor.longest().map(|(agent, _)| agent).or(places.keys().min().copied());
-                let whose = agent.map_or("the agent program".into(), |agent| {
-                    format!("the program of agent {agent}")
-                });
-                let ending =
-                    self.program.take().map(|mut program| program.end()).unwrap_or_default();
-                self.monitor.forget_all();
-                self.fault(format!("step {}: {whose} failed: {why}{ending}", scene.step))?;
-            }
-        }
+        let (Hosted { engine, scene, .. }, places) = (&hosted, hosted.outsiders());
+        let (engine, scene) = (*engine, *scene);
+        let asked = self.ask(session, &mut hosted, &places);
+        let heard = asked.and_then(|()| self.listen(session, &mut hosted, &places, scene.step));
+        self.survive(heard, scene.step, &places)?;
         for &at in places.values() {
             let (Entry { last, mind: Some(mind) }, agent) =
                 (&mut hosted.entries[at], &scene.agents[at])
@@ -200,7 +223,7 @@ impl<G: Game> Delegate<G> {
         &mut self,
         session: &Session<'_>,
         hosted: &mut Hosted<'_, G>,
-        places: &FxHashMap<AgentId, usize>,
+        places: &Places,
     ) -> Result<(), Trouble> {
         let (step, Hosted { engine, scene, entries }) = (hosted.scene.step, hosted);
         self.show_clock(session, step);
@@ -244,12 +267,13 @@ impl<G: Game> Delegate<G> {
         Ok(())
     }
 
-    /// Takes answers until none can still be for this step.
+    /// Takes answers until none can still be for the step `until`, or an earlier one.
     fn listen(
         &mut self,
         session: &mut Session<'_>,
         hosted: &mut Hosted<'_, G>,
-        places: &FxHashMap<AgentId, usize>,
+        places: &Places,
+        until: u64,
     ) -> Result<(), Trouble> {
         let step = hosted.scene.step;
         let flows =
@@ -258,7 +282,7 @@ impl<G: Game> Delegate<G> {
             session.poll()?;
             self.show_clock(session, step);
         }
-        let (mut patience, mut looked) = (Duration::ZERO, Instant::now());
+        let (mut patience, mut looked, mut closed) = (Duration::ZERO, Instant::now(), None);
         loop {
             let (now, Some(program)) = (self.usage(Instant::now()), &self.program) else {
                 return Ok(());
@@ -273,13 +297,10 @@ impl<G: Game> Delegate<G> {
                     }
                 }
             }
-            let awaited = self.monitor.holding_up(step, now).is_some();
-            // Progress alone must not keep the step open, so only more actions are looked for.
-            if !awaited
-                && line.is_none_or(|(line, _)| {
-                    line.kind != LineKind::Actions || line.agents.is_empty()
-                })
-            {
+            let awaited = self.monitor.holding_up(until, now).is_some();
+            // All that had arrived counts, and a program that chatters cannot keep the step open.
+            closed = closed.or_else(|| Some(Instant::now())).filter(|_| !awaited);
+            if closed.is_some_and(|closed| line.is_none_or(|(_, arrived)| arrived > closed)) {
                 return self.check_silence(now);
             }
             patience = if awaited { GLANCE } else { Duration::ZERO };
@@ -305,7 +326,7 @@ impl<G: Game> Delegate<G> {
         answer: &Answer,
         now: Usage,
         hosted: &mut Hosted<'_, G>,
-        places: &FxHashMap<AgentId, usize>,
+        places: &Places,
     ) -> Result<(), Trouble> {
         let (Hosted { engine, scene, entries }, id) = (hosted, answer.id);
         let placed = self
@@ -325,8 +346,8 @@ impl<G: Game> Delegate<G> {
             .map_err(|e| e.to_string())
             .and_then(|action| {
                 engine.game.check(&percept, &action)?;
-                // Once the world has moved on, what it does not allow is not the agent's fault.
-                if asked == scene.step {
+                // Elsewhere the world may have moved on, and the action is checked when it is due.
+                if self.monitor.model() == TimeModel::Constant(0) {
                     engine.admits(&view, &action).map(|()| action)
                 } else {
                     Ok(action)
@@ -343,7 +364,8 @@ impl<G: Game> Delegate<G> {
                 let builtin = self.outside.on_fault == FaultPolicy::Builtin;
                 (
                     builtin.then(|| {
-                        engine.game.decide(&percept, &mut mind.memory, &mut engine.dice(&view))
+                        let mut dice = crate::Dice::new(engine.seed, id.into(), asked);
+                        engine.game.decide(&percept, &mut mind.memory, &mut dice)
                     }),
                     Some(Mishap::Illegal),
                 )
