@@ -4,11 +4,13 @@
 
 mod contest;
 mod crowd;
+mod deliberation;
 mod findings;
 mod relay;
 mod resolve;
 mod scale;
 mod step;
+mod timewarp;
 mod workers;
 
 use std::path::PathBuf;
@@ -21,7 +23,10 @@ use muster_gateway::{Catalog, Control, Error, Options, Overrides, Report, Result
 
 /// The games that only benchmarks play.
 pub fn catalog() -> Catalog {
-    Catalog::new().game::<contest::Contest>()
+    Catalog::new()
+        .game::<contest::Contest>()
+        .system::<deliberation::Clients>()
+        .society::<timewarp::Phold>()
 }
 
 /// Measure Muster against its baselines
@@ -51,6 +56,8 @@ enum Workload {
     Crowd(crowd::Flags),
     Scale(scale::Flags),
     Resolve(resolve::Flags),
+    Deliberation(deliberation::Flags),
+    Timewarp(timewarp::Flags),
     #[command(hide = true)]
     Worker,
 }
@@ -80,6 +87,8 @@ impl Bench {
             Workload::Crowd(flags) => flags.run(control)?,
             Workload::Scale(flags) => flags.run(control)?,
             Workload::Resolve(flags) => flags.run(control)?,
+            Workload::Deliberation(flags) => flags.run(control)?,
+            Workload::Timewarp(flags) => flags.run(control)?,
             Workload::Worker => return workers::serve().map(|()| None),
         };
         for (path, render) in &outputs {

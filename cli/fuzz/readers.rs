@@ -21,7 +21,8 @@ static TARGET: LazyLock<Target> = LazyLock::new(|| match std::env::var("MUSTER_F
     Ok("scenario") => scenario,
     Ok("fom") => fom,
     Ok("checkpoint") => checkpoint,
-    _ => panic!("set MUSTER_FUZZ to wire, kernel, map, scenario, fom or checkpoint"),
+    Ok("fedpro") => muster_executive::fuzz_federate_protocol,
+    _ => panic!("set MUSTER_FUZZ to wire, kernel, map, scenario, fom, checkpoint or fedpro"),
 });
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| TARGET(bytes));

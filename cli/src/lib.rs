@@ -7,6 +7,7 @@
 //! ```
 
 mod arguments;
+mod fedpro;
 mod fom;
 mod games;
 mod http;

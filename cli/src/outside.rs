@@ -6,7 +6,7 @@ use std::time::Duration;
 use clap::Args;
 use muster_gateway::sdk::executive::Executive;
 use muster_gateway::{
-    Error, FaultPolicy, LatePolicy, Link, Outside, Result, TimeModel, Timing, set_pace,
+    Error, FaultPolicy, LatePolicy, Link, Outside, Result, SyncMode, TimeModel, Timing, set_pace,
 };
 
 use crate::invite::InviteFlag;
@@ -47,7 +47,10 @@ pub(crate) struct ClockFlags {
     /// Steps a second of wall time; 0 is as fast as possible
     #[arg(long, value_name = "STEPS")]
     pace: Option<f64>,
-    /// When outside actions take effect: lockstep, arrival, constant:STEPS, or wall:, cpu: or work: and steps a unit
+    /// How an event-driven game keeps time: sequential, conservative, timewarp or hybrid for conversing agents; sequential, conservative, optimistic or blocking for deliberating ones
+    #[arg(long, value_name = "MODE")]
+    sync: Option<SyncMode>,
+    /// When outside actions and deliberations take effect: lockstep, arrival, constant:STEPS, or wall:, cpu: or work: and steps a unit
     #[arg(long, value_name = "MODEL")]
     time_model: Option<TimeModel>,
     /// The window of safety for actions that are taken on arrival
@@ -67,6 +70,7 @@ impl ClockFlags {
     pub(crate) fn timing(self) -> Timing {
         let mut timing = Timing::default();
         (timing.pace, timing.time_model, timing.window) = (self.pace, self.time_model, self.window);
+        timing.sync = self.sync;
         timing.late.extend(self.late);
         timing
     }

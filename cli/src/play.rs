@@ -138,7 +138,7 @@ impl RunFlags {
 
         (options.federation, options.outside) = (federation.into(), self.outside.outside()?);
 
-        options.prepare()?;
+        simulation.prepare(&options)?;
         self.record
             .iter()
             .chain(&self.trace)

@@ -100,7 +100,8 @@ impl Drop for Posted {
 #[command(after_help = "\
 Examples:
   muster rti --invite run.invite
-  muster rti --listen 0.0.0.0:7400 --advertise sim.example.org --invite run.invite")]
+  muster rti --listen 0.0.0.0:7400 --advertise sim.example.org --invite run.invite
+  muster rti --invite run.invite --fedpro 127.0.0.1:15164 --fom-dir foms")]
 pub(crate) struct Rti {
     /// The UDP address to listen on; port 0 picks a free one
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:0")]
@@ -112,13 +113,19 @@ pub(crate) struct Rti {
     listening: Listening,
     #[command(flatten)]
     serving: Serving,
+    #[command(flatten)]
+    fedpro: crate::fedpro::FedproFlags,
 }
 
 impl Rti {
     pub(crate) fn execute(self, terminal: &Terminal) -> Result<()> {
         let (control, executive) = (terminal.control(), self.serving.start()?);
+        let fedpro = self.fedpro.serve(&executive)?;
         let posted = self.listening.post(&executive, &self.listen, &self.invite)?;
-        terminal.print(&serde_json::json!({ "address": posted.invite.address }), "")?;
+        terminal.print(
+            &serde_json::json!({ "address": posted.invite.address, "fedpro": fedpro }),
+            "",
+        )?;
         terminal.wait_for_signal(&control);
         Ok(())
     }

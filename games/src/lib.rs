@@ -1,11 +1,14 @@
 //! The games that come with Muster. They use the gateway's public API alone, as yours would.
 
 mod catch;
+mod market;
 mod minesweeper;
 mod movers;
 mod paths;
 mod reminder;
+mod shopper;
 mod slope;
+mod tileworld;
 
 use muster_gateway::Catalog;
 
@@ -17,4 +20,7 @@ pub fn catalog() -> Catalog {
         .game::<paths::Paths>()
         .game::<catch::Catch>()
         .game::<reminder::Reminder>()
+        .system::<tileworld::Tileworld>()
+        .system::<shopper::Shopper>()
+        .society::<market::Market>()
 }

@@ -2,12 +2,14 @@
 
 use std::path::Path;
 
+use crate::devs::{Devs, System};
 use crate::error::fail;
 use crate::report::Summary;
 use crate::run::Session;
 use crate::scenario::Draft;
+use crate::society::{Conversing, Society};
 use crate::stepped::Stepped;
-use crate::{Control, Frame, Game, Overrides, Result, Scenario};
+use crate::{Control, Frame, Game, Options, Overrides, Result, Scenario};
 
 /// A way of keeping time. The runner, the recording and the report are the same for all.
 pub(crate) trait Engine: Send + Sync {
@@ -24,6 +26,12 @@ pub(crate) trait Engine: Send + Sync {
 
     /// Checks the whole result, and completes its figures.
     fn conclude(&self, summary: &mut Summary) -> Result<()>;
+
+    /// Refuses what it does not support.
+    fn check_options(&self, options: &Options) -> Result<()>;
+
+    /// The step that a federate at this logical time has reached.
+    fn step_at(&self, federation_time: u64) -> u64;
 }
 
 pub(crate) type FrameSink<'a> = &'a mut dyn FnMut(Frame) -> Result<()>;
@@ -58,6 +66,13 @@ impl Simulation {
     pub fn scenario(&self) -> &Scenario {
         &self.scenario
     }
+
+    /// Checks that the game supports these options, checks their folders, and creates that for
+    /// checkpoints. A run does this first; call it before creating any file for the run.
+    pub fn prepare(&self, options: &Options) -> Result<()> {
+        self.engine.check_options(options)?;
+        crate::run::checkpoint::prepare(options)
+    }
 }
 
 impl std::fmt::Debug for Simulation {
@@ -75,6 +90,16 @@ impl Catalog {
     /// Adds a stepped game.
     pub fn game<G: Game>(self) -> Self {
         self.with(G::NAME, G::SCENARIO, |scenario| Ok(Box::new(Stepped::<G>::new(scenario)?)))
+    }
+
+    /// Adds a game of DEVS models.
+    pub fn system<S: System>(self) -> Self {
+        self.with(S::NAME, S::SCENARIO, |scenario| Ok(Box::new(Devs::new::<S>(scenario)?)))
+    }
+
+    /// Adds a game of agents that converse.
+    pub fn society<S: Society>(self) -> Self {
+        self.with(S::NAME, S::SCENARIO, |scenario| Ok(Box::new(Conversing::<S>::new(scenario)?)))
     }
 
     /// Adds the games of another catalog. They can be run, and are not listed.

@@ -80,6 +80,14 @@ pub struct Frame {
     pub figures: Tally,
     /// The wall time since the step before, on the slowest gateway.
     pub seconds: f64,
+    /// The sender and the receiver of each message between agents that arrived at this step.
+    pub messages: Vec<(AgentId, AgentId)>,
+    /// The lines that agents put out at this step, by agent.
+    pub output: Vec<(AgentId, String)>,
+    /// Where each optimistic agent had got to when global virtual time passed this step.
+    pub clocks: Vec<AgentClock>,
+    /// A hash of the events that led to this step, in an event-driven game.
+    pub(crate) history: u64,
     /// The items that were taken on the way to this step.
     pub(crate) taken: Vec<u64>,
     pub(crate) has_outside_agents: bool,
@@ -116,6 +124,18 @@ pub struct AgentFrame {
     pub state: u32,
     /// A hash of all that it senses.
     pub sensor: u32,
+}
+
+/// One agent's own time, in a [`Frame`]. It is not part of the history.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct AgentClock {
+    /// The agent.
+    pub agent: AgentId,
+    /// The step of the last message that it handled.
+    pub time: u64,
+    /// How often it has been rolled back.
+    pub rollbacks: u64,
 }
 
 /// One claim in a [`Frame`].
@@ -228,6 +248,10 @@ impl Frame {
             .extend(part.items.into_iter().map(|i| ItemFrame { look: renumber(i.look), ..i }));
         self.claims.extend(part.claims);
         self.subscriptions.extend(part.subscriptions);
+        self.messages.extend(part.messages);
+        self.output.extend(part.output);
+        self.clocks.extend(part.clocks);
+        self.history = self.history.wrapping_add(part.history);
         self.taken.extend(part.taken);
         self.inputs.extend(part.inputs);
         self.has_outside_agents |= part.has_outside_agents;
@@ -243,6 +267,10 @@ impl Frame {
         self.taken.sort_unstable();
         self.items.retain(|item| self.taken.binary_search(&item.id).is_err());
         self.taken.clear();
+        self.items.sort_by_key(|item| item.id);
+        self.messages.sort_unstable();
+        self.output.sort_by_key(|(agent, _)| *agent);
+        self.clocks.sort_unstable_by_key(|clock| clock.agent);
         self.inputs.sort_unstable_by_key(|input| input.agent);
         self.agents.sort_unstable_by_key(|agent| agent.id);
         self.claims.sort_by_key(|claim| claim.agent);
@@ -294,6 +322,9 @@ impl Frame {
         if !self.items.iter().map(|i| (i.id, i.cell)).eq(other.items.iter().map(|i| (i.id, i.cell)))
         {
             return Some(format!("step {step}: the items differ"));
+        }
+        if (self.history, &self.output) != (other.history, &other.output) {
+            return Some(format!("step {step}: the events differ"));
         }
         let (agent, _) = pairs().find(|(ours, theirs)| ours.sensor != theirs.sensor)?;
         Some(format!("{}: its sensor differs", about(agent)))

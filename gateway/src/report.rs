@@ -5,7 +5,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Arbiter, Scenario};
+use crate::{Arbiter, Scenario, SyncMode};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 enum Figure {
@@ -87,6 +87,10 @@ pub struct OutsideCounts {
 }
 
 impl OutsideCounts {
+    pub(crate) fn caveat(self) -> Option<String> {
+        (self.faults > 0).then(|| "an outside program had a fault".into())
+    }
+
     fn plus(self, other: Self) -> Self {
         Self {
             actions: self.actions + other.actions,
@@ -108,6 +112,9 @@ pub(crate) struct Summary {
     pub migrations: u64,
     pub items: Option<ItemCounts>,
     pub tally: Tally,
+    /// The engine's own figures, and its mode.
+    pub counts: Tally,
+    pub sync: Option<SyncMode>,
     pub seconds: f64,
     pub bytes: u64,
     pub round_trips: u64,
@@ -137,7 +144,8 @@ impl Summary {
         self.seconds = self.seconds.max(other.seconds);
         self.bytes += other.bytes;
         self.round_trips = self.round_trips.max(other.round_trips);
-        self.lag = self.lag.or(other.lag);
+        self.counts.merge(&other.counts);
+        self.lag = self.lag.into_iter().chain(other.lag).reduce(f64::max);
         self.outside = self.outside.into_iter().chain(other.outside).reduce(OutsideCounts::plus);
         self.item_bytes = [0, 1].map(|at| self.item_bytes[at] + other.item_bytes[at]);
         self.caveat = self.caveat.or(other.caveat);
@@ -188,6 +196,10 @@ pub struct Report {
     pub caveat: Option<String>,
     /// The game's own figures.
     pub figures: BTreeMap<String, i64>,
+    /// How an event-driven game kept time.
+    pub sync: Option<SyncMode>,
+    /// What its engine counted, such as transitions or anti-messages.
+    pub counts: BTreeMap<String, i64>,
     /// How often an agent changed gateways.
     pub migrations: u64,
     /// Bytes that gateways and the executive exchanged while stepping, before encryption.
@@ -226,6 +238,8 @@ impl Report {
             reproducible: summary.caveat.is_none(),
             caveat: summary.caveat,
             figures: summary.tally.iter().map(|(name, value)| (name.into(), value)).collect(),
+            sync: summary.sync,
+            counts: summary.counts.iter().map(|(name, value)| (name.into(), value)).collect(),
             migrations: summary.migrations,
             bytes: summary.bytes,
             round_trips: summary.round_trips,
@@ -245,17 +259,19 @@ impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { game, agents, steps, seed, seconds, arbiter, .. } = self;
         let MapSize { width, height, passable } = self.map;
+        let mode = self.sync.map_or(format!("{arbiter} arbiter"), |sync| sync.to_string());
         let host = match self.gateways {
             0 => "the sequential reference".into(),
-            1 => format!("1 gateway, {arbiter} arbiter"),
-            count => format!("{count} gateways, {arbiter} arbiter"),
+            1 => format!("1 gateway, {mode}"),
+            count => format!("{count} gateways, {mode}"),
         };
         writeln!(f, "{game}: {agents} agents, {steps} steps, seed {seed}, {host}")?;
         let mut lines =
             vec![("map".into(), format!("{width} x {height}, {passable} cells passable"))];
         let counts = [("conflicts", self.conflicts), ("rollbacks", self.rollbacks)];
         lines.extend(counts.map(|(name, count)| (name.into(), count.to_string())));
-        lines.extend(self.figures.iter().map(|(name, n)| (name.replace('_', " "), n.to_string())));
+        let figures = self.figures.iter().chain(&self.counts);
+        lines.extend(figures.map(|(name, n)| (name.replace('_', " "), n.to_string())));
         if *steps > 0 && *seconds > 0.0 {
             let rate = *steps as f64 / seconds;
             lines.push(("time".into(), format!("{seconds:.3} s, {rate:.1} steps a second")));

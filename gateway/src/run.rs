@@ -2,6 +2,7 @@
 
 mod check;
 pub(crate) mod checkpoint;
+mod mail;
 mod observer;
 mod options;
 mod pacing;
@@ -23,7 +24,7 @@ pub(crate) use pacing::Pacemaker;
 pub use pacing::set_pace;
 pub use processes::FEDERATE_COMMAND;
 pub(crate) use schema::{Schema, TILE};
-pub(crate) use session::{Role, Session};
+pub(crate) use session::{POLL, Role, Session};
 pub use trace::Trace;
 
 use crate::catalog::Script;
@@ -136,7 +137,7 @@ impl Simulation {
         script: Option<Script<'_>>,
         sinks: &mut [&mut dyn Sink],
     ) -> Result<Report> {
-        if options.checkpoints.is_some() || options.resume.is_some() || options.outside.is_some() {
+        if options.uses_checkpoints() || options.outside.is_some() {
             fail!(Input, "the reference has neither checkpoints nor outside agents");
         }
         let wanted = !sinks.is_empty();
@@ -174,7 +175,13 @@ impl Simulation {
         sinks: &mut [&mut dyn Sink],
         play: impl FnOnce(&Options) -> Result<Report>,
     ) -> Result<Report> {
-        checkpoint::prepare(options)?;
+        self.prepare(options)?;
+        let caller = &options.control;
+        // Federates that are told to stop resign, and those who see that first must not blame them.
+        let play = |options| match play(options) {
+            Err(Error::Abandoned(_)) if caller.check().is_err() => Err(Error::Interrupted),
+            outcome => outcome,
+        };
         // A failure stops this run, and not the caller's next.
         let options = &Options { control: options.control.child(), ..options.clone() };
         if sinks.is_empty() {
@@ -188,6 +195,7 @@ impl Simulation {
             let watching = threads.spawn(watch);
             let played = play(options).inspect_err(|_| options.control.stop());
             match (played, watching.join().unwrap_or(Ok(None))) {
+                (Err(Error::Interrupted), _) if caller.check().is_err() => Err(Error::Interrupted),
                 (Err(own), Err(other)) if own.remoteness() <= other.remoteness() => Err(own),
                 (played, watched) => watched.and(played),
             }

@@ -11,7 +11,7 @@ use std::sync::Arc;
 pub(crate) use file::Draft;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-pub use timing::{LatePolicy, TimeModel, Timing};
+pub use timing::{LatePolicy, SyncMode, TimeModel, Timing};
 
 use crate::fingerprint::fingerprint;
 use crate::{Error, Map, Result};
@@ -189,6 +189,31 @@ impl Scenario {
                 format_args!("{count} {noun} do not fit on the {cells} passable cells of {map}"),
             )),
         }
+    }
+
+    /// The mode of an event-driven game, which is the first of its `modes` unless set. It also
+    /// refuses the keys that only stepped games have.
+    pub(crate) fn sync_among(&self, modes: &[SyncMode]) -> Result<SyncMode> {
+        let (game, sync) = (&self.game, self.timing.sync.unwrap_or(modes[0]));
+        if !modes.contains(&sync) {
+            let modes = modes.iter().map(SyncMode::to_string).collect::<Vec<_>>().join(", ");
+            return Err(self.error(
+                "clock.sync",
+                format_args!("{game} has no mode {sync}; choose from {modes}"),
+            ));
+        }
+        if self.arbiter != Arbiter::Resolver {
+            return Err(self.error(
+                "arbiter",
+                format_args!("{game} is event-driven, and has no other arbiter"),
+            ));
+        }
+        if self.timing.window.is_some() || !self.timing.late.is_empty() {
+            return Err(
+                self.error("clock", format_args!("{game} is event-driven, so no action is late"))
+            );
+        }
+        Ok(sync)
     }
 
     pub(crate) fn rules_as_json(&self) -> serde_json::Value {

@@ -57,6 +57,10 @@ pub(crate) struct Stepped<G> {
 
 impl<G: Game> Stepped<G> {
     pub(crate) fn new(scenario: &Scenario) -> Result<Self> {
+        if scenario.timing.sync.is_some() {
+            let why = format_args!("{} goes step by step, and has no other mode", G::NAME);
+            return Err(scenario.error("clock.sync", why));
+        }
         let game = G::new(scenario)?;
         let resolver = game.resolver();
         if let Some(kind) =
@@ -104,6 +108,14 @@ impl<G: Game> Engine for Stepped<G> {
             fail!(Input, "the ownership arbiter goes by order of arrival, so it has no reference");
         }
         reference::play(self, control, script, frames)
+    }
+
+    fn check_options(&self, _: &crate::Options) -> Result<()> {
+        Ok(())
+    }
+
+    fn step_at(&self, federation_time: u64) -> u64 {
+        federation_time.saturating_sub(1)
     }
 
     fn conclude(&self, summary: &mut Summary) -> Result<()> {

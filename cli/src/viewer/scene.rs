@@ -2,13 +2,15 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use muster_gateway::{AgentFrame, Area, Cell, ClaimFrame, Frame};
+use muster_gateway::{AgentClock, AgentFrame, Area, Cell, ClaimFrame, Frame};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
 /// With more agents in view than this, their density is sent instead.
 const MOST_AGENTS: usize = 12_000;
 const MOST_MARKS: usize = 3_000;
+const MOST_CLOCKS: usize = 64;
+const MOST_LINES: usize = 8;
 const TILES_A_SIDE: u32 = 120;
 
 /// What the page asks for.
@@ -53,7 +55,18 @@ pub(super) fn within(frame: &Frame, window: &Window) -> Value {
         .iter()
         .filter(|(claim, _)| claim.verdict.was_refused() && marked.insert(&claim.resource));
     let conflict = |(claim, place): &(&ClaimFrame, Cell)| json!({ "place": place, "winner": claim.verdict.winner.and_then(|id| agent(frame, id)).map(|winner| winner.cell) });
+    let message = |&(from, to): &(u32, u32)| {
+        let (from, to) = (agent(frame, from)?.cell, agent(frame, to)?.cell);
+        (view.contains(from) || view.contains(to)).then_some([from.x, from.y, to.x, to.y])
+    };
+    let clocks = frame.clocks.iter().filter_map(|clock| {
+        Some((clock, agent(frame, clock.agent).filter(|own| view.contains(own.cell))?))
+    });
+    let clock = |(clock, agent): (&AgentClock, &AgentFrame)| json!({ "agent": clock.agent, "time": clock.time, "rollbacks": clock.rollbacks, "gateway": agent.gateway });
     json!({
+        "messages": frame.messages.iter().filter_map(message).take(MOST_MARKS).flatten().collect::<Value>(),
+        "clocks": clocks.take(MOST_CLOCKS).map(clock).collect::<Value>(),
+        "output": frame.output.iter().take(MOST_LINES).collect::<Vec<_>>(),
         "step": frame.step, "population": frame.agents.len(), "looks": frame.looks, "radius": frame.sensor_radius,
         "agents": visible.iter().filter(|_| !crowded).flat_map(row).collect::<Value>(),
         "density": crowded.then(|| density(&visible, view)),

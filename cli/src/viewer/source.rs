@@ -46,6 +46,7 @@ struct Point {
     last: StepFigures,
     count: u64,
     conflicts: u64,
+    rollbacks: u64,
     seconds: f64,
 }
 
@@ -54,6 +55,7 @@ impl Point {
         self.last.clone_from(&later.last);
         self.count += later.count;
         self.conflicts += later.conflicts;
+        self.rollbacks += later.rollbacks;
         self.seconds += later.seconds;
     }
 }
@@ -63,6 +65,7 @@ impl Series {
         let point = Point {
             count: 1,
             conflicts: figures.conflicts,
+            rollbacks: figures.rollbacks,
             seconds: figures.seconds,
             last: figures,
         };
@@ -81,7 +84,12 @@ impl Series {
 }
 
 fn size(frame: &Frame) -> usize {
-    100 + frame.agents.len() + frame.claims.len() + frame.items.len()
+    100 + frame.agents.len()
+        + frame.claims.len()
+        + frame.items.len()
+        + frame.clocks.len()
+        + frame.messages.len()
+        + frame.output.len()
 }
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -123,7 +131,7 @@ impl Source {
             "cutOff": self.0.recording.as_ref().is_some_and(|recording| !lock(recording).is_whole()),
             "first": state.steps.map(|steps| steps.0), "last": state.steps.map(|steps| steps.1),
             "game": scenario.map(|s| json!({
-                "name": s.game, "seed": s.seed.to_string(), "gateways": s.gateways, "arbiter": s.arbiter, "steps": s.steps,
+                "name": s.game, "seed": s.seed.to_string(), "gateways": s.gateways, "arbiter": s.arbiter, "sync": s.timing.sync, "steps": s.steps,
             })),
         })
     }
@@ -133,9 +141,9 @@ impl Source {
     }
 
     pub(super) fn series(&self) -> Value {
-        let point = |Point { last, count, conflicts, seconds }: &Point| {
+        let point = |Point { last, count, conflicts, rollbacks, seconds }: &Point| {
             let steps = *count as f64;
-            json!({ "step": last.step, "conflicts": *conflicts as f64 / steps, "seconds": seconds / steps, "figures": last.figures })
+            json!({ "step": last.step, "conflicts": *conflicts as f64 / steps, "rollbacks": *rollbacks as f64 / steps, "seconds": seconds / steps, "figures": last.figures })
         };
         lock(&self.0.state).series.points.iter().map(point).collect()
     }

@@ -6,8 +6,10 @@
 #[cfg(target_os = "linux")]
 mod checkpoints;
 mod commands;
+mod events;
 #[cfg(target_os = "linux")]
 mod faults;
+mod fedpro;
 mod harness;
 #[cfg(target_os = "linux")]
 mod machines;

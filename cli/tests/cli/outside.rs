@@ -10,7 +10,7 @@ use serde_json::json;
 use crate::harness::*;
 
 /// Serves every gateway that connects, with a function from a line of percepts to lines of text.
-fn program(answer: impl Fn(&Value) -> String + Copy + Send + 'static) -> String {
+pub(crate) fn program(answer: impl Fn(&Value) -> String + Copy + Send + 'static) -> String {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let flag = format!("--agent-socket {}", listener.local_addr().unwrap());
     std::thread::spawn(move || {

@@ -190,6 +190,16 @@ fn the_page_plays_a_recording_and_a_crowd() {
 
 #[test]
 #[ignore = "needs Chromium, Node.js and `npm ci`"]
+fn the_page_shows_event_driven_games() {
+    let folder = Folder::new();
+    for game in ["market", "tileworld"] {
+        folder.json(&format!("run {game} --steps 60 --record r"));
+        in_chromium(&folder, game, &folder.start("view r"));
+    }
+}
+
+#[test]
+#[ignore = "needs Chromium, Node.js and `npm ci`"]
 fn the_page_shows_who_holds_up_whom_and_markup_stays_text() {
     let folder = Folder::new();
     let _rti = folder.rti("");

@@ -50,6 +50,20 @@ const checks = {
     assert.ok(!near.density && near.agents.length > 0 && near.agents.length < 5 * 2000);
   },
 
+  async market() {
+    await shows("#subtitle", "hybrid");
+    await page.locator("#scrub").fill("40");
+    await shows("#clocks p", /^GVT 40/);
+    assert.equal(await page.locator("#clocks li", { hasText: /^\d+↺\d+$/ }).count(), 30);
+    await shows("#trouble", "Rollbacks");
+  },
+
+  async tileworld() {
+    await shows("#legend", "fuel station");
+    await shows("#legend", "planning agent");
+    assert.ok(await page.locator("#clocks").isHidden());
+  },
+
   async markup() {
     await shows("#federation tr", /^<img src=x onerror=alert\(1\)>0holds up 1$/);
     await shows("#federation tr", /^patient0waits for <img/);

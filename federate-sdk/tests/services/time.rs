@@ -157,6 +157,16 @@ on_both_transports! {
         assert_eq!(patient.ask(Advance::Time, 10), ["grant 10"]);
     }
 
+    fn no_grant_passes_a_retraction_that_its_receiver_may_have_to_go_back_to(world) {
+        let [mut a, mut b] = world.timed(["a", "b"], 5);
+        let id = a.send(noise("maybe"), Envelope::at(8))?.unwrap();
+        a.confirm()?;
+        assert_eq!(b.ask(FlushQueue, 20), ["noise maybe @8", "grant 5"]);
+        a.retract(id)?;
+        assert_eq!(a.ask(FlushQueue, 20), ["grant 10"]);
+        assert_eq!(b.ask(FlushQueue, 20), ["retracted @8", "grant 8"]);
+    }
+
     fn a_message_too_near_cannot_be_retracted(world) {
         let [mut a, _b] = world.timed(["a", "b"], 2);
         let id = a.send(noise("firm"), Envelope::at(2))?.unwrap();

@@ -67,17 +67,11 @@ impl<P> Monitor<P> {
 
     /// The earliest step that a thought can end at, from what it has used up so far.
     fn earliest(&self, thought: &Thought<P>, now: Usage) -> u64 {
-        let steps = match self.model {
-            TimeModel::Constant(steps) => steps.into(),
-            TimeModel::Wall(scale) => {
-                now.wall.saturating_sub(thought.began.wall).as_secs_f64() * scale
-            }
-            TimeModel::Cpu(scale) => {
-                now.cpu.saturating_sub(thought.began.cpu).as_secs_f64() * scale
-            }
-            TimeModel::Work(scale) => thought.work * scale,
-            TimeModel::Arrival => f64::INFINITY,
-        };
+        let (wall, cpu) = (
+            now.wall.saturating_sub(thought.began.wall),
+            now.cpu.saturating_sub(thought.began.cpu),
+        );
+        let steps = self.model.steps(wall, cpu, thought.work).unwrap_or(f64::INFINITY);
         thought.step.saturating_add(steps as u64)
     }
 

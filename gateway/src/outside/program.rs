@@ -12,8 +12,11 @@ use std::time::{Duration, Instant};
 
 use serde_json::json;
 
-use super::protocol::{Line, LineKind};
+use super::protocol::{Line, LineKind, VERSION};
 use super::{Address, Outside};
+use crate::error::fail;
+use crate::run::{POLL, Session};
+use crate::{Error, TimeModel};
 
 const LONGEST_LINE: u64 = 64 << 20;
 const QUEUED_LINES: usize = 4096;
@@ -43,7 +46,48 @@ pub(crate) struct Program {
 }
 
 impl Program {
-    pub(crate) fn start(outside: &Outside) -> Result<Self, String> {
+    /// Starts the program and waits for its hello, before any clock runs.
+    pub(crate) fn greet(
+        outside: &Outside,
+        session: &mut Session<'_>,
+        rank: u32,
+    ) -> crate::Result<Self> {
+        let mut program = Self::start(outside).map_err(Error::Input)?;
+        let (scenario, began) = (session.scenario, Instant::now());
+        let time_model = scenario.timing.model();
+        if matches!(time_model, TimeModel::Cpu(_)) && program.cpu_time().is_none() {
+            fail!(Input, "the time model `cpu` is supported only for a child process on Linux");
+        }
+        let hello = json!({
+            "type": "hello", "version": VERSION, "game": scenario.game, "gateway": rank, "steps": scenario.steps,
+            "width": scenario.map.width(), "height": scenario.map.height(), "rules": scenario.rules_as_json(),
+            "time_model": time_model,
+        });
+        program.send(&hello).map_err(Error::Failed)?;
+        let why = loop {
+            session.poll_within(Duration::ZERO)?;
+            match program.receive(POLL) {
+                Ok(Some((Line { kind: LineKind::Hello, version: Some(VERSION), .. }, _))) => {
+                    return Ok(program);
+                }
+                Ok(Some((Line { version: Some(other), .. }, _))) => {
+                    break format!("it speaks version {other}, and Muster {VERSION}");
+                }
+                Ok(Some(_)) => break "its first line is not a hello with a version".into(),
+                Ok(None) if began.elapsed() < outside.timeout => {}
+                Ok(None) => {
+                    break format!(
+                        "it said nothing for {:?}; does it flush its output?",
+                        outside.timeout
+                    );
+                }
+                Err(why) => break why,
+            }
+        };
+        fail!(Failed, "the agent program did not start: {why}{}", program.end())
+    }
+
+    fn start(outside: &Outside) -> Result<Self, String> {
         let stderr = Arc::<Mutex<VecDeque<String>>>::default();
         let (handle, mut writer, reader): (_, Box<dyn Write + Send>, Box<dyn Read + Send>) =
             match &outside.address {

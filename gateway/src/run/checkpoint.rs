@@ -19,7 +19,7 @@ use crate::error::fail;
 use crate::{Error, Result};
 
 /// Checks the folders before anybody joins.
-pub(super) fn prepare(options: &Options) -> Result<()> {
+pub(crate) fn prepare(options: &Options) -> Result<()> {
     if let Some(super::Checkpoints { folder, .. }) = &options.checkpoints {
         let name = folder.display();
         std::fs::create_dir_all(folder)
@@ -85,7 +85,7 @@ impl Checkpointer {
     /// Agrees with the other players on where to start.
     pub(crate) fn begin(session: &mut Session<'_>) -> Result<(Self, Option<Resumed>)> {
         let options = session.options;
-        if options.checkpoints.is_none() && options.resume.is_none() {
+        if !options.uses_checkpoints() {
             return Ok((Self { run: 0, last_good: None }, None));
         }
         let found = options

@@ -49,10 +49,8 @@ impl Default for Options {
 }
 
 impl Options {
-    /// Checks the folders, and creates that for checkpoints. A run does this first; call it before
-    /// creating any file for the run.
-    pub fn prepare(&self) -> Result<()> {
-        super::checkpoint::prepare(self)
+    pub(crate) fn uses_checkpoints(&self) -> bool {
+        self.checkpoints.is_some() || self.resume.is_some()
     }
 }
 

@@ -86,7 +86,7 @@ impl Pacemaker {
         }
     }
 
-    fn announce(&self, session: &mut Session<'_>, open: u64) -> Result<()> {
+    pub(super) fn announce(&self, session: &mut Session<'_>, open: u64) -> Result<()> {
         let tick =
             Tick { open, time: self.pacer.read(self.epoch.elapsed()), pace: self.pacer.pace() };
         let Session { federate, schema, .. } = session;
@@ -94,6 +94,35 @@ impl Pacemaker {
             Interaction::new(schema.tick, [(schema.data, postcard::to_stdvec(&tick)?)]),
             Envelope::now(),
         )?;
+        Ok(())
+    }
+}
+
+impl Session<'_> {
+    /// The pacemaker's clock, in steps, if the run is paced.
+    pub(crate) fn virtual_time(&self) -> Option<f64> {
+        let flowing =
+            |(tick, heard): (Tick, Instant)| tick.time + heard.elapsed().as_secs_f64() * tick.pace;
+        self.scenario.timing.paced().map(|_| self.tick.map_or(0.0, flowing))
+    }
+
+    /// How long to wait before looking again, unless the clock has reached a time.
+    pub(crate) fn time_until(&mut self, step: f64) -> Option<Duration> {
+        let (ahead, pace) =
+            (step - self.virtual_time()?, self.tick.map_or(0.0, |(tick, _)| tick.pace));
+        if ahead > 0.0 {
+            return Some(
+                Duration::try_from_secs_f64(ahead / pace).map_or(POLL, |wait| wait.min(POLL)),
+            );
+        }
+        self.lag = Some(self.lag.unwrap_or(0.0).max(if pace > 0.0 { -ahead / pace } else { 0.0 }));
+        None
+    }
+
+    pub(crate) fn wait_for_clock(&mut self, step: u64) -> Result<()> {
+        while let Some(wait) = self.time_until(step as f64) {
+            self.poll_within(wait)?;
+        }
         Ok(())
     }
 }

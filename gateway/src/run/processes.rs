@@ -14,6 +14,7 @@ use serde::{Deserialize, Serialize};
 
 use super::session::POLL;
 use super::{Link, Options, Role, first_cause, on_own_thread};
+use crate::catalog::Engine;
 use crate::report::Summary;
 use crate::{Catalog, Error, Report, Result, Scenario, Simulation, Sink};
 
@@ -60,7 +61,8 @@ impl Simulation {
         sinks: &mut [&mut dyn Sink],
     ) -> Result<Report> {
         self.observed(Link::Embedded(executive), options, sinks, |options| {
-            let outcomes = supervise(self.spawn(invite, options)?, executive, options);
+            let outcomes =
+                supervise(self.spawn(invite, options)?, &*self.engine, executive, options);
             let peak_bytes = outcomes.iter().map(|outcome| outcome.as_ref().ok()?.1).sum();
             Ok(Report { peak_bytes, ..self.report(first_cause(outcomes)?.0)? })
         })
@@ -93,7 +95,12 @@ impl Simulation {
     }
 }
 
-fn supervise(mut children: Children, executive: &Executive, options: &Options) -> Vec<Outcome> {
+fn supervise(
+    mut children: Children,
+    engine: &dyn Engine,
+    executive: &Executive,
+    options: &Options,
+) -> Vec<Outcome> {
     let (sender, ended) = channel();
     for (at, (_, child)) in children.0.iter_mut().enumerate() {
         let (sender, output) = (sender.clone(), child.stdout.take());
@@ -123,7 +130,7 @@ fn supervise(mut children: Children, executive: &Executive, options: &Options) -
                     .filter(|f| f.name == options.federation);
                 let times = own.flat_map(|f| f.federates).filter(|f| f.lookahead.is_some());
                 if let Some(time) = times.map(|federate| federate.time.as_i64()).min() {
-                    options.control.reached((time as u64).saturating_sub(1));
+                    options.control.reached(engine.step_at(time as u64));
                 }
             }
         }

@@ -22,6 +22,8 @@ pub(crate) fn federation(name: &str) -> Federation {
         .interaction(Class::new("Message").members(["data", "piece"]))
         .interaction(Class::new("Message.Moves"))
         .interaction(Class::new("Message.Census"))
+        .interaction(Class::new("Message.Mail"))
+        .interaction(untimed("Message.Hint"))
         .interaction(untimed("Message.Pace"))
         .interaction(untimed("Message.Tick"))
         .interaction(untimed("Message.Note"))
@@ -48,6 +50,9 @@ pub(crate) struct Schema {
     pub moves: InteractionClass,
     /// How many agents a gateway has in each row.
     pub census: InteractionClass,
+    /// What the event-driven engines send in timestamp order, and what they send ahead of it.
+    pub mail: InteractionClass,
+    pub hint: InteractionClass,
     pub pace: InteractionClass,
     pub tick: InteractionClass,
     pub note: InteractionClass,
@@ -76,6 +81,8 @@ impl Schema {
             cells,
             moves: message("Moves")?,
             census: message("Census")?,
+            mail: message("Mail")?,
+            hint: message("Hint")?,
             pace: message("Pace")?,
             tick: message("Tick")?,
             note: message("Note")?,

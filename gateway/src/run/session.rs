@@ -19,7 +19,7 @@ use crate::report::Summary;
 use crate::{Error, Frame, Result, Scenario};
 
 /// How often a waiting federate looks whether it was told to stop.
-pub(super) const POLL: Duration = Duration::from_millis(100);
+pub(crate) const POLL: Duration = Duration::from_millis(100);
 
 pub(super) const RANK_TAKEN: &str = "this rank is taken";
 
@@ -60,6 +60,9 @@ pub(crate) struct Session<'a> {
     pub(super) new_pace: Option<f64>,
     /// The pacemaker's last word, and when it came.
     pub tick: Option<(Tick, Instant)>,
+    /// The furthest behind that clock that this federate has been, in seconds.
+    pub(super) lag: Option<f64>,
+    pub(super) last_in_touch: Instant,
     /// The other players.
     players: BTreeMap<FederateHandle, Role>,
     started: bool,
@@ -111,7 +114,7 @@ impl<'a> Session<'a> {
             federate.publish_interaction(class)?;
             federate.subscribe_interaction(class, None)?;
         }
-        if role != Role::Environment && options.outside.is_some() {
+        if role != Role::Environment {
             federate.subscribe_interaction(schema.tick, None)?;
         }
         if role == Role::Environment {
@@ -138,6 +141,8 @@ impl<'a> Session<'a> {
             observed: false,
             new_pace: None,
             tick: None,
+            lag: None,
+            last_in_touch: Instant::now(),
             players: BTreeMap::new(),
             started: false,
             pieces: Pieces::default(),
@@ -193,6 +198,12 @@ impl<'a> Session<'a> {
                 None => _ = self.poll()?,
             }
         }
+    }
+
+    /// As [`next`](Self::next), without waiting.
+    pub(crate) fn next_if_any(&mut self) -> Result<Option<Callback>> {
+        while self.set_aside.is_empty() && self.poll_within(Duration::ZERO)? {}
+        Ok(self.set_aside.pop_front())
     }
 
     /// Waits for one callback. The others stay for [`next`](Self::next).
@@ -283,15 +294,15 @@ impl<'a> Session<'a> {
     }
 
     /// Sends this federate's part of a frame to the observers.
-    pub(crate) fn show(&mut self, mut part: Frame) -> Result<()> {
+    pub(crate) fn show(&mut self, part: Frame) -> Result<()> {
+        self.show_among(self.scenario.gateways + 1, part)
+    }
+
+    /// As [`show`](Self::show), when only this many federates have a part.
+    pub(crate) fn show_among(&mut self, parts: u32, mut part: Frame) -> Result<()> {
         part.seconds =
             std::mem::replace(&mut self.last_frame, Instant::now()).elapsed().as_secs_f64();
-        pieces::send(
-            &mut self.federate,
-            &self.schema,
-            self.schema.frame,
-            &(self.scenario.gateways + 1, part),
-        )
+        pieces::send(&mut self.federate, &self.schema, self.schema.frame, &(parts, part))
     }
 
     /// Starts to count time and traffic, unless that has begun.
@@ -305,7 +316,7 @@ impl<'a> Session<'a> {
     pub(crate) fn read_stopwatch(&self, summary: &mut Summary) {
         let Some((began, before)) = self.stopwatch else { return };
         let now = self.federate.traffic();
-        summary.seconds = began.elapsed().as_secs_f64();
+        (summary.seconds, summary.lag) = (began.elapsed().as_secs_f64(), summary.lag.or(self.lag));
         summary.bytes =
             now.bytes_sent + now.bytes_received - before.bytes_sent - before.bytes_received;
         summary.round_trips = now.round_trips - before.round_trips;

@@ -20,6 +20,8 @@ struct Line<'a> {
     step: u64,
     agents: Vec<AgentLine>,
     claims: Vec<ClaimLine<'a>>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    output: Vec<serde_json::Value>,
 }
 
 #[derive(Serialize)]
@@ -71,7 +73,16 @@ impl Sink for Trace {
             reason: claim.verdict.reason,
             winner: claim.verdict.winner,
         });
-        let line = Line { step: frame.step, agents: agents.collect(), claims: claims.collect() };
+        let output = frame
+            .output
+            .iter()
+            .map(|(agent, text)| serde_json::json!({ "agent": agent, "text": text }));
+        let line = Line {
+            step: frame.step,
+            agents: agents.collect(),
+            claims: claims.collect(),
+            output: output.collect(),
+        };
         serde_json::to_writer(&mut self.file, &line).map_err(|error| self.failed(error))?;
         writeln!(self.file).map_err(|error| self.failed(error))
     }

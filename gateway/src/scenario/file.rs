@@ -145,6 +145,8 @@ impl Draft {
         let in_file = self.keys.clock.as_ref().filter(|_| overrides.timing.check().is_ok());
         places
             .insert("clock".into(), in_file.map_or("the flags".into(), |clock| self.place(clock)));
+        let flag = overrides.timing.sync.map(|_| "--sync".into());
+        places.insert("clock.sync".into(), flag.unwrap_or_else(|| places["clock"].clone()));
         // An agent that thinks across steps must stay with the program that does its thinking.
         let placement = if timing.model() == TimeModel::Constant(0) {
             placement

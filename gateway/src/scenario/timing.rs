@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::fmt;
 use std::str::FromStr;
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
@@ -13,7 +14,9 @@ use serde::{Deserialize, Serialize};
 pub struct Timing {
     /// Steps a second of wall time. Without it, the run is as fast as it can be.
     pub pace: Option<f64>,
-    /// When an outside agent's action takes effect. Lockstep unless set.
+    /// How an event-driven game keeps time. Each kind of game has its own default.
+    pub sync: Option<SyncMode>,
+    /// When an outside agent's action, or a deliberation's answer, takes effect. Lockstep unless set.
     pub time_model: Option<TimeModel>,
     /// The window of safety, in steps: actions taken on arrival take effect this long after their
     /// timestamp, and are late only if they arrive after that.
@@ -35,7 +38,26 @@ super::choice! {
     }
 }
 
-/// Turns what an outside agent used up in thinking into steps.
+super::choice! {
+    /// How the gateways of an event-driven game keep time. It never changes the history.
+    SyncMode {
+        /// One gateway plays everything, in order.
+        #[default]
+        Sequential = "sequential",
+        /// Nothing is done until it is safe.
+        Conservative = "conservative",
+        /// Conversing agents run ahead, and are rolled back.
+        TimeWarp = "timewarp",
+        /// As Time Warp, but an agent waits for the replies that its protocols promise.
+        Hybrid = "hybrid",
+        /// DEVS models make one round ahead of the deliberations, which may undo it.
+        Optimistic = "optimistic",
+        /// The world stands still during each deliberation. It is the baseline.
+        Blocking = "blocking",
+    }
+}
+
+/// Turns what an agent used up in thinking into steps.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
 #[non_exhaustive]
@@ -74,6 +96,7 @@ impl Timing {
     pub(crate) fn or(self, other: Self) -> Self {
         Self {
             pace: self.pace.or(other.pace),
+            sync: self.sync.or(other.sync),
             time_model: self.time_model.or(other.time_model),
             window: self.window.or(other.window),
             late: if self.late.is_empty() { other.late } else { self.late },
@@ -94,6 +117,25 @@ impl Timing {
     /// The pace, where 0 has turned off that of a scenario.
     pub(crate) fn paced(&self) -> Option<f64> {
         self.pace.filter(|pace| *pace > 0.0)
+    }
+}
+
+impl TimeModel {
+    /// The steps that this much thinking takes, unless that goes by arrival.
+    pub(crate) fn steps(self, wall: Duration, cpu: Duration, work: f64) -> Option<f64> {
+        match self {
+            Self::Constant(steps) => Some(steps.into()),
+            Self::Wall(scale) => Some(wall.as_secs_f64() * scale),
+            Self::Cpu(scale) => Some(cpu.as_secs_f64() * scale),
+            Self::Work(scale) => Some(work * scale),
+            Self::Arrival => None,
+        }
+    }
+
+    /// Why the same seed may give another history under it.
+    pub(crate) fn caveat(self) -> Option<String> {
+        let counted = matches!(self, Self::Constant(_) | Self::Work(_));
+        (!counted).then(|| format!("the time model `{self}` goes by the machine's clocks"))
     }
 }
 

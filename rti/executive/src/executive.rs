@@ -55,7 +55,18 @@ impl Executive {
         Ok(invite)
     }
 
+    /// Accepts federates by the Federate Protocol, and returns the address that it is served on.
+    #[cfg(feature = "fedpro")]
+    pub fn serve_federate_protocol(
+        &self,
+        options: crate::FederateProtocol,
+    ) -> Result<std::net::SocketAddr> {
+        let _inside = self.runtime.enter();
+        crate::fedpro::listen(self.hub.clone(), options)
+    }
+
     /// A link for a federate in this process. The SDK's `Connection::embedded` calls this.
+    #[doc(hidden)]
     pub fn link(&self) -> Link {
         Link::new(self.hub.clone(), false)
     }

@@ -61,7 +61,7 @@ pub(crate) struct Outbox {
 }
 
 pub(crate) struct State {
-    kernel: Kernel,
+    pub kernel: Kernel,
     pub outboxes: FxHashMap<Peer, Outbox>,
     pub counters: Counters,
     /// To be woken once the lock is released.
@@ -191,12 +191,13 @@ impl State {
         }
     }
 
-    /// Carries out a datagram. It may have overtaken the registration that makes it valid, so a
-    /// refusal counts as a loss.
-    pub(crate) fn handle_unordered(&mut self, peer: Peer, request: Request) {
+    /// Carries out a request, and returns its outcome instead of sending it.
+    pub(crate) fn call(&mut self, peer: Peer, request: Request) -> muster_protocol::Result<Reply> {
+        self.outbox(peer).closed.clone().map_or(Ok(()), Err)?;
         self.counters.requests += 1;
-        _ = self.kernel.call(peer, request);
+        let outcome = self.kernel.call(peer, request);
         self.distribute(Some(peer));
+        outcome
     }
 
     /// Moves the kernel's output to the outboxes, and says whether its cause may go on.

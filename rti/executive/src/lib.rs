@@ -1,4 +1,5 @@
-//! The executive of the Muster RTI: it serves the kernel over QUIC and within its own process.
+//! The executive of the Muster RTI: it serves the kernel over QUIC and within its own process,
+//! and with the feature `fedpro` by the Federate Protocol of HLA 4.
 //!
 //! ```
 //! use muster_executive::{Executive, Listen, Options};
@@ -11,6 +12,8 @@
 //! ```
 
 mod executive;
+#[cfg(feature = "fedpro")]
+mod fedpro;
 mod hub;
 mod identity;
 mod link;
@@ -18,6 +21,10 @@ mod options;
 mod quic;
 
 pub use executive::Executive;
+#[cfg(feature = "fedpro")]
+pub use fedpro::FederateProtocol;
+#[cfg(all(fuzzing, feature = "fedpro"))]
+pub use fedpro::fuzz_federate_protocol;
 pub use hub::Counters;
 pub use identity::Identity;
 pub use link::Link;

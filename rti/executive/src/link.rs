@@ -87,7 +87,8 @@ impl Link {
         let outbox = state.outbox(self.peer);
         if outbox.paused_by.is_none() && outbox.closed.is_none() {
             state.counters.bytes_received += size;
-            state.handle_unordered(self.peer, request);
+            // It may have overtaken the registration that makes it valid, so a refusal is a loss.
+            _ = state.call(self.peer, request);
         }
         Ok(())
     }
@@ -106,6 +107,32 @@ impl Link {
     /// Ends the link for a reason that the federation's other members will be told.
     pub fn close(&self, why: &Error) {
         self.hub.lock().close(self.peer, why);
+    }
+}
+
+/// For a transport that translates, and so needs each outcome at once.
+#[cfg(feature = "fedpro")]
+impl Link {
+    /// Waits while the peer is paused.
+    pub(crate) async fn unpaused(&self) -> Result<()> {
+        self.submit(&[]).await.map(drop)
+    }
+
+    pub(crate) fn call(&self, request: Request) -> Result<muster_protocol::wire::Reply> {
+        self.hub.lock().call(self.peer, request)
+    }
+
+    pub(crate) fn inspect<T>(
+        &self,
+        look: impl FnOnce(muster_kernel::Seat<'_>) -> Result<T>,
+    ) -> Result<T> {
+        self.hub.lock().kernel.seat(self.peer).and_then(look)
+    }
+
+    pub(crate) fn discard_unread(&self) {
+        let mut state = self.hub.lock();
+        state.outbox(self.peer).frames.clear();
+        state.drained(self.peer, 0);
     }
 }
 

@@ -182,6 +182,14 @@ impl Model {
         Ok(())
     }
 
+    /// Whether a module's table of switches turns one on, such as `autoProvide`.
+    pub fn is_switched_on(&self, switch: &str) -> bool {
+        self.modules
+            .iter()
+            .flat_map(|module| &module.switches)
+            .any(|own| own.eq_ignore_ascii_case(switch))
+    }
+
     /// How much the modules declare.
     pub fn counts(&self) -> Counts {
         let (object_classes, attributes) = self.objects.declared();

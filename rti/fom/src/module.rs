@@ -21,6 +21,8 @@ pub struct Module {
     pub(crate) interactions: Vec<Class>,
     pub(crate) dimensions: Vec<Declared<Option<u64>>>,
     pub(crate) data_types: Vec<Declared<DataType>>,
+    /// The names of those that are on.
+    pub(crate) switches: Vec<String>,
     #[serde(skip)]
     pub(crate) warnings: Vec<String>,
 }

@@ -107,6 +107,18 @@ impl Reader<'_> {
             let bound = self.number(node, "upperBound");
             self.module.dimensions.push(self.declared(node, bound)?);
         }
+        let is_on =
+            |word: &str| ["true", "1", "enabled"].contains(&&*word.trim().to_ascii_lowercase());
+        for table in children(root, "switches") {
+            let elements = table
+                .children()
+                .filter(|node| field(*node, "isEnabled").is_some_and(|word| is_on(&word)));
+            let attributes =
+                table.attributes().filter(|own| is_on(own.value())).map(|own| own.name());
+            self.module.switches.extend(
+                elements.map(|node| node.tag_name().name()).chain(attributes).map(String::from),
+            );
+        }
         let tables = children(root, "dataTypes").flat_map(|node| node.children());
         for node in tables.flat_map(|table| table.children()).filter(Node::is_element) {
             if let Some(data_type) = self.data_type(node) {

@@ -99,6 +99,14 @@ impl Kernel {
         Some((&federation.name, federation.members.name(*federate)))
     }
 
+    /// What can be looked up about a peer that has joined.
+    pub fn seat(&self, peer: Peer) -> Result<crate::Seat<'_>> {
+        let Some(&(id, handle)) = self.seats.get(&peer) else {
+            refuse!(FederateNotExecutionMember, "this link has not joined a federation");
+        };
+        Ok(crate::Seat { federation: &self.federations[&id], handle })
+    }
+
     /// Whether any peer has joined a federation.
     pub fn has_members(&self) -> bool {
         !self.seats.is_empty()

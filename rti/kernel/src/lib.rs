@@ -20,6 +20,7 @@ mod planted;
 mod region;
 mod save;
 mod scope;
+mod seat;
 #[cfg(test)]
 mod simulator;
 mod spatial;
@@ -30,3 +31,4 @@ mod timeline;
 
 pub use kernel::{Kernel, Peer};
 pub use limits::Limits;
+pub use seat::Seat;

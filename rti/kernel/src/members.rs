@@ -41,6 +41,8 @@ pub(crate) struct Federate {
     pub held: VecDeque<Callback>,
     /// Committed callbacks in timestamp order, held until their time is granted.
     pub ready: VecDeque<(Time, Queued)>,
+    /// The earliest message that was flushed to it and has been retracted since its last grant.
+    pub retracted: Option<Time>,
     /// How many objects have left `known`.
     forgotten: u64,
     pub queued_bytes: usize,
@@ -67,6 +69,7 @@ impl Federate {
             known: FxHashMap::default(),
             held: VecDeque::new(),
             ready: VecDeque::new(),
+            retracted: None,
             forgotten: 0,
             queued_bytes: 0,
             next_object: 0,
@@ -74,6 +77,12 @@ impl Federate {
             last_message: 0,
             seen_waiting: false,
         }
+    }
+
+    /// The time at which it next has something to act on. A retraction counts, since the federate
+    /// may have to go back to that time.
+    pub(crate) fn next_event(&self) -> Option<Time> {
+        self.ready.front().map(|(time, _)| *time).into_iter().chain(self.retracted).min()
     }
 
     pub(crate) fn wants(&self, advisory: Advisory) -> bool {

@@ -33,9 +33,8 @@ impl Standing {
         let idle = Self { promise, need: None, constrained, eager: false };
         match clock.pending() {
             Some(Pending::Advance(advance, requested)) => {
-                let next = federate.ready.front().filter(|_| advance.may_stop_early());
-                let time =
-                    next.map_or(requested, |(next, _)| requested.min(*next).max(clock.time()));
+                let next = federate.next_event().filter(|_| advance.may_stop_early());
+                let time = next.map_or(requested, |next| requested.min(next).max(clock.time()));
                 Self {
                     promise: clock.promise_at(advance, time),
                     need: Some(Bound { time, after: !advance.leaves_time_open() }),
@@ -154,7 +153,7 @@ impl Federation {
         Ok(Reply::Done)
     }
 
-    fn restand(&mut self, handle: FederateHandle) {
+    pub(crate) fn restand(&mut self, handle: FederateHandle) {
         if let Some(federate) = self.members.get_mut(handle) {
             let standing = Standing::of(federate);
             self.promises.replace(
@@ -220,7 +219,7 @@ impl Federation {
             _ => None,
         };
         federate.clock.grant(time);
-        federate.seen_waiting = false;
+        (federate.seen_waiting, federate.retracted) = (false, None);
         if let Some(announcement) = announcement {
             self.members.notify(handle, announcement);
         }
@@ -228,8 +227,7 @@ impl Federation {
 
     fn flush_queue(&mut self, caller: FederateHandle, requested: Time) {
         let time = loop {
-            let first_message = self.members[caller].ready.front().map(|(time, _)| *time);
-            let limits = [first_message, self.galt(caller, false)];
+            let limits = [self.members[caller].next_event(), self.galt(caller, false)];
             let time = limits.into_iter().flatten().fold(requested, Time::min);
             match self.timeline.first().filter(|moment| *moment < time) {
                 Some(moment) => self.commit_at(moment),

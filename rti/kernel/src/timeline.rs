@@ -276,6 +276,12 @@ impl Federation {
         let told: std::collections::BTreeSet<_> = retracted.iter().flat_map(|p| &p.early).collect();
         for &receiver in told {
             self.members.notify(receiver, Callback::Retracted(message));
+            if let Some(federate) =
+                self.members.get_mut(receiver).filter(|f| f.clock.is_constrained())
+            {
+                federate.retracted = Some(federate.retracted.map_or(time, |first| first.min(time)));
+                self.restand(receiver);
+            }
         }
         for parcel in retracted {
             if let Content::Delete(object) = parcel.content {

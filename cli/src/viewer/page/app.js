@@ -2,7 +2,7 @@
 
 import { Camera } from "./camera.js";
 import { brief, drawChart } from "./charts.js";
-import { agentPanel, federationPanel, legend } from "./panels.js";
+import { agentPanel, clocksPanel, federationPanel, legend } from "./panels.js";
 import { World } from "./world.js";
 
 const REFRESH_MS = 400;
@@ -155,13 +155,17 @@ class Player {
     Object.assign(this.scrub, { min: about.first ?? 0, max: about.last ?? 0, value: Math.floor(this.position) });
     part("step").textContent = `${brief(step)} / ${brief(about.last ?? 0)}`;
     part("agent").replaceChildren(...agentPanel(scene?.selected ?? null));
+    part("clocks").replaceChildren(...(scene ? clocksPanel(scene) : []));
+    part("clocks").parentElement?.toggleAttribute("hidden", !scene?.clocks.length);
+    const trouble = about.game?.sync ? "rollbacks" : "conflicts";
+    part("trouble").textContent = about.game?.sync ? "Rollbacks a step" : "Conflicts a step";
     if (scene?.looks.some(({ label }) => !this.looks.has(label))) {
       for (const look of scene.looks) this.looks.set(look.label, look);
       part("legend").replaceChildren(...legend([...this.looks.values()], about.game?.gateways ?? 0));
     }
     /** @type {[string, string, (point: Point) => number][]} */
     const charts = [
-      ["conflicts", "alarm", (point) => point.conflicts],
+      ["conflicts", "alarm", (point) => point[trouble]],
       ["score", "good", (point) => point.figures[this.figure.value] ?? 0],
       ["time", "accent", (point) => point.seconds * 1000],
     ];
@@ -189,7 +193,7 @@ class Player {
 function showHeader({ game, federation, running, cutOff, digest }, population) {
   document.title = `${game?.name ?? federation} · Muster`;
   part("title").textContent = game?.name ?? federation;
-  const facts = game ? [`${brief(population ?? 0)} agents`, `${game.gateways} gateways`, game.arbiter, `seed ${game.seed}`] : [];
+  const facts = game ? [`${brief(population ?? 0)} agents`, `${game.gateways} gateways`, game.sync ?? game.arbiter, `seed ${game.seed}`] : [];
   part("subtitle").textContent = facts.join(" · ");
   if (running) showState("live", "good");
   else if (cutOff) showState("recording cut off", "alarm");

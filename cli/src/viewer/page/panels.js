@@ -48,6 +48,22 @@ export function agentPanel(agent) {
   ];
 }
 
+/** Each agent's time as a bar from global virtual time, which is the step. @param {Scene} scene */
+export function clocksPanel({ step, clocks, output }) {
+  const reach = Math.max(10, ...clocks.map(({ time }) => time - step));
+  const rows = clocks.map(({ agent, time, rollbacks, gateway }) => {
+    const bar = element("i", "");
+    Object.assign(bar.style, { width: `${(100 * Math.max(0, time - step)) / reach}%`, background: gatewayColour(gateway) });
+    const cells = [element("span", "quiet", String(agent)), element("span", "lead", bar), element("span", "", String(time))];
+    return element("li", "", ...cells, element("span", rollbacks ? "alarm" : "quiet", `↺${rollbacks}`));
+  });
+  return [
+    element("p", "", "GVT ", element("b", "", String(step)), element("span", "quiet", " · agent, lead, time, rollbacks")),
+    element("ul", "", ...rows),
+    ...output.map(([agent, line]) => element("p", "quiet", `${agent}: ${line}`)),
+  ];
+}
+
 /** @param {Look[]} looks @param {number} gateways */
 export function legend(looks, gateways) {
   /** @param {string} label @param {string} colour @param {"fill" | "stroke"} paint @param {(path: Path2D) => void} outline */

@@ -12,7 +12,7 @@ interface About {
   digest: string | null;
   first: number | null;
   last: number | null;
-  game: { name: string; seed: string; gateways: number; arbiter: string; steps: number } | null;
+  game: { name: string; seed: string; gateways: number; arbiter: string; sync: string | null; steps: number } | null;
 }
 
 interface Selected {
@@ -39,11 +39,15 @@ interface Scene {
   conflicts: { place: Cell; winner: Cell | null }[];
   /** From x and y, back to x and y. */
   rollbacks: number[];
+  /** From x and y, to x and y. */
+  messages: number[];
+  clocks: { agent: number; time: number; rollbacks: number; gateway: number }[];
+  output: [number, string][];
   regions: [number, Area][];
   selected: Selected | null;
 }
 
-interface Point { step: number; conflicts: number; seconds: number; figures: Record<string, number> }
+interface Point { step: number; conflicts: number; rollbacks: number; seconds: number; figures: Record<string, number> }
 
 interface Federation {
   federates: { name: string; type: string; time: number; waiting_for: string[] }[];

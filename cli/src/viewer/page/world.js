@@ -77,6 +77,7 @@ export class World {
     if (withRegions) this.#drawRegions(context, scene);
     if (scene.selected) this.#drawSensor(context, scene.selected.cell, scene.radius);
     if (scene.density) this.#drawDensity(context, scene.density);
+    this.#drawMessages(context, scene);
     this.#drawEntities(context, scene);
     if (scale >= 5) this.#drawConflicts(context, scene);
   }
@@ -165,6 +166,19 @@ export class World {
       context.fillStyle = colour;
       context.fill(path);
     }
+  }
+
+  /** @param {CanvasRenderingContext2D} context @param {Scene} scene */
+  #drawMessages(context, { messages }) {
+    const arrows = new Path2D();
+    for (let at = 0; at < messages.length; at += 4) {
+      const [fromX, fromY, toX, toY] = messages.slice(at, at + 4).map((axis) => axis + 0.5);
+      const short = 0.6 / Math.max(1, Math.hypot(toX - fromX, toY - fromY));
+      traceArrow(arrows, [fromX, fromY, toX - (toX - fromX) * short, toY - (toY - fromY) * short], 0.5);
+    }
+    context.lineWidth = 1.25 / this.camera.scale;
+    context.strokeStyle = themed("quiet");
+    context.stroke(arrows);
   }
 
   /** @param {CanvasRenderingContext2D} context @param {Scene} scene */

@@ -7,13 +7,11 @@ use std::time::{Duration, Instant};
 
 use muster_resolver::AgentId;
 use rustc_hash::FxHashMap;
-use serde_json::json;
 
 use super::{Entry, Move};
-use crate::error::fail;
 use crate::outside::monitor::{Monitor, Placed, Usage};
 use crate::outside::program::Program;
-use crate::outside::protocol::{Answer, Line, LineKind, Mishap, Percepts, Question, VERSION};
+use crate::outside::protocol::{Answer, Line, LineKind, Mishap, Percepts, Question};
 use crate::run::Session;
 use crate::stepped::scene::Scene;
 use crate::stepped::{Game, Stepped};
@@ -75,57 +73,14 @@ impl From<Error> for Trouble {
 impl<G: Game> Delegate<G> {
     /// Starts the program and waits for its hello, before any clock runs.
     pub(super) fn start(outside: &Outside, session: &mut Session<'_>, rank: u32) -> Result<Self> {
-        let mut program = Program::start(outside).map_err(Error::Input)?;
-        let (scenario, began) = (session.scenario, Instant::now());
-        let monitor = Monitor::new(&scenario.timing);
-        if matches!(monitor.model(), TimeModel::Cpu(_)) && program.cpu_time().is_none() {
-            fail!(Input, "the time model `cpu` is supported only for a child process on Linux");
-        }
-        let hello = json!({
-            "type": "hello", "version": VERSION, "game": scenario.game, "gateway": rank, "steps": scenario.steps,
-            "width": scenario.map.width(), "height": scenario.map.height(), "rules": scenario.rules_as_json(),
-            "time_model": monitor.model(),
-        });
-        program.send(&hello).map_err(Error::Failed)?;
-        let why = loop {
-            session.poll_within(Duration::ZERO)?;
-            match program.receive(LOOK_AROUND) {
-                Ok(Some((Line { kind: LineKind::Hello, version: Some(VERSION), .. }, _))) => {
-                    let (program, outside) = (Some(program), outside.clone());
-                    return Ok(Self {
-                        program,
-                        outside,
-                        monitor,
-                        epoch: began,
-                        counts: OutsideCounts::default(),
-                    });
-                }
-                Ok(Some((Line { version: Some(other), .. }, _))) => {
-                    break format!("it speaks version {other}, and Muster {VERSION}");
-                }
-                Ok(Some(_)) => break "its first line is not a hello with a version".into(),
-                Ok(None) if began.elapsed() < outside.timeout => {}
-                Ok(None) => {
-                    break format!(
-                        "it said nothing for {:?}; does it flush its output?",
-                        outside.timeout
-                    );
-                }
-                Err(why) => break why,
-            }
-        };
-        fail!(Failed, "the agent program did not start: {why}{}", program.end())
+        let (epoch, program) = (Instant::now(), Some(Program::greet(outside, session, rank)?));
+        let (monitor, counts) = (Monitor::new(&session.scenario.timing), OutsideCounts::default());
+        Ok(Self { program, outside: outside.clone(), monitor, epoch, counts })
     }
 
     /// Why the same seed and program may give another history.
     pub(super) fn caveat(&self) -> Option<String> {
-        match self.monitor.model() {
-            TimeModel::Constant(_) | TimeModel::Work(_) if self.counts.faults == 0 => None,
-            TimeModel::Constant(_) | TimeModel::Work(_) => {
-                Some("an outside program had a fault".into())
-            }
-            model => Some(format!("the time model `{model}` goes by the machine's clocks")),
-        }
+        self.monitor.model().caveat().or(self.counts.caveat())
     }
 
     /// Under a counted time model, waits for every answer, so that a checkpoint holds them all.
@@ -135,7 +90,7 @@ impl<G: Game> Delegate<G> {
         session: &mut Session<'_>,
         mut hosted: Hosted<'_, G>,
     ) -> Result<()> {
-        if !matches!(self.monitor.model(), TimeModel::Constant(_) | TimeModel::Work(_)) {
+        if self.monitor.model().caveat().is_some() {
             return Ok(());
         }
         let places = hosted.outsiders();

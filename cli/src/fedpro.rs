@@ -1,0 +1,67 @@
+//! The flags for the Federate Protocol.
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+
+use clap::Args;
+use muster_executive::{Executive, FederateProtocol};
+use muster_gateway::sdk::text;
+use muster_gateway::{Error, Result};
+
+#[derive(Args)]
+#[command(next_help_heading = "Existing HLA federates")]
+pub(crate) struct FedproFlags {
+    /// Also serve the HLA 4 Federate Protocol on this TCP address; clients expect port 15164
+    #[arg(long, value_name = "ADDR")]
+    fedpro: Option<String>,
+    /// The one folder in which to look up FOM modules that clients only name
+    #[arg(long, value_name = "DIR", requires = "fedpro")]
+    fom_dir: Option<PathBuf>,
+    /// Speak TLS, with the certificate chain in this PEM file
+    #[arg(long, value_name = "FILE", requires_all = ["fedpro", "fedpro_key"])]
+    fedpro_cert: Option<PathBuf>,
+    /// The PEM file with that certificate's private key
+    #[arg(long, value_name = "FILE", requires = "fedpro_cert")]
+    fedpro_key: Option<PathBuf>,
+    /// A file whose one line is the password that clients must give
+    #[arg(long, value_name = "FILE", requires = "fedpro")]
+    fedpro_password_file: Option<PathBuf>,
+    /// Serve beyond loopback although TLS or the password is missing
+    #[arg(long, requires = "fedpro")]
+    fedpro_insecure: bool,
+}
+
+impl FedproFlags {
+    pub(crate) fn serve(self, executive: &Executive) -> Result<Option<SocketAddr>> {
+        let Some(mut options) = self.fedpro.map(FederateProtocol::on) else { return Ok(None) };
+        if let Some(folder) = self.fom_dir {
+            options = options.fom_folder(folder);
+        }
+        if let Some((certificates, key)) = self.fedpro_cert.zip(self.fedpro_key) {
+            options = options.tls(certificates, key);
+        }
+        if let Some(path) = self.fedpro_password_file {
+            let wrong =
+                |why: &dyn std::fmt::Display| Error::Input(format!("{}: {why}", path.display()));
+            let text = text::read(&path, 4096).map_err(|error| wrong(&error))?;
+            options =
+                match text.lines().filter(|line| !line.trim().is_empty()).collect::<Vec<_>>()[..] {
+                    [password] => options.password(password),
+                    _ => return Err(wrong(&"a password file has one line")),
+                };
+        }
+        if self.fedpro_insecure {
+            options = options.insecure();
+        }
+        let address = executive.serve_federate_protocol(options).map_err(|error| {
+            let advice = "; see --fedpro-cert, --fedpro-password-file and --fedpro-insecure";
+            Error::Input(format!(
+                "{}{}",
+                error.message(),
+                if error.message().ends_with("insecure") { advice } else { "" }
+            ))
+        })?;
+        tracing::info!("serving the Federate Protocol on {address} (TCP)");
+        Ok(Some(address))
+    }
+}

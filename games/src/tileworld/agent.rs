@@ -1,0 +1,110 @@
+//! An agent that scans, plans and acts, and drops a plan whose hole has gone.
+
+use std::collections::VecDeque;
+
+use muster_gateway::devs::{Atomic, Context, Inputs, Outputs, Picture};
+use muster_gateway::resolver::AgentId;
+use muster_gateway::{Cell, Look, Shape};
+use serde::{Deserialize, Serialize};
+
+use super::planner::{GOALS, Problem};
+use super::{Body, COMMANDS, Command, HOLES_GONE, REPLIES, Reply, Thing, Tileworld};
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Agent {
+    id: AgentId,
+    rules: Tileworld,
+    body: Body,
+    /// The holes that its plan or its deliberation is for.
+    goals: Vec<Cell>,
+    plan: VecDeque<Command>,
+    /// Its next command and when that is given. It has none while it waits or thinks.
+    next: Option<(u64, Command)>,
+    thinking: bool,
+}
+
+impl Agent {
+    pub(super) fn new(id: AgentId, body: Body, rules: Tileworld) -> Self {
+        let next = Some((0, Command::Scan));
+        Self { id, rules, body, goals: Vec::new(), plan: VecDeque::new(), next, thinking: false }
+    }
+
+    fn go_on(&mut self, now: u64) {
+        let command = self.plan.pop_front().unwrap_or(Command::Scan);
+        self.next = Some((now + u64::from(self.rules.action_time.get()), command));
+    }
+
+    fn hear(&mut self, reply: Reply, context: &mut Context<'_>) {
+        match reply {
+            Reply::Seen(body, cells) => {
+                let holes =
+                    cells.iter().filter(|(_, thing)| matches!(thing, Some(Thing::Hole { .. })));
+                self.goals = holes.map(|(cell, _)| *cell).collect();
+                self.goals.sort_by_key(|cell| cell.distance(body.cell));
+                self.goals.truncate(GOALS);
+                return context.deliberate(Problem {
+                    body,
+                    tank: self.rules.fuel,
+                    goals: self.goals.clone(),
+                    cells,
+                });
+            }
+            Reply::Done(body) => {
+                // It needs no telling that a hole which it fills is gone.
+                self.goals.retain(|hole| *hole != body.cell || body.carrying == self.body.carrying);
+                self.body = body;
+            }
+            Reply::Failed => self.plan.clear(),
+        }
+        self.go_on(context.now());
+    }
+}
+
+impl Atomic for Agent {
+    const KIND: &str = "agent";
+
+    fn time_advance(&self, now: u64) -> Option<u64> {
+        self.next.map(|(due, _)| due - now)
+    }
+
+    fn output(&self, outputs: &mut Outputs) {
+        self.next.iter().for_each(|(_, command)| outputs.send(COMMANDS, &(self.id, *command)));
+    }
+
+    fn internal(&mut self, _: &mut Context<'_>) {
+        self.next = None;
+    }
+
+    fn external(&mut self, inputs: &Inputs, context: &mut Context<'_>) {
+        if let Some(plan) = inputs.answer::<Problem>() {
+            self.plan = plan.into();
+            // With nothing to gain in view, it looks elsewhere, as long as it has fuel to spare.
+            if self.plan.is_empty() && self.body.fuel > self.rules.fuel / 2 {
+                self.plan.push_back(Command::Step(context.dice().below(4) as u8));
+            }
+            self.go_on(context.now());
+        }
+        let id = self.id;
+        inputs
+            .on(REPLIES)
+            .filter(|(agent, _)| *agent == id)
+            .for_each(|(_, reply)| self.hear(reply, context));
+        if inputs.on(HOLES_GONE).any(|hole| self.goals.contains(&hole)) {
+            (self.goals, self.plan) = Default::default();
+            if context.is_deliberating() || self.next.is_some() {
+                context.cancel();
+                self.go_on(context.now());
+            }
+        }
+        self.thinking = context.is_deliberating();
+    }
+
+    fn show(&self, picture: &mut Picture<'_>) {
+        let look = match (self.thinking, self.body.carrying) {
+            (true, _) => Look::new(Shape::Ring, "planning agent"),
+            (_, Some(_)) => Look::new(Shape::Marked, "agent with a tile"),
+            _ => Look::new(Shape::Disc, "agent"),
+        };
+        picture.agent(self.id, self.body.cell, look);
+    }
+}

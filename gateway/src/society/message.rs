@@ -1,0 +1,114 @@
+//! Messages, in the terms of FIPA's agent communication language.
+
+use muster_resolver::AgentId;
+use serde::{Deserialize, Serialize};
+
+/// What a message does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Performative {
+    /// It states something, or a result.
+    Inform,
+    /// It asks for an action.
+    Request,
+    /// It asks for a fact.
+    Query,
+    /// It asks for bids.
+    CallForProposals,
+    /// It makes an offer or a bid.
+    Propose,
+    /// It takes an offer or a bid.
+    AcceptProposal,
+    /// It turns an offer or a bid down.
+    RejectProposal,
+    /// It promises a result.
+    Agree,
+    /// It declines to act or to bid.
+    Refuse,
+    /// It says that an attempt came to nothing.
+    Failure,
+}
+
+/// The rules of a conversation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Protocol {
+    /// A request, perhaps an agreement, and a result or a refusal: 2 or 3 messages.
+    Request,
+    /// The same, for a fact.
+    Query,
+    /// An offer and its answer: 2 messages.
+    Propose,
+    /// A call, bids, awards and results: 2 to 5 messages for each participant.
+    ContractNet,
+}
+
+/// Ties the messages of one conversation together.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Conversation {
+    pub(super) initiator: AgentId,
+    pub(super) serial: u64,
+}
+
+/// A message from one agent to another.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Message<C> {
+    /// The step at which it arrives.
+    pub time: u64,
+    /// Who sent it.
+    pub sender: AgentId,
+    /// Its number among the sender's messages, from 1.
+    pub serial: u64,
+    /// Whom it is for.
+    pub receiver: AgentId,
+    /// What it does.
+    pub performative: Performative,
+    /// The rules that it follows, if any.
+    pub protocol: Option<Protocol>,
+    /// What it is part of.
+    pub conversation: Conversation,
+    /// The serial of the message that it answers.
+    pub in_reply_to: Option<u64>,
+    /// What it carries.
+    pub content: Option<C>,
+}
+
+/// A message's identity, which is also its place in the history.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Key {
+    pub time: u64,
+    pub sender: AgentId,
+    pub serial: u64,
+    pub receiver: AgentId,
+}
+
+impl<C> Message<C> {
+    /// What wakes an agent at time 0.
+    pub(super) fn start(agent: AgentId) -> Self {
+        Self {
+            time: 0,
+            sender: agent,
+            serial: 0,
+            receiver: agent,
+            performative: Performative::Inform,
+            protocol: None,
+            conversation: Conversation { initiator: agent, serial: 0 },
+            in_reply_to: None,
+            content: None,
+        }
+    }
+
+    pub(super) fn key(&self) -> Key {
+        Key { time: self.time, sender: self.sender, serial: self.serial, receiver: self.receiver }
+    }
+
+    pub(super) fn expects_reply(&self) -> bool {
+        use Performative::{AcceptProposal, CallForProposals, Propose, Query, Request};
+        match self.performative {
+            Request | Query | CallForProposals | Propose => true,
+            AcceptProposal => self.protocol == Some(Protocol::ContractNet),
+            _ => false,
+        }
+    }
+}

@@ -1,0 +1,152 @@
+//! Serves the Federate Protocol of HLA 4, as a translation onto the kernel.
+//!
+//! The names and numbers of its messages: Reprinted with permission from IEEE 1516.1(TM)-2025.
+
+mod ambassador;
+mod door;
+mod field;
+mod frame;
+mod messages;
+mod modules;
+mod session;
+
+use std::net::{SocketAddr, ToSocketAddrs};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use muster_protocol::{ErrorKind, Result, quic};
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+
+use crate::hub::Hub;
+
+/// Where and how an executive serves the Federate Protocol.
+///
+/// Beyond loopback it needs both TLS and a password, unless it is made
+/// [`insecure`](Self::insecure).
+#[derive(Clone)]
+pub struct FederateProtocol {
+    address: String,
+    fom_folder: Option<PathBuf>,
+    tls: Option<(PathBuf, PathBuf)>,
+    password: Option<String>,
+    insecure: bool,
+}
+
+impl FederateProtocol {
+    /// Listens on the TCP address `HOST:PORT`. Port 0 picks a free one.
+    pub fn on(address: impl Into<String>) -> Self {
+        Self {
+            address: address.into(),
+            fom_folder: None,
+            tls: None,
+            password: None,
+            insecure: false,
+        }
+    }
+
+    /// Looks up the FOM modules that clients only name in this folder, and nowhere else.
+    pub fn fom_folder(self, folder: impl Into<PathBuf>) -> Self {
+        Self { fom_folder: Some(folder.into()), ..self }
+    }
+
+    /// Speaks TLS 1.3, with the certificate chain and the private key in these PEM files.
+    pub fn tls(self, certificates: impl Into<PathBuf>, key: impl Into<PathBuf>) -> Self {
+        Self { tls: Some((certificates.into(), key.into())), ..self }
+    }
+
+    /// Admits only those who connect with this as their `HLAplainTextPassword`.
+    pub fn password(self, password: impl Into<String>) -> Self {
+        Self { password: Some(password.into()), ..self }
+    }
+
+    /// Allows an address beyond loopback without TLS or without a password.
+    pub fn insecure(self) -> Self {
+        Self { insecure: true, ..self }
+    }
+}
+
+pub(crate) fn listen(hub: Arc<Hub>, mut options: FederateProtocol) -> Result<SocketAddr> {
+    let name = options.address.clone();
+    let failed = |why: &dyn std::fmt::Display| {
+        ErrorKind::ConnectionFailed
+            .error(format_args!("cannot serve the Federate Protocol on {name:?}: {why}"))
+    };
+    let mut addresses = name.to_socket_addrs().map_err(|error| failed(&error))?;
+    let address = addresses.next().ok_or_else(|| failed(&"the name has no address"))?;
+    let protected = options.tls.is_some() && options.password.is_some();
+    if !address.ip().to_canonical().is_loopback() && !protected && !options.insecure {
+        return Err(failed(
+            &"beyond loopback it needs TLS and a password, unless it is declared insecure",
+        ));
+    }
+    if let Some(folder) = &mut options.fom_folder {
+        let real = folder.read_dir().and_then(|_| folder.canonicalize());
+        *folder = real.map_err(|error| failed(&format_args!("{}: {error}", folder.display())))?;
+    }
+    let tls = options.tls.as_ref().map(|(certificates, key)| acceptor(certificates, key));
+    let tls = tls.transpose().map_err(|why| failed(&why))?;
+    let bind = || {
+        let listener = std::net::TcpListener::bind(address)?;
+        listener.set_nonblocking(true)?;
+        Ok((listener.local_addr()?, tokio::net::TcpListener::from_std(listener)?))
+    };
+    let (bound, listener) = bind().map_err(|error: std::io::Error| failed(&error))?;
+    tokio::spawn(door::Door::new(hub, options, tls).accept(listener));
+    Ok(bound)
+}
+
+fn acceptor(certificates: &Path, key: &Path) -> Result<tokio_rustls::TlsAcceptor, String> {
+    let read = |path: &Path| {
+        muster_protocol::text::read(path, 1 << 20)
+            .map_err(|error| format!("{}: {error}", path.display()))
+    };
+    let chain = CertificateDer::pem_slice_iter(read(certificates)?.as_bytes())
+        .collect::<Result<Vec<_>, _>>();
+    let chain = chain
+        .ok()
+        .filter(|chain| !chain.is_empty())
+        .ok_or_else(|| format!("{} holds no certificate in PEM", certificates.display()))?;
+    let secret = PrivateKeyDer::from_pem_slice(read(key)?.as_bytes())
+        .map_err(|_| format!("{} holds no unencrypted private key in PEM", key.display()))?;
+    let config = rustls::ServerConfig::builder_with_provider(quic::crypto())
+        .with_protocol_versions(&[&rustls::version::TLS13])
+        .and_then(|builder| builder.with_no_client_auth().with_single_cert(chain, secret));
+    let config = config
+        .map_err(|error| format!("{} and {}: {error}", certificates.display(), key.display()))?;
+    Ok(Arc::new(config).into())
+}
+
+/// Feeds bytes to the frame decoder and its calls to two joined federates, for the fuzzer.
+#[cfg(fuzzing)]
+#[doc(hidden)]
+pub fn fuzz_federate_protocol(bytes: &[u8]) {
+    const MODEL: &str = "<objectModel><objects><objectClass name='HLAobjectRoot'><objectClass name='A'>\
+        <attribute name='a' order='TimeStamp'/></objectClass></objectClass></objects><interactions>\
+        <interactionClass name='HLAinteractionRoot'><interactionClass name='I'/></interactionClass>\
+        </interactions><dimensions><dimension name='x' upperBound='9'/></dimensions></objectModel>";
+    use field::message;
+    let (hub, options) =
+        (Arc::new(Hub::new(Default::default())), Arc::new(FederateProtocol::on("")));
+    let mut federates = [1, 2].map(|_| {
+        ambassador::Ambassador::new(crate::Link::new(hub.clone(), false), options.clone())
+    });
+    for federate in &mut federates {
+        for call in [message(1, ()), message(6, ("f", (("m", MODEL),))), message(15, ("t", "f"))] {
+            federate.serve(&call);
+        }
+    }
+    let mut inbox = bytes::BytesMut::from(bytes);
+    while let Ok(Some((header, body))) = frame::take(&mut inbox, 1 << 16) {
+        federates[header.session as usize % 2].serve(&body);
+        for federate in &mut federates {
+            let link = federate.link.clone();
+            let taken = std::pin::pin!(link.take())
+                .poll(&mut std::task::Context::from_waker(std::task::Waker::noop()));
+            if let std::task::Poll::Ready(Ok(frames)) = taken {
+                _ = federate.relay(&frames);
+            }
+            federate.callbacks.clear();
+        }
+    }
+}

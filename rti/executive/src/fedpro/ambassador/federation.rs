@@ -1,0 +1,212 @@
+//! Connecting, and federation management.
+
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use muster_protocol::wire::{Applicant, ExecutiveRequest, FederationRequest, Rules};
+use muster_protocol::{Advisory, Blob, FederateHandle, ResignAction, Status, TimeKind};
+use subtle::ConstantTimeEq;
+
+use super::*;
+use crate::fedpro::messages::{
+    ConfigurationResult, Credentials, FomModule, RtiConfiguration, TIME_NAMES,
+};
+use crate::fedpro::modules;
+
+/// The calls up to this are the four connects and the disconnect.
+pub(super) const LAST_BEFORE_CONNECTING: usize = 5;
+
+/// The advisories that a FOM's table of switches can turn on.
+const SWITCHES: [(&str, Advisory); 4] = [
+    ("objectClassRelevanceAdvisory", Advisory::ClassRelevance),
+    ("attributeRelevanceAdvisory", Advisory::AttributeRelevance),
+    ("attributeScopeAdvisory", Advisory::Scope),
+    ("interactionRelevanceAdvisory", Advisory::InteractionRelevance),
+];
+
+type Modules = Vec<FomModule>;
+
+calls! { rti;
+    1 connect() => rti.connect(None, None);
+    2 connectWithCredentials(credentials: Credentials) => rti.connect(None, Some(credentials));
+    3 connectWithConfiguration(settings: RtiConfiguration) => rti.connect(Some(settings), None);
+    4 connectWithConfigurationAndCredentials(settings: RtiConfiguration, credentials: Credentials)
+        => rti.connect(Some(settings), Some(credentials));
+    5 disconnect() => rti.disconnect();
+    6 createFederationExecution(name: String, module: FomModule)
+        => rti.create(name, vec![module], "");
+    7 createFederationExecutionWithTime(name: String, module: FomModule, time: String)
+        => rti.create(name, vec![module], &time);
+    8 createFederationExecutionWithModules(name: String, modules: Modules)
+        => rti.create(name, modules, "");
+    9 createFederationExecutionWithModulesAndTime(name: String, modules: Modules, time: String)
+        => rti.create(name, modules, &time);
+    10 createFederationExecutionWithMIM(name: String, modules: Modules, mim: FomModule)
+        => rti.create(name, with_mim(mim, modules), "");
+    11 createFederationExecutionWithMIMAndTime(
+        name: String, modules: Modules, mim: FomModule, time: String
+    ) => rti.create(name, with_mim(mim, modules), &time);
+    12 destroyFederationExecution(federation: String)
+        => rti.link.call(ExecutiveRequest::Destroy { federation }.into()).map(drop);
+    13 listFederationExecutions() => rti.list_federations();
+    14 listFederationExecutionMembers(federation: String) => rti.list_members(&federation);
+    15 joinFederationExecution(kind: String, federation: String)
+        => rti.join(String::new(), kind, federation, Vec::new());
+    16 joinFederationExecutionWithModules(kind: String, federation: String, modules: Modules)
+        => rti.join(String::new(), kind, federation, modules);
+    17 joinFederationExecutionWithName(name: String, kind: String, federation: String)
+        => rti.join(name, kind, federation, Vec::new());
+    18 joinFederationExecutionWithNameAndModules(
+        name: String, kind: String, federation: String, modules: Modules
+    ) => rti.join(name, kind, federation, modules);
+    19 resignFederationExecution(action: ResignAction) => rti.resign(action);
+    20 registerFederationSynchronizationPoint(label: String, tag: Blob)
+        => rti.register_point(label, tag, Vec::new());
+    21 registerFederationSynchronizationPointWithSet(
+        label: String, tag: Blob, members: Vec<FederateHandle>
+    ) => rti.register_point(label, tag, members);
+    22 synchronizationPointAchieved(label: String, success: bool)
+        => rti.request(FederationRequest::AchieveSyncPoint { label, success });
+}
+
+fn with_mim(mim: FomModule, modules: Modules) -> Modules {
+    [mim].into_iter().chain(modules).collect()
+}
+
+/// A password as an `HLAunicodeString`.
+fn encoded(password: &str) -> Vec<u8> {
+    let length = (password.encode_utf16().count() as u32).to_be_bytes();
+    length.into_iter().chain(password.encode_utf16().flat_map(u16::to_be_bytes)).collect()
+}
+
+impl Ambassador {
+    fn connect(
+        &mut self,
+        settings: Option<RtiConfiguration>,
+        credentials: Option<Credentials>,
+    ) -> Answer<ConfigurationResult> {
+        if self.connected {
+            return Err(exception("AlreadyConnected", "the client has connected before"));
+        }
+        let given =
+            credentials.filter(|own| own.r#type == "HLAplainTextPassword").map(|own| own.data);
+        let hash = |bytes: &[u8]| ring::digest::digest(&ring::digest::SHA256, bytes);
+        if let Some(password) = &self.options.password
+            && !bool::from(
+                hash(&given.unwrap_or_default()).as_ref().ct_eq(hash(&encoded(password)).as_ref()),
+            )
+        {
+            self.turned_away += 1;
+            return Err(exception(
+                "Unauthorized",
+                "the executive asks for its password, as an HLAplainTextPassword",
+            ));
+        }
+        self.evolved = settings
+            .is_some_and(|own| own.additional_settings.contains("API.version=IEEE 1516-2010"));
+        self.connected = true;
+        Ok(ConfigurationResult {
+            message: concat!("Muster ", env!("CARGO_PKG_VERSION")).into(),
+            ..Default::default()
+        })
+    }
+
+    fn disconnect(&mut self) -> Answer {
+        if self.look(|_| Ok(())).is_ok() {
+            return Err(exception("FederateIsExecutionMember", "it must resign first"));
+        }
+        self.connected = false;
+        Ok(())
+    }
+
+    fn load(&self, modules: Modules) -> Answer<Blob> {
+        Ok(modules::load(modules, self.options.fom_folder.as_deref())?)
+    }
+
+    fn create(&mut self, federation: String, modules: Modules, time: &str) -> Answer {
+        // The first is the standard's default.
+        let Some(&(time_kind, _)) =
+            TIME_NAMES.iter().find(|(_, name)| time.is_empty() || *name == time)
+        else {
+            let why = format_args!("{time:.100?} is neither HLAfloat64Time nor HLAinteger64Time");
+            return Err(exception("CouldNotCreateLogicalTimeFactory", why));
+        };
+        let (rules, modules) = (Rules { time_kind, ..Rules::default() }, self.load(modules)?);
+        Ok(self
+            .link
+            .call(ExecutiveRequest::Create { federation, rules, modules }.into())
+            .map(drop)?)
+    }
+
+    fn status(&self) -> Answer<Status> {
+        match self.link.call(ExecutiveRequest::Status.into())? {
+            Reply::Status(status) => Ok(status),
+            _ => Ok(Status::default()),
+        }
+    }
+
+    fn list_federations(&mut self) -> Answer {
+        let all: Vec<_> =
+            self.status()?.federations.into_iter().map(|own| (own.name, own.time_kind)).collect();
+        self.answer(Notice::ReportFederationExecutions, (all,))
+    }
+
+    fn list_members(&mut self, name: &str) -> Answer {
+        let Some(federation) = self.status()?.federations.into_iter().find(|own| own.name == name)
+        else {
+            return self.answer(Notice::ReportFederationExecutionDoesNotExist, (name,));
+        };
+        let all: Vec<_> =
+            federation.federates.into_iter().map(|own| (own.name, own.federate_type)).collect();
+        self.answer(Notice::ReportFederationExecutionMembers, (name, all))
+    }
+
+    fn join(
+        &mut self,
+        name: String,
+        kind: String,
+        federation: String,
+        modules: Modules,
+    ) -> Answer<(FederateHandle, TimeKind)> {
+        static UNNAMED: AtomicU64 = AtomicU64::new(1);
+        let name = if name.is_empty() {
+            format!("HLAfederate-{}", UNNAMED.fetch_add(1, Relaxed))
+        } else {
+            name
+        };
+        let federate_type = if kind.is_empty() { "federate".into() } else { kind };
+        let applicant =
+            Applicant { name, federate_type, modules: self.load(modules)?, ..Applicant::default() };
+        self.link.call(
+            ExecutiveRequest::Join { federation, applicant: applicant.into(), create: None }.into(),
+        )?;
+        self.member = Member::default();
+        for (switch, advisory) in SWITCHES {
+            if self.look(|seat| Ok(seat.model().is_switched_on(switch)))? {
+                self.link
+                    .call(FederationRequest::SetAdvisory { advisory, enabled: true }.into())?;
+            }
+        }
+        self.look(|seat| Ok((seat.handle(), seat.clock().time().kind())))
+    }
+
+    fn resign(&mut self, action: ResignAction) -> Answer {
+        self.link.call(FederationRequest::Resign { action }.into())?;
+        self.link.discard_unread();
+        self.member = Member::default();
+        Ok(())
+    }
+
+    fn register_point(&mut self, label: String, tag: Blob, members: Vec<FederateHandle>) -> Answer {
+        const MEMBER_NOT_JOINED: u32 = 1;
+        self.look(|seat| members.iter().try_for_each(|member| seat.name_of(*member).map(drop)))?;
+        match self.request(FederationRequest::RegisterSyncPoint {
+            label: label.clone(),
+            tag,
+            members,
+        }) {
+            Err(refusal) if refusal.name == "InvalidFederateHandle" => self
+                .answer(Notice::SynchronizationPointRegistrationFailed, (label, MEMBER_NOT_JOINED)),
+            outcome => outcome,
+        }
+    }
+}

@@ -1,0 +1,157 @@
+//! Names, handles, bounds and switches.
+
+use muster_fom::Model;
+use muster_protocol::wire::FederationRequest::SetAdvisory;
+use muster_protocol::{Advisory::*, ErrorKind, FederateHandle, Parameter, ResignAction};
+
+use super::declaration::full_rate;
+use super::*;
+use crate::fedpro::messages::{RangeBounds, ServiceGroup, TRANSPORTS};
+
+const ORDERS: [(Order, &str); 2] = [(Order::Receive, "Receive"), (Order::Timestamp, "TimeStamp")];
+/// What becomes of a federate that is lost.
+const ON_LOSS: ResignAction = ResignAction::CancelThenDeleteThenDivest;
+
+calls! { rti;
+    124 getFederateHandle(name: String) => rti.look(|seat| {
+        let found = seat.members().find(|member| seat.name_of(*member) == Ok(&name));
+        found.ok_or_else(|| ErrorKind::NameNotFound.error(format_args!("no federate {name:.200?}")))
+    });
+    125 getFederateName(federate: FederateHandle)
+        => rti.look(|seat| seat.name_of(federate).map(String::from));
+    126 getObjectClassHandle(name: String) => rti.model(|model| model.object_class(&name));
+    127 getObjectClassName(class: ObjectClass)
+        => rti.model(|model| model.objects().class_name(class).map(String::from));
+    128 getKnownObjectClassHandle(object: Object) => rti.known(object).map(|known| known.0);
+    129 getObjectInstanceHandle(name: String) => rti.object_named(&name);
+    130 getObjectInstanceName(object: Object) => rti.known(object).map(|known| &known.1);
+    131 getAttributeHandle(class: ObjectClass, name: String)
+        => rti.model(|model| model.attribute(class, &name));
+    132 getAttributeName(class: ObjectClass, attribute: Attribute)
+        => rti.model(|model| model.objects().member_name(class, attribute).map(String::from));
+    133 getUpdateRateValue(rate: String) => rti.constant(0.0).and(full_rate(&rate)).map(|()| 0.0);
+    134 getUpdateRateValueForAttribute(object: Object, attribute: Attribute)
+        => rti.look(|seat| seat.attribute_delivery(object, attribute).map(|_| 0.0));
+    135 getInteractionClassHandle(name: String)
+        => rti.model(|model| model.interaction_class(&name));
+    136 getInteractionClassName(class: InteractionClass)
+        => rti.model(|model| model.interactions().class_name(class).map(String::from));
+    137 getParameterHandle(class: InteractionClass, name: String)
+        => rti.model(|model| model.parameter(class, &name));
+    138 getParameterName(class: InteractionClass, parameter: Parameter)
+        => rti.model(|model| model.interactions().member_name(class, parameter).map(String::from));
+    139 getOrderType(name: String) => {
+        let found = rti.constant(ORDERS.iter().find(|own| own.1.eq_ignore_ascii_case(&name)))?;
+        found.map(|own| own.0).ok_or(exception("InvalidOrderName", "it is Receive or TimeStamp"))
+    };
+    140 getOrderName(order: Order)
+        => rti.constant(ORDERS.iter().find(|own| own.0 == order).map(|own| own.1));
+    141 getTransportationTypeHandle(name: String) => {
+        let found = rti.constant(TRANSPORTS.iter().find(|own| own.1 == name).map(|own| own.0))?;
+        found.ok_or(exception("InvalidTransportationName", "it is HLAreliable or HLAbestEffort"))
+    };
+    142 getTransportationTypeName(transport: Transport)
+        => rti.constant(TRANSPORTS.iter().find(|own| own.0 == transport).map(|own| own.1));
+    143 getAvailableDimensionsForObjectClass(class: ObjectClass) => rti.model(|model| {
+        model.objects().check(class, []).map(|()| distinct(model.objects().dimensions(class)))
+    });
+    144 getAvailableDimensionsForInteractionClass(class: InteractionClass) => rti.model(|model| {
+        let classes = model.interactions();
+        classes.check(class, []).map(|()| distinct(classes.dimensions(class)))
+    });
+    145 getDimensionHandle(name: String) => rti.model(|model| model.dimension(&name));
+    146 getDimensionName(dimension: Dimension)
+        => rti.model(|model| Ok(model.describe_dimension(dimension)?.0.to_owned()));
+    147 getDimensionUpperBound(dimension: Dimension) => rti.model(|model| {
+        Ok(u32::try_from(model.describe_dimension(dimension)?.1).unwrap_or(u32::MAX))
+    });
+    148 getDimensionHandleSet(region: Region)
+        => rti.draft(region).map(|draft| distinct(draft.into_keys()));
+    149 getRangeBounds(region: Region, dimension: Dimension) => rti.bounds(region, dimension);
+    150 setRangeBounds(region: Region, dimension: Dimension, bounds: RangeBounds)
+        => rti.set_bounds(region, dimension, bounds);
+    151 normalizeServiceGroup(group: ServiceGroup) => rti.constant(group.0);
+    152 normalizeFederateHandle(federate: FederateHandle)
+        => rti.look(|seat| seat.name_of(federate).map(|_| federate.0));
+    153 normalizeObjectClassHandle(class: ObjectClass)
+        => rti.model(|model| model.objects().check(class, []).map(|()| class.0));
+    154 normalizeInteractionClassHandle(class: InteractionClass)
+        => rti.model(|model| model.interactions().check(class, []).map(|()| class.0));
+    155 normalizeObjectInstanceHandle(object: Object)
+        => rti.constant((object.serial as u32 ^ object.creator.0.reverse_bits() >> 1) & u32::MAX >> 1);
+    156 getObjectClassRelevanceAdvisorySwitch() => rti.look(|seat| Ok(seat.wants(ClassRelevance)));
+    157 setObjectClassRelevanceAdvisorySwitch(enabled: bool)
+        => rti.request(SetAdvisory { advisory: ClassRelevance, enabled });
+    158 getAttributeRelevanceAdvisorySwitch() => rti.look(|own| Ok(own.wants(AttributeRelevance)));
+    159 setAttributeRelevanceAdvisorySwitch(enabled: bool)
+        => rti.request(SetAdvisory { advisory: AttributeRelevance, enabled });
+    160 getAttributeScopeAdvisorySwitch() => rti.look(|seat| Ok(seat.wants(Scope)));
+    161 setAttributeScopeAdvisorySwitch(enabled: bool)
+        => rti.request(SetAdvisory { advisory: Scope, enabled });
+    162 getInteractionRelevanceAdvisorySwitch()
+        => rti.look(|seat| Ok(seat.wants(InteractionRelevance)));
+    163 setInteractionRelevanceAdvisorySwitch(enabled: bool)
+        => rti.request(SetAdvisory { advisory: InteractionRelevance, enabled });
+    164 getConveyRegionDesignatorSetsSwitch() => rti.constant(false);
+    165 setConveyRegionDesignatorSetsSwitch(on: bool) => rti.refuse_if(on, "conveying regions");
+    166 getAutomaticResignDirective() => rti.constant(ON_LOSS);
+    167 setAutomaticResignDirective(action: ResignAction)
+        => rti.refuse_if(action != ON_LOSS, "another automatic resign directive");
+    168 getServiceReportingSwitch() => rti.constant(false);
+    169 setServiceReportingSwitch(on: bool) => rti.refuse_if(on, "service reporting");
+    170 getExceptionReportingSwitch() => rti.constant(false);
+    171 setExceptionReportingSwitch(on: bool) => rti.refuse_if(on, "exception reporting");
+    172 getSendServiceReportsToFileSwitch() => rti.constant(false);
+    173 setSendServiceReportsToFileSwitch(on: bool) => rti.refuse_if(on, "service reporting");
+    174 getAutoProvideSwitch() => rti.provides_automatically();
+    175 getDelaySubscriptionEvaluationSwitch() => rti.constant(true);
+    176 getAdvisoriesUseKnownClassSwitch() => rti.constant(true);
+    177 getAllowRelaxedDDMSwitch() => rti.constant(false);
+    178 getNonRegulatedGrantSwitch() => rti.constant(false);
+}
+
+fn distinct(dimensions: impl Iterator<Item = Dimension>) -> Vec<Dimension> {
+    BTreeSet::from_iter(dimensions).into_iter().collect()
+}
+
+impl Ambassador {
+    /// Looks something up. Here the standard calls an undefined class an invalid handle.
+    fn model<T>(&self, look: impl FnOnce(&Model) -> muster_protocol::Result<T>) -> Answer<T> {
+        self.link.inspect(|seat| look(seat.model())).map_err(|error| match error.kind() {
+            ErrorKind::ObjectClassNotDefined => {
+                exception("InvalidObjectClassHandle", error.message())
+            }
+            ErrorKind::InteractionClassNotDefined => {
+                exception("InvalidInteractionClassHandle", error.message())
+            }
+            _ => error.into(),
+        })
+    }
+
+    /// An answer that is the same for every member.
+    fn constant<T>(&self, answer: T) -> Answer<T> {
+        self.look(|_| Ok(answer))
+    }
+
+    fn refuse_if(&self, asked: bool, what: &str) -> Answer {
+        if self.constant(asked)? { unsupported(what) } else { Ok(()) }
+    }
+
+    fn known(&self, object: Object) -> Answer<&(ObjectClass, String)> {
+        self.constant(()).and_then(|()| self.member.known(object))
+    }
+
+    fn object_named(&self, name: &str) -> Answer<Object> {
+        let unknown = || {
+            exception(
+                "ObjectInstanceNotKnown",
+                format_args!("no object {name:.200?} is known here"),
+            )
+        };
+        self.constant(self.member.by_name.get(name).copied())?.ok_or_else(unknown)
+    }
+
+    pub(super) fn provides_automatically(&self) -> Answer<bool> {
+        self.model(|model| Ok(model.is_switched_on("autoProvide")))
+    }
+}

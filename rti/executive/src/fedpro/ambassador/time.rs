@@ -1,0 +1,60 @@
+//! Logical time.
+
+use muster_protocol::wire::ObjectRequest::{SetAttributeDelivery, SetInteractionDelivery};
+use muster_protocol::wire::{TimeRequest, TimeRequest::*};
+use muster_protocol::{Advance as Kind, AttributeSet, ErrorKind, MessageId};
+
+use super::*;
+use crate::fedpro::messages::Retraction;
+
+calls! { rti;
+    89 enableTimeRegulation(lookahead: Moment)
+        => rti.request(EnableRegulation { lookahead: rti.time(lookahead)? });
+    90 disableTimeRegulation() => rti.request(DisableRegulation);
+    91 enableTimeConstrained() => rti.request(EnableConstraint);
+    92 disableTimeConstrained() => rti.request(DisableConstraint);
+    93 timeAdvanceRequest(time: Moment) => rti.advance(Kind::Time, time);
+    94 timeAdvanceRequestAvailable(time: Moment) => rti.advance(Kind::TimeAvailable, time);
+    95 nextMessageRequest(time: Moment) => rti.advance(Kind::NextMessage, time);
+    96 nextMessageRequestAvailable(time: Moment) => rti.advance(Kind::NextMessageAvailable, time);
+    97 flushQueueRequest(time: Moment) => rti.advance(Kind::FlushQueue, time);
+    98 enableAsynchronousDelivery() => rti.request(SetAsynchronousDelivery { enabled: true });
+    99 disableAsynchronousDelivery() => rti.request(SetAsynchronousDelivery { enabled: false });
+    100 queryGALT() => rti.query(QueryGalt);
+    101 queryLogicalTime() => rti.look(|seat| seat.check_running().map(|()| seat.clock().time()));
+    102 queryLITS() => rti.query(QueryLits);
+    103 modifyLookahead(lookahead: Moment)
+        => rti.request(ModifyLookahead { lookahead: rti.time(lookahead)? });
+    104 queryLookahead() => rti.look(|seat| {
+        let unset = || ErrorKind::TimeRegulationIsNotEnabled.error("it is not regulating");
+        seat.check_running().and(seat.clock().lookahead().ok_or_else(unset))
+    });
+    105 retract(handle: Retraction) => {
+        let Retraction(sender, serial, time) = handle;
+        rti.request(Retract { message: MessageId { sender, serial, time: rti.time(time)? } })
+    };
+    106 changeAttributeOrderType(object: Object, attributes: AttributeSet, order: Order) => {
+        rti.request(SetAttributeDelivery { object, attributes, order: Some(order), transport: None })
+    };
+    107 changeDefaultAttributeOrderType(class: ObjectClass, attributes: AttributeSet, order: Order)
+        => rti.change_defaults(class, &attributes, Some(order), None);
+    108 changeInteractionOrderType(class: InteractionClass, order: Order)
+        => rti.request(SetInteractionDelivery { class, order: Some(order), transport: None });
+}
+
+impl Ambassador {
+    fn advance(&mut self, advance: Kind, time: Moment) -> Answer {
+        let time = self.time(time)?;
+        self.request(Advance { advance, time })?;
+        self.member.optimistic_time = (advance == Kind::FlushQueue).then_some(time);
+        Ok(())
+    }
+
+    /// A time goes with "undefined" too, since Pitch's C++ client decodes it regardless.
+    fn query(&self, request: TimeRequest) -> Answer<(bool, Time)> {
+        match self.ask(request)? {
+            Reply::Time(Some(time)) => Ok((true, time)),
+            _ => self.look(|seat| Ok((false, seat.clock().time()))),
+        }
+    }
+}

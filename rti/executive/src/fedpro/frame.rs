@@ -1,0 +1,99 @@
+//! The session layer's frames: a header of 24 big-endian bytes, and a body.
+
+use bytes::{Buf, BufMut, Bytes, BytesMut};
+use muster_protocol::{Result, refuse};
+
+const HEADER: usize = 24;
+
+/// The sequence number that stands for none. The others count below it, and wrap around.
+pub(super) const NONE: u32 = 1 << 31;
+
+pub(super) const NEW_SESSION: u32 = 1;
+pub(super) const SESSION_STATUS: u32 = 2;
+pub(super) const HEARTBEAT: u32 = 3;
+pub(super) const HEARTBEAT_REPLY: u32 = 4;
+pub(super) const TERMINATE: u32 = 5;
+pub(super) const TERMINATED: u32 = 6;
+pub(super) const RESUME: u32 = 10;
+pub(super) const RESUME_STATUS: u32 = 11;
+pub(super) const CALL: u32 = 20;
+pub(super) const RESPONSE: u32 = 21;
+pub(super) const CALLBACK: u32 = 22;
+pub(super) const CALLBACK_RESPONSE: u32 = 23;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Header {
+    pub sequence: u32,
+    pub session: u64,
+    pub last_received: u32,
+    pub kind: u32,
+}
+
+impl Header {
+    /// A frame whose body is some numbers and then some bytes.
+    pub(super) fn frame(self, numbers: &[u32], bytes: &[u8]) -> Bytes {
+        let length = HEADER + size_of_val(numbers) + bytes.len();
+        let mut frame = Vec::with_capacity(length);
+        frame.put_u32(length as u32);
+        frame.put_u32(self.sequence);
+        frame.put_u64(self.session);
+        [self.last_received, self.kind]
+            .iter()
+            .chain(numbers)
+            .for_each(|number| frame.put_u32(*number));
+        frame.put_slice(bytes);
+        frame.into()
+    }
+}
+
+/// Takes one frame off the front, if all of it is there.
+pub(super) fn take(inbox: &mut BytesMut, limit: usize) -> Result<Option<(Header, Bytes)>> {
+    let Some(length) = inbox.first_chunk().map(|length| u32::from_be_bytes(*length) as usize)
+    else {
+        return Ok(None);
+    };
+    if !(HEADER..=limit).contains(&length) {
+        refuse!(
+            ProtocolViolation,
+            "a frame has {HEADER} to {limit} bytes here, and this says {length}"
+        );
+    }
+    if inbox.len() < length {
+        return Ok(None);
+    }
+    let mut frame = inbox.split_to(length).freeze();
+    frame.advance(4);
+    let (sequence, session) = (frame.get_u32(), frame.get_u64());
+    Ok(Some((
+        Header { sequence, session, last_received: frame.get_u32(), kind: frame.get_u32() },
+        frame,
+    )))
+}
+
+/// Whether `sequence` is `last` or comes before it.
+pub(super) fn is_covered_by(sequence: u32, last: u32) -> bool {
+    last < NONE && last.wrapping_sub(sequence) % NONE < NONE / 2
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_frame_is_taken_only_when_it_is_whole() {
+        let header = Header { sequence: 1, session: 2, last_received: NONE, kind: CALL };
+        let mut inbox = BytesMut::new();
+        for byte in header.frame(&[7], b"x") {
+            assert_eq!(take(&mut inbox, 100), Ok(None));
+            inbox.put_u8(byte);
+        }
+        assert!(take(&mut inbox.clone(), 28).is_err());
+        assert_eq!(take(&mut inbox, 29), Ok(Some((header, Bytes::from_static(b"\0\0\0\x07x")))));
+    }
+
+    #[test]
+    fn sequence_numbers_wrap_around() {
+        assert!(is_covered_by(NONE - 1, 0) && is_covered_by(5, 5));
+        assert!(!is_covered_by(0, NONE - 1) && !is_covered_by(0, NONE) && !is_covered_by(1, 0));
+    }
+}

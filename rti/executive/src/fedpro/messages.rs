@@ -1,0 +1,340 @@
+//! The protocol's data types, and their meaning here.
+//!
+//! Their names and numbers: Reprinted with permission from IEEE 1516.1(TM)-2025.
+
+use muster_protocol::{
+    Attribute, AttributeSet, Blob, Dimension, FederateHandle, InteractionClass, Key, MessageId,
+    Object, ObjectClass, Order, Parameter, Region, ResignAction, Time, TimeKind, Transport, Values,
+};
+use prost::Message;
+
+use super::field::{Answer, Read, Value, Write, exception, malformed, repeated};
+
+/// Every handle, time and interval.
+#[derive(Message)]
+struct Opaque {
+    #[prost(bytes)]
+    data: Vec<u8>,
+}
+
+#[derive(Message)]
+pub(super) struct RtiConfiguration {
+    #[prost(string, tag = "3")]
+    pub additional_settings: String,
+}
+
+#[derive(Message)]
+#[prost(skip_debug)]
+pub(super) struct Credentials {
+    #[prost(string)]
+    pub r#type: String,
+    #[prost(bytes)]
+    pub data: Vec<u8>,
+}
+
+#[derive(Message)]
+pub(super) struct RangeBounds {
+    #[prost(uint32)]
+    pub lower: u32,
+    #[prost(uint32)]
+    pub upper: u32,
+}
+
+#[derive(Message)]
+pub(super) struct FomModule {
+    #[prost(oneof = "Source", tags = "1, 2, 3")]
+    pub source: Option<Source>,
+}
+
+#[derive(prost::Oneof)]
+pub(super) enum Source {
+    #[prost(message, tag = "1")]
+    File(FileFomModule),
+    #[prost(bytes, tag = "2")]
+    CompressedModule(Vec<u8>),
+    #[prost(string, tag = "3")]
+    Url(String),
+}
+
+#[derive(Message)]
+pub(super) struct FileFomModule {
+    #[prost(string)]
+    pub name: String,
+    #[prost(bytes)]
+    pub content: Vec<u8>,
+}
+
+#[derive(Message)]
+pub(super) struct ConfigurationResult {
+    #[prost(bool)]
+    pub configuration_used: bool,
+    #[prost(bool)]
+    pub address_used: bool,
+    /// 0 says that they were ignored.
+    #[prost(int32)]
+    pub additional_settings_result_code: i32,
+    #[prost(string)]
+    pub message: String,
+}
+
+#[derive(Message)]
+pub(super) struct ExceptionData {
+    #[prost(string)]
+    pub exception_name: String,
+    #[prost(string)]
+    pub details: String,
+}
+
+macro_rules! fields {
+    (read $($read:ty),*; write $($written:ty),*) => {
+        $(impl Read for $read {
+            fn read(value: Value<'_>) -> Answer<Self> {
+                Self::decode(value.bytes).map_err(malformed)
+            }
+        })*
+        $(impl Write for $written {
+            fn write(&self, field: usize, out: &mut Vec<u8>) {
+                self.encode_to_vec().as_slice().write(field, out);
+            }
+        })*
+    };
+}
+
+fields! {
+    read Opaque, RtiConfiguration, Credentials, RangeBounds, FomModule;
+    write RangeBounds, ConfigurationResult, ExceptionData
+}
+
+/// The bytes of a handle, which has this exception if there are not `N` of them.
+fn opaque<const N: usize>(value: Value<'_>, invalid: &'static str) -> Answer<[u8; N]> {
+    let wrong =
+        |data: Vec<u8>| exception(invalid, format_args!("it has {} bytes, not {N}", data.len()));
+    Opaque::read(value)?.data.try_into().map_err(wrong)
+}
+
+macro_rules! handles {
+    (numbered $($numbered:ident $invalid:literal),*; minted $($minted:ident $unknown:literal),*) => {
+        $(impl Read for $numbered {
+            fn read(value: Value<'_>) -> Answer<Self> {
+                Ok(Self(u32::from_be_bytes(opaque(value, $invalid)?)))
+            }
+        }
+
+        impl Write for $numbered {
+            fn write(&self, field: usize, out: &mut Vec<u8>) {
+                (&self.0.to_be_bytes()[..],).write(field, out);
+            }
+        })*
+        $(impl Read for $minted {
+            fn read(value: Value<'_>) -> Answer<Self> {
+                let [a, b, c, d, serial @ ..] = opaque::<12>(value, $unknown)?;
+                let creator = FederateHandle(u32::from_be_bytes([a, b, c, d]));
+                Ok(Self { creator, serial: u64::from_be_bytes(serial) })
+            }
+        }
+
+        impl Write for $minted {
+            fn write(&self, field: usize, out: &mut Vec<u8>) {
+                let both = u128::from(self.creator.0) << 64 | u128::from(self.serial);
+                (&both.to_be_bytes()[4..],).write(field, out);
+            }
+        })*
+    };
+}
+
+handles! {
+    numbered
+        FederateHandle "InvalidFederateHandle",
+        ObjectClass "ObjectClassNotDefined",
+        Attribute "AttributeNotDefined",
+        InteractionClass "InteractionClassNotDefined",
+        Parameter "InteractionParameterNotDefined",
+        Dimension "InvalidDimensionHandle";
+    minted
+        Object "ObjectInstanceNotKnown",
+        Region "InvalidRegion"
+}
+
+/// A time or an interval, whose kind is the federation's.
+#[derive(Clone, Copy)]
+pub(super) struct Moment([u8; 8]);
+
+impl Moment {
+    pub(super) fn of(self, kind: TimeKind) -> Time {
+        match kind {
+            TimeKind::Integer => Time::Integer(i64::from_be_bytes(self.0)),
+            TimeKind::Float => Time::Float(f64::from_be_bytes(self.0)),
+        }
+    }
+}
+
+fn bytes_of(time: Time) -> [u8; 8] {
+    match time {
+        Time::Integer(time) => time.to_be_bytes(),
+        Time::Float(time) => time.to_be_bytes(),
+    }
+}
+
+impl Read for Moment {
+    fn read(value: Value<'_>) -> Answer<Self> {
+        opaque(value, "InvalidLogicalTime").map(Self)
+    }
+}
+
+impl Write for Time {
+    fn write(&self, field: usize, out: &mut Vec<u8>) {
+        (&bytes_of(*self)[..],).write(field, out);
+    }
+}
+
+pub(super) const TIME_NAMES: [(TimeKind, &str); 2] =
+    [(TimeKind::Float, "HLAfloat64Time"), (TimeKind::Integer, "HLAinteger64Time")];
+
+impl Write for TimeKind {
+    fn write(&self, field: usize, out: &mut Vec<u8>) {
+        TIME_NAMES.iter().find(|(kind, _)| kind == self).map(|(_, name)| name).write(field, out);
+    }
+}
+
+/// A [`MessageId`], before the kind of its time is known.
+pub(super) struct Retraction(pub FederateHandle, pub u64, pub Moment);
+
+impl Read for Retraction {
+    fn read(value: Value<'_>) -> Answer<Self> {
+        let bytes = opaque::<24>(value, "InvalidMessageRetractionHandle")?;
+        let [head, serial, time] = [0, 1, 2].map(|word| bytes.as_chunks::<8>().0[word]);
+        Ok(Self(
+            FederateHandle((u64::from_be_bytes(head) >> 32) as u32),
+            u64::from_be_bytes(serial),
+            Moment(time),
+        ))
+    }
+}
+
+impl Write for MessageId {
+    fn write(&self, field: usize, out: &mut Vec<u8>) {
+        // Pitch's Java client compares only bytes 4 to 7, so those tell senders apart too.
+        let digest = (self.serial as u32).wrapping_add(self.sender.0.wrapping_mul(0x9e37_79b1));
+        let head = u64::from(self.sender.0) << 32 | u64::from(digest);
+        ([head.to_be_bytes(), self.serial.to_be_bytes(), bytes_of(self.time)].as_flattened(),)
+            .write(field, out);
+    }
+}
+
+/// Pitch's Java client knows these by their numbers.
+pub(super) const TRANSPORTS: [(Transport, &str, u32); 2] =
+    [(Transport::Reliable, "HLAreliable", 1), (Transport::BestEffort, "HLAbestEffort", 2)];
+
+impl Read for Transport {
+    fn read(value: Value<'_>) -> Answer<Self> {
+        let number = u32::from_be_bytes(opaque(value, "InvalidTransportationTypeHandle")?);
+        let found = TRANSPORTS.iter().find(|own| own.2 == number).map(|own| own.0);
+        found.ok_or_else(|| {
+            exception(
+                "InvalidTransportationTypeHandle",
+                format_args!("there is no transportation {number}"),
+            )
+        })
+    }
+}
+
+impl Write for Transport {
+    fn write(&self, field: usize, out: &mut Vec<u8>) {
+        TRANSPORTS
+            .iter()
+            .filter(|own| own.0 == *self)
+            .for_each(|own| (&own.2.to_be_bytes()[..],).write(field, out));
+    }
+}
+
+macro_rules! enumerations {
+    ($($type:ident $invalid:literal [$($variant:ident),*])*) => {$(
+        impl Read for $type {
+            fn read(value: Value<'_>) -> Answer<Self> {
+                let found = [$(Self::$variant),*].get(value.number).copied();
+                found.ok_or_else(|| exception($invalid, format_args!("there is no value {}", value.number)))
+            }
+        }
+
+        impl Write for $type {
+            fn write(&self, field: usize, out: &mut Vec<u8>) {
+                [$(Self::$variant),*].iter().position(|own| own == self).map(|at| at as u32).write(field, out);
+            }
+        }
+    )*};
+}
+
+enumerations! {
+    Order "InvalidOrderType" [Receive, Timestamp]
+    ResignAction "InvalidResignAction" [
+        Divest, DeleteObjects, CancelAcquisitions, DeleteThenDivest, CancelThenDeleteThenDivest,
+        NoAction
+    ]
+}
+
+/// One of the standard's seven groups of services.
+pub(super) struct ServiceGroup(pub u32);
+
+impl Read for ServiceGroup {
+    fn read(value: Value<'_>) -> Answer<Self> {
+        match value.number {
+            0..7 => Ok(Self(value.number as u32)),
+            other => {
+                Err(exception("InvalidServiceGroup", format_args!("there is no group {other}")))
+            }
+        }
+    }
+}
+
+/// A repeated string, which has no message of its own around it.
+pub(super) struct Names(pub Vec<String>);
+
+impl Read for Names {
+    fn read(value: Value<'_>) -> Answer<Self> {
+        Self::find(value.bytes, 1)
+    }
+
+    fn find(message: &[u8], field: usize) -> Answer<Self> {
+        match repeated(message, field)? {
+            names if names.is_empty() => Err(exception("NameSetWasEmpty", "no name was given")),
+            names => Ok(Self(names)),
+        }
+    }
+}
+
+impl Read for Blob {
+    fn read(value: Value<'_>) -> Answer<Self> {
+        Ok(value.bytes.into())
+    }
+}
+
+impl Write for Blob {
+    fn write(&self, field: usize, out: &mut Vec<u8>) {
+        self[..].write(field, out);
+    }
+}
+
+impl Read for AttributeSet {
+    fn read(value: Value<'_>) -> Answer<Self> {
+        Ok(Vec::read(value)?.into_iter().collect())
+    }
+}
+
+impl Write for AttributeSet {
+    fn write(&self, field: usize, out: &mut Vec<u8>) {
+        self.iter().collect::<Vec<_>>().write(field, out);
+    }
+}
+
+impl<K: Key + Read> Read for Values<K> {
+    fn read(value: Value<'_>) -> Answer<Self> {
+        let pairs = Vec::<(K, Blob)>::read(value)?;
+        Ok(pairs.iter().map(|(key, bytes)| (*key, &bytes[..])).collect())
+    }
+}
+
+impl<K: Key + Write> Write for Values<K> {
+    fn write(&self, field: usize, out: &mut Vec<u8>) {
+        self.iter().collect::<Vec<_>>().write(field, out);
+    }
+}
