@@ -66,7 +66,7 @@ impl Flags {
                 let Report { bytes, migrations, digest, .. } = &reports[0];
                 let peak = reports
                     .iter()
-                    .filter_map(|report| report.peak_bytes)
+                    .filter_map(|report| report.peak_memory_bytes)
                     .max()
                     .map(|b| b as f64 / 1e6);
                 findings.row(json!({
@@ -88,7 +88,9 @@ impl Flags {
             }
             if let Some(python) = &self.mesa {
                 let rate = mesa(python, self.agents[0], control)?;
-                findings.row(json!({ "agents": self.agents[0], "engine": "Mesa", "agent_steps_per_second": rate }));
+                findings.row(json!({
+                    "agents": self.agents[0], "engine": "Mesa", "agent_steps_per_second": rate,
+                }));
                 findings.headline("times_mesa", several / rate);
             }
         }
@@ -100,7 +102,8 @@ impl Flags {
     fn measure(&self, agents: u32, steps: u32, control: &Control) -> Result<[Vec<Report>; 3]> {
         let scenario = |gateways| {
             format!(
-                "game = 'minesweeper'\nagents = {agents}\nsteps = {steps}\ngateways = {gateways}\nmap.obstacles = 0.0"
+                "game = 'minesweeper'\nagents = {agents}\nsteps = {steps}\ngateways = \
+                 {gateways}\nmap.obstacles = 0.0"
             )
         };
         let mut reports = [const { Vec::new() }; 3];

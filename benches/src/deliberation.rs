@@ -1,11 +1,11 @@
 //! How much longer a run takes when more agents deliberate at once.
 
-mod clients;
+mod thinkers;
 
 use clap::{Args, value_parser};
-pub(crate) use clients::Clients;
 use muster_gateway::{Control, Report, Result};
 use serde_json::json;
+pub(crate) use thinkers::Thinker;
 
 use crate::failed;
 use crate::findings::{Chart, Findings, Spread};
@@ -39,29 +39,25 @@ impl Flags {
                 ("spread_percent", "±%"),
                 ("ratio", "times one agent"),
                 ("deliberations", "deliberations"),
-                ("thinking_percent", "% of time thinking"),
                 ("rollbacks", "rollbacks"),
             ],
         );
         let mut chart = Chart::new("Time against that of one agent", "ratio");
-        let service = clients::Service::start().map_err(failed)?;
-        // In a rich field, where actions are quick, Tileworld's agents plan nearly all the time.
-        let planners = format!(
-            "game = 'tileworld'\nclock.time_model = 'cpu:{}'\nrules = {{ tiles = 12, holes = 8, depth = 3, action_time = 5, window = 5 }}",
-            1e6 / f64::from(self.milliseconds)
-        );
-        let wait = self.milliseconds.div_ceil(REQUESTS);
-        let clients = format!(
-            "game = 'clients'\nclock.time_model = 'wall:1000'\nrules = {{ port = {}, wait = {wait} }}",
-            service.port()
-        );
-        for (workload, key, scenario, many, ticks) in [
-            ("planners", "two_planners_ratio", planners, 2, 100),
-            ("waiting", "many_waiting_ratio", clients, self.waiting, 1000),
+        let service = thinkers::Service::start().map_err(failed)?;
+        // A step is a millisecond.
+        let (planners, wait) =
+            ("clock.time_model = 'cpu:1000'".into(), self.milliseconds.div_ceil(REQUESTS));
+        let clients =
+            format!("clock.time_model = 'wall:1000'\nrules.service = [{}, {wait}]", service.port());
+        for (workload, key, scenario, many) in [
+            ("planners", "two_planners_ratio", planners, 2),
+            ("waiting", "many_waiting_ratio", clients, self.waiting),
         ] {
             for sync in ["optimistic", "conservative", "blocking"] {
                 let (repeats, steps) = match (workload, sync == "blocking") {
-                    ("planners", blocking) => (if blocking { 1 } else { self.repeats }, 1000),
+                    ("planners", blocking) => {
+                        (if blocking { 1 } else { self.repeats }, self.milliseconds)
+                    }
                     // All of it would take a minute.
                     (_, true) => (1, wait),
                     _ => (self.repeats, self.milliseconds),
@@ -71,10 +67,11 @@ impl Flags {
                     crate::announce(format_args!("{workload}, {sync}, run {seed} of {repeats}"));
                     for (agents, reports) in [1, many].into_iter().zip(&mut reports) {
                         let keys = format!(
-                            "agents = {agents}\nsteps = {steps}\nseed = {seed}\ngateways = 2\nclock.sync = '{sync}'"
+                            "agents = {agents}\nsteps = {steps}\nseed = {seed}\ngateways = 2\n\
+                             clock.sync = '{sync}'"
                         );
                         reports.push(crate::play(
-                            &format!("{scenario}\n{keys}"),
+                            &format!("game = 'thinkers'\n{scenario}\n{keys}"),
                             Default::default(),
                             control,
                         )?);
@@ -87,12 +84,13 @@ impl Flags {
                     let median = |figure: &dyn Fn(&Report) -> i64| {
                         Spread::of(reports.iter().map(|r| figure(r) as f64)).median
                     };
-                    let thought = median(&|report| report.counts["ticks_deliberated"]);
                     findings.row(json!({
                         "workload": workload, "sync": sync, "agents": agents, "steps": steps,
-                        "seconds": seconds(reports).median, "spread_percent": seconds(reports).percent(), "ratio": seconds(reports).median / one,
+                        "seconds": seconds(reports).median,
+                        "spread_percent": seconds(reports).percent(),
+                        "ratio": seconds(reports).median / one,
                         "deliberations": median(&|r| r.counts["deliberations_answered"] + r.counts["deliberations_cancelled"]) as u64,
-                        "thinking_percent": 100.0 * thought / f64::from(agents) / f64::from(steps) / f64::from(ticks),
+
                         "rollbacks": median(&|report| report.rollbacks as i64) as u64,
                     }));
                 }

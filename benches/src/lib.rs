@@ -1,6 +1,9 @@
 //! Muster's benchmarks. Each checks its results, and compares within one run.
 //!
 //! They start this program again as their federates, so they run only inside the `muster` binary.
+//! The commands and their JSON keys are stable; this crate's Rust items are for that binary alone.
+
+#![doc(hidden)]
 
 mod contest;
 mod crowd;
@@ -25,7 +28,7 @@ use muster_gateway::{Catalog, Control, Error, Options, Overrides, Report, Result
 pub fn catalog() -> Catalog {
     Catalog::new()
         .game::<contest::Contest>()
-        .system::<deliberation::Clients>()
+        .system::<deliberation::Thinker>()
         .society::<timewarp::Phold>()
 }
 

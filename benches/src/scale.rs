@@ -65,7 +65,8 @@ impl Flags {
                 let sample = |_| control.check().and_then(|()| Ok(measure(size)? * 1e6));
                 let cost = Spread::of((0..self.repeats).map(sample).collect::<Result<Vec<_>>>()?);
                 findings.row(json!({
-                    "test": test, "size": size, "microseconds": cost.median, "spread_percent": cost.percent(), "per": per,
+                    "test": test, "size": size, "microseconds": cost.median,
+                    "spread_percent": cost.percent(), "per": per,
                 }));
                 chart.bar(size, "", cost);
                 medians.push(cost.median);

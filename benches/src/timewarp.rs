@@ -53,7 +53,8 @@ impl Flags {
                 crate::announce(format_args!("{workload}, run {repeat} of {repeats}"));
                 for (sync, reports) in MODES.iter().zip(&mut reports) {
                     let scenario = format!(
-                        "game = '{workload}'\nsteps = {steps}\ngateways = {gateways}\nclock.sync = '{sync}'\nrules.reasoning = {amount}"
+                        "game = '{workload}'\nsteps = {steps}\ngateways = {gateways}\nclock.sync \
+                         = '{sync}'\nrules.reasoning = {amount}"
                     );
                     reports.push(crate::play(&scenario, Default::default(), control)?);
                 }
@@ -76,9 +77,13 @@ impl Flags {
                 })
                 .median;
                 findings.row(json!({
-                    "workload": workload, "sync": sync, "seconds": seconds[mode].median, "spread_percent": seconds[mode].percent(),
-                    "times_sequential": seconds[0].median / seconds[mode].median, "events": events, "rollbacks": rollbacks[mode] as u64,
-                    "wasted_events": wasted as u64, "wasted_percent": 100.0 * wasted / (wasted + events as f64), "digest": reports[mode][0].digest,
+                    "workload": workload, "sync": sync, "seconds": seconds[mode].median,
+                    "spread_percent": seconds[mode].percent(),
+                    "times_sequential": seconds[0].median / seconds[mode].median, "events": events,
+                    "rollbacks": rollbacks[mode] as u64,
+                    "wasted_events": wasted as u64,
+                    "wasted_percent": 100.0 * wasted / (wasted + events as f64),
+                    "digest": reports[mode][0].digest,
                 }));
                 chart.bar(workload, sync, seconds[mode]);
             }

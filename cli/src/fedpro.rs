@@ -35,7 +35,7 @@ impl FedproFlags {
     pub(crate) fn serve(self, executive: &Executive) -> Result<Option<SocketAddr>> {
         let Some(mut options) = self.fedpro.map(FederateProtocol::on) else { return Ok(None) };
         if let Some(folder) = self.fom_dir {
-            options = options.fom_folder(folder);
+            options = options.fom_dir(folder);
         }
         if let Some((certificates, key)) = self.fedpro_cert.zip(self.fedpro_key) {
             options = options.tls(certificates, key);

@@ -36,7 +36,11 @@ impl Games {
                 )));
             }
         };
-        let describe = |&(name, scenario): &(&str, _)| json!({ "name": name, "about": about(scenario), "scenario": scenario });
+        let describe = |&(name, scenario): &(&str, _)| {
+            json!({
+                "name": name, "about": about(scenario), "scenario": scenario,
+            })
+        };
         terminal.print(&json!({ "games": games.iter().map(describe).collect::<Value>() }), text)
     }
 }

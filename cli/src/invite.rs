@@ -58,7 +58,10 @@ impl InviteFlag {
                     match knock(&invite, patient) {
                         Some(Ok(())) => return Ok(invite),
                         Some(Err(error))
-                            if error.kind() != ErrorKind::ConnectionFailed && !replace =>
+                            if matches!(
+                                error.kind(),
+                                ErrorKind::Unauthorized | ErrorKind::VersionMismatch
+                            ) && !replace =>
                         {
                             // A new executive binds its port just before it writes the file.
                             std::thread::sleep(4 * TICK);

@@ -20,7 +20,7 @@ const FAREWELL: Duration = Duration::from_secs(5);
 Examples:
   muster join minesweeper --invite run.invite --gateways 4 --rank 0
   muster join --invite run.invite
-  mpirun -n 4 muster join minesweeper --invite run.invite --host 0.0.0.0:0
+  mpirun -n 4 muster join minesweeper --invite run.invite --listen 0.0.0.0:0
 
 Under Slurm, Open MPI, PMI or a Kubernetes indexed job, the launcher gives the rank.")]
 pub(crate) struct Join {
@@ -33,7 +33,7 @@ pub(crate) struct Join {
     rank: Option<u32>,
     /// Have rank 0 serve the executive on this address, and write the invite
     #[arg(long, value_name = "ADDR", requires = "invite")]
-    host: Option<String>,
+    listen: Option<String>,
     /// The federation's name; runs that share an executive need different ones
     #[arg(long, value_name = "NAME", default_value = "simulation")]
     federation: String,
@@ -54,8 +54,10 @@ impl Join {
     /// Takes the scenario from the federation. A scenario holds no command, so only this program's
     /// own games and the agent program on its own command line can run.
     fn manage_agents(self, catalog: &Catalog, terminal: &Terminal) -> Result<()> {
-        if !self.overrides.is_empty() || self.host.is_some() || self.rank == Some(0) {
-            return Err(Error::Input("rank 0, --host and the scenario's flags need a GAME".into()));
+        if !self.overrides.is_empty() || self.listen.is_some() || self.rank == Some(0) {
+            return Err(Error::Input(
+                "rank 0, --listen and the scenario's flags need a GAME".into(),
+            ));
         }
         let control = terminal.control();
         let invite = self.invite.wait(self.join_timeout, false, &control)?;
@@ -104,10 +106,10 @@ impl Join {
         self.flags.carry_out(&simulation, &self.federation, terminal, |mut options, sinks| {
             options.join_timeout = self.join_timeout;
             let Some((address, path)) =
-                self.host.as_ref().zip(self.invite.path()).filter(|_| rank == 0)
+                self.listen.as_ref().zip(self.invite.path()).filter(|_| rank == 0)
             else {
                 let invite =
-                    self.invite.wait(self.join_timeout, self.host.is_some(), &options.control)?;
+                    self.invite.wait(self.join_timeout, self.listen.is_some(), &options.control)?;
                 return simulation.join(Link::Remote(&invite), rank, &options, sinks);
             };
             let executive = self.serving.start()?;

@@ -7,8 +7,8 @@ use muster_gateway::{Error, Result};
 const LAUNCHERS: [(&str, &[&str]); 5] = [
     ("OMPI_COMM_WORLD_RANK", &["OMPI_COMM_WORLD_SIZE"]),
     ("PMI_RANK", &["PMI_SIZE"]),
+    ("PMIX_RANK", &["SLURM_STEP_NUM_TASKS"]),
     ("SLURM_PROCID", &["SLURM_STEP_NUM_TASKS", "SLURM_NTASKS"]),
-    ("PMIX_RANK", &[]),
     ("JOB_COMPLETION_INDEX", &[]),
 ];
 
@@ -47,6 +47,7 @@ mod tests {
             with("SLURM_PROCID=0 OMPI_COMM_WORLD_RANK=3 OMPI_COMM_WORLD_SIZE=5"),
             Ok((3, Some(5)))
         );
+        assert_eq!(with("SLURM_PROCID=0 SLURM_NTASKS=8 PMIX_RANK=3"), Ok((3, None)));
         assert_eq!(with("PMI_RANK=1 PMI_SIZE=2"), Ok((1, Some(2))));
         assert_eq!(with("JOB_COMPLETION_INDEX=7"), Ok((7, None)));
         assert_eq!(

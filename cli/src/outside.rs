@@ -6,7 +6,7 @@ use std::time::Duration;
 use clap::Args;
 use muster_gateway::sdk::executive::Executive;
 use muster_gateway::{
-    Error, FaultPolicy, LatePolicy, Link, Outside, Result, SyncMode, TimeModel, Timing, set_pace,
+    Clock, Error, FaultPolicy, LatePolicy, Link, Outside, Result, SyncMode, TimeModel, set_pace,
 };
 
 use crate::invite::InviteFlag;
@@ -47,10 +47,12 @@ pub(crate) struct ClockFlags {
     /// Steps a second of wall time; 0 is as fast as possible
     #[arg(long, value_name = "STEPS")]
     pace: Option<f64>,
-    /// How an event-driven game keeps time: sequential, conservative, timewarp or hybrid for conversing agents; sequential, conservative, optimistic or blocking for deliberating ones
+    /// How an event-driven game keeps time: sequential, conservative, timewarp or hybrid for
+    /// conversing agents; sequential, conservative, optimistic or blocking for deliberating ones
     #[arg(long, value_name = "MODE")]
     sync: Option<SyncMode>,
-    /// When outside actions and deliberations take effect: lockstep, arrival, constant:STEPS, or wall:, cpu: or work: and steps a unit
+    /// When outside actions and deliberations take effect: lockstep, arrival, constant:STEPS, or
+    /// wall:, cpu: or work: and steps a unit
     #[arg(long, value_name = "MODEL")]
     time_model: Option<TimeModel>,
     /// The window of safety for actions that are taken on arrival
@@ -67,12 +69,12 @@ fn late_policy(text: &str) -> Result<(String, LatePolicy), String> {
 }
 
 impl ClockFlags {
-    pub(crate) fn timing(self) -> Timing {
-        let mut timing = Timing::default();
-        (timing.pace, timing.time_model, timing.window) = (self.pace, self.time_model, self.window);
-        timing.sync = self.sync;
-        timing.late.extend(self.late);
-        timing
+    pub(crate) fn clock(self) -> Clock {
+        let mut clock = Clock::default();
+        (clock.pace, clock.time_model, clock.window) = (self.pace, self.time_model, self.window);
+        clock.sync = self.sync;
+        clock.late.extend(self.late);
+        clock
     }
 }
 

@@ -66,7 +66,7 @@ impl GameFlags {
             (self.seed, self.gateways, self.set);
         (overrides.arbiter, overrides.placement) = (self.arbiter, self.placement);
         overrides.files.extend(self.scen.map(|path| ("scen".into(), path)));
-        overrides.timing = self.clock.timing();
+        overrides.clock = self.clock.clock();
         catalog.load(game, &overrides).map(Arc::new)
     }
 }
@@ -132,7 +132,7 @@ impl RunFlags {
     ) -> Result<()> {
         let mut options = Options::default();
         options.checkpoints =
-            self.checkpoint.map(|folder| Checkpoints { folder, every: self.checkpoint_every });
+            self.checkpoint.map(|folder| Checkpoints::new(folder, self.checkpoint_every));
         (options.resume, options.threads) = (self.resume, self.threads.into());
         (options.control, options.child_environment) = (terminal.control(), terminal.environment());
 
@@ -216,7 +216,7 @@ impl Run {
                     return simulation.run_reference(&options, sinks);
                 }
                 let executive: Arc<Executive> = self.serving.start()?;
-                if simulation.scenario().timing.pace.is_some_and(|pace| pace > 0.0) {
+                if simulation.scenario().clock.pace.is_some_and(|pace| pace > 0.0) {
                     take_pace_from_stdin(Arc::downgrade(&executive), options.federation.clone());
                 }
                 match self.transport {

@@ -17,7 +17,7 @@ pub(crate) const GUESTS_WAIT: std::time::Duration = std::time::Duration::from_se
 /// Opens a recording, and says so if it was cut off.
 pub(crate) fn open(path: &Path) -> Result<Recording> {
     let recording = Recording::open(path)?;
-    if !recording.is_whole() {
+    if recording.is_cut_off() {
         let (name, step) = (path.display(), recording.last_step());
         tracing::warn!("{name} was cut off; it opens up to its last whole chunk, at step {step}");
     }
@@ -120,7 +120,7 @@ impl Replay {
             }
             export(&mut recording, path)?;
         }
-        let (recorded, whole) = (recording.report()?, recording.is_whole());
+        let (recorded, whole) = (recording.report()?, !recording.is_cut_off());
         if let Some(report) =
             recorded.filter(|report| report.arbiter == muster_gateway::Arbiter::Ownership)
         {
@@ -202,7 +202,10 @@ impl Diff {
                 }
             }
         };
-        let json = json!({ "same": difference.is_none(), "first_step": first, "steps_equal": step - first, "difference": difference });
+        let json = json!({
+            "same": difference.is_none(), "first_step": first, "steps_equal": step - first,
+            "difference": difference,
+        });
         match difference {
             None => terminal.print(
                 &json,

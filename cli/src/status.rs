@@ -20,7 +20,12 @@ pub(crate) struct Status {
 impl Status {
     pub(crate) fn execute(self, terminal: &Terminal) -> Result<()> {
         let status = Connection::open(&self.invite.read()?)?.status()?;
-        terminal.print(&json!({ "federations": status.federations.iter().map(federation_json).collect::<Value>() }), &status)
+        terminal.print(
+            &json!({
+                "federations": status.federations.iter().map(federation_json).collect::<Value>(),
+            }),
+            &status,
+        )
     }
 }
 
@@ -31,7 +36,7 @@ pub(crate) fn federation_json(f: &FederationStatus) -> Value {
     };
     let federate = |f: &FederateStatus| {
         json!({
-            "name": f.name, "type": f.federate_type, "time": number(f.time),
+            "name": f.name, "federate_type": f.federate_type, "time": number(f.time),
             "requested": f.requested.map(number), "lookahead": f.lookahead.map(number),
             "constrained": f.constrained, "waiting_for": f.waiting_for,
             "sent_ahead": f.sent_ahead, "queued": f.queued, "unread_bytes": f.unread_bytes,

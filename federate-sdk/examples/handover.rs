@@ -15,7 +15,8 @@ const SECTOR: std::ops::Range<u64> = 40..1000;
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let invite = Invite::read(std::env::args().nth(1).ok_or("usage: handover INVITE")?)?;
-    let join = Join::existing("handover", "rust").module(Module::new("sectors").dimension("east", SECTOR.end));
+    let join = Join::existing("handover", "rust")
+        .module(Module::new("sectors").dimension("east", SECTOR.end));
     let mut federate = Connection::open(&invite)?.join(join)?;
     let model = federate.model().clone();
     let class = model.object_class("BaseEntity.PhysicalEntity.Platform.Aircraft")?;
@@ -44,7 +45,12 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
                 }
                 Callback::OwnershipAcquired(object, ..) => {
                     println!("{step}: took over");
-                    federate.set_attribute_delivery(object, [spatial], Some(Order::Timestamp), None)?;
+                    federate.set_attribute_delivery(
+                        object,
+                        [spatial],
+                        Some(Order::Timestamp),
+                        None,
+                    )?;
                     flying = Some(object);
                 }
                 Callback::Interaction { .. } => return Err("a retracted collision came".into()),

@@ -161,7 +161,7 @@ impl Channel {
 
     /// Ends the link. Every later call fails with the same error.
     pub(crate) fn fail(&mut self, why: Error) -> Error {
-        self.transport.close(&why);
+        self.transport.close(&why, &self.driver);
         let why = match why.kind() {
             ErrorKind::NotConnected => why.context(format_args!("lost {}", self.peer)),
             _ => why,
@@ -173,7 +173,8 @@ impl Channel {
 impl Drop for Channel {
     fn drop(&mut self) {
         if self.broken.is_none() {
-            self.transport.close(&ErrorKind::NotConnected.error("it left without resigning"));
+            self.transport
+                .close(&ErrorKind::NotConnected.error("it left without resigning"), &self.driver);
         }
     }
 }

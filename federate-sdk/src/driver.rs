@@ -27,6 +27,8 @@ struct Shared {
     summoned: AtomicBool,
     stopping: AtomicBool,
     relieved: Notify,
+    /// What must be done before the runtime goes.
+    last_task: std::sync::Mutex<Option<tokio::task::JoinHandle<()>>>,
 }
 
 pub(crate) struct Driver {
@@ -49,6 +51,7 @@ impl Driver {
             summoned: AtomicBool::new(true),
             stopping: AtomicBool::new(false),
             relieved: Notify::new(),
+            last_task: None.into(),
         });
         let kept = shared.clone();
         let spawn = || std::thread::Builder::new().name("keeper".into()).spawn(move || kept.keep());
@@ -68,6 +71,14 @@ impl Driver {
         let outcome = self.shared.runtime().block_on(future);
         self.shared.visits.fetch_add(1, SeqCst);
         outcome
+    }
+
+    /// Starts a task that dropping the driver waits for. Only the first such task runs.
+    pub(crate) fn finish_with(&self, task: impl Future<Output = ()> + Send + 'static) {
+        if let Ok(mut last) = self.shared.last_task.lock() {
+            last.get_or_insert_with(|| self.handle().spawn(task));
+        }
+        self.hand_over();
     }
 
     /// Has the keeper drive at once, because the caller leaves with bytes still to be sent.
@@ -101,8 +112,12 @@ impl Shared {
                 std::thread::park_timeout(PATIENCE);
             }
         }
-        // Lets the packet that closes the connection leave.
+        let last_task = self.last_task.lock().ok().and_then(|mut last| last.take());
         self.runtime().block_on(async {
+            if let Some(task) = last_task {
+                _ = task.await;
+            }
+            // Lets the packet that closes the connection leave.
             for _ in 0..4 {
                 tokio::task::yield_now().await;
             }

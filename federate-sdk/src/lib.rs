@@ -79,10 +79,12 @@ pub use federate::{Federate, Interaction, NewObject};
 #[cfg(feature = "embedded")]
 pub use muster_executive as executive;
 pub use muster_fom as fom;
+#[doc(hidden)]
+pub use muster_protocol::text;
 pub use muster_protocol::wire::{Audience, Subject};
 pub use muster_protocol::{
     Advance, Advisory, Attribute, AttributeSet, Blob, Callback, Dimension, Envelope, Error,
     ErrorKind, Extent, FederateHandle, FederateStatus, FederationStatus, InteractionClass, Invite,
     LossPolicy, MessageId, Object, ObjectClass, Order, Owner, Parameter, Receipt, Region,
-    ResignAction, Result, Secret, Status, SyncPointStatus, Time, TimeKind, Transport, Values, text,
+    ResignAction, Result, Secret, Status, SyncPointStatus, Time, TimeKind, Transport, Values,
 };

@@ -93,6 +93,17 @@ impl QuicLink {
         }
     }
 
+    /// Closes once what was written has arrived, or after a moment. While stream data waits for the
+    /// congestion window, quinn holds the packet with the reason back too.
+    pub(crate) fn close(&mut self, why: Error) -> impl Future<Output = ()> + Send + use<> {
+        _ = self.send.finish();
+        let (arrived, connection) = (self.send.stopped(), self.connection.clone());
+        async move {
+            _ = tokio::time::timeout(quic::PARTING, arrived).await;
+            quic::close(&connection, &why);
+        }
+    }
+
     /// Sends a frame as a datagram, if it fits in one.
     pub(crate) fn send_datagram(&self, frame: &[u8]) -> bool {
         self.connection.send_datagram(bytes::Bytes::copy_from_slice(frame)).is_ok()

@@ -1,7 +1,7 @@
 //! The two ways to reach an executive, behind one interface.
 
 use muster_protocol::frame::Decoder;
-use muster_protocol::{Error, Result, quic};
+use muster_protocol::{Error, Result};
 
 use crate::quic::QuicLink;
 
@@ -44,9 +44,9 @@ impl Transport {
         matches!(self, Self::Quic(link) if link.send_datagram(frame))
     }
 
-    pub(crate) fn close(&self, why: &Error) {
+    pub(crate) fn close(&mut self, why: &Error, driver: &crate::driver::Driver) {
         match self {
-            Self::Quic(link) => quic::close(&link.connection, why),
+            Self::Quic(link) => driver.finish_with(link.close(why.clone())),
             #[cfg(feature = "embedded")]
             Self::Embedded(link) => link.close(why),
         }

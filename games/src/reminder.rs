@@ -167,7 +167,7 @@ impl Game for Reminder {
         let mut senses = Senses::default();
         senses.focus = &["medicine", "meal"];
         if let Person::Resident { facing, .. } = agent.state {
-            (senses.range, senses.facing, senses.occluded) = (4, Some(facing), true);
+            (senses.radius, senses.facing, senses.occluded) = (4, Some(facing), true);
             (senses.bandwidth, senses.every) = (1, 2);
         }
         senses
@@ -177,7 +177,7 @@ impl Game for Reminder {
         let chores =
             view.noticed(&self.senses(view.me())).into_iter().filter_map(|thing| match thing {
                 Noticed::Item(item) => Some((item.reference(), item.value.clone())),
-                Noticed::Agent(_) => None,
+                _ => None,
             });
         Percept {
             who: view.me().id(),

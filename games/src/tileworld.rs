@@ -19,10 +19,11 @@ use muster_gateway::{Cell, Result, Scenario, Tally};
 use serde::{Deserialize, Serialize};
 
 const COMMANDS: Port<(AgentId, Command)> = Port::new("commands");
-const REPLIES: Port<(AgentId, Reply)> = Port::new("replies");
+/// The field has one for each agent.
+const REPLIES: Port<Reply> = Port::new("replies");
 const HOLES_GONE: Port<Cell> = Port::new("holes gone");
 
-/// Every agent hears every reply, and the field is saved and hashed whole in each transition.
+/// The field is saved and hashed whole in each transition.
 const MOST_AGENTS: u32 = 256;
 const MOST_CELLS: u32 = 1 << 16;
 const DIRECTIONS: [(i32, i32); 4] = [(0, -1), (1, 0), (0, 1), (-1, 0)];
@@ -103,10 +104,11 @@ impl System for Tileworld {
         let (field, bodies) = field::Field::new(rules, scenario, agents);
         let field = builder.atomic(Builder::ROOT, field);
         for (id, body) in (0..).zip(bodies) {
-            let agent = builder.atomic(Builder::ROOT, agent::Agent::new(id, body, rules));
+            let agent = builder
+                .atomic(Builder::ROOT, agent::Agent::new(id, body, rules, planner::budget(agents)));
             builder.host(agent, id);
             builder.couple(Builder::ROOT, (agent, COMMANDS), (field, COMMANDS));
-            builder.couple(Builder::ROOT, (field, REPLIES), (agent, REPLIES));
+            builder.couple(Builder::ROOT, (field, REPLIES.numbered(id)), (agent, REPLIES));
             builder.couple(Builder::ROOT, (field, HOLES_GONE), (agent, HOLES_GONE));
         }
         Ok(())

@@ -2,13 +2,17 @@
 
 use std::sync::Arc;
 
+use muster_gateway::devs::{
+    Atomic, Builder, Context, Deliberation, Effort, Inputs, Outputs, Port, System,
+};
 use muster_gateway::sdk::executive::Executive;
 use muster_gateway::society::{Post, Society, Turn};
 use muster_gateway::{Catalog, Check, Looks, Options, Report, Result, Scenario, Simulation};
 use serde::{Deserialize, Serialize};
 
 fn load(text: &str) -> Arc<Simulation> {
-    let catalog = muster_games::catalog().unlisted(Catalog::new().society::<Gossip>());
+    let catalog =
+        muster_games::catalog().unlisted(Catalog::new().society::<Gossip>().system::<Debater>());
     Arc::new(catalog.parse("test.toml", text, &Default::default()).unwrap())
 }
 
@@ -38,7 +42,8 @@ fn the_market_commits_one_history_in_every_mode_on_one_to_five_gateways() {
     for gateways in 1..=5 {
         let placement = ["strips", "scattered"][gateways % 2];
         let market = format!(
-            "game = 'market'\nseed = {gateways}\nsteps = 250\nplacement = '{placement}'\nrules = {{ latency = {}, reasoning = 500 }}",
+            "game = 'market'\nseed = {gateways}\nsteps = 250\nplacement = '{placement}'\nrules = \
+             {{ latency = {}, reasoning = 500 }}",
             1 + gateways % 3
         );
         let expected = reference(&market);
@@ -68,6 +73,16 @@ fn the_markets_own_scenario_has_over_2000_messages() {
     );
 }
 
+/// Now and then takes a while, by no seed.
+fn dawdle() {
+    let luck = std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), 0);
+    std::thread::sleep(std::time::Duration::from_micros(if luck.is_multiple_of(16) {
+        luck / 16 % 3000
+    } else {
+        0
+    }));
+}
+
 #[derive(Clone, Serialize, Deserialize)]
 struct Rumour(u64);
 
@@ -91,12 +106,7 @@ impl Society for Gossip {
     }
 
     fn handle(&self, own: &mut Rumour, turn: Turn<u64>, post: &mut Post<u64>) {
-        let luck = std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), 0);
-        std::thread::sleep(std::time::Duration::from_micros(if luck.is_multiple_of(16) {
-            luck / 16 % 3000
-        } else {
-            0
-        }));
+        dawdle();
         own.0 = own.0.wrapping_mul(31).wrapping_add(post.message().content.unwrap_or(0));
         post.wait((own.0 % 3) as u32);
         match turn {
@@ -148,6 +158,95 @@ fn tileworld_has_one_history_in_every_mode_on_one_two_and_four_gateways() {
             "{sync} on {gateways}"
         );
         assert_eq!(report.rollbacks > 0, sync == "optimistic");
+    }
+}
+
+const FLOOR: Port<u64> = Port::new("floor");
+
+/// It thinks, speaks, and sometimes starts to think anew when another speaks.
+#[derive(Clone, Serialize, Deserialize)]
+struct Debater {
+    opinion: u64,
+    speaks: bool,
+}
+
+impl Deliberation for Rumour {
+    const KIND: &str = "rumour";
+    type Answer = u64;
+
+    fn think(self, effort: &mut Effort) -> u64 {
+        (0..self.0 % 13).inspect(|_| dawdle()).take_while(|_| effort.spend(1)).for_each(drop);
+        self.0 / 13
+    }
+}
+
+impl Atomic for Debater {
+    const KIND: &str = "debater";
+
+    fn time_advance(&self, _: u64) -> Option<u64> {
+        self.speaks.then_some(self.opinion % 2)
+    }
+
+    fn output(&self, outputs: &mut Outputs) {
+        outputs.send(FLOOR, &self.opinion);
+    }
+
+    fn internal(&mut self, context: &mut Context<'_>) {
+        (self.speaks, self.opinion) = (false, self.opinion ^ u64::from(context.dice().roll()));
+        context.deliberate(Rumour(self.opinion));
+    }
+
+    fn external(&mut self, inputs: &Inputs, context: &mut Context<'_>) {
+        let answer = inputs.answer::<Rumour>();
+        self.opinion = inputs
+            .on(FLOOR)
+            .chain(answer)
+            .fold(self.opinion, |own, heard| own.wrapping_mul(31) ^ heard);
+        self.speaks |= answer.is_some();
+        if !self.speaks && self.opinion.is_multiple_of(5) {
+            context.deliberate(Rumour(self.opinion));
+        }
+    }
+}
+
+impl System for Debater {
+    const NAME: &str = "debate";
+    const SCENARIO: &str = "game = 'debate'\nsteps = 80\nclock.time_model = 'work:1'";
+
+    fn build(_: &Scenario, builder: &mut Builder) -> Result<()> {
+        builder.deliberation::<Rumour>();
+        let all: Vec<_> = (0..5)
+            .map(|opinion| builder.atomic(Builder::ROOT, Self { opinion, speaks: true }))
+            .collect();
+        for (number, &debater) in (0..).zip(&all) {
+            builder.host(debater, number);
+            all.iter()
+                .for_each(|other| builder.couple(Builder::ROOT, (debater, FLOOR), (*other, FLOOR)));
+        }
+        Ok(())
+    }
+}
+
+#[test]
+fn the_timing_of_threads_never_changes_a_counted_history() {
+    for seed in 1..=4 {
+        let expected = reference(&format!("game = 'debate'\nseed = {seed}"));
+        assert!(
+            expected.counts["deliberations_cancelled"] > 5
+                && expected.counts["deliberations_answered"] > 20,
+            "{expected}"
+        );
+        for (gateways, sync) in
+            [(1, "optimistic"), (2, "optimistic"), (4, "optimistic"), (4, "conservative")]
+        {
+            let report = run(
+                &format!(
+                    "game = 'debate'\nseed = {seed}\ngateways = {gateways}\nclock.sync = '{sync}'"
+                ),
+                seed == 4,
+            );
+            assert_eq!(report.digest, expected.digest, "{sync} on {gateways}, seed {seed}");
+        }
     }
 }
 

@@ -25,7 +25,7 @@ pub(crate) trait Engine: Send + Sync {
     ) -> Result<Summary>;
 
     /// Checks the whole result, and completes its figures.
-    fn conclude(&self, summary: &mut Summary) -> Result<()>;
+    fn conclude(&self, summary: &mut Summary) -> Result<(), String>;
 
     /// Refuses what it does not support.
     fn check_options(&self, options: &Options) -> Result<()>;

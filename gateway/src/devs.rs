@@ -87,7 +87,7 @@ use crate::catalog::{Engine, FrameSink, Script};
 use crate::error::fail;
 use crate::report::Summary;
 use crate::run::{Role, Session};
-use crate::{Control, Error, Options, Result, Scenario, SyncMode, Tally, TimeModel};
+use crate::{Control, Options, Result, Scenario, SyncMode, Tally, TimeModel};
 
 /// A game made of DEVS models.
 pub trait System: 'static {
@@ -125,7 +125,7 @@ impl Devs {
     pub(crate) fn new<S: System>(scenario: &Scenario) -> Result<Self> {
         use SyncMode::{Blocking, Conservative, Optimistic, Sequential};
         let sync = scenario.sync_among(&[Optimistic, Conservative, Sequential, Blocking])?;
-        let (ticks, time_model) = (u64::from(S::TICKS.max(1)), scenario.timing.model());
+        let (ticks, time_model) = (u64::from(S::TICKS.max(1)), scenario.clock.model());
         let most = i64::MAX as u64 / 2 / gateway::STAMPS_A_TICK / ticks;
         if scenario.steps > most {
             return Err(scenario
@@ -135,6 +135,10 @@ impl Devs {
             return Err(
                 scenario.error("clock", "the time model `cpu` is not supported on this system")
             );
+        }
+        if time_model == TimeModel::Arrival && scenario.clock.paced().is_none() {
+            let why = "the time model `arrival` needs a pace, or the world would outrun every deliberation";
+            return Err(scenario.error("clock", why));
         }
         let mut blueprint = Builder::new();
         S::build(scenario, &mut blueprint)?;
@@ -174,11 +178,10 @@ impl Engine for Devs {
         reference::play(self, control, script, frames)
     }
 
-    fn conclude(&self, summary: &mut Summary) -> Result<()> {
+    fn conclude(&self, summary: &mut Summary) -> Result<(), String> {
         summary.sync = Some(self.sync);
         summary.caveat = summary.caveat.take().or(self.time_model.caveat());
-        let checked = (self.check)(&mut summary.tally);
-        checked.map_err(|why| Error::Failed(format!("{} broke its own rules: {why}", self.name)))
+        (self.check)(&mut summary.tally)
     }
 
     fn check_options(&self, options: &Options) -> Result<()> {

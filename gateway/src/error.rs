@@ -59,6 +59,7 @@ impl From<muster_resolver::Error> for Error {
     }
 }
 
+#[doc(hidden)]
 impl From<postcard::Error> for Error {
     fn from(error: postcard::Error) -> Self {
         Self::Failed(format!("the game's data does not survive the wire: {error}"))

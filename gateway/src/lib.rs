@@ -35,12 +35,12 @@ pub use map::{Cell, Map};
 pub use muster_federate_sdk as sdk;
 pub use muster_resolver as resolver;
 pub use outside::{FaultPolicy, Outside};
-pub use recording::{Recorder, Recording, StepFigures};
+pub use recording::{Recorder, Recording, StepSummary};
 pub use report::{ItemCounts, MapSize, OutsideCounts, Report, Tally};
 pub use run::{
     Check, Checkpoints, Control, FEDERATE_COMMAND, Link, Observer, Options, Trace, set_pace,
 };
 pub use scenario::{
-    Arbiter, LatePolicy, Overrides, Placement, Scenario, SyncMode, TimeModel, Timing,
+    Arbiter, Clock, LatePolicy, Overrides, Placement, Scenario, SyncMode, TimeModel,
 };
 pub use stepped::{Agent, Claims, Data, Environment, Game, Item, ItemRef, Noticed, Senses, View};

@@ -72,7 +72,7 @@ struct Packed {
 
 impl Map {
     /// The most cells that a map may have.
-    pub const MAX_CELLS: u64 = 1 << 28;
+    pub(crate) const MAX_CELLS: u64 = 1 << 28;
 
     pub(crate) fn check_size(width: u64, height: u64) -> Result<(), String> {
         match width.saturating_mul(height) {

@@ -4,7 +4,7 @@
 //! |---|---|---|---|
 //! | 1 | `header` | JSON | the format's version, the federation's name, and any scenario |
 //! | 2 | `frame` | postcard | a [`Frame`] a step |
-//! | 3 | `figures` | JSON | a [`StepFigures`] a step |
+//! | 3 | `figures` | JSON | a [`StepSummary`] a step |
 //! | 4 | `status` | JSON | who waits for whom, a few times a second |
 //! | 5 | `event` | JSON | each callback, when the federation is not a game |
 //! | 6 | `report` | JSON | the [`Report`](crate::Report), when the run ended well |
@@ -44,7 +44,7 @@ struct Header {
 /// The figures of one step.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
-pub struct StepFigures {
+pub struct StepSummary {
     /// The step.
     pub step: u64,
     /// Its conflicts.
@@ -57,7 +57,7 @@ pub struct StepFigures {
     pub figures: BTreeMap<String, i64>,
 }
 
-impl From<&Frame> for StepFigures {
+impl From<&Frame> for StepSummary {
     fn from(frame: &Frame) -> Self {
         let Frame { step, conflicts, rollbacks, seconds, .. } = *frame;
         let figures = frame.figures.iter().map(|(name, value)| (name.into(), value)).collect();

@@ -155,6 +155,7 @@ impl Summary {
 
 /// The size of a map.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct MapSize {
     /// Columns.
     pub width: u32,
@@ -217,7 +218,7 @@ pub struct Report {
     /// The bytes that they took, as a stereotype and differences.
     pub item_bytes_sent: u64,
     /// The peak memory of the federates' processes added up, when each had its own, on Linux.
-    pub peak_bytes: Option<u64>,
+    pub peak_memory_bytes: Option<u64>,
 }
 
 impl Report {
@@ -250,7 +251,7 @@ impl Report {
                 .is_none_or(|counts| counts.late_actions + counts.faults == 0),
             item_bytes_in_full: summary.item_bytes[0],
             item_bytes_sent: summary.item_bytes[1],
-            peak_bytes: None,
+            peak_memory_bytes: None,
         }
     }
 }

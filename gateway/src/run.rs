@@ -34,6 +34,7 @@ use crate::{Error, Frame, Recording, Report, Result, Simulation, Sink};
 
 /// How a federate reaches its executive.
 #[derive(Clone, Copy)]
+#[non_exhaustive]
 pub enum Link<'a> {
     /// It is in this process.
     Embedded(&'a Executive),
@@ -211,7 +212,9 @@ impl Simulation {
     }
 
     pub(crate) fn report(&self, mut summary: Summary) -> Result<Report> {
-        self.engine.conclude(&mut summary)?;
+        if let Err(why) = self.engine.conclude(&mut summary) {
+            fail!(Failed, "{} broke its own rules: {why}", self.scenario.game);
+        }
         Ok(Report::new(&self.scenario, summary))
     }
 }

@@ -1,17 +1,17 @@
 //! Everything that decides a history: the game, its rules, the map and the seed.
 
+mod clock;
 mod file;
-mod timing;
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::str::FromStr;
 use std::sync::Arc;
 
+pub use clock::{Clock, LatePolicy, SyncMode, TimeModel};
 pub(crate) use file::Draft;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-pub use timing::{LatePolicy, SyncMode, TimeModel, Timing};
 
 use crate::fingerprint::fingerprint;
 use crate::{Error, Map, Result};
@@ -105,7 +105,7 @@ pub struct Overrides {
     /// The placement.
     pub placement: Option<Placement>,
     /// Keys of `[clock]`.
-    pub timing: Timing,
+    pub clock: Clock,
     /// Keys of `[rules]` with TOML values. A bare word is taken as a string.
     pub rules: Vec<(String, String)>,
     /// Keys of `[files]` with paths.
@@ -131,7 +131,7 @@ pub struct Scenario {
     /// Which gateway hosts which agent.
     pub placement: Placement,
     /// The pace, and the timing of outside agents.
-    pub timing: Timing,
+    pub clock: Clock,
     /// The map.
     pub map: Arc<Map>,
     /// Every rule, as a TOML value.
@@ -194,7 +194,7 @@ impl Scenario {
     /// The mode of an event-driven game, which is the first of its `modes` unless set. It also
     /// refuses the keys that only stepped games have.
     pub(crate) fn sync_among(&self, modes: &[SyncMode]) -> Result<SyncMode> {
-        let (game, sync) = (&self.game, self.timing.sync.unwrap_or(modes[0]));
+        let (game, sync) = (&self.game, self.clock.sync.unwrap_or(modes[0]));
         if !modes.contains(&sync) {
             let modes = modes.iter().map(SyncMode::to_string).collect::<Vec<_>>().join(", ");
             return Err(self.error(
@@ -208,7 +208,7 @@ impl Scenario {
                 format_args!("{game} is event-driven, and has no other arbiter"),
             ));
         }
-        if self.timing.window.is_some() || !self.timing.late.is_empty() {
+        if self.clock.window.is_some() || !self.clock.late.is_empty() {
             return Err(
                 self.error("clock", format_args!("{game} is event-driven, so no action is late"))
             );
@@ -228,7 +228,7 @@ impl Scenario {
             ("seed".into(), self.seed.to_string()),
             ("agents".into(), self.agents.map_or("the default".into(), |count| count.to_string())),
             ("arbiter".into(), self.arbiter.to_string()),
-            ("time-model".into(), self.timing.model().to_string()),
+            ("time-model".into(), self.clock.model().to_string()),
             ("map".into(), format!("{width}x{height}, hash {hash:016x}")),
             ("files".into(), format!("hash {:016x}", fingerprint(&self.files))),
         ];

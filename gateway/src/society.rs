@@ -67,7 +67,7 @@ use crate::error::fail;
 use crate::report::Summary;
 use crate::run::{Role, Session};
 use crate::{
-    Cell, Control, Data, Error, Looks, Map, Options, Placement, Result, Scenario, SyncMode, Tally,
+    Cell, Control, Data, Looks, Map, Options, Placement, Result, Scenario, SyncMode, Tally,
 };
 
 /// A game whose agents exchange timestamped messages. Its time is counted in steps.
@@ -134,7 +134,7 @@ impl<S: Society> Conversing<S> {
     pub(crate) fn new(scenario: &Scenario) -> Result<Self> {
         use SyncMode::{Conservative, Hybrid, Sequential, TimeWarp};
         let sync = scenario.sync_among(&[Hybrid, TimeWarp, Conservative, Sequential])?;
-        if scenario.timing.time_model.is_some() {
+        if scenario.clock.time_model.is_some() {
             return Err(scenario.error("clock", "this game has no use for a time model"));
         }
         let society = S::new(scenario)?;
@@ -172,10 +172,9 @@ impl<S: Society> Engine for Conversing<S> {
         reference::play(self, control, frames)
     }
 
-    fn conclude(&self, summary: &mut Summary) -> Result<()> {
+    fn conclude(&self, summary: &mut Summary) -> Result<(), String> {
         summary.sync = Some(self.sync);
-        let checked = self.society.conclude(&mut summary.tally);
-        checked.map_err(|why| Error::Failed(format!("{} broke its own rules: {why}", S::NAME)))
+        self.society.conclude(&mut summary.tally)
     }
 
     fn check_options(&self, options: &Options) -> Result<()> {

@@ -31,7 +31,7 @@ use crate::catalog::{Engine, FrameSink, Script};
 use crate::error::fail;
 use crate::report::Summary;
 use crate::run::{Role, Session};
-use crate::{Arbiter, Control, Error, Map, Result, Scenario};
+use crate::{Arbiter, Control, Map, Result, Scenario};
 
 /// What a digest is made of.
 #[derive(serde::Serialize)]
@@ -57,7 +57,7 @@ pub(crate) struct Stepped<G> {
 
 impl<G: Game> Stepped<G> {
     pub(crate) fn new(scenario: &Scenario) -> Result<Self> {
-        if scenario.timing.sync.is_some() {
+        if scenario.clock.sync.is_some() {
             let why = format_args!("{} goes step by step, and has no other mode", G::NAME);
             return Err(scenario.error("clock.sync", why));
         }
@@ -118,11 +118,10 @@ impl<G: Game> Engine for Stepped<G> {
         federation_time.saturating_sub(1)
     }
 
-    fn conclude(&self, summary: &mut Summary) -> Result<()> {
+    fn conclude(&self, summary: &mut Summary) -> Result<(), String> {
         if self.arbiter == Arbiter::Ownership {
             summary.caveat = Some("ownership goes by the order in which requests arrive".into());
         }
-        let checked = self.game.conclude(&mut summary.tally, summary.items.unwrap_or_default());
-        checked.map_err(|why| Error::Failed(format!("{} broke its own rules: {why}", G::NAME)))
+        self.game.conclude(&mut summary.tally, summary.items.unwrap_or_default())
     }
 }

@@ -75,6 +75,7 @@ impl Resolver {
     }
 
     /// Whether [`all_or_nothing`](Self::all_or_nothing) was set.
+    #[doc(hidden)]
     pub fn is_all_or_nothing(&self) -> bool {
         self.bundle_depth.is_some()
     }
@@ -109,6 +110,7 @@ impl Resolver {
     }
 
     /// The names of the kinds whose rule does not simply pick one winner.
+    #[doc(hidden)]
     pub fn shared_kinds(&self) -> impl Iterator<Item = &str> {
         self.entries().filter(|entry| entry.scope != Scope::Exclusive).map(|entry| &*entry.name)
     }

@@ -54,7 +54,12 @@ pub(super) fn within(frame: &Frame, window: &Window) -> Value {
     let refused = lost
         .iter()
         .filter(|(claim, _)| claim.verdict.was_refused() && marked.insert(&claim.resource));
-    let conflict = |(claim, place): &(&ClaimFrame, Cell)| json!({ "place": place, "winner": claim.verdict.winner.and_then(|id| agent(frame, id)).map(|winner| winner.cell) });
+    let conflict = |(claim, place): &(&ClaimFrame, Cell)| {
+        json!({
+            "place": place,
+            "winner": claim.verdict.winner.and_then(|id| agent(frame, id)).map(|winner| winner.cell),
+        })
+    };
     let message = |&(from, to): &(u32, u32)| {
         let (from, to) = (agent(frame, from)?.cell, agent(frame, to)?.cell);
         (view.contains(from) || view.contains(to)).then_some([from.x, from.y, to.x, to.y])
@@ -62,12 +67,18 @@ pub(super) fn within(frame: &Frame, window: &Window) -> Value {
     let clocks = frame.clocks.iter().filter_map(|clock| {
         Some((clock, agent(frame, clock.agent).filter(|own| view.contains(own.cell))?))
     });
-    let clock = |(clock, agent): (&AgentClock, &AgentFrame)| json!({ "agent": clock.agent, "time": clock.time, "rollbacks": clock.rollbacks, "gateway": agent.gateway });
+    let clock = |(clock, agent): (&AgentClock, &AgentFrame)| {
+        json!({
+            "agent": clock.agent, "time": clock.time, "rollbacks": clock.rollbacks,
+            "gateway": agent.gateway,
+        })
+    };
     json!({
         "messages": frame.messages.iter().filter_map(message).take(MOST_MARKS).flatten().collect::<Value>(),
         "clocks": clocks.take(MOST_CLOCKS).map(clock).collect::<Value>(),
         "output": frame.output.iter().take(MOST_LINES).collect::<Vec<_>>(),
-        "step": frame.step, "population": frame.agents.len(), "looks": frame.looks, "radius": frame.sensor_radius,
+        "step": frame.step, "population": frame.agents.len(), "looks": frame.looks,
+        "radius": frame.sensor_radius,
         "agents": visible.iter().filter(|_| !crowded).flat_map(row).collect::<Value>(),
         "density": crowded.then(|| density(&visible, view)),
         "items": items.flat_map(|item| [item.cell.x, item.cell.y, item.look.into()]).collect::<Value>(),
@@ -103,7 +114,12 @@ fn details(frame: &Frame, me: &AgentFrame) -> Value {
     let items = frame.items.iter().filter(|item| near(item.cell));
     let items =
         items.map(|item| json!({ "label": label(item.look), "id": item.id, "cell": item.cell }));
-    let claim = |claim: &ClaimFrame| json!({ "resource": claim.resource, "won": claim.verdict.won(), "reason": claim.verdict.reason, "winner": claim.verdict.winner });
+    let claim = |claim: &ClaimFrame| {
+        json!({
+            "resource": claim.resource, "won": claim.verdict.won(), "reason": claim.verdict.reason,
+            "winner": claim.verdict.winner,
+        })
+    };
     json!({
         "id": me.id, "label": label(me.look), "cell": me.cell, "priority": me.priority, "gateway": me.gateway,
         "sees": agents.chain(items).take(50).collect::<Value>(),

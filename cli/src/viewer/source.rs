@@ -6,7 +6,7 @@ use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use muster_gateway::sdk::FederationStatus;
-use muster_gateway::{Frame, Recording, Report, Result, Scenario, Sink, StepFigures};
+use muster_gateway::{Frame, Recording, Report, Result, Scenario, Sink, StepSummary};
 use serde_json::{Value, json};
 
 /// Agents, claims and items in the frames that a live viewer keeps.
@@ -43,7 +43,7 @@ struct Series {
 }
 
 struct Point {
-    last: StepFigures,
+    last: StepSummary,
     count: u64,
     conflicts: u64,
     rollbacks: u64,
@@ -61,7 +61,7 @@ impl Point {
 }
 
 impl Series {
-    fn add(&mut self, figures: StepFigures) {
+    fn add(&mut self, figures: StepSummary) {
         let point = Point {
             count: 1,
             conflicts: figures.conflicts,
@@ -128,10 +128,11 @@ impl Source {
         let (state, scenario) = (lock(&self.0.state), self.0.scenario.as_ref());
         json!({
             "federation": self.0.federation, "running": state.running, "digest": state.digest,
-            "cutOff": self.0.recording.as_ref().is_some_and(|recording| !lock(recording).is_whole()),
+            "cutOff": self.0.recording.as_ref().is_some_and(|recording| lock(recording).is_cut_off()),
             "first": state.steps.map(|steps| steps.0), "last": state.steps.map(|steps| steps.1),
             "game": scenario.map(|s| json!({
-                "name": s.game, "seed": s.seed.to_string(), "gateways": s.gateways, "arbiter": s.arbiter, "sync": s.timing.sync, "steps": s.steps,
+                "name": s.game, "seed": s.seed.to_string(), "gateways": s.gateways,
+                "arbiter": s.arbiter, "sync": s.clock.sync, "steps": s.steps,
             })),
         })
     }
@@ -143,7 +144,11 @@ impl Source {
     pub(super) fn series(&self) -> Value {
         let point = |Point { last, count, conflicts, rollbacks, seconds }: &Point| {
             let steps = *count as f64;
-            json!({ "step": last.step, "conflicts": *conflicts as f64 / steps, "rollbacks": *rollbacks as f64 / steps, "seconds": seconds / steps, "figures": last.figures })
+            json!({
+                "step": last.step, "conflicts": *conflicts as f64 / steps,
+                "rollbacks": *rollbacks as f64 / steps, "seconds": seconds / steps,
+                "figures": last.figures,
+            })
         };
         lock(&self.0.state).series.points.iter().map(point).collect()
     }
@@ -175,7 +180,7 @@ impl Source {
 
 impl Sink for Source {
     fn frame(&mut self, frame: &Frame) -> Result<()> {
-        let (frame, figures) = (Arc::new(frame.clone()), StepFigures::from(frame));
+        let (frame, figures) = (Arc::new(frame.clone()), StepSummary::from(frame));
         let mut state = lock(&self.0.state);
         state.entities += size(&frame);
         while state.entities > KEPT_ENTITIES

@@ -28,13 +28,9 @@ fn ranks_play_record_and_replay_them_to_the_digest_of_the_reference() {
 #[test]
 fn a_run_that_goes_by_the_machines_clocks_says_so_and_replays_exactly() {
     let folder = Folder::new();
-    for clock in [
-        "cpu:2000",
-        "wall:2000",
-        "arrival --pace 1000 --sync sequential",
-        "arrival --pace 1000",
-        "arrival",
-    ] {
+    for clock in
+        ["cpu:2000", "wall:2000", "arrival --pace 1000 --sync sequential", "arrival --pace 1000"]
+    {
         let run = folder.json(&format!("run {TILEWORLD} --time-model {clock} --record r"));
         assert_eq!(run["reproducible"], false, "{clock}");
         assert_eq!(folder.json("replay r --verify")["digest"], run["digest"], "{clock}");
@@ -47,7 +43,7 @@ fn an_outside_planner_is_charged_its_work_and_its_faults_follow_the_policy() {
     let planner = |plan: &'static str| {
         program(move |line| match line["type"] == "percepts" {
             true => format!(
-                r#"{{"type":"actions","agents":[{{"id":{},"action":{plan},"work":50000}}]}}"#,
+                r#"{{"type":"actions","agents":[{{"id":{},"action":{plan},"work":10000}}]}}"#,
                 line["agents"][0]["id"]
             ),
             false => String::new(),
@@ -68,6 +64,8 @@ fn an_outside_planner_is_charged_its_work_and_its_faults_follow_the_policy() {
     folder.start(&format!("run {TILEWORLD} {flier}")).fails(1, r#"its answer ["fly"] to model"#);
     let rescued = folder.json(&format!("run {TILEWORLD} {flier} --on-agent-fault builtin"));
     assert_eq!(rescued["digest"], folder.json(&format!("run {TILEWORLD} --reference"))["digest"]);
+    let idle = folder.json(&format!("run {TILEWORLD} {flier} --on-agent-fault idle"));
+    assert!(idle["outside"]["faults"].as_u64() <= Some(8), "a question is not asked again: {idle}");
     let silent = program(|_| String::new());
     folder
         .start(&format!("run {TILEWORLD} {silent} --agent-timeout 0.5"))

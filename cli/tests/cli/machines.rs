@@ -172,7 +172,7 @@ fn one_mpirun_line_runs_a_federation() {
     ]);
     let mut run = folder.spawn(
         &mut mpirun,
-        "join minesweeper --steps 80 --invite invite --host 127.0.0.1:0 --json",
+        "join minesweeper --steps 80 --invite invite --listen 127.0.0.1:0 --json",
     );
     assert_eq!(run.code(), Some(0), "{}", run.stderr());
     let expected = folder.json("run minesweeper --steps 80 --reference");

@@ -10,6 +10,7 @@ mod events;
 #[cfg(target_os = "linux")]
 mod faults;
 mod fedpro;
+mod golden;
 mod harness;
 #[cfg(target_os = "linux")]
 mod machines;

@@ -39,7 +39,11 @@ fn each(line: &Value, answer: impl Fn(&Value) -> Value) -> String {
         answer["id"] = agent["id"].clone();
         answer
     };
-    json!({ "type": "actions", "agents": line["agents"].as_array().unwrap().iter().map(with_id).collect::<Value>() }).to_string()
+    json!({
+        "type": "actions",
+        "agents": line["agents"].as_array().unwrap().iter().map(with_id).collect::<Value>(),
+    })
+    .to_string()
 }
 
 /// Steps to the first empty neighbour, and reports its roll as work.
@@ -222,7 +226,9 @@ fn the_three_late_policies_give_andersons_three_outcomes() {
         let mut run =
             python(&folder, "catcher.py", &format!("catch --pace 10 --late {policy} --log debug"));
         let report = run.json();
-        let expected = json!({ "caught_by_first": first, "caught_by_second": 1 - first, "grabs_at_empty_air": air });
+        let expected = json!({
+            "caught_by_first": first, "caught_by_second": 1 - first, "grabs_at_empty_air": air,
+        });
         assert_eq!(
             (&report["figures"], &report["outside"]["late_actions"]),
             (&expected, &json!(1 - first)),

@@ -60,8 +60,10 @@ fn a_launcher_gives_the_ranks_and_rank_0_hosts_despite_a_stale_invite() {
     let ranks = [2, 1, 0].map(|rank| {
         let mut command = Command::new(MUSTER);
         command.env("SLURM_PROCID", rank.to_string()).env("SLURM_NTASKS", "3");
-        folder
-            .spawn(&mut command, &format!("join {GAME} --invite invite --host 127.0.0.1:0 --json"))
+        folder.spawn(
+            &mut command,
+            &format!("join {GAME} --invite invite --listen 127.0.0.1:0 --json"),
+        )
     });
     for mut rank in ranks {
         let report = rank.json();

@@ -87,6 +87,5 @@ impl Federate {
     /// stop, this is how one member's failure ends the run everywhere.
     pub fn abort(&mut self, reason: &str) {
         self.channel.fail(ErrorKind::FederateLost.error(reason));
-        self.channel.driver.hand_over();
     }
 }

@@ -61,7 +61,7 @@ impl Interaction {
     }
 
     /// Only for subscriptions that overlap an extent, which needs no region.
-    pub fn within(self, extent: Extent) -> Self {
+    pub fn within_extent(self, extent: Extent) -> Self {
         Self { address: Address::Extent(Box::new(extent)), ..self }
     }
 

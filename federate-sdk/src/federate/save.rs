@@ -22,7 +22,8 @@ pub(super) fn check_uninterrupted(callback: &Callback) -> Result<()> {
 }
 
 /// Federation save and restore. `advance_to`, `synchronize` and `enable_time` cannot take part, so
-/// they fail when one begins, and leave its callback and their own request in place. Each federate keeps its own state where it likes. The executive
+/// they fail when one begins, and leave its callback and their own request in place. Each federate
+/// keeps its own state where it likes. The executive
 /// keeps the RTI's in memory, for as long as it runs.
 impl Federate {
     /// Starts a save. Every member gets [`SaveInitiated`](crate::Callback::SaveInitiated).

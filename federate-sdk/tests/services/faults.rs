@@ -23,7 +23,12 @@ on_both_transports! {
     fn a_federation_that_stops_on_loss_tells_everybody_the_name_and_the_reason(world) {
         let strict = federation().on_loss(LossPolicy::Stop);
         let [mut a, mut b] = ["a", "b"].map(|name| world.connect().join(Join::or_create(strict.clone(), name)).unwrap());
+        // The reason must get through behind more than the congestion window holds.
+        b.publish_interaction(NOISE)?;
+        b.send(noise(&"x".repeat(4 << 20)), Envelope::now())?;
+        b.flush()?;
         b.abort("its disk is full");
+        drop(b);
         let error = a.synchronize("never").unwrap_err();
         assert_eq!(error.kind(), ErrorKind::FederateLost);
         assert_eq!(error.message(), r#"federate "b" was lost: its disk is full"#);

@@ -128,6 +128,11 @@ on_both_transports! {
         a.confirm()?;
         assert_eq!([owner.heard(), spy.heard()], [["noise psst"], ["noise psst"]]);
         assert_eq!(other.heard(), NOTHING);
+        spy.unsubscribe_directed(VEHICLE, NOISE)?;
+        spy.confirm()?;
+        a.send(noise("again").directed_at(object), Envelope::now())?;
+        a.confirm()?;
+        assert_eq!(spy.heard(), NOTHING);
     }
 
     fn best_effort_messages_arrive_and_say_so(world) {

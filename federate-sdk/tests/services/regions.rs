@@ -34,7 +34,7 @@ on_both_transports! {
         let [mut a] = world.peers(["a"]);
         let (mut watcher, _) = watcher(&world, span(0..10))?;
         let before = watcher.traffic().bytes_received;
-        a.send(noise(&"x".repeat(10_000)).within(span(10..20)), Envelope::now())?;
+        a.send(noise(&"x".repeat(10_000)).within_extent(span(10..20)), Envelope::now())?;
         a.confirm()?;
         assert_eq!(watcher.heard(), NOTHING);
         assert!(watcher.traffic().bytes_received - before < 100);

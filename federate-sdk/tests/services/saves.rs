@@ -61,6 +61,18 @@ on_both_transports! {
         assert_eq!(b.refusal(), ErrorKind::SaveNotInitiated);
     }
 
+    fn a_save_and_a_restore_can_be_aborted(world) {
+        let mut alone = world.peers(["a"]);
+        save(&mut alone, "kept")?;
+        let [a] = &mut alone;
+        a.request_save("dropped")?;
+        a.abort_save()?;
+        assert!(a.heard()[1].contains("it was aborted"));
+        a.request_restore("kept")?;
+        a.abort_restore()?;
+        assert!(a.heard()[1].contains("it was aborted"));
+    }
+
     fn calls_on_their_way_when_a_save_begins_happen_after_it_and_after_its_restore(world) {
         let [mut a, mut b] = world.timed(["a", "b"], 1);
         a.request_save("race")?;

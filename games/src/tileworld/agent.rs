@@ -14,6 +14,7 @@ use super::{Body, COMMANDS, Command, HOLES_GONE, REPLIES, Reply, Thing, Tileworl
 pub(super) struct Agent {
     id: AgentId,
     rules: Tileworld,
+    most_states: u32,
     body: Body,
     /// The holes that its plan or its deliberation is for.
     goals: Vec<Cell>,
@@ -24,9 +25,18 @@ pub(super) struct Agent {
 }
 
 impl Agent {
-    pub(super) fn new(id: AgentId, body: Body, rules: Tileworld) -> Self {
+    pub(super) fn new(id: AgentId, body: Body, rules: Tileworld, most_states: u32) -> Self {
         let next = Some((0, Command::Scan));
-        Self { id, rules, body, goals: Vec::new(), plan: VecDeque::new(), next, thinking: false }
+        Self {
+            id,
+            rules,
+            most_states,
+            body,
+            goals: Vec::new(),
+            plan: VecDeque::new(),
+            next,
+            thinking: false,
+        }
     }
 
     fn go_on(&mut self, now: u64) {
@@ -45,6 +55,7 @@ impl Agent {
                 return context.deliberate(Problem {
                     body,
                     tank: self.rules.fuel,
+                    most_states: self.most_states,
                     goals: self.goals.clone(),
                     cells,
                 });
@@ -79,16 +90,12 @@ impl Atomic for Agent {
         if let Some(plan) = inputs.answer::<Problem>() {
             self.plan = plan.into();
             // With nothing to gain in view, it looks elsewhere, as long as it has fuel to spare.
-            if self.plan.is_empty() && self.body.fuel > self.rules.fuel / 2 {
+            if self.plan.is_empty() && self.body.fuel >= self.rules.fuel / 2 {
                 self.plan.push_back(Command::Step(context.dice().below(4) as u8));
             }
             self.go_on(context.now());
         }
-        let id = self.id;
-        inputs
-            .on(REPLIES)
-            .filter(|(agent, _)| *agent == id)
-            .for_each(|(_, reply)| self.hear(reply, context));
+        inputs.on(REPLIES).for_each(|reply| self.hear(reply, context));
         if inputs.on(HOLES_GONE).any(|hole| self.goals.contains(&hole)) {
             (self.goals, self.plan) = Default::default();
             if context.is_deliberating() || self.next.is_some() {
@@ -101,7 +108,7 @@ impl Atomic for Agent {
 
     fn show(&self, picture: &mut Picture<'_>) {
         let look = match (self.thinking, self.body.carrying) {
-            (true, _) => Look::new(Shape::Ring, "planning agent"),
+            (true, _) => Look::new(Shape::Star, "planning agent"),
             (_, Some(_)) => Look::new(Shape::Marked, "agent with a tile"),
             _ => Look::new(Shape::Disc, "agent"),
         };

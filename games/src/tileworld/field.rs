@@ -178,7 +178,9 @@ impl Atomic for Field {
     }
 
     fn output(&self, outputs: &mut Outputs) {
-        self.replies.iter().for_each(|reply| outputs.send(REPLIES, reply));
+        self.replies
+            .iter()
+            .for_each(|(agent, reply)| outputs.send(REPLIES.numbered(*agent), reply));
         self.holes_gone.iter().for_each(|cell| outputs.send(HOLES_GONE, cell));
     }
 
@@ -206,7 +208,7 @@ impl Atomic for Field {
                 Thing::Tile { .. } => Look::new(Shape::Diamond, "tile"),
                 Thing::Hole { .. } => Look::new(Shape::Ring, "hole"),
                 Thing::Obstacle => Look::new(Shape::Square, "obstacle"),
-                Thing::Station => Look::new(Shape::Star, "fuel station"),
+                Thing::Station => Look::new(Shape::Marked, "fuel station"),
             };
             picture.item(self.map.index(*cell).unwrap_or(0) as u64, *cell, look);
         }

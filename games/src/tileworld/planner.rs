@@ -8,14 +8,19 @@ use serde::{Deserialize, Serialize};
 use super::{Body, Command, DIRECTIONS, Thing, score};
 
 pub(super) const GOALS: usize = 2;
-/// The search ends here with the best plan so far, which bounds its memory.
-const MOST_STATES: usize = 2_000_000;
 const MOST_TILES: usize = 32;
+
+/// The states that each of so many agents may search. All may search at once, so this bounds memory.
+pub(super) fn budget(agents: u32) -> u32 {
+    8_000_000 / agents.max(4)
+}
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Problem {
     pub body: Body,
     pub tank: u16,
+    /// The search ends here, with the best plan so far.
+    pub most_states: u32,
     pub goals: Vec<Cell>,
     /// The cells in view that can be walked on, with what lies there.
     pub cells: Vec<(Cell, Option<Thing>)>,
@@ -127,9 +132,10 @@ impl Deliberation for Problem {
         let state = State { place: start as u32, carrying, ..State::default() };
         let mut nodes = vec![Node { state, fuel, before: 0, command: Command::Scan }];
         let (mut seen, mut best, mut at) = (FxHashSet::from_iter([state]), 0, 0);
+        let stranded = fuel < places[start].reserve;
         // Points come first, and then not being left with a low tank.
         let merit = |node: &Node| (node.state.score, node.fuel >= self.tank / 2);
-        while at < nodes.len() && nodes.len() < MOST_STATES && effort.spend(1) {
+        while at < nodes.len() && nodes.len() < self.most_states as usize && effort.spend(1) {
             let Node { state, fuel, .. } = nodes[at];
             let place = &places[state.place as usize];
             if merit(&nodes[at]) > merit(&nodes[best]) {
@@ -137,7 +143,7 @@ impl Deliberation for Problem {
             }
             let step = |(way, next): (u8, Option<u32>)| {
                 let (next, fuel) = (next?, fuel.checked_sub(1)?);
-                (fuel >= places[next as usize].reserve).then_some((
+                (fuel >= places[next as usize].reserve || stranded).then_some((
                     Command::Step(way),
                     State { place: next, ..state },
                     fuel,

@@ -13,6 +13,7 @@ use crate::{Cell, ClaimFrame, Dice};
 /// instant is over, and reach no further than the model's own coupled model.
 pub struct Context<'a> {
     pub(super) id: ModelId,
+    pub(super) within: ModelId,
     pub(super) elapsed: u64,
     pub(super) dice: Dice,
     pub(super) life: &'a mut Life,
@@ -42,7 +43,7 @@ impl Context<'_> {
 
     /// The coupled model that it is in.
     pub fn parent(&self) -> ModelId {
-        self.structure.parent(self.id).unwrap_or(Builder::ROOT)
+        self.within
     }
 
     /// Random numbers that depend only on the seed, the model and how many transitions it has made.
@@ -83,11 +84,28 @@ impl Context<'_> {
     /// Adds a model to its coupled model, on its own gateway.
     pub fn create<A: Atomic>(&mut self, model: A) -> ModelId {
         self.check_kind(A::KIND);
+        // A panic in this is caught here, and would not be later.
+        model.time_advance(self.now());
+        let id = self.beget(false);
+        self.round.born.push((id, Box::new(model)));
+        id
+    }
+
+    /// Adds a coupled model to its coupled model. Within `fill`, [`parent`](Self::parent) is the
+    /// new one, so what is created and coupled there goes into it.
+    pub fn create_coupled(&mut self, fill: impl FnOnce(&mut Self)) -> ModelId {
+        let (id, outer) = (self.beget(true), self.within);
+        self.within = id;
+        fill(self);
+        self.within = outer;
+        id
+    }
+
+    fn beget(&mut self, is_coupled: bool) -> ModelId {
         self.life.offspring += 1;
         // The top bit keeps it apart from the ids that the builder counts out.
         let id = ModelId(fingerprint(&(self.id, self.life.offspring)) | 1 << 63);
-        self.round.born.push((id, Box::new(model)));
-        self.ask(Change::Create(id), []);
+        self.ask(Change::Create { id, parent: self.within, is_coupled }, []);
         id
     }
 

@@ -25,6 +25,7 @@ pub(super) const STAMPS_A_TICK: u64 = 1_000_000;
 
 /// How often a gateway that waits for its deliberations listens for the others'.
 const GLANCE: Duration = Duration::from_millis(1);
+const NOTE_BYTES: usize = 1 << 20;
 const STALL_REPORT: Duration = Duration::from_secs(10);
 
 #[derive(Default, Serialize, Deserialize)]
@@ -78,22 +79,19 @@ impl Gateway<'_, '_> {
         self.world.observed = self.session.observed;
 
         let straggler = if optimistic { None } else { self.wait_until_safe(time)? };
-        let mut notes: Vec<_> = (0..hosts).map(|_| Note { straggler, ..Note::default() }).collect();
-        if straggler.is_none() && time <= end {
-            for parcel in self.world.outputs(time)? {
-                notes[self.world.rank_of(parcel.to).unwrap_or(0) as usize].parcels.push(parcel);
-            }
-        }
-        let own = std::mem::take(&mut notes[self.rank as usize]);
-        let needed = (0..)
-            .zip(notes)
-            .filter(|(_, note)| note.straggler.is_some() || !note.parcels.is_empty());
-        let heard = merge(own, self.trade(needed.map(|(rank, note)| (Some(rank), note)))?);
+        let mut round = Round::at(time);
+        let parcels = match straggler {
+            None if time <= end => self.world.outputs(&mut round),
+            _ => Vec::new(),
+        };
+        let (own, mut notes) = self.address(parcels);
+        notes.extend(straggler.map(|_| (None, Note { straggler, ..Note::default() })));
+        let heard = merge(Note { parcels: own, straggler, ..Note::default() }, self.trade(notes)?);
         if heard.straggler.is_some() || time > end {
             return Ok(heard.straggler);
         }
 
-        let round = self.world.transitions(time, heard.parcels, optimistic);
+        self.world.transitions(&mut round, heard.parcels, optimistic);
         let straggler = if optimistic { self.wait_until_safe(time)? } else { None };
         let next_step = self.session.wants_every_step().then_some((time / ticks + 1) * ticks);
         let next = self.world.next(&round).into_iter().chain(next_step).min();
@@ -111,6 +109,27 @@ impl Gateway<'_, '_> {
         }
         self.session.options.control.reached(time / ticks);
         Ok(Some(next))
+    }
+
+    /// Returns the parcels for models here, and notes with the others.
+    fn address(&self, parcels: Vec<Parcel>) -> (Vec<Parcel>, Vec<(Option<u32>, Note)>) {
+        let (mut own, mut notes) = (Vec::new(), Vec::new());
+        // The note that is being filled for each rank, and its bytes.
+        let mut open = rustc_hash::FxHashMap::<_, (usize, usize)>::default();
+        for parcel in parcels {
+            let Some(rank) = self.world.rank_of(parcel.to).filter(|rank| *rank != self.rank) else {
+                own.push(parcel);
+                continue;
+            };
+            let (at, bytes) = open.entry(rank).or_insert((0, NOTE_BYTES));
+            if *bytes >= NOTE_BYTES {
+                (*at, *bytes) = (notes.len(), 0);
+                notes.push((Some(rank), Note::default()));
+            }
+            *bytes += size_of::<Parcel>() + parcel.value.len();
+            notes[*at].1.parcels.push(parcel);
+        }
+        (own, notes)
     }
 
     fn commit(&mut self, round: Round, changes: Vec<(ModelId, Change)>) -> Result<()> {
@@ -156,14 +175,10 @@ impl Gateway<'_, '_> {
             if straggler.is_some() {
                 return self.give_up().map(|()| straggler);
             }
-            let thinker = match time_model {
-                TimeModel::Arrival => self
-                    .thinkers
-                    .any()
-                    .filter(|_| time > end && clock.is_none())
-                    .map(|model| (model, POLL)),
-                _ => self.thinkers.holding_up(time.min(end)),
-            };
+            let thinker = self
+                .thinkers
+                .holding_up(time.min(end))
+                .filter(|_| time_model != TimeModel::Arrival);
             let early = self.session.time_until(time.min(end) as f64 / ticks as f64);
             let Some(longest) = thinker.map(|(_, longest)| longest).or(early) else {
                 return Ok(None);

@@ -69,7 +69,9 @@ pub enum Yield<V> {
 }
 
 /// What it costs to go from one site to another. Within a site, a call takes one tick.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
 pub struct Links {
     /// The ticks that any packet takes.
     pub latency: u32,

@@ -38,6 +38,11 @@ impl<T> Port<T> {
         }
         Self { id, name, carries: PhantomData }
     }
+
+    /// One of a row of ports with this name, such as one for each agent.
+    pub fn numbered(self, number: u32) -> Self {
+        Self { id: fingerprint(&(self.id, number)), ..self }
+    }
 }
 
 impl<T> Clone for Port<T> {
@@ -88,7 +93,9 @@ pub trait Deliberation: Data {
     /// What it comes to.
     type Answer: Data;
 
-    /// Thinks. Call [`Effort::spend`] often, and return anything once that says to stop.
+    /// Thinks. Call [`Effort::spend`] often, and return anything once that says to stop. Under a
+    /// constant time model it must also end by itself, since the reference and the blocking
+    /// simulator think it through before anything can cancel it.
     fn think(self, effort: &mut Effort) -> Self::Answer;
 }
 

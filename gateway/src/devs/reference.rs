@@ -37,7 +37,9 @@ pub(super) fn play(
             else {
                 break;
             };
-            let round = world.transitions(time, world.outputs(time)?, false);
+            let mut round = Round::at(time);
+            let parcels = world.outputs(&mut round);
+            world.transitions(&mut round, parcels, false);
             let touched = world.commit(round, Vec::new())?.touched;
             for model in touched.into_iter().filter(|_| script.is_none()) {
                 think(engine, &mut world, model, control);

@@ -31,7 +31,7 @@ impl Coupling {
 /// What a model asks of the structure.
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) enum Change {
-    Create(ModelId),
+    Create { id: ModelId, parent: ModelId, is_coupled: bool },
     ApplyTo(ModelId),
     Admit(ModelId),
     Couple(Coupling),
@@ -43,7 +43,7 @@ impl Change {
     /// The changes of one instant take effect by this, and then by who asked.
     fn phase(&self) -> u8 {
         match self {
-            Self::Create(_) => 0,
+            Self::Create { .. } => 0,
             Self::ApplyTo(_) => 1,
             Self::Admit(_) => 2,
             Self::Couple(_) | Self::Decouple(_) => 3,
@@ -145,7 +145,9 @@ impl Structure {
         let mut upheaval = Upheaval::default();
         for (actor, within, host, change) in changes {
             match change {
-                Change::Create(id) => _ = self.add(id, within, actor, false),
+                Change::Create { id, parent, is_coupled } => {
+                    _ = self.add(id, parent, actor, is_coupled)
+                }
                 Change::ApplyTo(other) => {
                     self.nodes.entry(actor).and_modify(|node| node.applied_to = Some(other));
                 }

@@ -112,6 +112,7 @@ impl Atomic for Doer {
     }
 
     fn output(&self, outputs: &mut Outputs) {
+        assert!(self.due != Some(10) || self.deed != "rely", "its answer comes sooner");
         if self.due == Some(10) && ["move", "knock"].contains(&&*self.deed) {
             outputs.send(KNOCK, &self.ids[0]);
         }
@@ -128,6 +129,17 @@ impl Atomic for Doer {
             "loop" => {}
             _ if context.now() == 0 => context.deliberate(Ponder(self.work)),
             "create" => _ = context.create(Stone { active: true, ..Stone::default() }),
+            "nest" | "cut" => {
+                let nest = context.create_coupled(|inside| {
+                    let stone = inside.create(Stone::default());
+                    inside.couple((inside.parent(), IN), (stone, IN));
+                });
+                let spark = context.create(Stone { active: true, ..Stone::default() });
+                context.couple((spark, OUT), (nest, IN));
+                if self.deed == "cut" {
+                    context.decouple((spark, OUT), (nest, IN));
+                }
+            }
             "delete" => context.delete(stone),
             "move" => context.apply_to(porter),
             "turn" => context.turn_into(Stone { external: 50, ..Stone::default() }),
@@ -246,6 +258,7 @@ fn changes_of_structure_stand_when_the_deliberation_takes_longer() {
     let figure =
         |deed, name: &str| run(deed, "rules.work = 20").unwrap().figures.get(name).copied();
     assert_eq!(figure("create", "internal"), Some(1));
+    assert_eq!(["nest", "cut"].map(|deed| figure(deed, "internal")), [Some(2), Some(1)]);
     assert_eq!(figure("delete", "external"), None);
     assert_eq!(figure("turn", "external"), Some(7 + 50 + 1), "the answer finds a stone");
     assert_eq!(figure("knock", "parent"), Some(1), "nobody is moved against its will");
@@ -291,5 +304,8 @@ fn a_models_mistakes_are_named() {
         "tick 10, model 5 (doer): it cannot change model 4, which is in another coupled model"
     );
     assert_eq!(error("loop"), "time stands still at tick 0: model 5 is active after 100000 rounds");
-    assert!(run("meddle", "rules.work = 5").is_ok(), "a mistake that is undone was never made");
+    assert_eq!(error("rely"), "tick 10, model 5 (doer): it panicked");
+    for deed in ["meddle", "rely"] {
+        assert!(run(deed, "rules.work = 5").is_ok(), "a mistake that is undone was never made");
+    }
 }

@@ -45,6 +45,8 @@ pub(super) struct Thinkers<'a> {
     /// `None` also once it has failed.
     program: Option<Program>,
     last_id: u32,
+    /// The serial of each model's deliberation that a fault has left without an answer.
+    given_up: BTreeMap<ModelId, u64>,
     counts: OutsideCounts,
 }
 
@@ -57,7 +59,7 @@ impl<'a> Thinkers<'a> {
         let (outside, control) =
             (session.options.outside.as_ref(), session.options.control.clone());
         let program = outside.map(|outside| Program::greet(outside, session, rank)).transpose()?;
-        let (running, finished, counts) = Default::default();
+        let (running, finished, given_up, counts) = Default::default();
         Ok(Self {
             engine,
             control,
@@ -67,6 +69,7 @@ impl<'a> Thinkers<'a> {
             outside,
             program,
             last_id: 0,
+            given_up,
             counts,
         })
     }
@@ -77,9 +80,12 @@ impl<'a> Thinkers<'a> {
 
     /// Starts or cancels, so that a model has this deliberation running and no other.
     pub(super) fn align(&mut self, model: ModelId, wanted: Option<&Thought>) -> Result<()> {
-        if self.running.get(&model).map(|own| own.thought.serial) == wanted.map(|own| own.serial) {
+        let current =
+            self.running.get(&model).map(|own| &own.thought.serial).or(self.given_up.get(&model));
+        if current == wanted.map(|own| &own.serial) {
             return Ok(());
         }
+        self.given_up.remove(&model);
         if let Some((id, _)) = self.running.remove(&model).and_then(|running| running.outside) {
             self.tell(&json!({ "type": "cancel", "agents": [{ "id": id }] }))?;
         }
@@ -106,6 +112,7 @@ impl<'a> Thinkers<'a> {
     /// Thinks on a new thread, unless an outside program's fault is to leave the model idle.
     fn think_here(&mut self, model: ModelId, thought: Thought) -> Result<()> {
         if self.outside.is_some_and(|outside| outside.on_fault == FaultPolicy::Idle) {
+            self.given_up.insert(model, thought.serial);
             return Ok(());
         }
         let (thinker, gauge) = (

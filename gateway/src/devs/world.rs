@@ -117,6 +117,25 @@ pub(super) struct World<'a> {
     pub summary: Summary,
 }
 
+impl Round {
+    pub(super) fn at(time: u64) -> Self {
+        Self { time, ..Self::default() }
+    }
+
+    /// Runs a model's own code, and keeps the first fault.
+    fn guard(
+        &mut self,
+        (id, kind): (ModelId, &str),
+        code: impl FnOnce(&mut Self) -> Result<(), String>,
+    ) {
+        let outcome = catch_unwind(AssertUnwindSafe(|| code(self)));
+        if let Err(why) = outcome.unwrap_or_else(|_| Err("it panicked".into())) {
+            self.fault
+                .get_or_insert(Error::Failed(format!("tick {}, {id} ({kind}): {why}", self.time)));
+        }
+    }
+}
+
 impl Slot {
     fn new(model: Box<dyn Model>, now: u64) -> Self {
         let next = model.ticks_left(now).map(|ticks| now.saturating_add(ticks));
@@ -197,27 +216,31 @@ impl<'a> World<'a> {
         self.schedule.iter().take_while(move |(next, _)| *next <= time).map(|(_, id)| *id)
     }
 
-    pub(super) fn outputs(&self, time: u64) -> Result<Vec<Parcel>> {
+    pub(super) fn outputs(&self, round: &mut Round) -> Vec<Parcel> {
         let mut parcels = Vec::new();
-        for from in self.imminent(time) {
-            let mut outputs = Outputs(Ok(Vec::new()));
-            self.slots[&from].model.emit(&mut outputs);
-            for (port, value) in outputs.0? {
-                self.structure.route((from, port), |to, port| {
-                    parcels.push(Parcel { to, from, port, value: value.clone() })
-                });
-            }
+        for (from, model) in self.imminent(round.time).map(|id| (id, &self.slots[&id].model)) {
+            round.guard((from, model.kind()), |_| {
+                let mut outputs = Outputs(Ok(Vec::new()));
+                model.emit(&mut outputs);
+                for (port, value) in outputs.0.map_err(|error| error.to_string())? {
+                    self.structure.route((from, port), |to, port| {
+                        parcels.push(Parcel { to, from, port, value: value.clone() })
+                    });
+                }
+                Ok(())
+            });
         }
-        Ok(parcels)
+        parcels
     }
 
     /// Makes the transitions of an instant, with `saving` if they may have to be undone.
     pub(super) fn transitions(
         &mut self,
-        time: u64,
+        round: &mut Round,
         mut parcels: Vec<Parcel>,
         saving: bool,
-    ) -> Round {
+    ) {
+        let time = round.time;
         let mut active: BTreeMap<_, Option<Inputs>> =
             self.imminent(time).map(|id| (id, None)).collect();
         parcels.sort_by_key(|parcel| parcel.from);
@@ -227,7 +250,6 @@ impl<'a> World<'a> {
         for answer in self.answers.values().filter(|answer| answer.time == time) {
             active.entry(answer.model).or_default().get_or_insert_default();
         }
-        let mut round = Round { time, ..Round::default() };
         for (id, inputs) in active {
             let Some(mut slot) = self.take(id) else { continue };
             if saving {
@@ -235,19 +257,12 @@ impl<'a> World<'a> {
                     .saved
                     .push((id, Slot { model: slot.model.duplicate(), life: slot.life.clone() }));
             }
-            let (kind, transition) =
-                (slot.model.kind(), || self.transition(id, &mut slot, inputs, &mut round));
-            let made = catch_unwind(AssertUnwindSafe(transition))
-                .unwrap_or_else(|_| Err("it panicked".into()));
-            if let Err(why) = made {
-                round
-                    .fault
-                    .get_or_insert(Error::Failed(format!("tick {time}, {id} ({kind}): {why}")));
-            }
+            round.guard((id, slot.model.kind()), |round| {
+                self.transition(id, &mut slot, inputs, round)
+            });
             round.touched.push(id);
             self.put(id, slot);
         }
-        round
     }
 
     fn transition(
@@ -278,6 +293,7 @@ impl<'a> World<'a> {
         life.transitions += 1;
         let mut context = Context {
             id,
+            within: self.structure.parent(id).unwrap_or(super::Builder::ROOT),
             elapsed: time - life.last,
             dice: Dice::new(self.engine.seed, id.0, life.transitions),
             life,
@@ -307,7 +323,7 @@ impl<'a> World<'a> {
         self.frame.rollbacks += u64::from(self.observed && !round.saved.is_empty());
         for (_, change) in &round.changes {
             match change {
-                Change::Create(_) => self.summary.counts.add("creations_undone", 1),
+                Change::Create { .. } => self.summary.counts.add("creations_undone", 1),
                 Change::Delete(_) => self.summary.counts.add("deletions_undone", 1),
                 Change::Admit(_) => self.summary.counts.add("moves_undone", 1),
                 _ => {}

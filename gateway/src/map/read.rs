@@ -98,7 +98,8 @@ fn from_lines<'a>(
         {
             fail!(
                 Input,
-                "{name}:{number}: {letter:?} in column {column} is neither ground (. G S) nor an obstacle (@ O T W #)"
+                "{name}:{number}: {letter:?} in column {column} is neither ground (. G S) nor an \
+                 obstacle (@ O T W #)"
             );
         }
         if count == height {

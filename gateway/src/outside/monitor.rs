@@ -10,7 +10,7 @@ use std::time::Duration;
 use muster_resolver::AgentId;
 
 use super::protocol::{Answer, Mishap};
-use crate::{LatePolicy, TimeModel, Timing};
+use crate::{Clock, LatePolicy, TimeModel};
 
 /// The clocks that a time model can go by.
 #[derive(Clone, Copy, Default)]
@@ -37,14 +37,14 @@ pub(crate) struct Placed<P> {
 }
 
 pub(crate) struct Monitor<P> {
-    timing: Timing,
+    clock: Clock,
     model: TimeModel,
     thinking: BTreeMap<AgentId, Thought<P>>,
 }
 
 impl<P> Monitor<P> {
-    pub(crate) fn new(timing: &Timing) -> Self {
-        Self { timing: timing.clone(), model: timing.model(), thinking: BTreeMap::new() }
+    pub(crate) fn new(clock: &Clock) -> Self {
+        Self { clock: clock.clone(), model: clock.model(), thinking: BTreeMap::new() }
     }
 
     pub(crate) fn model(&self) -> TimeModel {
@@ -97,12 +97,12 @@ impl<P> Monitor<P> {
         let thought = self.thinking.remove(&answer.id)?;
         let stamp = thought.step.max(answer.at.unwrap_or(0));
         let due = match self.model {
-            TimeModel::Arrival => stamp.saturating_add(self.timing.window.unwrap_or(0).into()),
+            TimeModel::Arrival => stamp.saturating_add(self.clock.window.unwrap_or(0).into()),
             _ => self.earliest(&thought, now).max(stamp).max(step),
         };
         // To do nothing is never late.
         let mishap = (due < step && answer.action.is_some()).then(|| {
-            match self.timing.late_policy(&answer.kind()) {
+            match self.clock.late_policy(&answer.kind()) {
                 LatePolicy::Void => Mishap::Void,
                 _ => Mishap::Late,
             }

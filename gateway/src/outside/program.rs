@@ -54,12 +54,13 @@ impl Program {
     ) -> crate::Result<Self> {
         let mut program = Self::start(outside).map_err(Error::Input)?;
         let (scenario, began) = (session.scenario, Instant::now());
-        let time_model = scenario.timing.model();
+        let time_model = scenario.clock.model();
         if matches!(time_model, TimeModel::Cpu(_)) && program.cpu_time().is_none() {
             fail!(Input, "the time model `cpu` is supported only for a child process on Linux");
         }
         let hello = json!({
-            "type": "hello", "version": VERSION, "game": scenario.game, "gateway": rank, "steps": scenario.steps,
+            "type": "hello", "version": VERSION, "game": scenario.game, "gateway": rank,
+            "steps": scenario.steps,
             "width": scenario.map.width(), "height": scenario.map.height(), "rules": scenario.rules_as_json(),
             "time_model": time_model,
         });
@@ -285,7 +286,10 @@ fn read_lines(
                 let flowing = pacemaker
                     .map(|(time, pace, heard)| time + heard.elapsed().as_secs_f64() * pace);
                 let time = flowing.unwrap_or(0.0).clamp(step as f64, step as f64 + 0.999);
-                let reply = json!({ "type": "clock", "step": step, "time": time, "pace": pacemaker.map(|tick| tick.1) });
+                let reply = json!({
+                    "type": "clock", "step": step, "time": time,
+                    "pace": pacemaker.map(|tick| tick.1),
+                });
                 _ = replies.try_send(Some(format!("{reply}\n").into_bytes()));
             }
             parsed => {

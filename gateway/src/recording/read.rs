@@ -9,7 +9,7 @@ use mcap::records::op;
 use muster_federate_sdk::FederationStatus;
 use serde::de::DeserializeOwned;
 
-use super::{Channel, Header, StepFigures, VERSION};
+use super::{Channel, Header, StepSummary, VERSION};
 use crate::error::fail;
 use crate::{Error, Frame, Report, Result, Scenario};
 
@@ -79,9 +79,9 @@ impl Recording {
         self.header.scenario.as_ref()
     }
 
-    /// Whether the recorder closed the file. If not, it holds all up to its last whole chunk.
-    pub fn is_whole(&self) -> bool {
-        self.whole
+    /// Whether the recorder never closed the file. It then holds all up to its last whole chunk.
+    pub fn is_cut_off(&self) -> bool {
+        !self.whole
     }
 
     /// The report, if the run ended well.
@@ -122,7 +122,7 @@ impl Recording {
     }
 
     /// Visits the figures of every step.
-    pub fn figures(&mut self, visit: impl FnMut(StepFigures) -> Result<()>) -> Result<()> {
+    pub fn figures(&mut self, visit: impl FnMut(StepSummary) -> Result<()>) -> Result<()> {
         self.visit(Channel::Figures, visit)
     }
 

@@ -9,7 +9,7 @@ use mcap::records::MessageHeader;
 use muster_federate_sdk::FederationStatus;
 use serde::Serialize;
 
-use super::{Channel, Header, StepFigures, TOPICS, VERSION};
+use super::{Channel, Header, StepSummary, TOPICS, VERSION};
 use crate::{Error, Frame, Report, Result, Scenario, Sink};
 
 /// A chunk is the unit of seeking, and the most that a killed recorder loses.
@@ -105,7 +105,7 @@ impl Sink for Recorder {
     fn frame(&mut self, frame: &Frame) -> Result<()> {
         self.step = frame.step;
         self.write(Channel::Frame, &postcard::to_stdvec(frame)?)?;
-        self.write_json(Channel::Figures, &StepFigures::from(frame))
+        self.write_json(Channel::Figures, &StepSummary::from(frame))
     }
 
     fn status(&mut self, status: &FederationStatus) -> Result<()> {

@@ -42,6 +42,11 @@ impl Sink for Check {
             fail!(Failed, "the reference ended before step {}", frame.step);
         };
         match frame.difference(&expected) {
+            Some(difference) if frame.has_outside_agents => fail!(
+                Failed,
+                "the run differs from the reference at {difference}. The reference decides for itself; \
+                 to check outside agents or a machine's clock, record the run and replay it"
+            ),
             Some(difference) => fail!(Failed, "the run differs from the reference at {difference}"),
             None => Ok(()),
         }

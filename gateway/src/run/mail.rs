@@ -32,7 +32,7 @@ impl Session<'_> {
         let Self { federate, schema, .. } = self;
         let mail = Interaction::new(schema.mail, [(schema.data, postcard::to_stdvec(body)?)]);
         let mail = match to {
-            Some(rank) => mail.within(schema.address(rank)),
+            Some(rank) => mail.within_extent(schema.address(rank)),
             None => mail,
         };
         Ok(federate.send(mail, Envelope::at(time))?)
@@ -44,7 +44,7 @@ impl Session<'_> {
 
     /// Whether steps in which nothing happens must be gone through too.
     pub(crate) fn wants_every_step(&self) -> bool {
-        self.observed || self.scenario.timing.paced().is_some()
+        self.observed || self.scenario.clock.paced().is_some()
     }
 
     /// Stops holding others back, and being held back.

@@ -170,15 +170,17 @@ impl Observer {
     }
 
     fn feed(&mut self, control: &Control, sinks: &mut [&mut dyn Sink]) -> Result<Option<Summary>> {
-        let mut status_due = Instant::now();
+        let (mut status_due, mut frames) = (Instant::now(), 0u64);
         loop {
             control.check()?;
             let buffered = self
                 .early
                 .pop_front()
                 .map_or_else(|| self.federate.buffered_callback(), |early| Ok(Some(early)))?;
-            // Only when it has caught up, since asking reads ahead without the backpressure.
-            if buffered.is_none() && Instant::now() >= status_due {
+            // Asking reads ahead without the backpressure, so it waits until it has caught up,
+            // except once, so that even the shortest recording has its federates.
+            if buffered.is_none() && Instant::now() >= status_due || frames == 1 {
+                frames += u64::from(frames == 1);
                 for status in self
                     .federate
                     .status()?
@@ -205,6 +207,7 @@ impl Observer {
                 ) => {
                     if let Some(frame) = game.add(class, receipt.sender, &values)? {
                         sinks.iter_mut().try_for_each(|sink| sink.frame(&frame))?;
+                        frames += 1;
                     }
                     if game.result.is_some() {
                         return Ok(game.result.take());

@@ -27,6 +27,7 @@ pub struct Options {
     pub outside: Option<crate::Outside>,
     /// Environment variables for the federates' processes, when the run starts them.
     #[serde(skip)]
+    #[doc(hidden)]
     pub child_environment: Vec<(String, String)>,
     /// The way to watch and stop the run from another thread.
     #[serde(skip)]
@@ -57,10 +58,15 @@ impl Options {
 /// Where and how often to write checkpoints. The last two are kept.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Checkpoints {
-    /// The folder. Each machine may have its own.
-    pub folder: PathBuf,
-    /// The number of steps between two.
-    pub every: std::num::NonZeroU64,
+    pub(crate) folder: PathBuf,
+    pub(crate) every: std::num::NonZeroU64,
+}
+
+impl Checkpoints {
+    /// In this folder, every so many steps. Each machine may have its own folder.
+    pub fn new(folder: impl Into<PathBuf>, every: std::num::NonZeroU64) -> Self {
+        Self { folder: folder.into(), every }
+    }
 }
 
 /// Shows how far a run is, and stops it. Clones share their state.

@@ -54,7 +54,7 @@ pub(crate) struct Pacemaker {
 impl Pacemaker {
     /// Starts the clock at a step, if the run is paced.
     pub(crate) fn start(session: &Session<'_>, step: u64) -> Option<Self> {
-        let pacer = Pacer::new(session.scenario.timing.paced()?, Duration::ZERO, step);
+        let pacer = Pacer::new(session.scenario.clock.paced()?, Duration::ZERO, step);
         Some(Self { epoch: Instant::now(), pacer })
     }
 
@@ -103,7 +103,7 @@ impl Session<'_> {
     pub(crate) fn virtual_time(&self) -> Option<f64> {
         let flowing =
             |(tick, heard): (Tick, Instant)| tick.time + heard.elapsed().as_secs_f64() * tick.pace;
-        self.scenario.timing.paced().map(|_| self.tick.map_or(0.0, flowing))
+        self.scenario.clock.paced().map(|_| self.tick.map_or(0.0, flowing))
     }
 
     /// How long to wait before looking again, unless the clock has reached a time.

@@ -63,8 +63,8 @@ impl Simulation {
         self.observed(Link::Embedded(executive), options, sinks, |options| {
             let outcomes =
                 supervise(self.spawn(invite, options)?, &*self.engine, executive, options);
-            let peak_bytes = outcomes.iter().map(|outcome| outcome.as_ref().ok()?.1).sum();
-            Ok(Report { peak_bytes, ..self.report(first_cause(outcomes)?.0)? })
+            let peak_memory_bytes = outcomes.iter().map(|outcome| outcome.as_ref().ok()?.1).sum();
+            Ok(Report { peak_memory_bytes, ..self.report(first_cause(outcomes)?.0)? })
         })
     }
 
@@ -176,7 +176,7 @@ impl Catalog {
         let outcome: Outcome = on_own_thread(&role.name(), &options, || {
             let summary =
                 self.build(scenario)?.play(Link::Remote(&invite.parse()?), role, &options)?;
-            Ok((summary, peak_bytes()))
+            Ok((summary, peak_memory_bytes()))
         });
         let line = serde_json::to_string(&outcome).unwrap_or_default();
         // The parent may be gone.
@@ -185,7 +185,7 @@ impl Catalog {
     }
 }
 
-fn peak_bytes() -> Option<u64> {
+fn peak_memory_bytes() -> Option<u64> {
     let status = std::fs::read_to_string("/proc/self/status").ok()?;
     let line = status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?;
     Some(line.split_whitespace().next()?.parse::<u64>().ok()? * 1024)

@@ -85,9 +85,9 @@ impl<'a> Session<'a> {
         let join = Join::or_create(schema::federation(&options.federation), role.name())
             .federate_type(match role {
                 Role::Gateway(_) => "gateway",
-                Role::Environment => pacing::federate_type(scenario.timing.paced().is_some()),
+                Role::Environment => pacing::federate_type(scenario.clock.paced().is_some()),
             })
-            .term("clock", serde_json::to_string(&scenario.timing).unwrap_or_default())
+            .term("clock", serde_json::to_string(&scenario.clock).unwrap_or_default())
             .term("version", env!("CARGO_PKG_VERSION"))
             .term("steps", scenario.steps)
             .term("gateways", scenario.gateways)

@@ -8,7 +8,7 @@ use muster_federate_sdk::text;
 use serde::Deserialize;
 use toml::Spanned;
 
-use super::{Arbiter, Overrides, Placement, Scenario, TimeModel, Timing};
+use super::{Arbiter, Clock, Overrides, Placement, Scenario, TimeModel};
 use crate::error::fail;
 use crate::{Error, Map, Result};
 
@@ -33,7 +33,7 @@ struct Keys {
     arbiter: Option<Spanned<Arbiter>>,
     placement: Option<Spanned<Placement>>,
     map: Option<Spanned<MapKeys>>,
-    clock: Option<Spanned<Timing>>,
+    clock: Option<Spanned<Clock>>,
     #[serde(default)]
     rules: BTreeMap<String, Spanned<toml::Value>>,
     #[serde(default)]
@@ -141,14 +141,14 @@ impl Draft {
         let written = |draft: &Self| {
             draft.keys.clock.as_ref().map(|clock| clock.get_ref().clone()).unwrap_or_default()
         };
-        let timing = overrides.timing.clone().or(written(self)).or(written(base));
-        let in_file = self.keys.clock.as_ref().filter(|_| overrides.timing.check().is_ok());
+        let clock = overrides.clock.clone().or(written(self)).or(written(base));
+        let in_file = self.keys.clock.as_ref().filter(|_| overrides.clock.check().is_ok());
         places
             .insert("clock".into(), in_file.map_or("the flags".into(), |clock| self.place(clock)));
-        let flag = overrides.timing.sync.map(|_| "--sync".into());
+        let flag = overrides.clock.sync.map(|_| "--sync".into());
         places.insert("clock.sync".into(), flag.unwrap_or_else(|| places["clock"].clone()));
         // An agent that thinks across steps must stay with the program that does its thinking.
-        let placement = if timing.model() == TimeModel::Constant(0) {
+        let placement = if clock.model() == TimeModel::Constant(0) {
             placement
         } else {
             Some(Placement::Scattered)
@@ -188,7 +188,7 @@ impl Draft {
             gateways,
             arbiter: arbiter.unwrap_or_default(),
             placement: placement.unwrap_or_default(),
-            timing,
+            clock,
             map: map.into(),
             rules,
             files,
@@ -249,7 +249,7 @@ impl Scenario {
                 format_args!("there can be 1 to {MOST_GATEWAYS} gateways, not {given}"),
             ));
         }
-        self.timing.check().map_err(|why| self.error("clock", why))?;
+        self.clock.check().map_err(|why| self.error("clock", why))?;
         match self.steps {
             0..=MOST_STEPS => Ok(()),
             _ => Err(self.error("steps", format_args!("there can be at most {MOST_STEPS} steps"))),

@@ -18,8 +18,11 @@ use crate::{Result, SyncMode};
 /// With two units a step, the lookahead can be just short of the latency and still not be zero.
 pub(super) const STAMPS_A_STEP: u64 = 2;
 
-/// How long agents run between two looks at the RTI. A round trip costs about a fifth of it.
-const SLICE: Duration = Duration::from_micros(500);
+/// Agents run for this many round trips between two flushes, within bounds. Less would spend the
+/// time on flushing, and more on work that is undone.
+const ROUND_TRIPS_A_SLICE: u32 = 10;
+const SHORTEST_SLICE: Duration = Duration::from_micros(200);
+const LONGEST_SLICE: Duration = Duration::from_millis(4);
 /// How long a gateway with nothing to do goes on flushing. Then it asks for its next message,
 /// which blocks, and lets global virtual time jump.
 const PATIENCE: Duration = Duration::from_millis(3);
@@ -51,14 +54,14 @@ pub(super) fn play<S: Society>(
         Gateway { engine, agents: TimeWarp::new(engine, rank), sent, received, open: 0 };
     let optimistic = engine.sync != SyncMode::Conservative;
     session.start_stopwatch();
-    let mut last_news = Instant::now();
+    let (mut last_news, mut slice) = (Instant::now(), SHORTEST_SLICE);
     while gateway.open <= engine.steps {
         let (began, mut worked) = (Instant::now(), false);
         while let Some(safe) = gateway.agents.handle_next() {
             session.options.control.check()?;
             worked = true;
             last_news = if safe { last_news } else { Instant::now() };
-            if optimistic && began.elapsed() >= SLICE {
+            if optimistic && began.elapsed() >= slice {
                 break;
             }
         }
@@ -68,8 +71,14 @@ pub(super) fn play<S: Society>(
         if flush && !worked {
             std::thread::sleep(PAUSE);
         }
+        let asked = Instant::now();
         if gateway.advance(session, flush)? {
             last_news = Instant::now();
+        }
+        if flush {
+            let wanted =
+                (asked.elapsed() * ROUND_TRIPS_A_SLICE).clamp(SHORTEST_SLICE, LONGEST_SLICE);
+            slice = (slice * 7 + wanted) / 8;
         }
     }
     let mut summary = gateway.agents.close();

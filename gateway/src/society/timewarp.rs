@@ -16,6 +16,11 @@ use crate::{AgentClock, Frame, Result, SyncMode};
 /// An agent with this many uncommitted messages is held back, which bounds memory.
 pub(super) const MOST_UNCOMMITTED: usize = 64;
 
+/// So is every agent of a gateway that has this many.
+const MOST_UNCOMMITTED_IN_ALL: usize = 1 << 16;
+/// How many agents that wait are passed over in search of one that does not.
+const MOST_PASSED_OVER: usize = 64;
+
 pub(super) enum Mail<C> {
     Message(Message<C>),
     Cancel(Key),
@@ -173,8 +178,13 @@ impl<'a, S: Society> TimeWarp<'a, S> {
     pub(super) fn handle_next(&mut self) -> Option<bool> {
         let (sync, mut held_back) = (self.engine.sync, false);
         let is_safe = |key: &Key| key.time < self.safe_before;
-        let allowed =
-            self.fronts.iter().take_while(|key| sync != SyncMode::Conservative || is_safe(key));
+        let may_speculate =
+            sync != SyncMode::Conservative && self.uncommitted.len() < MOST_UNCOMMITTED_IN_ALL;
+        let allowed = self
+            .fronts
+            .iter()
+            .take(MOST_PASSED_OVER)
+            .take_while(|key| may_speculate || is_safe(key));
         let found = allowed
             .map(|key| (*key, self.processes[&key.receiver].readiness(*key, is_safe(key), sync)))
             .inspect(|(_, readiness)| held_back |= *readiness == Readiness::TooFarAhead)

@@ -64,7 +64,8 @@ impl Owner {
             let Some(target) = item.or_else(|| self.cell(session, claim.resource)) else {
                 fail!(
                     Failed,
-                    "agent {} claims something that is neither a cell of the map nor an item, which the ownership arbiter does not support",
+                    "agent {} claims something that is neither a cell of the map nor an item, \
+                     which the ownership arbiter does not support",
                     claim.agent
                 );
             };

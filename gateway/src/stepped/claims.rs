@@ -95,7 +95,8 @@ impl<G: Game> Stepped<G> {
             let stride = self.game.stride();
             fail!(
                 Failed,
-                "step {step}: agent {id} moves from {origin} to {target}, off the map or beyond its stride of {stride}"
+                "step {step}: agent {id} moves from {origin} to {target}, off the map or beyond \
+                 its stride of {stride}"
             );
         }
         if places.len() > 1 && !resolver.is_all_or_nothing() {
@@ -116,7 +117,8 @@ impl<G: Game> Stepped<G> {
                     let resource = resolver.describe(claim.resource);
                     fail!(
                         Failed,
-                        "step {step}: agent {id}, going from {origin} to {target}, claims {resource}, beyond the declared reach of {reach}"
+                        "step {step}: agent {id}, going from {origin} to {target}, claims \
+                         {resource}, beyond the declared reach of {reach}"
                     );
                 }
                 (Some(Reach::Anywhere), _) => area.around(u32::MAX, &self.map),

@@ -25,6 +25,7 @@ pub struct Item<I> {
 
 /// Names an item in an action.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct ItemRef {
     /// Its number.
     pub id: u64,

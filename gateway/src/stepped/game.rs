@@ -8,7 +8,8 @@ use super::{Claims, Environment, Senses, View};
 use crate::{Cell, Dice, ItemCounts, Looks, Result, Scenario, Tally};
 
 /// Plain data that can cross the wire. Its bytes must not depend on the machine, so use ordered
-/// collections in it.
+/// collections in it. The wire is postcard, which cannot read `serde_json::Value`, or what uses
+/// serde's `untagged`, `tag`, `flatten` or `skip_serializing_if`.
 pub trait Data: Clone + Serialize + DeserializeOwned + Send + Sync + 'static {}
 
 impl<T: Clone + Serialize + DeserializeOwned + Send + Sync + 'static> Data for T {}

@@ -11,7 +11,7 @@ use crate::{Cell, Looks, Map};
 #[non_exhaustive]
 pub struct Senses {
     /// How far it can see, if less than the sensor radius.
-    pub range: u32,
+    pub radius: u32,
     /// The way it faces. It then sees only what is within 45 degrees of that.
     pub facing: Option<(i32, i32)>,
     /// Whether obstacles hide what is behind them.
@@ -28,7 +28,7 @@ impl Default for Senses {
     #[inline]
     fn default() -> Self {
         Self {
-            range: u32::MAX,
+            radius: u32::MAX,
             facing: None,
             occluded: false,
             focus: &[],
@@ -41,6 +41,7 @@ impl Default for Senses {
 /// Something that an agent has noticed.
 #[derive(Serialize)]
 #[serde(rename_all = "snake_case", bound = "")]
+#[non_exhaustive]
 pub enum Noticed<'a, G: Game> {
     /// Another agent.
     Agent(&'a Agent<G::State>),
@@ -62,7 +63,7 @@ impl Senses {
         let clear = || {
             (1..steps).all(|step| map.is_passable(eye.offset((along(dx, step), along(dy, step)))))
         };
-        eye.distance(cell) <= self.range
+        eye.distance(cell) <= self.radius
             && self.facing.is_none_or(ahead)
             && (!self.occluded || clear())
     }
@@ -115,7 +116,7 @@ mod tests {
                 .join(" ")
         };
         assert_eq!(
-            seen(Senses { range: 1, ..Senses::default() }),
+            seen(Senses { radius: 1, ..Senses::default() }),
             "...... ooo... ooo... ooo... ......"
         );
         assert_eq!(

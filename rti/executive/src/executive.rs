@@ -26,6 +26,12 @@ impl Executive {
     /// Starts an executive that listens nowhere yet.
     pub fn start(options: Options) -> Result<Self> {
         let failed = |e| ErrorKind::RTIinternalError.error(format_args!("cannot start: {e}"));
+        // quinn takes a timeout that rounds to 0 ms for none at all.
+        if options.loss_timeout.min(options.stall_report).min(options.unread_timeout)
+            < Duration::from_millis(10)
+        {
+            return Err(failed(std::io::Error::other("a timeout is under 10 ms")));
+        }
         let runtime =
             runtime::Builder::new_current_thread().enable_all().build().map_err(failed)?;
         let hub = Arc::new(Hub::new(options));

@@ -27,7 +27,7 @@ use crate::hub::Hub;
 #[derive(Clone)]
 pub struct FederateProtocol {
     address: String,
-    fom_folder: Option<PathBuf>,
+    fom_dir: Option<PathBuf>,
     tls: Option<(PathBuf, PathBuf)>,
     password: Option<String>,
     insecure: bool,
@@ -36,18 +36,12 @@ pub struct FederateProtocol {
 impl FederateProtocol {
     /// Listens on the TCP address `HOST:PORT`. Port 0 picks a free one.
     pub fn on(address: impl Into<String>) -> Self {
-        Self {
-            address: address.into(),
-            fom_folder: None,
-            tls: None,
-            password: None,
-            insecure: false,
-        }
+        Self { address: address.into(), fom_dir: None, tls: None, password: None, insecure: false }
     }
 
     /// Looks up the FOM modules that clients only name in this folder, and nowhere else.
-    pub fn fom_folder(self, folder: impl Into<PathBuf>) -> Self {
-        Self { fom_folder: Some(folder.into()), ..self }
+    pub fn fom_dir(self, folder: impl Into<PathBuf>) -> Self {
+        Self { fom_dir: Some(folder.into()), ..self }
     }
 
     /// Speaks TLS 1.3, with the certificate chain and the private key in these PEM files.
@@ -80,7 +74,7 @@ pub(crate) fn listen(hub: Arc<Hub>, mut options: FederateProtocol) -> Result<Soc
             &"beyond loopback it needs TLS and a password, unless it is declared insecure",
         ));
     }
-    if let Some(folder) = &mut options.fom_folder {
+    if let Some(folder) = &mut options.fom_dir {
         let real = folder.read_dir().and_then(|_| folder.canonicalize());
         *folder = real.map_err(|error| failed(&format_args!("{}: {error}", folder.display())))?;
     }
@@ -144,7 +138,8 @@ pub fn fuzz_federate_protocol(bytes: &[u8]) {
             let taken = std::pin::pin!(link.take())
                 .poll(&mut std::task::Context::from_waker(std::task::Waker::noop()));
             if let std::task::Poll::Ready(Ok(frames)) = taken {
-                _ = federate.relay(&frames);
+                federate.unrelayed = frames.into();
+                while federate.relay() == Ok(true) {}
             }
             federate.callbacks.clear();
         }

@@ -27,6 +27,7 @@ pub use fedpro::FederateProtocol;
 pub use fedpro::fuzz_federate_protocol;
 pub use hub::Counters;
 pub use identity::Identity;
+#[doc(hidden)]
 pub use link::Link;
 pub use muster_kernel::Limits;
 pub use options::{Listen, Options};

@@ -112,6 +112,17 @@ async fn serve(
         ended = read_requests(&link, &connection, &mut receive) => ended,
         ended = write_messages(&link, &connection, &mut send) => ended,
     };
+    // A federate that leaves ends its stream first, and the reason follows.
+    let parting = why.kind() == ErrorKind::NotConnected;
+    let why =
+        match tokio::time::timeout(2 * quic::PARTING * u32::from(parting), connection.closed())
+            .await
+        {
+            Ok(reason @ quinn::ConnectionError::ApplicationClosed(_)) if parting => {
+                quic::explain(&reason)
+            }
+            _ => why,
+        };
     link.close(&why);
     quic::close(&connection, &why);
 }

@@ -174,11 +174,13 @@ impl Module {
     }
 
     /// Encodes a list of modules for the wire.
+    #[doc(hidden)]
     pub fn pack(modules: &[Self]) -> Result<Blob> {
         postcard::to_stdvec(modules).map(Blob::from).map_err(|e| ErrorKind::CouldNotEncode.error(e))
     }
 
     /// Undoes [`pack`](Self::pack).
+    #[doc(hidden)]
     pub fn unpack(bytes: &[u8]) -> Result<Vec<Self>> {
         postcard::from_bytes(bytes).map_err(|error| {
             ErrorKind::ErrorReadingFOM.error(format_args!("the modules are damaged: {error}"))

@@ -100,6 +100,7 @@ impl Kernel {
     }
 
     /// What can be looked up about a peer that has joined.
+    #[doc(hidden)]
     pub fn seat(&self, peer: Peer) -> Result<crate::Seat<'_>> {
         let Some(&(id, handle)) = self.seats.get(&peer) else {
             refuse!(FederateNotExecutionMember, "this link has not joined a federation");
@@ -107,15 +108,12 @@ impl Kernel {
         Ok(crate::Seat { federation: &self.federations[&id], handle })
     }
 
-    /// Whether any peer has joined a federation.
-    pub fn has_members(&self) -> bool {
-        !self.seats.is_empty()
-    }
-
     /// Who is there, and who waits for whom. The transport knows each peer's unread bytes.
     pub fn status(&self, unread_bytes: impl Fn(Peer) -> u64) -> Status {
         let describe = |id| self.federations[id].status(&unread_bytes);
-        Status { federations: self.by_name.values().map(describe).collect() }
+        let mut status = Status::default();
+        status.federations.extend(self.by_name.values().map(describe));
+        status
     }
 
     /// Tells each federate that has been in one wait since the last call whom it is waiting for,

@@ -31,4 +31,5 @@ mod timeline;
 
 pub use kernel::{Kernel, Peer};
 pub use limits::Limits;
+#[doc(hidden)]
 pub use seat::Seat;

@@ -1,8 +1,7 @@
 //! Which federates know an object, and which of its attributes each has in scope.
 
 use muster_protocol::{
-    Advisory, AttributeSet, Callback, FederateHandle, Object, ObjectClass, Order, Receipt,
-    Transport,
+    Advisory, AttributeSet, Callback, FederateHandle, Object, ObjectClass, Receipt, Transport,
 };
 use smallvec::SmallVec;
 
@@ -183,14 +182,12 @@ impl Federation {
             owed.sort_by_key(|(_, latest)| self.members.name(latest.sender));
             for from_one in owed.chunk_by(|a, b| a.1.sender == b.1.sender) {
                 let values = from_one.iter().filter_map(|(a, l)| Some((*a, l.values.get(*a)?)));
-                let receipt = Receipt {
-                    sender: from_one[0].1.sender,
+                let receipt = Receipt::new(
+                    from_one[0].1.sender,
                     time,
-                    serial: None,
-                    order: Order::Timestamp,
-                    transport: Transport::Reliable,
-                    tag: Default::default(),
-                };
+                    Transport::Reliable,
+                    Default::default(),
+                );
                 let reflect = Callback::Reflect { object, values: values.collect(), receipt };
                 self.members.post(federate, when, reflect);
             }

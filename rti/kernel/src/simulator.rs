@@ -178,7 +178,8 @@ fn random_federations_keep_every_rule() {
     for seed in seeds.clone() {
         if let Some(why) = simulate(seed, seeds.end - seeds.start == 1, &mut marks) {
             panic!(
-                "seed {seed}: {why}\nreplay: MUSTER_SEEDS={seed}..{} cargo test -p muster-kernel random_federations",
+                "seed {seed}: {why}\nreplay: MUSTER_SEEDS={seed}..{} cargo test -p muster-kernel \
+                 random_federations",
                 seed + 1
             );
         }

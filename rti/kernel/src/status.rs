@@ -9,54 +9,46 @@ use crate::federation::Federation;
 
 impl Federation {
     pub(crate) fn status(&self, unread_bytes: impl Fn(Peer) -> u64) -> FederationStatus {
-        let describe = |handle| FederateStatus {
-            unread_bytes: unread_bytes(self.members[handle].peer),
-            ..self.federate_status(handle)
-        };
-        let mut federates: Vec<_> = self.members.handles().map(describe).collect();
-        federates.sort_by(|a, b| a.name.cmp(&b.name));
-        let sync_points = self.sync_points.iter().map(|(label, point)| SyncPointStatus {
-            label: label.clone(),
-            waiting_for: self.members.names(point.awaited.iter().copied()),
-        });
-        let pause = |restoring| {
-            let pause = self.pause.as_ref().filter(|pause| pause.restoring == restoring)?;
-            let waiting_for = self.members.names(pause.awaited.iter().copied());
-            Some(SyncPointStatus { label: pause.label.clone(), waiting_for })
-        };
-        FederationStatus {
-            saving: pause(false),
-            restoring: pause(true),
-            name: self.name.clone(),
-            time_kind: self.rules.time_kind,
-            federates,
-            sync_points: sync_points.collect(),
-            objects: self.objects.len() as u64,
-            regions: self.regions.len() as u64,
+        let mut status = FederationStatus::default();
+        (status.name, status.time_kind) = (self.name.clone(), self.rules.time_kind);
+        (status.objects, status.regions) = (self.objects.len() as u64, self.regions.len() as u64);
+        for handle in self.members.handles() {
+            let mut federate = self.federate_status(handle);
+            federate.unread_bytes = unread_bytes(self.members[handle].peer);
+            status.federates.push(federate);
         }
+        status.federates.sort_by(|a, b| a.name.cmp(&b.name));
+        let open = |label: &String, awaited: &std::collections::BTreeSet<_>| {
+            let mut point = SyncPointStatus::default();
+            (point.label, point.waiting_for) =
+                (label.clone(), self.members.names(awaited.iter().copied()));
+            point
+        };
+        status
+            .sync_points
+            .extend(self.sync_points.iter().map(|(label, point)| open(label, &point.awaited)));
+        if let Some(pause) = &self.pause {
+            let field = if pause.restoring { &mut status.restoring } else { &mut status.saving };
+            *field = Some(open(&pause.label, &pause.awaited));
+        }
+        status
     }
 
     fn federate_status(&self, handle: FederateHandle) -> FederateStatus {
-        let federate = &self.members[handle];
-        FederateStatus {
-            name: self.members.name(handle).to_owned(),
-            federate_type: federate.federate_type.clone(),
-            time: federate.clock.time(),
-            requested: match federate.clock.pending() {
-                Some(Pending::Advance(_, time)) => Some(time),
-                _ => None,
-            },
-            lookahead: federate.clock.lookahead(),
-            constrained: federate.clock.is_constrained(),
-            waiting_for: self.members.names(self.awaited_by(handle)),
-            sent_ahead: self.timeline.backlog(handle).entries as u64,
-            queued: federate
-                .ready
-                .iter()
-                .fold(federate.held.len(), |sum, (_, queued)| sum + queued.count())
-                as u64,
-            unread_bytes: 0,
+        let (federate, mut status) = (&self.members[handle], FederateStatus::default());
+        let clock = &federate.clock;
+        (status.name, status.federate_type) =
+            (self.members.name(handle).into(), federate.federate_type.clone());
+        (status.time, status.lookahead, status.constrained) =
+            (clock.time(), clock.lookahead(), clock.is_constrained());
+        if let Some(Pending::Advance(_, time)) = clock.pending() {
+            status.requested = Some(time);
         }
+        status.waiting_for = self.members.names(self.awaited_by(handle));
+        status.sent_ahead = self.timeline.backlog(handle).entries as u64;
+        let ready = federate.ready.iter().map(|(_, queued)| queued.count());
+        status.queued = (federate.held.len() + ready.sum::<usize>()) as u64;
+        status
     }
 
     fn awaited_by(&self, handle: FederateHandle) -> impl Iterator<Item = FederateHandle> {

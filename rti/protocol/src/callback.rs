@@ -9,6 +9,7 @@ use crate::{
 
 /// How a message came.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Receipt {
     /// Who sent it.
     pub sender: FederateHandle,
@@ -25,6 +26,18 @@ pub struct Receipt {
 }
 
 impl Receipt {
+    /// That of a message in timestamp order that has no number yet.
+    #[doc(hidden)]
+    #[inline]
+    pub fn new(
+        sender: FederateHandle,
+        time: Option<Time>,
+        transport: Transport,
+        tag: Blob,
+    ) -> Self {
+        Self { sender, time, serial: None, order: Order::Timestamp, transport, tag }
+    }
+
     /// The id that a [`Callback::Retracted`] would name.
     pub fn id(&self) -> Option<MessageId> {
         Some(MessageId { sender: self.sender, serial: self.serial?, time: self.time? })

@@ -33,6 +33,7 @@ impl Error {
 }
 
 /// Returns an [`Error`] of the named kind, with a formatted message.
+#[doc(hidden)]
 #[macro_export]
 macro_rules! refuse {
     ($kind:ident, $($message:tt)+) => {

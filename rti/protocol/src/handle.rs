@@ -127,6 +127,7 @@ impl AttributeSet {
     }
 }
 
+#[doc(hidden)]
 impl From<SmallVec<[Attribute; 4]>> for AttributeSet {
     fn from(mut attributes: SmallVec<[Attribute; 4]>) -> Self {
         attributes.sort_unstable();

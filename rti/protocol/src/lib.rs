@@ -4,6 +4,8 @@
 //! [`clock`] are for those who write a transport or an SDK.
 //!
 //! Postcard is positional, so an enum that travels on the wire may only gain variants at its end.
+//! An older peer cannot read those, so they come with a new [`wire::VERSION`], and only peers of
+//! that version are sent them.
 
 mod callback;
 pub mod clock;
@@ -13,6 +15,7 @@ mod handle;
 mod invite;
 mod options;
 #[cfg(feature = "quic")]
+#[doc(hidden)]
 pub mod quic;
 mod reflections;
 mod region;

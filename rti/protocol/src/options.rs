@@ -41,6 +41,7 @@ pub enum ResignAction {
 
 /// What a federation does when a member's link breaks.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub enum LossPolicy {
     /// Resign it, tell the others, and go on.
     #[default]

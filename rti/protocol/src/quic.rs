@@ -4,6 +4,7 @@
 //! the connection with a reason, or writes [`WELCOME`]. Frames follow in both directions.
 
 mod prober;
+mod socket;
 
 use std::io;
 use std::net::SocketAddr;
@@ -112,7 +113,10 @@ pub async fn read(
 }
 
 /// Set this environment variable where UDP segmentation offload is detected and then fails.
-pub const NO_OFFLOAD_VARIABLE: &str = "MUSTER_NO_OFFLOAD";
+const NO_OFFLOAD_VARIABLE: &str = "MUSTER_NO_OFFLOAD";
+
+/// How long a federate may take between ending its stream and closing with the reason.
+pub const PARTING: std::time::Duration = std::time::Duration::from_millis(500);
 
 const SOCKET_BUFFER: usize = 8 << 20;
 const LOOPBACK_MTU: u16 = 32_000;
@@ -143,7 +147,9 @@ pub fn endpoint(
     tracing::debug!(receive, send, wanted = SOCKET_BUFFER, "socket buffer sizes");
 
     config.max_udp_payload_size(LOOPBACK_MTU).map_err(io::Error::other)?;
-    quinn::Endpoint::new(config, server, socket.into(), Arc::new(quinn::TokioRuntime))
+    let runtime = Arc::new(quinn::TokioRuntime);
+    let socket = socket::Frugal(quinn::Runtime::wrap_udp_socket(&*runtime, socket.into())?);
+    quinn::Endpoint::new_with_abstract_socket(config, server, Arc::new(socket), runtime)
 }
 
 /// The tuning of a link to `peer`. The executive gives the loss timeout, which QUIC then applies

@@ -54,6 +54,7 @@ impl Extent {
     }
 }
 
+#[doc(hidden)]
 impl From<Ranges> for Extent {
     fn from(mut ranges: Ranges) -> Self {
         ranges.sort_by_key(|(dimension, _)| *dimension);

@@ -8,13 +8,15 @@ use crate::{Time, TimeKind};
 
 /// Everything that an executive serves.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Status {
     /// The federations, by name.
     pub federations: Vec<FederationStatus>,
 }
 
 /// One federation.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct FederationStatus {
     /// Its name.
     pub name: String,
@@ -35,7 +37,8 @@ pub struct FederationStatus {
 }
 
 /// One member of a federation.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct FederateStatus {
     /// Its name.
     pub name: String,
@@ -60,7 +63,8 @@ pub struct FederateStatus {
 }
 
 /// A synchronization point, a save or a restore that is still open.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct SyncPointStatus {
     /// Its label.
     pub label: String,

@@ -122,6 +122,12 @@ impl PartialEq for Time {
 
 impl Eq for Time {}
 
+impl Default for Time {
+    fn default() -> Self {
+        TimeKind::default().zero()
+    }
+}
+
 impl From<i64> for Time {
     fn from(time: i64) -> Self {
         Self::Integer(time)

@@ -161,7 +161,7 @@ class Player {
     part("trouble").textContent = about.game?.sync ? "Rollbacks a step" : "Conflicts a step";
     if (scene?.looks.some(({ label }) => !this.looks.has(label))) {
       for (const look of scene.looks) this.looks.set(look.label, look);
-      part("legend").replaceChildren(...legend([...this.looks.values()], about.game?.gateways ?? 0));
+      part("legend").replaceChildren(...legend([...this.looks.values()], about.game?.gateways ?? 0, scene.clocks.length > 0));
     }
     /** @type {[string, string, (point: Point) => number][]} */
     const charts = [

@@ -64,8 +64,8 @@ export function clocksPanel({ step, clocks, output }) {
   ];
 }
 
-/** @param {Look[]} looks @param {number} gateways */
-export function legend(looks, gateways) {
+/** @param {Look[]} looks @param {number} gateways @param {boolean} conversing */
+export function legend(looks, gateways, conversing) {
   /** @param {string} label @param {string} colour @param {"fill" | "stroke"} paint @param {(path: Path2D) => void} outline */
   const entry = (label, colour, paint, outline) => {
     const [canvas, path] = [document.createElement("canvas"), new Path2D()];
@@ -77,18 +77,21 @@ export function legend(looks, gateways) {
     return element("li", "", canvas, label);
   };
   const ranks = Array.from({ length: Math.min(gateways, 8) }, (_, rank) => rank);
-  return [
-    ...looks.map(({ label, shape }) => entry(label, themed("quiet"), "fill", (path) => trace(path, shape, 8, 8, 6.5))),
+  const conflicts = [
     entry("conflict", themed("alarm"), "stroke", (path) => path.roundRect(2, 2, 12, 12, 2)),
     entry("winner", themed("ink"), "stroke", (path) => trace(path, "disc", 8, 8, 6)),
     entry("rollback", themed("alarm"), "stroke", (path) => traceArrow(path, [14, 8, 2, 8], 5)),
+  ];
+  return [
+    ...looks.map(({ label, shape }) => entry(label, themed("quiet"), "fill", (path) => trace(path, shape, 8, 8, 6.5))),
+    ...(conversing ? [entry("message", themed("quiet"), "stroke", (path) => traceArrow(path, [2, 8, 14, 8], 5))] : conflicts),
     ...ranks.map((rank) => entry(`gateway ${rank}`, gatewayColour(rank), "fill", (path) => trace(path, "disc", 8, 8, 4.5))),
   ];
 }
 
 /** @param {Federation | null} federation */
 export function federationPanel(federation) {
-  const federates = federation?.federates.filter(({ type }) => type !== "observer") ?? [];
+  const federates = federation?.federates.filter(({ federate_type }) => federate_type !== "observer") ?? [];
   if (!federation || !federates.length) return [element("p", "quiet", "No federates at this step.")];
   const heading = element("tr", "", ...["Federate", "Time", "State"].map((text) => element("th", "", text)));
   const rows = federates.map(({ name, time, waiting_for }) => {

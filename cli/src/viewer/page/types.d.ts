@@ -50,6 +50,6 @@ interface Scene {
 interface Point { step: number; conflicts: number; rollbacks: number; seconds: number; figures: Record<string, number> }
 
 interface Federation {
-  federates: { name: string; type: string; time: number; waiting_for: string[] }[];
+  federates: { name: string; federate_type: string; time: number; waiting_for: string[] }[];
   sync_points: { label: string; waiting_for: string[] }[];
 }

@@ -132,6 +132,10 @@ fn over_tls_only_the_password_admits() {
         .into_iter()
         .for_each(|guess| thief.fails(2, &credentials(guess), "Unauthorized"));
     assert_eq!(thief.read(), None);
+    open().ok(
+        3,
+        &[message(&[Absent, Absent, text("API.version=IEEE 1516-2010\nMuster.password=sésame")])],
+    );
     let mut friend = open();
     friend.ok(2, &credentials("sésame"));
     friend.ok(6, &[text("f"), file("m", &format!("{MODEL}{}", " ".repeat(1 << 20)))]);

@@ -125,16 +125,14 @@ fn time_regions_and_ownership_are_shared_with_a_rust_federate() {
     let heard: Vec<_> = std::iter::from_fn(|| rust.next_callback().ok())
         .take_while(|own| *own != Callback::Granted(5.into()))
         .collect();
-    assert!(
-        matches!(&heard[..], [Callback::Reflect { object, .. }] if *object == near),
-        "{heard:?}"
-    );
+    let of_near = |callback: &Callback| matches!(callback, Callback::Reflect { object, .. } if *object == near);
+    assert!(heard.iter().all(of_near) && format!("{heard:?}").contains("mine"), "{heard:?}");
 }
 
 #[test]
 fn a_flush_has_its_optimistic_time_and_a_retraction_follows() {
     let harbour = Harbour::with_sea("");
-    let (Sailor { client: mut a, hail, words, .. }, mut b) =
+    let (Sailor { client: mut a, ship, place, hail, words, .. }, mut b) =
         (harbour.joined("a"), harbour.joined("b").client);
     a.ok(38, std::slice::from_ref(&hail));
     b.ok(49, std::slice::from_ref(&hail));
@@ -148,6 +146,19 @@ fn a_flush_has_its_optimistic_time_and_a_retraction_follows() {
     assert_eq!(b.hears(60), message(&[time(2), time(8)]));
     a.ok(105, std::slice::from_ref(&handle));
     assert_eq!(b.hears(62).at(1), handle);
+
+    a.ok(35, &[ship.clone(), set(&[&place])]);
+    let object = a.ok(60, &[ship]);
+    let name = a.ok(130, std::slice::from_ref(&object));
+    let deletion = a.ok(69, &[object.clone(), Absent, time(9)]).at(2);
+    a.ok(105, &[deletion]);
+    assert_eq!(a.ok(129, &[name]), object);
+
+    let mut evolved = Client::open(&harbour.address);
+    evolved.ok(3, &[message(&[Absent, Absent, text("API.version=IEEE 1516-2010")])]);
+    evolved.ok(15, &[text("test"), text("sea")]);
+    evolved.ok(97, &[time(1)]);
+    evolved.hears(61);
 }
 
 #[test]

@@ -59,6 +59,11 @@ fn a_session_resumes_with_nothing_lost_or_repeated() {
             [say(round)[1].clone(), say(round)[1].clone()]
         );
     }
+    b.ok(64, &[hail.clone(), values(&words, &"x".repeat(20 << 20))]);
+    a.stream.read_exact(&mut [0]).unwrap();
+    assert_eq!(resume(&mut a, &harbour.address)[0], 0);
+    assert!(a.hears(33).string().len() > 20 << 20, "more than is kept of what was written");
+    a.ok(126, &[text("Ship")]);
     a.received = 1;
     assert_eq!(resume(&mut a, &harbour.address)[0], 2, "it has acknowledged more than that");
 }

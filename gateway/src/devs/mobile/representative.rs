@@ -105,14 +105,19 @@ impl<C: Code> Atomic for Core<C> {
         for (satellite, caller, yielded) in inputs.on(yields()) {
             own.threads -= u32::from(!matches!(yielded, Yield::Call { .. }));
             match (yielded, caller) {
-                (Yield::Call { agent, method, argument, .. }, _) => {
-                    own.packets.push(Packet::Call { caller: (from, satellite), agent, method, argument })
+                (Yield::Call { agent, method, argument, .. }, _) => own
+                    .packets
+                    .push(Packet::Call { caller: (from, satellite), agent, method, argument }),
+                (Yield::Return(value), Some(caller)) => {
+                    own.packets.push(Packet::Result { from, caller, value })
                 }
-                (Yield::Return(value), Some(caller)) => own.packets.push(Packet::Result { from, caller, value }),
                 (Yield::Return(_), None) => own.finished_at = context.now(),
-                (Yield::Migrate { site, memory }, None) if (site as usize) < own.sites.len() => own.leaving = Some((site, memory)),
+                (Yield::Migrate { site, memory }, None) if (site as usize) < own.sites.len() => {
+                    own.leaving = Some((site, memory))
+                }
                 (Yield::Migrate { site, .. }, _) => {
-                    context.refuse(format!("agent {from} cannot go to site {site}: only `start` can, and to a site that exists"))
+                    let rule = "only `start` can, and to a site that exists";
+                    context.refuse(format!("agent {from} cannot go to site {site}: {rule}"))
                 }
             }
         }

@@ -66,7 +66,10 @@ impl Events {
             }
             Callback::Discover { object, class, name } => {
                 self.classes.insert(*object, *class);
-                json!({ "event": "discover", "object": id(object), "class": objects.class_name(*class)?, "name": name })
+                json!({
+                    "event": "discover", "object": id(object), "class": objects.class_name(*class)?,
+                    "name": name,
+                })
             }
             Callback::Reflect { object, values, receipt } => {
                 let Some(&class) = self.classes.get(object) else { return Ok(None) };
@@ -84,14 +87,23 @@ impl Events {
                     Ok((interactions.member_name(*class, key)?.into(), hex::encode(bytes).into()))
                 });
                 let values = named.collect::<Result<Map<_, _>>>()?;
-                self.with_receipt(json!({ "event": "interaction", "class": interactions.class_name(*class)?, "values": values }), receipt)
+                self.with_receipt(
+                    json!({
+                        "event": "interaction", "class": interactions.class_name(*class)?,
+                        "values": values,
+                    }),
+                    receipt,
+                )
             }
             Callback::Remove { object, receipt } => {
                 self.classes.remove(object);
                 self.with_receipt(json!({ "event": "remove", "object": id(object) }), receipt)
             }
             Callback::Retracted(message) => {
-                json!({ "event": "retract", "sender": self.names.get(&message.sender), "serial": message.serial })
+                json!({
+                    "event": "retract", "sender": self.names.get(&message.sender),
+                    "serial": message.serial,
+                })
             }
             _ => return Ok(None),
         }))

@@ -74,7 +74,7 @@ impl<G: Game> Delegate<G> {
     /// Starts the program and waits for its hello, before any clock runs.
     pub(super) fn start(outside: &Outside, session: &mut Session<'_>, rank: u32) -> Result<Self> {
         let (epoch, program) = (Instant::now(), Some(Program::greet(outside, session, rank)?));
-        let (monitor, counts) = (Monitor::new(&session.scenario.timing), OutsideCounts::default());
+        let (monitor, counts) = (Monitor::new(&session.scenario.clock), OutsideCounts::default());
         Ok(Self { program, outside: outside.clone(), monitor, epoch, counts })
     }
 
@@ -232,7 +232,7 @@ impl<G: Game> Delegate<G> {
     ) -> Result<(), Trouble> {
         let step = hosted.scene.step;
         let flows =
-            self.monitor.model() == TimeModel::Arrival && session.scenario.timing.paced().is_some();
+            self.monitor.model() == TimeModel::Arrival && session.scenario.clock.paced().is_some();
         while flows && session.tick.is_none_or(|(tick, _)| tick.open <= step) {
             session.poll()?;
             self.show_clock(session, step);

@@ -106,7 +106,7 @@ impl<G: Game> Gateway<'_, '_, G> {
             let extent = schema.extent(area.around(0, &self.engine.map));
             federate
                 .send(
-                    Interaction::new(schema.moves, [(schema.data, batch)]).within(extent),
+                    Interaction::new(schema.moves, [(schema.data, batch)]).within_extent(extent),
                     at(step),
                 )
                 .map(drop)

@@ -57,6 +57,8 @@ pub(super) const ATTEMPTS: u32 = 3;
 /// A client may still be working through callbacks on an object whose removal was sent long ago.
 const REMEMBERED_REMOVALS: usize = 4096;
 
+const LONGEST_DETAILS: usize = 4096;
+
 type Serve = fn(&mut Ambassador, usize, &[u8]) -> Answer<Vec<u8>>;
 type Group = (&'static [(usize, &'static str, usize)], Serve);
 
@@ -76,10 +78,12 @@ pub(super) struct Ambassador {
     options: Arc<FederateProtocol>,
     pub connected: bool,
     pub turned_away: u32,
-    /// Whether the client has the API of 2010, where an exception has another name.
+    /// Whether the client has the API of 2010, which differs in a few names and callbacks.
     evolved: bool,
     /// Encoded, and to be sent behind the response.
     pub callbacks: Vec<Vec<u8>>,
+    /// Frames that were taken from the link.
+    pub unrelayed: bytes::Bytes,
     member: Member,
 }
 
@@ -90,6 +94,8 @@ struct Member {
     objects: FxHashMap<Object, (ObjectClass, String)>,
     by_name: FxHashMap<String, Object>,
     removed: VecDeque<(Object, (ObjectClass, String))>,
+    /// Its own latest deletions in timestamp order, by the serial that would retract each.
+    deletions: VecDeque<(u64, Object)>,
     /// For each reservation that is under way, whether it was of several names.
     reservations: VecDeque<bool>,
     /// During a flush: the least of the time asked for and the timestamps delivered.
@@ -134,18 +140,29 @@ pub(super) fn carries_modules(mut call: &[u8]) -> bool {
 
 impl Ambassador {
     pub(super) fn new(link: Link, options: Arc<FederateProtocol>) -> Self {
-        let (connected, turned_away, evolved, callbacks, member) = Default::default();
-        Self { link: link.into(), options, connected, turned_away, evolved, callbacks, member }
+        let (connected, turned_away, evolved, callbacks, unrelayed, member) = Default::default();
+        Self {
+            link: link.into(),
+            options,
+            connected,
+            turned_away,
+            evolved,
+            callbacks,
+            unrelayed,
+            member,
+        }
     }
 
     /// Carries out a `CallRequest`, and returns the `CallResponse`.
     pub(super) fn serve(&mut self, call: &[u8]) -> Vec<u8> {
         self.dispatch(call).unwrap_or_else(|Exception { name, details }| {
-            let name = if self.evolved && name == "InconsistentFOM" {
-                "InconsistentFDD".into()
-            } else {
-                name
+            let name = match &*name {
+                "InconsistentFOM" if self.evolved => "InconsistentFDD",
+                "InvalidTransportationTypeHandle" if self.evolved => "InvalidTransportationType",
+                name => name,
             };
+            // Details quote what the client sent, which can be long.
+            let details = details[..details.floor_char_boundary(LONGEST_DETAILS)].into();
             field::message(1, ExceptionData { exception_name: name.into(), details })
         })
     }
@@ -213,6 +230,16 @@ impl Member {
         let known = self.forget(object);
         self.removed.extend(known.map(|known| (object, known)));
         self.removed.drain(..self.removed.len().saturating_sub(REMEMBERED_REMOVALS));
+    }
+
+    /// Brings back the object that a retracted message deleted, if it did.
+    fn revive(&mut self, serial: u64) {
+        let deleted = self.deletions.iter().find(|own| own.0 == serial).map(|own| own.1);
+        if let Some((object, (class, name))) =
+            deleted.and_then(|object| Some((object, self.known(object).ok()?.clone())))
+        {
+            self.learn(object, class, Some(name));
+        }
     }
 
     fn known(&self, object: Object) -> Answer<&(ObjectClass, String)> {

@@ -119,12 +119,16 @@ impl Door {
     /// Returns the first frame's header and its first number.
     async fn greet(&self, socket: TcpStream) -> Result<(Line, Header, u32)> {
         // Some clients never send a heartbeat, so TCP must tell whether their machine is there.
-        let patience = (self.hub.options.loss_timeout / 3).max(Duration::from_secs(1));
+        let patience = (self.hub.options.loss_timeout / 3)
+            .clamp(Duration::from_secs(1), Duration::from_secs(7200));
         let keepalive = socket2::TcpKeepalive::new()
             .with_time(patience)
             .with_interval(patience)
             .with_retries(2);
         socket2::SockRef::from(&socket).set_tcp_keepalive(&keepalive).map_err(broken)?;
+        // No keep-alive is sent while something waits to be acknowledged.
+        #[cfg(target_os = "linux")]
+        socket2::SockRef::from(&socket).set_tcp_user_timeout(Some(patience * 3)).map_err(broken)?;
         socket.set_nodelay(true).map_err(broken)?;
         let stream: Box<dyn Stream> = match &self.tls {
             Some(tls) => {

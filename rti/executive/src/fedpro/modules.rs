@@ -61,10 +61,7 @@ fn unzip(archive: &[u8]) -> Result<(String, Vec<u8>)> {
 /// that is used of a URL.
 fn look_up(name: &str, folder: Option<&Path>) -> Result<(String, Vec<u8>)> {
     let Some(folder) = folder else {
-        refuse!(
-            CouldNotOpenFOM,
-            "{name:.200?} was only named, and the executive has no FOM folder"
-        );
+        refuse!(CouldNotOpenFOM, "{name:?} was only named, and the executive has no FOM folder");
     };
     let leaf = percent_encoding::percent_decode_str(last_segment(name)).decode_utf8_lossy();
     let plain = |path: &&str| {
@@ -84,7 +81,7 @@ fn look_up(name: &str, folder: Option<&Path>) -> Result<(String, Vec<u8>)> {
         .find_map(inside);
     match found.map(|path| std::fs::File::open(path).and_then(bounded)) {
         Some(Ok(bytes)) => Ok((leaf.into(), bytes)),
-        Some(Err(error)) => refuse!(CouldNotOpenFOM, "{name:.200?}: {error}"),
-        None => refuse!(CouldNotOpenFOM, "{name:.200?} is not in the executive's FOM folder"),
+        Some(Err(error)) => refuse!(CouldNotOpenFOM, "{name:?}: {error}"),
+        None => refuse!(CouldNotOpenFOM, "{name:?} is not in the executive's FOM folder"),
     }
 }

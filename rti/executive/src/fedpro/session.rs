@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 use std::pin::Pin;
 use std::sync::Arc;
-use std::task::{Context, Poll, ready};
+use std::task::{Context, Poll};
 use std::time::Duration;
 
 use bytes::{Buf, Bytes, BytesMut};
@@ -21,7 +21,7 @@ use super::frame::{self, Header};
 use crate::link::TURN;
 use crate::{Link, Options};
 
-/// No call is served, and no callback taken, while this much is unwritten.
+/// No callback is relayed while this much is unwritten.
 const BACKLOG: usize = 256 << 10;
 /// A client has this many times the handshake's timeout to call `connect`. One pauses for 10 s.
 const PATIENCE: u32 = 6;
@@ -145,14 +145,13 @@ impl<'a> Session<'a> {
                 self.options.unread_bytes
             );
         }
-        self.forget(last_received);
+        self.forget(last_received, usize::MAX);
         self.history.iter().for_each(|(_, frame)| self.unwritten.extend_from_slice(frame));
         Ok(())
     }
 
-    /// Lets go of what the client has, and of the oldest that was written when too much is kept.
-    fn forget(&mut self, last_received: u32) {
-        let limit = self.options.unread_bytes + self.unwritten.len();
+    /// Lets go of what the client has, and of the oldest while more than `limit` bytes are kept.
+    fn forget(&mut self, last_received: u32, limit: usize) {
         while let Some((sequence, frame)) = self.history.pop_front_if(|(sequence, _)| {
             frame::is_covered_by(*sequence, last_received) || self.history_bytes > limit
         }) {
@@ -170,7 +169,10 @@ impl<'a> Session<'a> {
         if matches!(kind, frame::RESPONSE | frame::CALLBACK) {
             self.history_bytes += frame.len();
             self.history.push_back((self.sent, frame));
-            self.forget(frame::NONE);
+            // A client that has not been admitted cannot resume.
+            let kept =
+                if self.probation.is_some() { SMALL_FRAME } else { self.options.unread_bytes };
+            self.forget(frame::NONE, kept + self.unwritten.len());
         }
     }
 
@@ -190,17 +192,38 @@ impl<'a> Session<'a> {
             } else {
                 muster_protocol::frame::MAX_REQUEST
             };
-            if waiting.is_none() {
-                waiting = frame::take(&mut line.inbox, limit)?;
+            // Answers to callbacks need no room, and must not pile up in front of a call.
+            while waiting.is_none()
+                && let Some((header, body)) = frame::take(&mut line.inbox, limit)?
+            {
+                self.forget(header.last_received, usize::MAX);
+                match header.kind {
+                    frame::CALLBACK_RESPONSE => self.received = header.sequence,
+                    _ => waiting = Some((header, body)),
+                }
             }
-            let (has_room, reads) = (self.unwritten.len() < BACKLOG, waiting.is_none());
-            let deadline = self.probation.as_ref().map(|(_, deadline)| *deadline);
+            while self.unwritten.len() < BACKLOG
+                && let Some(ambassador) = self.ambassador.as_mut()
+                && ambassador.relay()?
+            {
+                self.send_callbacks();
+            }
+            // Calls have room of their own, so that callbacks cannot crowd them out.
+            let (takes, serves) =
+                (self.unwritten.len() < BACKLOG, self.unwritten.len() < 4 * BACKLOG);
+            let (deadline, reads) =
+                (self.probation.as_ref().map(|(_, deadline)| *deadline), waiting.is_none());
+            let expiry = async {
+                tokio::time::sleep_until(deadline?).await;
+                Some(())
+            };
             let (unwritten, unflushed) = (&mut self.unwritten, &mut self.unflushed);
-            // Calls go first, so that a response and its callbacks leave in one write.
+            // Writing comes last, so that a response and its callbacks leave together.
             tokio::select! {
                 biased;
+                Some(()) = expiry => refuse!(TimedOut, "it did not connect in time"),
                 Some(resumption) = self.resumptions.recv() => return Ok(Parting::Replaced(resumption)),
-                open = link.unpaused(), if has_room && !reads => {
+                open = link.unpaused(), if serves && !reads => {
                     open?;
                     let Some((header, body)) = waiting.take() else { continue };
                     if header.kind == frame::TERMINATE {
@@ -209,29 +232,23 @@ impl<'a> Session<'a> {
                     self.act_on(header, body).await?;
                     tokio::task::consume_budget().await;
                 }
-                frames = link.take(), if has_room => {
-                    let frames = frames?;
-                    self.ambassador.iter_mut().try_for_each(|own| own.relay(&frames))?;
-                    self.send_callbacks();
+                frames = link.take(), if takes => {
+                    let frames = frames?.into();
+                    self.ambassador.iter_mut().for_each(|own| own.unrelayed = Bytes::clone(&frames));
                 }
                 moved = std::future::poll_fn(|context| move_bytes(line, unwritten, unflushed, reads, context)) => {
                     if let Err(why) = moved {
                         return Ok(Parting::Dropped(why));
                     }
                 }
-                why = link.closed(), if !has_room => return Err(why),
-                () = tokio::time::sleep_until(deadline.unwrap_or_else(Instant::now)), if deadline.is_some() => {
-                    refuse!(TimedOut, "it did not connect in time")
-                }
+                why = link.closed(), if !takes => return Err(why),
             }
         }
     }
 
     async fn act_on(&mut self, header: Header, body: Bytes) -> Result<()> {
-        self.forget(header.last_received);
         match header.kind {
             frame::HEARTBEAT => self.send(frame::HEARTBEAT_REPLY, &[header.sequence], &[]),
-            frame::CALLBACK_RESPONSE => self.received = header.sequence,
             frame::CALL => {
                 let gone = || ErrorKind::RTIinternalError.error("a call could not be finished");
                 let mut ambassador = self.ambassador.take().ok_or_else(gone)?;
@@ -264,27 +281,34 @@ fn move_bytes(
     reads: bool,
     context: &mut Context<'_>,
 ) -> Poll<Result<()>> {
-    let mut stream = Pin::new(&mut line.stream);
+    let read_up_to = line.inbox.len() + BACKLOG;
+    let (mut stream, mut moved) = (Pin::new(&mut line.stream), Poll::Pending);
+    let mut space = [std::mem::MaybeUninit::uninit(); TURN];
+    let mut read = ReadBuf::uninit(&mut space);
     if !unwritten.is_empty() {
         if let Poll::Ready(count) =
             stream.as_mut().poll_write(context, unwritten).map_err(broken)?
         {
             unwritten.advance(count);
-            *unflushed = true;
-            return Poll::Ready(Ok(()));
+            (*unflushed, moved) = (true, Poll::Ready(Ok(())));
         }
     } else if *unflushed {
         *unflushed = stream.as_mut().poll_flush(context).map_err(broken)?.is_pending();
     }
-    if !reads {
-        return Poll::Pending;
+    // A client answers each callback, so as much is read as may have been written.
+    while reads
+        && line.inbox.len() < read_up_to
+        && stream.as_mut().poll_read(context, &mut read).map_err(broken)?.is_ready()
+    {
+        if read.filled().is_empty() {
+            // What was read before the end is still to be acted on.
+            let closed =
+                Poll::Ready(Err(ErrorKind::NotConnected.error("it closed its connection")));
+            return if line.inbox.len() + BACKLOG > read_up_to { moved } else { closed };
+        }
+        line.inbox.extend_from_slice(read.filled());
+        read.clear();
+        moved = Poll::Ready(Ok(()));
     }
-    let mut space = [std::mem::MaybeUninit::uninit(); TURN];
-    let mut read = ReadBuf::uninit(&mut space);
-    ready!(stream.poll_read(context, &mut read)).map_err(broken)?;
-    line.inbox.extend_from_slice(read.filled());
-    Poll::Ready(match read.filled() {
-        [] => Err(ErrorKind::NotConnected.error("it closed its connection")),
-        _ => Ok(()),
-    })
+    moved
 }

@@ -3,8 +3,8 @@
 use muster_fom::Delivery;
 use muster_protocol::wire::Reflections;
 use muster_protocol::{
-    Attribute, Callback, Envelope, FederateHandle, InteractionClass, Object, Order, Parameter,
-    Receipt, Transport, Values,
+    Attribute, Callback, Envelope, FederateHandle, InteractionClass, Object, Parameter, Receipt,
+    Transport, Values,
 };
 use smallvec::SmallVec;
 
@@ -43,8 +43,7 @@ impl Parcel {
     ) -> Self {
         let Envelope { time, tag, .. } = envelope;
         let transport = delivery.transport;
-        let receipt =
-            Receipt { sender, time, serial: None, order: Order::Timestamp, transport, tag };
+        let receipt = Receipt::new(sender, time, transport, tag);
         Self { content, receipt, early: SmallVec::new() }
     }
 

@@ -99,18 +99,19 @@ fn orders(receipt: &Receipt) -> (Order, Order, Option<muster_protocol::MessageId
 }
 
 impl Ambassador {
-    /// Turns frames from the link into callbacks.
-    pub(in crate::fedpro) fn relay(&mut self, mut frames: &[u8]) -> muster_protocol::Result<()> {
-        while let Some(message) = frame::decode(&mut frames, frame::MAX_MESSAGE)? {
-            match message {
-                Message::Callback(callback) => self.translate(callback),
-                Message::Reflections(many) => many.for_each(|one| self.translate(one)),
-                Message::Restored(saved) => self.member.go_back_to(*saved),
-                Message::Refused(error) => tracing::warn!("after a save: {error}"),
-                _ => {}
-            }
+    /// Turns one message from the link into callbacks, and says whether there was one.
+    pub(in crate::fedpro) fn relay(&mut self) -> muster_protocol::Result<bool> {
+        let mut rest = &self.unrelayed[..];
+        let Some(message) = frame::decode(&mut rest, frame::MAX_MESSAGE)? else { return Ok(false) };
+        self.unrelayed = self.unrelayed.slice_ref(rest);
+        match message {
+            Message::Callback(callback) => self.translate(callback),
+            Message::Reflections(many) => many.for_each(|one| self.translate(one)),
+            Message::Restored(saved) => self.member.go_back_to(*saved),
+            Message::Refused(error) => tracing::warn!("after a save: {error}"),
+            _ => {}
         }
-        Ok(())
+        Ok(true)
     }
 
     fn translate(&mut self, callback: Callback) {

@@ -57,7 +57,7 @@ calls! { rti;
 pub(super) fn full_rate(designator: &str) -> Answer {
     match designator {
         "" | "HLAdefault" | "HLAdefaultUpdateRate" => Ok(()),
-        _ => unsupported(format_args!("the update rate {designator:.100?}")),
+        _ => unsupported(format_args!("the update rate {designator:?}")),
     }
 }
 

@@ -87,8 +87,14 @@ impl Ambassador {
         if self.connected {
             return Err(exception("AlreadyConnected", "the client has connected before"));
         }
-        let given =
-            credentials.filter(|own| own.r#type == "HLAplainTextPassword").map(|own| own.data);
+        let settings = settings.map(|own| own.additional_settings).unwrap_or_default();
+        // The API of 2010 has no credentials.
+        let set =
+            settings.lines().find_map(|line| line.strip_prefix("Muster.password=")).map(encoded);
+        let given = credentials
+            .filter(|own| own.r#type == "HLAplainTextPassword")
+            .map(|own| own.data)
+            .or(set);
         let hash = |bytes: &[u8]| ring::digest::digest(&ring::digest::SHA256, bytes);
         if let Some(password) = &self.options.password
             && !bool::from(
@@ -98,11 +104,11 @@ impl Ambassador {
             self.turned_away += 1;
             return Err(exception(
                 "Unauthorized",
-                "the executive asks for its password, as an HLAplainTextPassword",
+                "the executive asks for its password, as an HLAplainTextPassword or the setting \
+                 Muster.password",
             ));
         }
-        self.evolved = settings
-            .is_some_and(|own| own.additional_settings.contains("API.version=IEEE 1516-2010"));
+        self.evolved = settings.contains("API.version=IEEE 1516-2010");
         self.connected = true;
         Ok(ConfigurationResult {
             message: concat!("Muster ", env!("CARGO_PKG_VERSION")).into(),
@@ -119,7 +125,7 @@ impl Ambassador {
     }
 
     fn load(&self, modules: Modules) -> Answer<Blob> {
-        Ok(modules::load(modules, self.options.fom_folder.as_deref())?)
+        Ok(modules::load(modules, self.options.fom_dir.as_deref())?)
     }
 
     fn create(&mut self, federation: String, modules: Modules, time: &str) -> Answer {
@@ -127,7 +133,7 @@ impl Ambassador {
         let Some(&(time_kind, _)) =
             TIME_NAMES.iter().find(|(_, name)| time.is_empty() || *name == time)
         else {
-            let why = format_args!("{time:.100?} is neither HLAfloat64Time nor HLAinteger64Time");
+            let why = format_args!("{time:?} is neither HLAfloat64Time nor HLAinteger64Time");
             return Err(exception("CouldNotCreateLogicalTimeFactory", why));
         };
         let (rules, modules) = (Rules { time_kind, ..Rules::default() }, self.load(modules)?);
@@ -192,7 +198,7 @@ impl Ambassador {
     fn resign(&mut self, action: ResignAction) -> Answer {
         self.link.call(FederationRequest::Resign { action }.into())?;
         self.link.discard_unread();
-        self.member = Member::default();
+        (self.member, self.unrelayed) = Default::default();
         Ok(())
     }
 

@@ -119,11 +119,16 @@ impl Ambassador {
         time: Option<Moment>,
     ) -> Answer<Sent> {
         let sent = self.post(tag, time, |envelope, serial| Delete { object, envelope, serial })?;
-        // One with a timestamp may yet be retracted.
-        if sent.0 {
-            self.member.remove(object)
-        } else {
-            _ = self.member.forget(object)
+        let member = &mut self.member;
+        match sent {
+            (true, message) => {
+                member.remove(object);
+                member.deletions.push_back((message.serial, object));
+                member
+                    .deletions
+                    .drain(..member.deletions.len().saturating_sub(REMEMBERED_REMOVALS));
+            }
+            _ => _ = member.forget(object),
         }
         Ok(sent)
     }

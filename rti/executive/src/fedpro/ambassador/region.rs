@@ -10,6 +10,8 @@ use super::object::Parameters;
 use super::*;
 use crate::fedpro::messages::RangeBounds;
 
+const MOST_ASSOCIATIONS: usize = 1 << 20;
+
 type Regions = Vec<Region>;
 type Pairs = Vec<(AttributeSet, Regions)>;
 type Draft = BTreeMap<Dimension, Option<Range<u64>>>;
@@ -131,16 +133,24 @@ impl Ambassador {
         pairs: Pairs,
         request: impl Fn(AttributeSet, Region) -> R,
     ) -> Answer {
-        let mut by_region = BTreeMap::<_, AttributeSet>::new();
+        let size = pairs
+            .iter()
+            .map(|(attributes, regions)| attributes.len().saturating_mul(regions.len()));
+        if size.fold(0, usize::saturating_add) > MOST_ASSOCIATIONS {
+            return Err(field::malformed(format_args!(
+                "it pairs attributes and regions over {MOST_ASSOCIATIONS} times"
+            )));
+        }
+        let mut by_region = BTreeMap::<_, Vec<_>>::new();
         for (attributes, regions) in pairs {
             for region in regions {
                 self.look(|seat| seat.extent(region).map(drop))?;
                 by_region.entry(region).or_default().extend(attributes.iter());
             }
         }
-        by_region
-            .into_iter()
-            .try_for_each(|(region, attributes)| self.request(request(attributes, region)))
+        by_region.into_iter().try_for_each(|(region, attributes)| {
+            self.request(request(attributes[..].into(), region))
+        })
     }
 
     fn associate(&self, object: Object, pairs: Pairs, associate: bool) -> Answer {

@@ -15,7 +15,7 @@ const ON_LOSS: ResignAction = ResignAction::CancelThenDeleteThenDivest;
 calls! { rti;
     124 getFederateHandle(name: String) => rti.look(|seat| {
         let found = seat.members().find(|member| seat.name_of(*member) == Ok(&name));
-        found.ok_or_else(|| ErrorKind::NameNotFound.error(format_args!("no federate {name:.200?}")))
+        found.ok_or_else(|| ErrorKind::NameNotFound.error(format_args!("no federate {name:?}")))
     });
     125 getFederateName(federate: FederateHandle)
         => rti.look(|seat| seat.name_of(federate).map(String::from));
@@ -143,10 +143,7 @@ impl Ambassador {
 
     fn object_named(&self, name: &str) -> Answer<Object> {
         let unknown = || {
-            exception(
-                "ObjectInstanceNotKnown",
-                format_args!("no object {name:.200?} is known here"),
-            )
+            exception("ObjectInstanceNotKnown", format_args!("no object {name:?} is known here"))
         };
         self.constant(self.member.by_name.get(name).copied())?.ok_or_else(unknown)
     }

@@ -32,6 +32,7 @@ calls! { rti;
     105 retract(handle: Retraction) => {
         let Retraction(sender, serial, time) = handle;
         rti.request(Retract { message: MessageId { sender, serial, time: rti.time(time)? } })
+            .map(|()| rti.member.revive(serial))
     };
     106 changeAttributeOrderType(object: Object, attributes: AttributeSet, order: Order) => {
         rti.request(SetAttributeDelivery { object, attributes, order: Some(order), transport: None })
@@ -46,7 +47,9 @@ impl Ambassador {
     fn advance(&mut self, advance: Kind, time: Moment) -> Answer {
         let time = self.time(time)?;
         self.request(Advance { advance, time })?;
-        self.member.optimistic_time = (advance == Kind::FlushQueue).then_some(time);
+        // Before HLA 4, a flush ends in a plain grant.
+        self.member.optimistic_time =
+            (advance == Kind::FlushQueue && !self.evolved).then_some(time);
         Ok(())
     }
 

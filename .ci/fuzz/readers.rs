@@ -130,7 +130,7 @@ fn checkpoint(bytes: &[u8]) {
     static SAVED: LazyLock<tempfile::TempDir> = LazyLock::new(|| {
         let (folder, mut options) = (tempfile::tempdir().unwrap(), Options::default());
         options.checkpoints =
-            Some(Checkpoints { folder: folder.path().into(), every: 3.try_into().unwrap() });
+            Some(Checkpoints::new(folder.path(), 3.try_into().unwrap()));
         run(&options).unwrap();
         folder
     });

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
-pub struct Timing {
+pub struct Clock {
     /// Steps a second of wall time. Without it, the run is as fast as it can be.
     pub pace: Option<f64>,
     /// How an event-driven game keeps time. Each kind of game has its own default.
@@ -74,7 +74,7 @@ pub enum TimeModel {
     Arrival,
 }
 
-impl Timing {
+impl Clock {
     /// The time model that holds. A late policy alone asks for actions as they arrive.
     pub(crate) fn model(&self) -> TimeModel {
         match self.time_model {
@@ -155,7 +155,8 @@ impl FromStr for TimeModel {
             "work" => scale.map(Self::Work),
             _ => None,
         };
-        model.ok_or_else(|| format!("{text:?} is not lockstep, arrival, constant:STEPS, wall:SCALE, cpu:SCALE or work:SCALE"))
+        let models = "lockstep, arrival, constant:STEPS, wall:SCALE, cpu:SCALE or work:SCALE";
+        model.ok_or_else(|| format!("{text:?} is not {models}"))
     }
 }
 

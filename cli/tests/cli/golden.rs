@@ -1,0 +1,112 @@
+//! What the first release wrote, which every later one must read. The files in `cli/tests/golden`
+//! are never rewritten: a new version of a format adds files beside them.
+
+use muster_gateway::sdk::fom::{Model, Module};
+use muster_protocol::wire::{Message, Request};
+use muster_protocol::{
+    Advance, Advisory, ErrorKind, Invite, Order, ResignAction, Transport, frame,
+};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::harness::*;
+
+fn golden(name: &str) -> Vec<u8> {
+    std::fs::read(repository("cli/tests/golden").join(name)).unwrap()
+}
+
+fn lines(name: &str) -> Vec<String> {
+    String::from_utf8(golden(name)).unwrap().lines().map(String::from).collect()
+}
+
+fn folder_with(names: &[&str]) -> Folder {
+    let folder = Folder::new();
+    for name in names {
+        std::fs::create_dir_all(folder.path(name).parent().unwrap()).unwrap();
+        std::fs::write(folder.path(name), golden(name)).unwrap();
+    }
+    folder
+}
+
+/// What some bytes mean, if they are a message that is encoded as those same bytes.
+fn meaning<T: Serialize + DeserializeOwned + std::fmt::Debug>(body: &[u8]) -> String {
+    let (framed, mut again) = ([&(body.len() as u32).to_le_bytes(), body].concat(), Vec::new());
+    let value: T = frame::decode(&mut &framed[..], usize::MAX).unwrap().unwrap();
+    frame::encode(&value, &mut again, usize::MAX).unwrap();
+    assert_eq!(again, framed);
+    format!("{value:?}")
+}
+
+#[test]
+fn every_message_of_wire_version_1_keeps_its_bytes() {
+    for line in lines("wire-1.txt") {
+        let (kind, rest) = line.split_once(' ').unwrap();
+        let read: fn(&[u8]) -> String = match kind {
+            "request" => meaning::<Request>,
+            "message" => meaning::<Message>,
+            "errors" => meaning::<ErrorKind>,
+            "advances" => meaning::<Advance>,
+            "advisories" => meaning::<Advisory>,
+            "resignations" => meaning::<ResignAction>,
+            "orders" => meaning::<Order>,
+            "transports" => meaning::<Transport>,
+            other => panic!("{other}"),
+        };
+        match rest.strip_prefix('[') {
+            Some(names) => (0..)
+                .zip(names.trim_end_matches(']').split(", "))
+                .for_each(|(number, name)| assert_eq!(read(&[number]), name)),
+            None => {
+                let (bytes, expected) = rest.split_once(' ').unwrap();
+                assert_eq!(read(&hex::decode(bytes).unwrap()), expected);
+            }
+        }
+    }
+}
+
+#[test]
+fn modules_and_invites_of_version_1_are_read() {
+    let packed = golden("modules-1.bin");
+    let modules = Module::unpack(&packed).unwrap();
+    assert_eq!(Module::pack(&modules).unwrap()[..], packed);
+    let model = Model::new(modules).unwrap();
+    assert_eq!(model.attribute(model.object_class("Ship.Tug").unwrap(), "place").unwrap().0, 1);
+    let line = format!("muster1://[::1]:7400/{}/{}", "ab".repeat(32), "cd".repeat(32));
+    assert_eq!(line.parse::<Invite>().unwrap().to_line(), line);
+}
+
+#[test]
+fn a_checkpoint_of_version_1_resumes_its_scenario() {
+    let shards = ["gateway-0", "gateway-1", "environment"]
+        .map(|name| format!("checkpoint-1/step-000000020/{name}.checkpoint"));
+    let folder = folder_with(&["scenario-1.toml", &shards[0], &shards[1], &shards[2]]);
+    let mut resumed = folder.start("run scenario-1.toml --resume checkpoint-1 --json");
+    assert_eq!(resumed.json()["digest"], "9644f33a37f69983");
+    assert!(resumed.stderr().contains("resuming from step 20"), "{}", resumed.stderr());
+}
+
+#[test]
+fn recordings_of_version_1_replay_step_for_step() {
+    for name in ["minesweeper-1.mcap", "tileworld-1.mcap", "market-1.mcap"] {
+        let folder = folder_with(&[name]);
+        let steps =
+            folder.json(&format!("replay {name} --verify --csv steps.csv"))["steps"].clone();
+        assert!(steps == 30 && folder.read("steps.csv").lines().count() == 32, "{name}");
+    }
+}
+
+#[test]
+fn every_shipped_scenario_keeps_its_digest() {
+    let (folder, pinned) = (Folder::new(), lines("digests.txt"));
+    for path in repository("games/scenarios").read_dir().unwrap().map(|entry| entry.unwrap().path())
+    {
+        let mut run = folder
+            .spawn(std::process::Command::new(MUSTER).arg("run").arg(&path), "--reference --json");
+        let line = format!(
+            "{} {}",
+            run.json()["digest"].as_str().unwrap(),
+            path.file_name().unwrap().display()
+        );
+        assert!(pinned.contains(&line), "{line}");
+    }
+}
