@@ -13,7 +13,6 @@ page.on("console", (message) => message.type() === "error" && problems.push(mess
 page.on("request", (request) => request.url().startsWith(url) || problems.push(request.url()));
 page.on("response", (response) => response.url().includes("api/frame") && frames.push(response));
 const shows = (selector, text) => page.locator(selector, { hasText: text }).waitFor();
-const nextFrame = async (action) => (await Promise.all([page.waitForResponse(/api\/frame/), action()]))[0];
 
 const checks = {
   async playback() {
@@ -46,7 +45,13 @@ const checks = {
     const whole = await frames.at(-1).body();
     assert.ok(JSON.parse(whole).density && whole.length < 400_000, `${whole.length} bytes`);
     await page.mouse.move(400, 400);
-    const near = await (await nextFrame(() => page.mouse.wheel(0, -1200))).json();
+    // The run is live, so frames of the whole map may still be on their way.
+    const zoomed = page.waitForResponse((response) => {
+      const query = new URL(response.url()).searchParams;
+      return query.has("right") && query.get("right") - query.get("left") < 200;
+    });
+    await page.mouse.wheel(0, -1200);
+    const near = await (await zoomed).json();
     assert.ok(!near.density && near.agents.length > 0 && near.agents.length < 5 * 2000);
   },
 

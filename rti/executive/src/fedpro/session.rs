@@ -114,6 +114,9 @@ impl<'a> Session<'a> {
             self.send(frame::CALLBACK, &[], &ambassador::connection_lost(&why));
         }
         line.part_with(&self.unwritten).await;
+        if self.ambassador.is_some_and(|own| own.turned_away > 0) && self.probation.is_some() {
+            refuse!(Unauthorized, "it did not give the password");
+        }
         self.probation.map_or(Ok(()), |_| Err(why))
     }
 
