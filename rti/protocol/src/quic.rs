@@ -4,6 +4,7 @@
 //! the connection with a reason, or writes [`WELCOME`]. Frames follow in both directions.
 
 mod prober;
+#[cfg(target_os = "linux")]
 mod socket;
 
 use std::io;
@@ -148,8 +149,11 @@ pub fn endpoint(
 
     config.max_udp_payload_size(LOOPBACK_MTU).map_err(io::Error::other)?;
     let runtime = Arc::new(quinn::TokioRuntime);
-    let socket = socket::Frugal(quinn::Runtime::wrap_udp_socket(&*runtime, socket.into())?);
-    quinn::Endpoint::new_with_abstract_socket(config, server, Arc::new(socket), runtime)
+    #[cfg(target_os = "linux")]
+    let socket = socket::Frugal::wrap(socket.into())?;
+    #[cfg(not(target_os = "linux"))]
+    let socket = quinn::Runtime::wrap_udp_socket(&*runtime, socket.into())?;
+    quinn::Endpoint::new_with_abstract_socket(config, server, socket, runtime)
 }
 
 /// The tuning of a link to `peer`. The executive gives the loss timeout, which QUIC then applies

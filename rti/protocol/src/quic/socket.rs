@@ -1,32 +1,62 @@
-//! A socket that asks quinn for no more receive buffer than it can fill.
+//! A Linux socket for quinn that makes fewer system calls than its own, in less memory.
 //!
-//! quinn reserves room for 64 coalesced packets of the largest size in each of its 32 slots. With
-//! our large packets that is 65 MB an endpoint, although the kernel never hands over more than
-//! 64 KiB at once.
+//! quinn's is woken after every send to hear that it may send again, and reads once more than it
+//! must to hear that nothing is left. It also reserves room for 64 coalesced packets in each of 32
+//! slots, which with our large packets is 65 MB, although the kernel hands over at most 64 KiB.
 
 use std::io::{self, IoSliceMut};
-use std::net::SocketAddr;
+use std::net::{SocketAddr, UdpSocket};
 use std::pin::Pin;
-use std::sync::Arc;
-use std::task::{Context, Poll};
+use std::sync::{Arc, OnceLock};
+use std::task::{Context, Poll, ready};
 
-use quinn::udp::{RecvMeta, Transmit};
-use quinn::{AsyncUdpSocket, UdpPoller};
+use quinn::udp::{BATCH_SIZE, RecvMeta, Transmit, UdpSocketState};
+use quinn::{AsyncUdpSocket, Runtime, TokioRuntime, UdpPoller};
+use tokio::io::Interest;
+use tokio::io::unix::AsyncFd;
 
 #[derive(Debug)]
-pub(super) struct Frugal(pub Arc<dyn AsyncUdpSocket>);
+pub(super) struct Frugal {
+    io: AsyncFd<UdpSocket>,
+    state: UdpSocketState,
+    /// quinn's own socket, which can wait for room. It sends once the buffer has ever been full.
+    patient: OnceLock<Arc<dyn AsyncUdpSocket>>,
+}
 
-impl AsyncUdpSocket for Frugal {
-    fn max_receive_segments(&self) -> usize {
-        self.0.max_receive_segments().min((64_usize << 10).div_ceil(super::LOOPBACK_MTU.into()))
+impl Frugal {
+    pub(super) fn wrap(socket: UdpSocket) -> io::Result<Arc<Self>> {
+        let state = UdpSocketState::new((&socket).into())?;
+        // SAFETY: the socket owns its descriptor, and is never replaced or lent mutably.
+        #[allow(
+            unsafe_code,
+            reason = "no safe call asks only for reads; a step is 5 to 10% shorter"
+        )]
+        let io = unsafe { AsyncFd::register_with_interest(socket, Interest::READABLE) }?;
+        Ok(Arc::new(Self { io, state, patient: OnceLock::new() }))
     }
 
+    fn become_patient(&self) -> io::Result<()> {
+        _ = self.patient.set(TokioRuntime.wrap_udp_socket(self.io.get_ref().try_clone()?)?);
+        Ok(())
+    }
+}
+
+impl AsyncUdpSocket for Frugal {
     fn create_io_poller(self: Arc<Self>) -> Pin<Box<dyn UdpPoller>> {
-        self.0.clone().create_io_poller()
+        Box::pin(Poller { socket: self, patient: None })
     }
 
     fn try_send(&self, transmit: &Transmit<'_>) -> io::Result<()> {
-        self.0.try_send(transmit)
+        if let Some(patient) = self.patient.get() {
+            return patient.try_send(transmit);
+        }
+        match self.state.send(self.io.get_ref().into(), transmit) {
+            // With no way to wait, the packet is lost, and QUIC makes up for that.
+            Err(full) if full.kind() == io::ErrorKind::WouldBlock => {
+                self.become_patient().map_or(Ok(()), |()| Err(full))
+            }
+            sent => sent,
+        }
     }
 
     fn poll_recv(
@@ -35,18 +65,86 @@ impl AsyncUdpSocket for Frugal {
         buffers: &mut [IoSliceMut<'_>],
         meta: &mut [RecvMeta],
     ) -> Poll<io::Result<usize>> {
-        self.0.poll_recv(context, buffers, meta)
+        loop {
+            let mut readable = ready!(self.io.poll_read_ready(context))?;
+            // As in quinn's own, an error is about one packet and not about the socket.
+            if let Ok(Ok(count)) =
+                readable.try_io(|io| self.state.recv(io.get_ref().into(), buffers, meta))
+            {
+                if count < buffers.len().min(BATCH_SIZE) {
+                    readable.clear_ready();
+                }
+                return Poll::Ready(Ok(count));
+            }
+        }
     }
 
     fn local_addr(&self) -> io::Result<SocketAddr> {
-        self.0.local_addr()
+        self.io.get_ref().local_addr()
+    }
+
+    fn max_receive_segments(&self) -> usize {
+        self.state.gro_segments().min((64_usize << 10).div_ceil(super::LOOPBACK_MTU.into()))
     }
 
     fn max_transmit_segments(&self) -> usize {
-        self.0.max_transmit_segments()
+        self.patient.get().map_or(self.state.max_gso_segments(), |own| own.max_transmit_segments())
     }
 
     fn may_fragment(&self) -> bool {
-        self.0.may_fragment()
+        self.state.may_fragment()
+    }
+}
+
+#[derive(Debug)]
+struct Poller {
+    socket: Arc<Frugal>,
+    patient: Option<Pin<Box<dyn UdpPoller>>>,
+}
+
+impl UdpPoller for Poller {
+    fn poll_writable(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
+        let Self { socket, patient } = self.get_mut();
+        let Some(socket) = socket.patient.get() else { return Poll::Ready(Ok(())) };
+        patient
+            .get_or_insert_with(|| socket.clone().create_io_poller())
+            .as_mut()
+            .poll_writable(context)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::future::poll_fn;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn packets_of_whole_and_partial_batches_arrive_before_and_after_a_full_buffer() {
+        let open = || Frugal::wrap(UdpSocket::bind("127.0.0.1:0").unwrap()).unwrap();
+        let (sender, receiver) = (open(), open());
+        let (destination, mut poller) =
+            (receiver.local_addr().unwrap(), sender.clone().create_io_poller());
+        let (mut room, mut meta) = ([[0; 8]; BATCH_SIZE], [RecvMeta::default(); BATCH_SIZE]);
+        for _ in ["eager", "patient"] {
+            for burst in [1, BATCH_SIZE, 1, BATCH_SIZE + 3] {
+                for number in 0..burst as u8 {
+                    poll_fn(|context| poller.as_mut().poll_writable(context)).await.unwrap();
+                    let (contents, ecn, segment_size, src_ip) = (&[number], None, None, None);
+                    let packet = Transmit { destination, ecn, contents, segment_size, src_ip };
+                    sender.try_send(&packet).unwrap();
+                }
+                let mut heard = Vec::new();
+                while heard.len() < burst {
+                    let mut buffers = room.each_mut().map(|slot| IoSliceMut::new(slot));
+                    let read =
+                        poll_fn(|context| receiver.poll_recv(context, &mut buffers, &mut meta));
+                    let count = read.await.unwrap();
+                    heard.extend(room[..count].iter().map(|slot| slot[0]));
+                }
+                assert_eq!(heard, (0..burst as u8).collect::<Vec<_>>());
+            }
+            sender.become_patient().unwrap();
+        }
     }
 }
