@@ -16,6 +16,8 @@ const FAREWELL: Duration = Duration::from_secs(5);
 
 /// Play one gateway of a game, with the others on any machines
 #[derive(Args)]
+#[command(mut_group("Serving", |flags| flags.requires("listen")))]
+#[command(mut_group("Listening", |flags| flags.requires("listen")))]
 #[command(after_help = "\
 Examples:
   muster join minesweeper --invite run.invite --gateways 4 --rank 0

@@ -61,6 +61,8 @@ fn bad_usage_and_input_exit_with_2_and_say_why() {
         ("run minesweeper --log loud", "neither a level nor a filter"),
         ("join minesweeper --invite notes --rank 0", "notes: an invite starts with"),
         ("join minesweeper --invite notes --rank 4", "there is no rank 4"),
+        ("join minesweeper --invite notes --rank 1 --loss-timeout 3", "--listen <ADDR>"),
+        ("join minesweeper --invite notes --rank 1 --advertise host", "--listen <ADDR>"),
         ("rti --invite notes", "notes exists and is not an invite"),
         ("fom notes", "notes:1: this is neither XML"),
     ] {
