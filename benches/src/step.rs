@@ -136,19 +136,21 @@ impl Flags {
         );
         let mut chart =
             Chart::new(format!("{federates} federates, {objects} objects each"), "steps a second");
-        let muster = Spread::of(timings[0].iter().map(|timing| timing.rate)).median;
+        let muster = timings[0].clone();
         let systems = [("Muster", "", None), ("floor", "floor_", None)].into_iter();
         for ((system, prefix, setting), own) in
             systems.chain(peers.iter().map(peers::Peer::describe)).zip(timings)
         {
             let rate = Spread::of(own.iter().map(|timing| timing.rate));
+            // A machine's speed drifts, so each run is compared with the one next to it.
+            let ratio = Spread::of(muster.iter().zip(&own).map(|(ours, its)| ours.rate / its.rate));
             let millis = |of: fn(&Timing) -> f64| {
                 Some(Spread::of(own.iter().map(of)).median * 1e3).filter(|ms| *ms > 0.0)
             };
             let (p50, p99) = (millis(|timing| timing.p50), millis(|timing| timing.p99));
             findings.row(json!({
                 "system": system, "steps_per_second": rate.median, "spread_percent": rate.percent(),
-                "p50_ms": p50, "p99_ms": p99, "muster_times": muster / rate.median, "setting": setting,
+                "p50_ms": p50, "p99_ms": p99, "muster_times": ratio.median, "setting": setting,
             }));
             findings.headline(&format!("{prefix}steps_per_second"), rate.median);
             for (key, value) in
