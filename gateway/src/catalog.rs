@@ -2,14 +2,18 @@
 
 use std::path::Path;
 
-use crate::devs::{Devs, System};
-use crate::error::fail;
-use crate::report::Summary;
-use crate::run::Session;
-use crate::scenario::Draft;
-use crate::society::{Conversing, Society};
-use crate::stepped::Stepped;
-use crate::{Control, Frame, Game, Options, Overrides, Result, Scenario};
+use crate::data::frame::Frame;
+use crate::data::report::Summary;
+use crate::data::scenario::Draft;
+use crate::data::scenario::{Overrides, Scenario};
+use crate::engines::conversing::{Conversing, Society};
+use crate::engines::devs::{Devs, System};
+use crate::engines::stepped::Game;
+use crate::engines::stepped::Stepped;
+use crate::foundation::error::Result;
+use crate::foundation::error::fail;
+use crate::runner::Session;
+use crate::runner::{Control, Options};
 
 /// A way of keeping time. The runner, the recording and the report are the same for all.
 pub(crate) trait Engine: Send + Sync {
@@ -37,7 +41,7 @@ pub(crate) trait Engine: Send + Sync {
 pub(crate) type FrameSink<'a> = &'a mut dyn FnMut(Frame) -> Result<()>;
 
 /// Gives the outside agents' recorded actions that lead to a step.
-pub(crate) type Script<'a> = &'a mut dyn FnMut(u64) -> Result<Vec<crate::frame::Input>>;
+pub(crate) type Script<'a> = &'a mut dyn FnMut(u64) -> Result<Vec<crate::data::frame::Input>>;
 
 type Build = fn(&Scenario) -> Result<Box<dyn Engine>>;
 
@@ -71,7 +75,7 @@ impl Simulation {
     /// checkpoints. A run does this first; call it before creating any file for the run.
     pub fn prepare(&self, options: &Options) -> Result<()> {
         self.engine.check_options(options)?;
-        crate::run::checkpoint::prepare(options)
+        crate::runner::checkpoint::prepare(options)
     }
 }
 

@@ -10,37 +10,32 @@
 //! | [`society::Society`] | converse, each at its own virtual time | `docs/conversing-agents.md` |
 
 mod catalog;
-mod clock;
-pub mod devs;
-mod dice;
-mod error;
-mod fingerprint;
-mod frame;
-mod map;
-mod outside;
-mod recording;
-mod report;
-mod run;
-mod scenario;
-pub mod society;
-mod stepped;
+mod data;
+mod engines;
+mod foundation;
+mod io;
+mod runner;
 
 pub use catalog::{Catalog, Simulation};
-pub use dice::Dice;
-pub use error::{Error, Result};
-pub use frame::{
-    AgentClock, AgentFrame, Area, ClaimFrame, Frame, ItemFrame, Look, Looks, Shape, Sink,
-};
-pub use map::{Cell, Map};
-pub use muster_federate_sdk as sdk;
-pub use muster_resolver as resolver;
-pub use outside::{FaultPolicy, Outside};
-pub use recording::{Recorder, Recording, StepSummary};
-pub use report::{ItemCounts, MapSize, OutsideCounts, Report, Tally};
-pub use run::{
-    Check, Checkpoints, Control, FEDERATE_COMMAND, Link, Observer, Options, Trace, set_pace,
-};
-pub use scenario::{
+pub use data::frame::{AgentClock, AgentFrame, ClaimFrame, Frame, ItemFrame, Look, Looks, Shape};
+pub use data::report::{ItemCounts, MapSize, OutsideCounts, Report, Tally};
+pub use data::scenario::{
     Arbiter, Clock, LatePolicy, Overrides, Placement, Scenario, SyncMode, TimeModel,
 };
-pub use stepped::{Agent, Claims, Data, Environment, Game, Item, ItemRef, Noticed, Senses, View};
+pub use engines::stepped::{
+    Agent, Claims, Data, Environment, Game, Item, ItemRef, Noticed, Senses, View,
+};
+pub use engines::{conversing as society, devs};
+pub use foundation::area::Area;
+pub use foundation::dice::Dice;
+pub use foundation::error::{Error, Result};
+pub use foundation::map::{Cell, Map};
+pub use io::outside::{FaultPolicy, Outside};
+pub use io::stores::recording::{Recorder, Recording, StepSummary};
+pub use io::stores::sink::Sink;
+pub use io::stores::trace::Trace;
+pub use muster_federate_sdk as sdk;
+pub use muster_resolver as resolver;
+pub use runner::{
+    Check, Checkpoints, Control, FEDERATE_COMMAND, Link, Observer, Options, set_pace,
+};

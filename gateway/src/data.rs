@@ -1,0 +1,6 @@
+//! The floor of plain data: what goes into a run, and what comes out of it.
+
+pub(crate) mod frame;
+pub(crate) mod pacer;
+pub(crate) mod report;
+pub(crate) mod scenario;

@@ -1,0 +1,305 @@
+//! What a run came to.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::data::scenario::{Arbiter, Scenario, SyncMode};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+enum Figure {
+    Sum(i64),
+    Max(i64),
+}
+
+/// Named figures that gateways can add up in any order.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Tally(BTreeMap<String, Figure>);
+
+impl Tally {
+    /// Adds to a sum, which wraps around.
+    pub fn add(&mut self, name: &str, amount: impl Into<i64>) {
+        self.include(name, Figure::Sum(amount.into()));
+    }
+
+    /// Raises a maximum.
+    pub fn max(&mut self, name: &str, value: impl Into<i64>) {
+        self.include(name, Figure::Max(value.into()));
+    }
+
+    /// A figure, or 0 if it was never touched.
+    pub fn get(&self, name: &str) -> i64 {
+        self.0.get(name).map_or(0, |(Figure::Sum(value) | Figure::Max(value))| *value)
+    }
+
+    /// Takes a figure out, so that it is not reported.
+    pub fn remove(&mut self, name: &str) -> i64 {
+        self.0.remove(name).map_or(0, |(Figure::Sum(value) | Figure::Max(value))| value)
+    }
+
+    /// The figures, by name.
+    pub fn iter(&self) -> impl Iterator<Item = (&str, i64)> {
+        self.0.keys().map(|name| (name.as_str(), self.get(name)))
+    }
+
+    fn include(&mut self, name: &str, figure: Figure) {
+        match (self.0.get_mut(name), figure) {
+            (Some(Figure::Sum(sum)), Figure::Sum(more)) => *sum = sum.wrapping_add(more),
+            (Some(Figure::Max(most)), Figure::Max(value)) => *most = value.max(*most),
+            _ => _ = self.0.insert(name.into(), figure),
+        }
+    }
+
+    pub(crate) fn merge(&mut self, other: &Self) {
+        other.0.iter().for_each(|(name, figure)| self.include(name, *figure));
+    }
+}
+
+/// What became of the environment's items.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ItemCounts {
+    /// How many appeared.
+    pub spawned: u64,
+    /// How many agents took.
+    pub taken: u64,
+    /// How many outlived their lifetime.
+    pub expired: u64,
+    /// How many are still there.
+    pub remaining: u64,
+}
+
+/// How the outside agents fared.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct OutsideCounts {
+    /// Their answers.
+    pub actions: u64,
+    /// Those that arrived after their step.
+    pub late_actions: u64,
+    /// The late ones that were dropped.
+    pub void_actions: u64,
+    /// Those that had become impossible by the time they were due.
+    pub stale_actions: u64,
+    /// Illegal actions, and programs that failed.
+    pub faults: u64,
+}
+
+impl OutsideCounts {
+    pub(crate) fn caveat(self) -> Option<String> {
+        (self.faults > 0).then(|| "an outside program had a fault".into())
+    }
+
+    fn plus(self, other: Self) -> Self {
+        Self {
+            actions: self.actions + other.actions,
+            late_actions: self.late_actions + other.late_actions,
+            void_actions: self.void_actions + other.void_actions,
+            stale_actions: self.stale_actions + other.stale_actions,
+            faults: self.faults + other.faults,
+        }
+    }
+}
+
+/// One federate's share of a result, or several merged.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Summary {
+    pub digest: u64,
+    pub agents: u64,
+    pub conflicts: u64,
+    pub rollbacks: u64,
+    pub migrations: u64,
+    pub items: Option<ItemCounts>,
+    pub tally: Tally,
+    /// The engine's own figures, and its mode.
+    pub counts: Tally,
+    pub sync: Option<SyncMode>,
+    pub seconds: f64,
+    pub bytes: u64,
+    pub round_trips: u64,
+    /// The furthest behind its pace that the run fell, in seconds.
+    pub lag: Option<f64>,
+    pub outside: Option<OutsideCounts>,
+    /// The bytes of items' values in full, and as they were sent.
+    pub item_bytes: [u64; 2],
+    /// Why the same seed may give another history.
+    pub caveat: Option<String>,
+}
+
+impl Summary {
+    #[inline]
+    pub(crate) fn digest(&mut self, event: &impl Serialize) {
+        self.digest = self.digest.wrapping_add(crate::foundation::digest::fingerprint(event));
+    }
+
+    pub(crate) fn merge(mut self, other: Self) -> Self {
+        self.digest = self.digest.wrapping_add(other.digest);
+        self.agents += other.agents;
+        self.conflicts += other.conflicts;
+        self.rollbacks += other.rollbacks;
+        self.migrations += other.migrations;
+        self.items = self.items.or(other.items);
+        self.tally.merge(&other.tally);
+        self.seconds = self.seconds.max(other.seconds);
+        self.bytes += other.bytes;
+        self.round_trips = self.round_trips.max(other.round_trips);
+        self.counts.merge(&other.counts);
+        self.lag = self.lag.into_iter().chain(other.lag).reduce(f64::max);
+        self.outside = self.outside.into_iter().chain(other.outside).reduce(OutsideCounts::plus);
+        self.item_bytes = [0, 1].map(|at| self.item_bytes[at] + other.item_bytes[at]);
+        self.caveat = self.caveat.or(other.caveat);
+        self
+    }
+}
+
+/// The size of a map.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct MapSize {
+    /// Columns.
+    pub width: u32,
+    /// Rows.
+    pub height: u32,
+    /// Cells that can be walked on.
+    pub passable: u32,
+}
+
+/// The result of a run, for the whole world. It displays as a summary, and is the `--json` output.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Report {
+    /// The game.
+    pub game: String,
+    /// A hash of every entity at every step, in hexadecimal.
+    pub digest: String,
+    /// How many steps were run.
+    pub steps: u64,
+    /// How many agents there are.
+    pub agents: u64,
+    /// How often a resource's rule refused somebody, counted once a resource and step.
+    pub conflicts: u64,
+    /// How many actions were undone.
+    pub rollbacks: u64,
+    /// The time spent stepping, without loading and joining.
+    pub seconds: f64,
+    /// The map.
+    pub map: MapSize,
+    /// The seed.
+    pub seed: u64,
+    /// How many gateways there were. The reference has none.
+    pub gateways: u32,
+    /// Who settled conflicts.
+    pub arbiter: Arbiter,
+    /// Whether the same scenario always gives this digest.
+    pub reproducible: bool,
+    /// If not, why.
+    pub caveat: Option<String>,
+    /// The game's own figures.
+    pub figures: BTreeMap<String, i64>,
+    /// How an event-driven game kept time.
+    pub sync: Option<SyncMode>,
+    /// What its engine counted, such as transitions or anti-messages.
+    pub counts: BTreeMap<String, i64>,
+    /// How often an agent changed gateways.
+    pub migrations: u64,
+    /// Bytes that gateways and the executive exchanged while stepping, before encryption.
+    pub bytes: u64,
+    /// The round trips of the gateway that made most.
+    pub round_trips: u64,
+    /// The furthest behind its pace that the run fell, if it was paced.
+    pub lag_seconds: Option<f64>,
+    /// How the outside agents fared, if there were any.
+    pub outside: Option<OutsideCounts>,
+    /// Whether the result is the agents' own doing: no action was late, and no program failed.
+    pub valid_experiment: bool,
+    /// The bytes that items' values would take in full.
+    pub item_bytes_in_full: u64,
+    /// The bytes that they took, as a stereotype and differences.
+    pub item_bytes_sent: u64,
+    /// The peak memory of the federates' processes added up, when each had its own, on Linux.
+    pub peak_memory_bytes: Option<u64>,
+}
+
+impl Report {
+    pub(crate) fn new(scenario: &Scenario, summary: Summary) -> Self {
+        let map = &scenario.map;
+        Self {
+            game: scenario.game.clone(),
+            digest: format!("{:016x}", summary.digest),
+            steps: scenario.steps,
+            agents: summary.agents,
+            conflicts: summary.conflicts,
+            rollbacks: summary.rollbacks,
+            seconds: summary.seconds,
+            map: MapSize { width: map.width(), height: map.height(), passable: map.passable() },
+            seed: scenario.seed,
+            gateways: scenario.gateways,
+            arbiter: scenario.arbiter,
+            reproducible: summary.caveat.is_none(),
+            caveat: summary.caveat,
+            figures: summary.tally.iter().map(|(name, value)| (name.into(), value)).collect(),
+            sync: summary.sync,
+            counts: summary.counts.iter().map(|(name, value)| (name.into(), value)).collect(),
+            migrations: summary.migrations,
+            bytes: summary.bytes,
+            round_trips: summary.round_trips,
+            lag_seconds: summary.lag,
+            outside: summary.outside,
+            valid_experiment: summary
+                .outside
+                .is_none_or(|counts| counts.late_actions + counts.faults == 0),
+            item_bytes_in_full: summary.item_bytes[0],
+            item_bytes_sent: summary.item_bytes[1],
+            peak_memory_bytes: None,
+        }
+    }
+}
+
+impl fmt::Display for Report {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { game, agents, steps, seed, seconds, arbiter, .. } = self;
+        let MapSize { width, height, passable } = self.map;
+        let mode = self.sync.map_or(format!("{arbiter} arbiter"), |sync| sync.to_string());
+        let host = match self.gateways {
+            0 => "the sequential reference".into(),
+            1 => format!("1 gateway, {mode}"),
+            count => format!("{count} gateways, {mode}"),
+        };
+        writeln!(f, "{game}: {agents} agents, {steps} steps, seed {seed}, {host}")?;
+        let mut lines =
+            vec![("map".into(), format!("{width} x {height}, {passable} cells passable"))];
+        let counts = [("conflicts", self.conflicts), ("rollbacks", self.rollbacks)];
+        lines.extend(counts.map(|(name, count)| (name.into(), count.to_string())));
+        let figures = self.figures.iter().chain(&self.counts);
+        lines.extend(figures.map(|(name, n)| (name.replace('_', " "), n.to_string())));
+        if *steps > 0 && *seconds > 0.0 {
+            let rate = *steps as f64 / seconds;
+            lines.push(("time".into(), format!("{seconds:.3} s, {rate:.1} steps a second")));
+        }
+        lines.extend(self.lag_seconds.map(|lag| ("greatest lag".into(), format!("{lag:.3} s"))));
+        if let Some(OutsideCounts { actions, late_actions, void_actions, stale_actions, faults }) =
+            self.outside
+        {
+            let fates = format!(
+                "{late_actions} late, {void_actions} void, {stale_actions} stale; {faults} faults"
+            );
+            lines.push(("outside actions".into(), format!("{actions}: {fates}")));
+            lines.push((
+                "valid experiment".into(),
+                if self.valid_experiment { "yes" } else { "no" }.into(),
+            ));
+        }
+        lines.push(("digest".into(), self.digest.clone()));
+        lines.extend(self.caveat.iter().map(|why| ("not reproducible".into(), why.clone())));
+        let column = lines.iter().map(|(name, _)| name.len()).max().unwrap_or(0);
+        lines.iter().try_for_each(|(name, value)| writeln!(f, "  {name:column$}  {value}"))
+    }
+}
+
+pub(crate) fn time_as_json(time: muster_federate_sdk::Time) -> serde_json::Value {
+    match time {
+        muster_federate_sdk::Time::Integer(time) => time.into(),
+        muster_federate_sdk::Time::Float(time) => time.into(),
+    }
+}

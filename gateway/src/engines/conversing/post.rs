@@ -1,0 +1,146 @@
+//! An agent's only way to affect the world.
+
+use muster_resolver::AgentId;
+
+use super::roles::{Awaited, Dialogs, Ticket};
+use super::{Conversation, Message, Performative, Protocol};
+use crate::foundation::dice::Dice;
+
+/// What a handler sends, and what it may know of the moment.
+pub struct Post<C> {
+    pub(super) message: Message<C>,
+    pub(super) dialogs: Dialogs<C>,
+    pub(super) dice: Dice,
+    pub(super) latency: u64,
+    /// The steps that the handler has waited.
+    pub(super) delay: u64,
+    pub(super) sent: Vec<Message<C>>,
+    pub(super) output: Vec<String>,
+}
+
+impl<C: Clone> Post<C> {
+    /// The agent that is acting.
+    pub fn me(&self) -> AgentId {
+        self.message.receiver
+    }
+
+    /// Its virtual time.
+    pub fn now(&self) -> u64 {
+        self.message.time
+    }
+
+    /// The message that it acts on.
+    pub fn message(&self) -> &Message<C> {
+        &self.message
+    }
+
+    /// Random numbers that depend only on the seed, the agent and how many messages it has had.
+    pub fn dice(&mut self) -> &mut Dice {
+        &mut self.dice
+    }
+
+    /// Has all that is sent from here on leave this many steps later.
+    pub fn wait(&mut self, steps: u32) {
+        self.delay += u64::from(steps);
+    }
+
+    /// Puts out a line for the trace and the viewer. It is released once it cannot be rolled back.
+    pub fn say(&mut self, line: impl Into<String>) {
+        self.output.push(line.into());
+    }
+
+    /// Sends something that needs no answer. It arrives as [`Turn::Told`](super::Turn::Told).
+    pub fn tell(&mut self, to: AgentId, content: C) {
+        self.open(None, Performative::Inform, &[to], content);
+    }
+
+    /// Tells the agent itself something after this many steps, or the latency if that is more.
+    pub fn remind(&mut self, after: u32, content: C) {
+        let before = self.delay;
+        self.delay += u64::from(after).saturating_sub(self.latency);
+        self.tell(self.me(), content);
+        self.delay = before;
+    }
+
+    /// Asks for an action, by the Request protocol.
+    pub fn request(&mut self, to: AgentId, content: C) -> Conversation {
+        self.open(Some(Protocol::Request), Performative::Request, &[to], content)
+    }
+
+    /// Asks for a fact, by the Query protocol.
+    pub fn query(&mut self, to: AgentId, content: C) -> Conversation {
+        self.open(Some(Protocol::Query), Performative::Query, &[to], content)
+    }
+
+    /// Makes an offer, by the Propose protocol.
+    pub fn propose(&mut self, to: AgentId, content: C) -> Conversation {
+        self.open(Some(Protocol::Propose), Performative::Propose, &[to], content)
+    }
+
+    /// Asks for bids, by the Contract Net protocol. They come together, as
+    /// [`Turn::Bids`](super::Turn::Bids), once everybody has answered.
+    pub fn call_for_proposals(&mut self, to: &[AgentId], content: C) -> Conversation {
+        let (protocol, asked) = (Protocol::ContractNet, Performative::CallForProposals);
+        let conversation = self.open(Some(protocol), asked, to, content);
+        if to.is_empty() {
+            // It refuses its own call, so that it still learns that there are no bids.
+            let (from, serial) = (self.me(), conversation.serial);
+            self.dialogs.awaited.push(Awaited { conversation, from, asked, earliest: self.now() });
+            let ticket = Ticket { to: from, protocol, conversation, serial };
+            self.reply(&ticket, Performative::Refuse, None);
+        }
+        conversation
+    }
+
+    fn open(
+        &mut self,
+        protocol: Option<Protocol>,
+        performative: Performative,
+        receivers: &[AgentId],
+        content: C,
+    ) -> Conversation {
+        let conversation = Conversation { initiator: self.me(), serial: self.dialogs.sent + 1 };
+        for &receiver in receivers {
+            let content = Some(content.clone());
+            self.send(Message {
+                performative,
+                protocol,
+                conversation,
+                content,
+                ..Message::start(receiver)
+            });
+        }
+        conversation
+    }
+
+    pub(super) fn reply(
+        &mut self,
+        ticket: &Ticket,
+        performative: Performative,
+        content: Option<C>,
+    ) {
+        self.send(Message {
+            performative,
+            protocol: Some(ticket.protocol),
+            conversation: ticket.conversation,
+            in_reply_to: Some(ticket.serial),
+            content,
+            ..Message::start(ticket.to)
+        });
+    }
+
+    fn send(&mut self, mut message: Message<C>) {
+        self.dialogs.sent += 1;
+        message.time = self.now() + self.delay + self.latency;
+        (message.sender, message.serial) = (self.me(), self.dialogs.sent);
+        if message.expects_reply() {
+            self.dialogs.awaited.push(Awaited {
+                conversation: message.conversation,
+                from: message.receiver,
+                asked: message.performative,
+                earliest: message.time + self.latency,
+            });
+        }
+        self.sent.push(message);
+    }
+}

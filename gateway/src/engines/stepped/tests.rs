@@ -1,0 +1,100 @@
+//! What only the inside can show: that the margin is needed, and that undeclared reach is caught.
+
+use std::sync::Arc;
+
+use muster_federate_sdk::executive::Executive;
+use muster_resolver::{Kind, Ranked, Reach, Resolver};
+
+use super::*;
+use crate::catalog::{Catalog, Simulation};
+use crate::data::report::Report;
+use crate::data::scenario::Overrides;
+use crate::foundation::dice::Dice;
+use crate::foundation::map::Cell;
+use crate::runner::{Check, Options};
+
+/// Agents that step at random into cells that look empty, `leap` cells away.
+struct Walk {
+    scenario: Scenario,
+    leap: i32,
+}
+
+impl Game for Walk {
+    const NAME: &'static str = "walk";
+    const SCENARIO: &'static str = "game = 'walk'\nsteps = 30\nagents = 200\ngateways = 8\n\
+        placement = 'scattered'\nmap = { width = 24 }\nrules = { leap = 1 }";
+    type State = ();
+    type Memory = ();
+    type Item = ();
+    type Percept = Vec<Cell>;
+    type Action = Option<Cell>;
+
+    fn new(scenario: &Scenario) -> Result<Self> {
+        let rules: std::collections::BTreeMap<String, i32> = scenario.rules()?;
+        Ok(Self { scenario: scenario.clone(), leap: rules["leap"] })
+    }
+
+    fn agents(&self) -> impl Iterator<Item = Agent<()>> {
+        let cells = self
+            .scenario
+            .map
+            .scatter(self.scenario.agents.unwrap(), Dice::named(self.scenario.seed, "agents"));
+        cells.map(|cell| Agent::new(cell, 0, ()))
+    }
+
+    fn resolver(&self) -> Resolver {
+        Resolver::new().rule(Kind(0), "cell", Ranked::by_priority(), Reach::Within(1))
+    }
+
+    fn sense(&self, view: &View<'_, Self>) -> Vec<Cell> {
+        view.cells().filter(|cell| !view.is_occupied(*cell)).collect()
+    }
+
+    fn decide(&self, empty: &Vec<Cell>, _: &mut (), dice: &mut Dice) -> Option<Cell> {
+        dice.pick(empty.iter().copied())
+    }
+
+    fn act(&self, target: &Option<Cell>, agent: &mut Agent<()>, claims: &mut Claims<'_>) {
+        if let Some(target) = target {
+            agent.cell = *target;
+            claims.cell(Kind(0), target.offset((self.leap - 1, 0)));
+        }
+    }
+}
+
+fn checked(overrides: &Overrides, change: impl FnOnce(&mut Stepped<Walk>)) -> Result<Report> {
+    let scenario = Catalog::new().game::<Walk>().load("walk", overrides)?.scenario;
+    let mut engine = Stepped::<Walk>::new(&scenario)?;
+    change(&mut engine);
+    let simulation = Arc::new(Simulation { scenario, engine: Box::new(engine) });
+    let executive = Executive::start(Default::default())?;
+    simulation.run(
+        &executive,
+        &Options::default(),
+        &mut [&mut Check::against(simulation.clone(), &Default::default())],
+    )
+}
+
+#[test]
+fn without_the_margin_sensors_differ_from_the_reference() {
+    for seed in 1..=3 {
+        let overrides = Overrides { seed: Some(seed), agents: Some(100), ..Overrides::default() };
+        assert!(checked(&overrides, |_| {}).unwrap().rollbacks > 0);
+        let error =
+            checked(&overrides, |engine| engine.margin = engine.game.sensor_radius()).unwrap_err();
+        assert!(
+            error.to_string().starts_with("the run differs from the reference at step"),
+            "{error}"
+        );
+    }
+}
+
+#[test]
+fn a_claim_beyond_the_declared_reach_is_an_error() {
+    let overrides = Overrides { rules: vec![("leap".into(), "3".into())], ..Overrides::default() };
+    let error = checked(&overrides, |_| {}).unwrap_err().to_string();
+    assert!(
+        error.starts_with("step 1: agent") && error.ends_with("beyond the declared reach of 1"),
+        "{error}"
+    );
+}

@@ -1,0 +1,7 @@
+//! The lowest floor: space, dice, digests and errors. It imports nothing else of this crate.
+
+pub(crate) mod area;
+pub(crate) mod dice;
+pub(crate) mod digest;
+pub(crate) mod error;
+pub(crate) mod map;

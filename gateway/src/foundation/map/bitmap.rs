@@ -1,0 +1,84 @@
+//! One bit a cell. Ten million cells fit in the processor's cache.
+
+use super::Cell;
+
+/// The bits of a three-by-three block, row by row, as a mask over [`Cell::AROUND`].
+const CLOCKWISE: [u8; 512] = {
+    let (mut masks, mut entry) = ([0; 512], 0);
+    while entry < 512 * 8 {
+        let (block, way) = (entry / 8, entry % 8);
+        let (dx, dy) = Cell::AROUND[way];
+        masks[block] |= (((block >> ((dy + 1) * 3 + dx + 1)) & 1) << way) as u8;
+        entry += 1;
+    }
+    masks
+};
+
+/// It has a clear border of one cell, so that a block at the edge needs no special case.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Bitmap {
+    width: u32,
+    height: u32,
+    bytes: Vec<u8>,
+}
+
+impl Bitmap {
+    pub(crate) fn new(width: u32, height: u32) -> Self {
+        Self { width, height, bytes: vec![0; (width as usize + 2) * (height as usize + 2) / 8 + 2] }
+    }
+
+    #[inline]
+    fn position(&self, cell: Cell) -> Option<usize> {
+        let (x, y) = (cell.x as u32, cell.y as u32);
+        (x < self.width && y < self.height)
+            .then(|| (y as usize + 1) * (self.width as usize + 2) + x as usize + 1)
+    }
+
+    #[inline]
+    pub(crate) fn get(&self, cell: Cell) -> bool {
+        self.position(cell).is_some_and(|at| self.bytes[at / 8] >> (at % 8) & 1 == 1)
+    }
+
+    #[inline]
+    pub(crate) fn set(&mut self, cell: Cell, value: bool) {
+        if let Some(at) = self.position(cell) {
+            self.bytes[at / 8] =
+                self.bytes[at / 8] & !(1 << (at % 8)) | u8::from(value) << (at % 8);
+        }
+    }
+
+    pub(crate) fn len_in_bytes(&self) -> usize {
+        self.bytes.len()
+    }
+
+    pub(crate) fn clear(&mut self) {
+        self.bytes.fill(0);
+    }
+
+    /// The neighbours of a cell, as a mask over [`Cell::AROUND`].
+    #[inline(always)]
+    pub(crate) fn around(&self, cell: Cell) -> u8 {
+        let Some(middle) = self.position(cell) else { return 0 };
+        let three = |at: usize| {
+            let pair = &self.bytes[at / 8..][..2];
+            usize::from(u16::from_le_bytes([pair[0], pair[1]])) >> (at % 8) & 7
+        };
+        let row = self.width as usize + 2;
+        CLOCKWISE[three(middle - 1 - row) | three(middle - 1) << 3 | three(middle - 1 + row) << 6]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_mask_equals_eight_lookups_also_at_the_edges() {
+        let map = crate::foundation::map::Map::generate(13, 5, 0.5, 1);
+        for cell in (0..65).map(|at| Cell::new(at % 13, at / 13)) {
+            let looked_up =
+                (0..8).map(|way| u8::from(map.is_passable(cell.offset(Cell::AROUND[way]))) << way);
+            assert_eq!(map.passable_around(cell), looked_up.sum::<u8>());
+        }
+    }
+}

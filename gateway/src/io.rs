@@ -1,0 +1,4 @@
+//! The floor that touches the world outside the process.
+
+pub(crate) mod outside;
+pub(crate) mod stores;

@@ -1,0 +1,67 @@
+//! Recordings: MCAP files with Zstandard chunks, in which a message's log time is its step.
+//!
+//! | Channel | Topic | Encoding | Holds |
+//! |---|---|---|---|
+//! | 1 | `header` | JSON | the format's version, the federation's name, and any scenario |
+//! | 2 | `frame` | postcard | a [`Frame`] a step |
+//! | 3 | `figures` | JSON | a [`StepSummary`] a step |
+//! | 4 | `status` | JSON | who waits for whom, a few times a second |
+//! | 5 | `event` | JSON | each callback, when the federation is not a game |
+//! | 6 | `report` | JSON | the [`Report`](crate::Report), when the run ended well |
+
+mod read;
+mod write;
+
+use std::collections::BTreeMap;
+
+pub use read::Recording;
+use serde::{Deserialize, Serialize};
+pub use write::Recorder;
+
+use crate::data::frame::Frame;
+use crate::data::scenario::Scenario;
+
+const VERSION: u32 = 1;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Channel {
+    Header = 1,
+    Frame,
+    Figures,
+    Status,
+    Event,
+    Report,
+}
+
+const TOPICS: [&str; 6] = ["header", "frame", "figures", "status", "event", "report"];
+
+#[derive(Serialize, Deserialize)]
+struct Header {
+    version: u32,
+    federation: String,
+    scenario: Option<Scenario>,
+}
+
+/// The figures of one step.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct StepSummary {
+    /// The step.
+    pub step: u64,
+    /// Its conflicts.
+    pub conflicts: u64,
+    /// Its rollbacks.
+    pub rollbacks: u64,
+    /// The wall time since the step before.
+    pub seconds: f64,
+    /// The game's own, over its agents.
+    pub figures: BTreeMap<String, i64>,
+}
+
+impl From<&Frame> for StepSummary {
+    fn from(frame: &Frame) -> Self {
+        let Frame { step, conflicts, rollbacks, seconds, .. } = *frame;
+        let figures = frame.figures.iter().map(|(name, value)| (name.into(), value)).collect();
+        Self { step, conflicts, rollbacks, seconds, figures }
+    }
+}

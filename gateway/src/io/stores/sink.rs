@@ -1,0 +1,24 @@
+//! Where the frames of a run go: a recording, a trace, the viewer or a check.
+
+use crate::data::frame::Frame;
+use crate::data::report::Report;
+use crate::foundation::error::Result;
+
+/// Takes the frames of a run, in order. A slow one slows the run, and an error ends it.
+pub trait Sink: Send {
+    /// Takes one frame.
+    fn frame(&mut self, frame: &Frame) -> Result<()>;
+
+    /// Takes the federation's status, a few times a second.
+    fn status(&mut self, _status: &muster_federate_sdk::FederationStatus) -> Result<()> {
+        Ok(())
+    }
+
+    /// Takes one callback of a federation that is not a game, as JSON.
+    fn event(&mut self, _event: &serde_json::Value) -> Result<()> {
+        Ok(())
+    }
+
+    /// The run is over, and has a report unless it failed.
+    fn finish(&mut self, report: Option<&Report>) -> Result<()>;
+}

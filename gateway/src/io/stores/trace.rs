@@ -1,0 +1,96 @@
+//! The trace: one line of JSON a step.
+
+use std::fs::File;
+use std::io::{BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use muster_resolver::{AgentId, Reason};
+use serde::Serialize;
+
+use crate::data::frame::Frame;
+use crate::data::report::Report;
+use crate::foundation::error::{Error, Result};
+use crate::io::stores::sink::Sink;
+
+/// Writes each frame's agents and claims as a line of JSON.
+pub struct Trace {
+    path: PathBuf,
+    file: BufWriter<File>,
+}
+
+#[derive(Serialize)]
+struct Line<'a> {
+    step: u64,
+    agents: Vec<AgentLine>,
+    claims: Vec<ClaimLine<'a>>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    output: Vec<serde_json::Value>,
+}
+
+#[derive(Serialize)]
+struct AgentLine {
+    id: AgentId,
+    x: i32,
+    y: i32,
+    priority: i32,
+}
+
+#[derive(Serialize)]
+struct ClaimLine<'a> {
+    agent: AgentId,
+    resource: &'a str,
+    won: bool,
+    reason: Reason,
+    winner: Option<AgentId>,
+}
+
+impl Trace {
+    /// Creates the file.
+    pub fn create(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref().to_owned();
+        match File::create(&path) {
+            Ok(file) => Ok(Self { path, file: BufWriter::new(file) }),
+            Err(error) => {
+                Err(Error::Input(format!("cannot create the trace {}: {error}", path.display())))
+            }
+        }
+    }
+
+    fn failed(&self, error: impl std::fmt::Display) -> Error {
+        Error::Failed(format!("cannot write the trace {}: {error}", self.path.display()))
+    }
+}
+
+impl Sink for Trace {
+    fn frame(&mut self, frame: &Frame) -> Result<()> {
+        let agents = frame.agents.iter().map(|a| AgentLine {
+            id: a.id,
+            x: a.cell.x,
+            y: a.cell.y,
+            priority: a.priority,
+        });
+        let claims = frame.claims.iter().map(|claim| ClaimLine {
+            agent: claim.agent,
+            resource: &claim.resource,
+            won: claim.verdict.won(),
+            reason: claim.verdict.reason,
+            winner: claim.verdict.winner,
+        });
+        let output = frame
+            .output
+            .iter()
+            .map(|(agent, text)| serde_json::json!({ "agent": agent, "text": text }));
+        let line = Line {
+            step: frame.step,
+            agents: agents.collect(),
+            claims: claims.collect(),
+            output: output.collect(),
+        };
+        serde_json::to_writer(&mut self.file, &line).map_err(|error| self.failed(error))?;
+        writeln!(self.file).map_err(|error| self.failed(error))
+    }
+
+    fn finish(&mut self, _: Option<&Report>) -> Result<()> {
+        self.file.flush().map_err(|error| self.failed(error))
+    }
+}

@@ -1,0 +1,116 @@
+//! How a run is carried out.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use crate::foundation::error::{Error, Result};
+
+/// The options of a run. They are local: none is ever taken from the network.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Options {
+    /// The federation's name. Runs that share an executive need different ones.
+    pub federation: String,
+    /// How long to wait for the other ranks.
+    pub join_timeout: Duration,
+    /// How many threads each gateway deliberates on.
+    pub threads: usize,
+    /// Where and how often to write checkpoints.
+    pub checkpoints: Option<Checkpoints>,
+    /// A folder of checkpoints to go on from.
+    pub resume: Option<PathBuf>,
+    /// The program that decides for the agents, in place of the game's own behaviour.
+    pub outside: Option<crate::io::outside::Outside>,
+    /// Environment variables for the federates' processes, when the run starts them.
+    #[serde(skip)]
+    #[doc(hidden)]
+    pub child_environment: Vec<(String, String)>,
+    /// The way to watch and stop the run from another thread.
+    #[serde(skip)]
+    pub control: Control,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            federation: "simulation".into(),
+            join_timeout: Duration::from_secs(60),
+            child_environment: Vec::new(),
+            threads: 1,
+            checkpoints: None,
+            resume: None,
+            outside: None,
+            control: Control::default(),
+        }
+    }
+}
+
+impl Options {
+    pub(crate) fn uses_checkpoints(&self) -> bool {
+        self.checkpoints.is_some() || self.resume.is_some()
+    }
+}
+
+/// Where and how often to write checkpoints. The last two are kept.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Checkpoints {
+    pub(crate) folder: PathBuf,
+    pub(crate) every: std::num::NonZeroU64,
+}
+
+impl Checkpoints {
+    /// In this folder, every so many steps. Each machine may have its own folder.
+    pub fn new(folder: impl Into<PathBuf>, every: std::num::NonZeroU64) -> Self {
+        Self { folder: folder.into(), every }
+    }
+}
+
+/// Shows how far a run is, and stops it. Clones share their state.
+#[derive(Clone, Debug, Default)]
+pub struct Control {
+    step: Arc<AtomicU64>,
+    stopped: Arc<AtomicBool>,
+    parent: Option<Arc<Control>>,
+}
+
+impl Control {
+    /// The step that the run has reached.
+    pub fn step(&self) -> u64 {
+        self.step.load(Relaxed)
+    }
+
+    /// Has the run's federates resign, and end with [`Error::Interrupted`].
+    pub fn stop(&self) {
+        self.stopped.store(true, Relaxed);
+    }
+
+    /// Fails with [`Error::Interrupted`] once the run was told to stop.
+    pub fn check(&self) -> Result<()> {
+        match self.stopped.load(Relaxed) {
+            true => Err(Error::Interrupted),
+            false => self.parent.as_ref().map_or(Ok(()), |parent| parent.check()),
+        }
+    }
+
+    pub(crate) fn reached(&self, step: u64) {
+        self.step.store(step, Relaxed);
+    }
+
+    /// As a child, but its progress is its own.
+    pub(crate) fn follower(&self) -> Self {
+        Self { step: Arc::default(), ..self.child() }
+    }
+
+    /// A control that stops with this one, and can stop without it.
+    pub(crate) fn child(&self) -> Self {
+        Self {
+            step: self.step.clone(),
+            stopped: Arc::default(),
+            parent: Some(Arc::new(self.clone())),
+        }
+    }
+}
