@@ -1,4 +1,7 @@
-//! The invite: all that a federate needs to find an executive, trust it, and be let in.
+//! An invite holds all that a federate needs to find an executive, trust it, and be let in.
+//!
+//! It travels as one line of text, in a file or an environment variable. That line holds the
+//! executive's secret, so no error message and no `Debug` output repeats it.
 
 use std::fmt;
 use std::path::Path;
@@ -60,6 +63,8 @@ impl Invite {
     }
 
     /// Writes an invite file that only its owner can read. A reader sees all of it or none.
+    ///
+    /// A symbolic link, a folder, a pipe or a device at `path` is refused and left as it is.
     pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
         let path = path.as_ref();
         crate::text::write_private(path, &format!("{}\n", self.to_line()))
@@ -117,6 +122,39 @@ mod tests {
             use std::os::unix::fs::PermissionsExt;
             assert_eq!(path.metadata().unwrap().permissions().mode() & 0o777, 0o600);
         }
+    }
+
+    #[test]
+    #[cfg(unix)]
+    fn only_a_regular_file_is_replaced() {
+        use std::os::unix::fs::symlink;
+
+        let folder = tempfile::tempdir().unwrap();
+        let path = |name: &str| folder.path().join(name);
+        std::fs::write(path("file"), "notes").unwrap();
+        std::fs::create_dir(path("folder")).unwrap();
+        symlink("file", path("link")).unwrap();
+        symlink("nothing", path("dangling")).unwrap();
+        let mkfifo = std::process::Command::new("mkfifo").arg(path("pipe")).status();
+        assert!(mkfifo.unwrap().success());
+
+        for (name, what) in [
+            ("folder", "it is a folder"),
+            ("link", "it is a symbolic link"),
+            ("dangling", "it is a symbolic link"),
+            ("pipe", "it is a pipe"),
+        ] {
+            let file_type = || path(name).symlink_metadata().unwrap().file_type();
+            let before = file_type();
+            let error = invite().write(path(name)).unwrap_err();
+            assert!(error.message().contains(&format!("{name}: {what}")), "{error}");
+            assert_eq!(file_type(), before);
+        }
+        assert_eq!(std::fs::read(path("file")).unwrap(), b"notes");
+        assert_eq!(folder.path().read_dir().unwrap().count(), 5);
+
+        invite().write(path("file")).unwrap();
+        assert_eq!(Invite::read(path("link")).unwrap().to_line(), invite().to_line());
     }
 
     #[test]
