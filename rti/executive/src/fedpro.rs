@@ -11,6 +11,7 @@ mod modules;
 mod session;
 
 use std::net::{SocketAddr, ToSocketAddrs};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -92,7 +93,7 @@ pub(crate) fn listen(hub: Arc<Hub>, mut options: FederateProtocol) -> Result<Soc
 
 fn acceptor(certificates: &Path, key: &Path) -> Result<tokio_rustls::TlsAcceptor, String> {
     let read = |path: &Path| {
-        muster_protocol::text::read(path, 1 << 20)
+        muster_protocol::text::read_commented(path, 1 << 20, pem_comments)
             .map_err(|error| format!("{}: {error}", path.display()))
     };
     let chain = CertificateDer::pem_slice_iter(read(certificates)?.as_bytes())
@@ -109,6 +110,24 @@ fn acceptor(certificates: &Path, key: &Path) -> Result<tokio_rustls::TlsAcceptor
     let config = config
         .map_err(|error| format!("{} and {}: {error}", certificates.display(), key.display()))?;
     Ok(Arc::new(config).into())
+}
+
+/// The byte ranges of the lines of a PEM file that are outside its blocks, and so are not read.
+fn pem_comments(text: &str) -> Vec<Range<usize>> {
+    let mut comments = Vec::new();
+    let mut start = 0;
+    let mut is_in_block = false;
+    for line in text.split_inclusive('\n') {
+        if line.starts_with("-----BEGIN") {
+            is_in_block = true;
+        } else if line.starts_with("-----END") {
+            is_in_block = false;
+        } else if !is_in_block {
+            comments.push(start..start + line.len());
+        }
+        start += line.len();
+    }
+    comments
 }
 
 /// Feeds bytes to the frame decoder and its calls to two joined federates, for the fuzzer.
@@ -143,5 +162,21 @@ pub fn fuzz_federate_protocol(bytes: &[u8]) {
             }
             federate.callbacks.clear();
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_pem_file_may_have_a_legacy_code_page_outside_its_blocks() {
+        let decode = |bytes| muster_protocol::text::decode_commented(bytes, pem_comments);
+        let text = decode(
+            b"name: caf\xe9\n-----BEGIN CERTIFICATE-----\nAQID\n-----END CERTIFICATE-----\n\xe9",
+        );
+        assert_eq!(*CertificateDer::from_pem_slice(text.unwrap().as_bytes()).unwrap(), [1, 2, 3]);
+        let error = decode(b"\xe9\n-----BEGIN CERTIFICATE-----\nAQ\xe9\n").unwrap_err();
+        assert!(error.to_string().starts_with("line 3 "), "{error}");
     }
 }
