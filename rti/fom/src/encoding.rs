@@ -1,15 +1,20 @@
-//! The encodings of IEEE 1516.2, driven by a model's data types.
+//! Encodes and decodes values by the rules of IEEE 1516.2, driven by a model's data types.
 //!
-//! Every value starts at a multiple of its type's boundary, counted from the start of the whole,
-//! and nothing pads the end. That one rule gives the standard's padding.
+//! A type's *boundary* is the size of the largest basic type in it. Every value starts at a
+//! multiple of its type's boundary, counted from the start of the whole, and nothing pads the end.
+//! That one rule gives the standard's padding.
 
 mod decode;
 mod encode;
+mod length;
+#[cfg(test)]
+mod sweep;
 
 use muster_protocol::{Result, refuse};
+use rustc_hash::FxHashSet;
 
 use crate::Model;
-use crate::data_type::{Alternative, DataType};
+use crate::data_type::{Alternative, Basic, DataType, Field, Number, length_formula_name};
 use crate::module::MAX_DEPTH;
 
 /// A value of any HLA data type.
@@ -48,7 +53,7 @@ impl Value {
     /// A fixed record's field.
     pub fn field(&self, name: &str) -> Option<&Value> {
         let Self::Record(fields) = self else { return None };
-        fields.iter().find_map(|(own, value)| (own == name).then_some(value))
+        fields.iter().find(|(own, _)| own == name).map(|(_, value)| value)
     }
 }
 
@@ -63,7 +68,7 @@ impl Model {
     /// The value in some bytes of the named data type. Only padding may follow it.
     pub fn decode(&self, data_type: &str, bytes: &[u8]) -> Result<Value> {
         let mut input = decode::Input::new(bytes);
-        let value = self.types().decode(data_type, &mut input)?;
+        let value = self.types().decode(data_type, decode::Position::Last, &mut input)?;
         input.finish(data_type)?;
         Ok(value)
     }
@@ -85,12 +90,38 @@ struct Types<'m> {
 enum Layout {
     Fixed(usize),
     Counted,
-    /// RPR's `RPRlengthlessArray`: it runs to the end of the bytes.
+    /// RPR's `RPRlengthlessArray` with no length formula: it runs to the end of the bytes.
     Lengthless,
     /// RPR's `RPRnullTerminatedArray`.
     Terminated,
     /// RPR's padding arrays: zeros up to a boundary.
     PaddingTo(usize),
+}
+
+impl Layout {
+    fn of(encoding: &str, length: Option<u32>) -> Result<Self> {
+        Ok(match (encoding, length) {
+            ("HLAfixedArray" | "RPRlengthlessArray", Some(length)) => Self::Fixed(length as usize),
+            ("HLAvariableArray", _) => Self::Counted,
+            ("RPRlengthlessArray", None) => Self::Lengthless,
+            ("RPRnullTerminatedArray", _) => Self::Terminated,
+            ("RPRpaddingTo32Array", _) => Self::PaddingTo(4),
+            ("RPRpaddingTo64Array", _) => Self::PaddingTo(8),
+            _ => refuse!(Unsupported, "the array encoding {encoding:?} is not supported here"),
+        })
+    }
+}
+
+#[derive(Clone, Copy)]
+struct ArrayType<'m> {
+    element: &'m str,
+    layout: Layout,
+}
+
+/// A lengthless array in a record whose earlier fields give its length.
+struct ComputedArray<'m> {
+    element: &'m str,
+    formula: &'m str,
 }
 
 /// What an array's elements are, where that makes it text or bytes.
@@ -103,16 +134,25 @@ enum Element {
 }
 
 impl<'m> Types<'m> {
+    fn definition(self, name: &str) -> Result<&'m DataType> {
+        match self.model.data_type(name) {
+            Some(data_type) => Ok(data_type),
+            None => refuse!(NameNotFound, "no module defines data type {name:?}"),
+        }
+    }
+
+    /// Goes one level deeper, into a data type whose encoding must be supported.
     fn enter(self, name: &str) -> Result<(Self, &'m DataType)> {
         if self.depth == MAX_DEPTH {
             refuse!(LimitExceeded, "data type {name:?} nests over {MAX_DEPTH} deep");
         }
-        let Some(data_type) = self.model.data_type(name) else {
-            refuse!(NameNotFound, "no module defines data type {name:?}");
-        };
+        let data_type = self.definition(name)?;
         match data_type {
-            DataType::Basic { bits, .. } if ![8, 16, 32, 64].contains(bits) => {
+            DataType::Basic(Basic { bits, .. }) if ![8, 16, 32, 64].contains(bits) => {
                 refuse!(Unsupported, "{name} has {bits} bits; 8, 16, 32 and 64 are supported")
+            }
+            DataType::Basic(Basic { number: Number::Float, bits: bits @ ..32, .. }) => {
+                refuse!(Unsupported, "{name} is a float of {bits} bits; 32 and 64 are supported")
             }
             DataType::Record { encoding, .. } | DataType::Variant { encoding, .. }
                 if !["HLAfixedRecord", "HLAvariantRecord", ""].contains(&encoding.as_str()) =>
@@ -126,22 +166,26 @@ impl<'m> Types<'m> {
     /// The largest octet boundary of these types and of all their parts.
     fn boundary(self, names: impl IntoIterator<Item = &'m str>) -> Result<usize> {
         let mut waiting: Vec<_> = names.into_iter().collect();
-        let (mut seen, mut boundary) = (rustc_hash::FxHashSet::default(), 1);
+        let mut seen = FxHashSet::default();
+        let mut boundary = 1;
         while let Some(name) = waiting.pop() {
-            let Some(data_type) = self.model.data_type(name) else {
-                refuse!(NameNotFound, "no module defines data type {name:?}");
-            };
-            match data_type {
-                _ if !seen.insert(name) => {}
-                DataType::Basic { bits, .. } => boundary = boundary.max(*bits as usize / 8),
+            if !seen.insert(name) {
+                continue;
+            }
+            match self.definition(name)? {
+                DataType::Basic(basic) => boundary = boundary.max(basic.size()),
                 DataType::Alias(inner) | DataType::Enumerated { representation: inner, .. } => {
                     waiting.push(inner);
                 }
                 DataType::Array { element, encoding, .. } => {
-                    boundary = boundary.max(if encoding == "HLAvariableArray" { 4 } else { 1 });
+                    if encoding == "HLAvariableArray" {
+                        waiting.push("HLAinteger32BE");
+                    }
                     waiting.push(element);
                 }
-                DataType::Record { fields, .. } => waiting.extend(fields.iter().map(|f| &*f.1)),
+                DataType::Record { fields, .. } => {
+                    waiting.extend(fields.iter().map(|field| field.data_type.as_str()));
+                }
                 DataType::Variant { discriminant, alternatives, .. } => {
                     waiting.push(discriminant);
                     waiting.extend(alternative_types(alternatives));
@@ -152,13 +196,30 @@ impl<'m> Types<'m> {
     }
 
     fn element(self, name: &str) -> Result<Element> {
-        Ok(match (name, self.enter(name)?) {
-            ("HLAASCIIchar", _) => Element::Ascii,
-            ("HLAunicodeChar", _) => Element::Unicode,
-            ("HLAoctet", _) => Element::Octet,
-            (_, (inner, DataType::Alias(to))) => inner.element(to)?,
-            _ => Element::Other,
-        })
+        let (inner, data_type) = self.enter(name)?;
+        match (name, data_type) {
+            ("HLAASCIIchar", _) => Ok(Element::Ascii),
+            ("HLAunicodeChar", _) => Ok(Element::Unicode),
+            ("HLAoctet", _) => Ok(Element::Octet),
+            (_, DataType::Alias(target)) => inner.element(target),
+            _ => Ok(Element::Other),
+        }
+    }
+
+    /// The array in a record's field, if it is lengthless and has a length formula.
+    fn computed_array(self, record: &str, field: &Field) -> Option<ComputedArray<'m>> {
+        let DataType::Array { element, length: None, encoding } =
+            self.model.data_type(&field.data_type)?
+        else {
+            return None;
+        };
+        if encoding != "RPRlengthlessArray" {
+            return None;
+        }
+        match self.model.data_type(&length_formula_name(record, &field.name))? {
+            DataType::Alias(formula) => Some(ComputedArray { element, formula }),
+            _ => None,
+        }
     }
 
     /// The data type of the alternative that a discriminant's value selects.
@@ -166,40 +227,23 @@ impl<'m> Types<'m> {
         self,
         discriminant: &str,
         alternatives: &'m [Alternative],
-        value: &Value,
+        selector: &Value,
     ) -> Result<Option<&'m str>> {
         let (_, DataType::Enumerated { enumerators, .. }) = self.enter(discriminant)? else {
             refuse!(Unsupported, "the discriminant {discriminant} is not an enumerated type");
         };
-        let position = |name: &str| enumerators.iter().position(|(own, _)| own == name.trim());
-        let chosen = enumerators.iter().position(|(name, number)| match value {
-            Value::Enumerator(given) => given == name,
-            other => *other == Value::Integer(*number),
+        let selected = enumerators.iter().position(|enumerator| match selector {
+            Value::Enumerator(name) => *name == enumerator.name,
+            other => *other == Value::Integer(enumerator.value),
         });
-        let selects = |item: &str| {
-            let item = item.trim().trim_matches(['[', ']']);
-            let (first, last) = item.split_once("..").unwrap_or((item, item));
-            matches!((position(first), chosen, position(last)),
-                (Some(first), Some(chosen), Some(last)) if (first..=last).contains(&chosen))
-        };
-        let listed = alternatives.iter().find(|a| a.enumerators.split(',').any(selects));
-        let other = || alternatives.iter().find(|a| a.enumerators == "HLAother");
-        Ok(listed.or_else(other).and_then(|alternative| alternative.data_type.as_deref()))
+        let listed = selected.and_then(|index| {
+            alternatives.iter().find(|alternative| alternative.lists(index, enumerators))
+        });
+        let alternative = listed.or_else(|| alternatives.iter().find(|own| own.is_other()));
+        Ok(alternative.and_then(|alternative| alternative.data_type.as_deref()))
     }
 }
 
 fn alternative_types(alternatives: &[Alternative]) -> impl Iterator<Item = &str> {
     alternatives.iter().filter_map(|alternative| alternative.data_type.as_deref())
-}
-
-fn layout(encoding: &str, length: Option<u32>) -> Result<Layout> {
-    Ok(match (encoding, length) {
-        ("HLAfixedArray" | "RPRlengthlessArray", Some(length)) => Layout::Fixed(length as usize),
-        ("HLAvariableArray", _) => Layout::Counted,
-        ("RPRlengthlessArray", None) => Layout::Lengthless,
-        ("RPRnullTerminatedArray", _) => Layout::Terminated,
-        ("RPRpaddingTo32Array", _) => Layout::PaddingTo(4),
-        ("RPRpaddingTo64Array", _) => Layout::PaddingTo(8),
-        _ => refuse!(Unsupported, "the array encoding {encoding:?} is not supported here"),
-    })
 }

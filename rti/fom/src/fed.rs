@@ -1,4 +1,10 @@
-//! HLA 1.3 FED files: nested lists of words, with keywords in any letter case.
+//! Reads HLA 1.3 FED files.
+//!
+//! Such a file is a tree of *lists*. A list stands in parentheses, and holds words and other lists.
+//! Its first word is a keyword, in any letter case, and its second is usually a name. A semicolon
+//! outside quotes starts a comment, which ends with its line.
+
+use std::ops::Range;
 
 use muster_protocol::Result;
 
@@ -12,17 +18,20 @@ struct List<'a> {
 }
 
 impl<'a> List<'a> {
+    /// The inner lists that start with a keyword.
     fn all(&self, keyword: &str) -> impl Iterator<Item = &List<'a>> {
-        let starts = move |list: &&List<'_>| {
+        self.lists.iter().filter(move |list| {
             list.words.first().is_some_and(|word| word.eq_ignore_ascii_case(keyword))
-        };
-        self.lists.iter().filter(starts)
+        })
     }
 
     fn name(&self, module: &Module) -> Result<&'a str> {
-        let missing =
-            || module.error(self.line, format_args!("this {} has no name", self.words[0]));
-        self.words.get(1).copied().ok_or_else(missing)
+        match self.words.get(1) {
+            Some(name) => Ok(name),
+            None => {
+                Err(module.error(self.line, format_args!("this {} has no name", self.words[0])))
+            }
+        }
     }
 
     /// What may follow the name: transportation, order and routing space.
@@ -47,80 +56,128 @@ pub(crate) fn read(text: &str, module: &mut Module) -> Result<()> {
             module.dimensions.push(Declared { name, line: dimension.line, value: None });
         }
     }
-    let mut section = |keyword, member| {
-        let mut found = Vec::new();
-        fed.all(keyword)
-            .flat_map(|section| section.all("class"))
-            .try_for_each(|list| class(list, None, member, module, &mut found))
-            .map(|()| found)
-    };
-    (module.objects, module.interactions) =
-        (section("objects", "attribute")?, section("interactions", "parameter")?);
+    module.objects = read_section(fed, "objects", "attribute", module)?;
+    module.interactions = read_section(fed, "interactions", "parameter", module)?;
     Ok(())
 }
 
-fn class(
+fn read_section(
+    fed: &List<'_>,
+    keyword: &str,
+    member_keyword: &str,
+    module: &mut Module,
+) -> Result<Vec<Class>> {
+    let mut classes = Vec::new();
+    for list in fed.all(keyword).flat_map(|section| section.all("class")) {
+        read_class(list, None, member_keyword, module, &mut classes)?;
+    }
+    Ok(classes)
+}
+
+/// Adds a class to `classes`, and then its subclasses.
+fn read_class(
     list: &List<'_>,
     parent: Option<&str>,
-    member: &str,
+    member_keyword: &str,
     module: &mut Module,
-    found: &mut Vec<Class>,
+    classes: &mut Vec<Class>,
 ) -> Result<()> {
     let path = module.class_path(parent, list.name(module)?, list.line)?;
     let mut members = Vec::new();
-    for entry in list.all(member) {
-        let name = entry.name(module)?.to_owned();
-        members.push(Declared { name, line: entry.line, value: entry.traits(module)? });
+    for member in list.all(member_keyword) {
+        let name = member.name(module)?.to_owned();
+        members.push(Declared { name, line: member.line, value: member.traits(module)? });
     }
-    found.push(Class {
-        path: path.clone(),
-        line: list.line,
-        traits: list.traits(module)?,
-        members,
-    });
-    list.all("class").try_for_each(|child| class(child, Some(&path), member, module, found))
+    let traits = list.traits(module)?;
+    classes.push(Class { path: path.clone(), line: list.line, traits, members });
+    for subclass in list.all("class") {
+        read_class(subclass, Some(&path), member_keyword, module, classes)?;
+    }
+    Ok(())
 }
 
+/// Returns one list that holds the whole file.
 fn parse<'a>(text: &'a str, module: &Module) -> Result<List<'a>> {
-    let (mut open, mut current) = (Vec::new(), List::default());
-    for (line, mut rest) in (1..).zip(text.lines()) {
-        loop {
-            rest = rest.trim_start();
-            let length = match rest.chars().next() {
-                None | Some(';') => break,
-                Some('(') if open.len() == MAX_DEPTH => {
-                    return Err(
-                        module.error(line, format_args!("lists nest over {MAX_DEPTH} deep"))
-                    );
+    let mut enclosing = Vec::new();
+    let mut current = List::default();
+    for (line, rest) in (1..).zip(text.lines()) {
+        for token in (Tokens { rest }) {
+            match token {
+                Token::Open if enclosing.len() == MAX_DEPTH => {
+                    let limit = format_args!("lists nest over {MAX_DEPTH} deep");
+                    return Err(module.error(line, limit));
                 }
-                Some('(') => {
-                    open.push(std::mem::replace(&mut current, List { line, ..List::default() }));
-                    1
+                Token::Open => {
+                    enclosing.push(current);
+                    current = List { line, ..List::default() };
                 }
-                Some(')') => {
-                    let outer = open.pop().ok_or_else(|| module.error(line, "one ) too many"))?;
-                    let closed = std::mem::replace(&mut current, outer);
-                    current.lists.push(closed);
-                    1
+                Token::Close => {
+                    let Some(mut outer) = enclosing.pop() else {
+                        return Err(module.error(line, "one ) too many"));
+                    };
+                    outer.lists.push(current);
+                    current = outer;
                 }
-                Some('"') => {
-                    let end = rest[1..].find('"');
-                    let end = end.ok_or_else(|| module.error(line, "a quote is not closed"))?;
-                    current.words.push(&rest[1..=end]);
-                    end + 2
-                }
-                Some(_) => {
-                    let end = rest.find(|c: char| c.is_whitespace() || "();".contains(c));
-                    let end = end.unwrap_or(rest.len());
-                    current.words.push(&rest[..end]);
-                    end
-                }
-            };
-            rest = &rest[length..];
+                Token::Word(word) => current.words.push(word),
+                Token::Comment(_) => {}
+                Token::UnclosedQuote => return Err(module.error(line, "a quote is not closed")),
+            }
         }
     }
-    match open.is_empty() {
-        true => Ok(current),
-        false => Err(module.error(current.line, "this ( is never closed")),
+    if !enclosing.is_empty() {
+        return Err(module.error(current.line, "this ( is never closed"));
+    }
+    Ok(current)
+}
+
+/// The byte ranges of a file's comments.
+pub(crate) fn comments(text: &str) -> Vec<Range<usize>> {
+    let mut comments = Vec::new();
+    let mut line_end = 0;
+    for line in text.split_inclusive('\n') {
+        line_end += line.len();
+        if let Some(Token::Comment(comment)) = (Tokens { rest: line }).last() {
+            comments.push(line_end - comment.len()..line_end);
+        }
+    }
+    comments
+}
+
+enum Token<'a> {
+    Open,
+    Close,
+    /// A word, without its quotes if it had any.
+    Word(&'a str),
+    /// The rest of the line, from its semicolon.
+    Comment(&'a str),
+    UnclosedQuote,
+}
+
+/// The tokens of one line.
+struct Tokens<'a> {
+    rest: &'a str,
+}
+
+impl<'a> Iterator for Tokens<'a> {
+    type Item = Token<'a>;
+
+    fn next(&mut self) -> Option<Token<'a>> {
+        let text = self.rest.trim_start();
+        let (token, rest) = match text.chars().next()? {
+            '(' => (Token::Open, &text[1..]),
+            ')' => (Token::Close, &text[1..]),
+            ';' => (Token::Comment(text), ""),
+            '"' => match text[1..].split_once('"') {
+                Some((word, rest)) => (Token::Word(word), rest),
+                None => (Token::UnclosedQuote, ""),
+            },
+            _ => {
+                let end = text.find(|c: char| c.is_whitespace() || "();".contains(c));
+                let (word, rest) = text.split_at(end.unwrap_or(text.len()));
+                (Token::Word(word), rest)
+            }
+        };
+        self.rest = rest;
+        Some(token)
     }
 }

@@ -1,6 +1,7 @@
 //! One module of an object model, as its author declared it.
 
 use std::fmt;
+use std::ops::Range;
 use std::path::Path;
 
 use muster_protocol::{Blob, Error, ErrorKind, Order, Result, Transport, refuse, text};
@@ -102,6 +103,11 @@ pub(crate) fn without_root(name: &str) -> &str {
     if roots.iter().any(|root| root.eq_ignore_ascii_case(first)) { rest } else { name }
 }
 
+/// The byte ranges of the comments of a file in either format.
+fn comments(text: &str) -> Vec<Range<usize>> {
+    if text.trim_start().starts_with('<') { xml::comments(text) } else { fed::comments(text) }
+}
+
 impl Module {
     /// The largest file that is read, in bytes.
     pub const MAX_SIZE: u64 = 32 << 20;
@@ -137,7 +143,7 @@ impl Module {
     /// which, not the file's name.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         let name = path.as_ref().display().to_string();
-        match text::read(path.as_ref(), Self::MAX_SIZE) {
+        match text::read_commented(path.as_ref(), Self::MAX_SIZE, comments) {
             Ok(text) => Self::from_text(name, &text),
             Err(error) if error.raw_os_error().is_some() => {
                 refuse!(CouldNotOpenFOM, "{name}: {error}")
@@ -151,7 +157,7 @@ impl Module {
         if bytes.len() as u64 > Self::MAX_SIZE {
             refuse!(ErrorReadingFOM, "{name}: over the limit of {} bytes", Self::MAX_SIZE);
         }
-        match text::decode(bytes) {
+        match text::decode_commented(bytes, comments) {
             Ok(text) => Self::from_text(name.to_owned(), &text),
             Err(error) => refuse!(ErrorReadingFOM, "{name}: {error}"),
         }

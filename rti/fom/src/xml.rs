@@ -1,40 +1,49 @@
-//! IEEE 1516 XML. The 2000 edition puts in XML attributes what the later ones put in child
-//! elements, so one reader looks in both. Namespaces and prefixes are ignored.
+//! Reads object models in the XML of IEEE 1516.
+//!
+//! A *field* of an element is one of its named values, such as its name or its data type. The 2000
+//! edition writes fields as XML attributes and the later ones as child elements, so one reader
+//! looks in both places. Namespaces, prefixes and the letter case of names are ignored. No file but
+//! the given one is ever opened.
+
+mod data_types;
+
+use std::ops::Range;
 
 use muster_protocol::Result;
 use roxmltree::{Document, Node, ParsingOptions};
 
-use crate::data_type::{Alternative, DataType, Number};
 use crate::module::{Class, Declared, MAX_DEPTH, Module, Traits};
 
 const MAX_NODES: u32 = 2_000_000;
+const MAX_ELEMENT_DEPTH: usize = 2 * MAX_DEPTH;
 
 pub(crate) fn read(text: &str, module: &mut Module) -> Result<()> {
-    let line_starts = text.match_indices('\n').map(|(at, _)| at + 1).collect();
-    let blank = text.len() - text.trim_start().len();
-    let mut reader = Reader { module, line_starts, blank };
+    let line_starts = text.match_indices('\n').map(|(offset, _)| offset + 1).collect();
+    let leading_space = text.len() - text.trim_start().len();
+    let mut reader = Reader { module, line_starts, leading_space };
+    let document = reader.parse(text)?;
+    reader.read_model(document.root_element())
+}
 
-    // Entities are the one way for a small file to grow large or to name another file.
-    if let Some(at) = text.find("<!ENTITY") {
-        return Err(reader.module.error(reader.line_at(at), "entity declarations are not read"));
+/// The byte ranges of a file's comments.
+pub(crate) fn comments(text: &str) -> Vec<Range<usize>> {
+    let mut comments = Vec::new();
+    let mut end = 0;
+    while let Some(skipped) = text[end..].find('<') {
+        let start = end + skipped;
+        // What looks like a comment inside a CDATA section or a processing instruction is none.
+        let (opening, closing) = [("<!--", "-->"), ("<![CDATA[", "]]>"), ("<?", "?>")]
+            .into_iter()
+            .find(|(opening, _)| text[start..].starts_with(opening))
+            .unwrap_or(("<", ""));
+        let inside = start + opening.len();
+        let Some(length) = text[inside..].find(closing) else { break };
+        end = inside + length + closing.len();
+        if opening == "<!--" {
+            comments.push(start..end);
+        }
     }
-    // A DOCTYPE is allowed, for the 2000 edition, and its DTD is never opened.
-    let options = ParsingOptions { allow_dtd: true, nodes_limit: MAX_NODES, ..Default::default() };
-    let document = Document::parse_with_options(&text[blank..], options).map_err(|error| {
-        let line = match error {
-            roxmltree::Error::UnclosedRootNode | roxmltree::Error::UnexpectedEndOfStream => {
-                reader.line_at(text.trim_end().len())
-            }
-            _ => reader.line_at(blank) - 1 + error.pos().row,
-        };
-        reader.module.error(line, error)
-    })?;
-    if let Some(deep) = document.descendants().find(|n| n.ancestors().nth(2 * MAX_DEPTH).is_some())
-    {
-        let limit = format_args!("elements nest over {} deep", 2 * MAX_DEPTH);
-        return Err(reader.module.error(reader.line(deep), limit));
-    }
-    reader.model(document.root_element())
+    comments
 }
 
 fn is(node: Node<'_, '_>, name: &str) -> bool {
@@ -45,16 +54,27 @@ fn children<'a, 'i>(node: Node<'a, 'i>, name: &str) -> impl Iterator<Item = Node
     node.children().filter(move |child| is(*child, name))
 }
 
-/// The text of a child element or an XML attribute, unless it is blank or `NA`.
+fn grandchildren<'a, 'i>(
+    node: Node<'a, 'i>,
+    child: &str,
+    grandchild: &str,
+) -> impl Iterator<Item = Node<'a, 'i>> {
+    children(node, child).flat_map(move |found| children(found, grandchild))
+}
+
+/// The text of a field, unless it is blank or `NA`.
 fn field(node: Node<'_, '_>, name: &str) -> Option<String> {
     raw_field(node, name).filter(|text| text != "NA")
 }
 
+/// The text of a field, unless it is blank.
 fn raw_field(node: Node<'_, '_>, name: &str) -> Option<String> {
-    let attribute = node.attributes().find(|a| a.name().eq_ignore_ascii_case(name));
-    let text = attribute.map(|a| a.value().to_owned());
-    let text = text.or_else(|| children(node, name).next().map(content))?;
-    Some(text.trim().to_owned()).filter(|text| !text.is_empty())
+    let text = match node.attributes().find(|own| own.name().eq_ignore_ascii_case(name)) {
+        Some(attribute) => attribute.value().to_owned(),
+        None => content(children(node, name).next()?),
+    };
+    let text = text.trim();
+    if text.is_empty() { None } else { Some(text.to_owned()) }
 }
 
 fn content(node: Node<'_, '_>) -> String {
@@ -65,7 +85,7 @@ struct Reader<'m> {
     module: &'m mut Module,
     line_starts: Vec<usize>,
     /// Bytes of white space before the document, which XML forbids and editors add.
-    blank: usize,
+    leading_space: usize,
 }
 
 impl Reader<'_> {
@@ -74,7 +94,7 @@ impl Reader<'_> {
     }
 
     fn line(&self, node: Node<'_, '_>) -> u32 {
-        self.line_at(node.range().start + self.blank)
+        self.line_at(node.range().start + self.leading_space)
     }
 
     fn name(&self, node: Node<'_, '_>) -> Result<String> {
@@ -88,73 +108,106 @@ impl Reader<'_> {
         Ok(Declared { name: self.name(node)?, line: self.line(node), value })
     }
 
-    fn model(&mut self, root: Node<'_, '_>) -> Result<()> {
+    fn parse<'i>(&self, text: &'i str) -> Result<Document<'i>> {
+        // Entities are the one way for a small file to grow large or to name another file.
+        if let Some(offset) = text.find("<!ENTITY") {
+            return Err(self
+                .module
+                .error(self.line_at(offset), "entity declarations are not read"));
+        }
+        // A DOCTYPE is allowed, for the 2000 edition, and its DTD is never opened.
+        let options =
+            ParsingOptions { allow_dtd: true, nodes_limit: MAX_NODES, ..Default::default() };
+        let parsed = Document::parse_with_options(&text[self.leading_space..], options);
+        let document = parsed.map_err(|error| {
+            let line = match error {
+                roxmltree::Error::UnclosedRootNode | roxmltree::Error::UnexpectedEndOfStream => {
+                    self.line_at(text.trim_end().len())
+                }
+                _ => self.line_at(self.leading_space) - 1 + error.pos().row,
+            };
+            self.module.error(line, error)
+        })?;
+        let is_too_deep = |node: &Node<'_, '_>| node.ancestors().nth(MAX_ELEMENT_DEPTH).is_some();
+        if let Some(node) = document.descendants().find(is_too_deep) {
+            let limit = format_args!("elements nest over {MAX_ELEMENT_DEPTH} deep");
+            return Err(self.module.error(self.line(node), limit));
+        }
+        Ok(document)
+    }
+
+    fn read_model(&mut self, root: Node<'_, '_>) -> Result<()> {
         if !is(root, "objectModel") {
             let found = root.tag_name().name();
             let message = format_args!("the root element is <{found}>, not <objectModel>");
             return Err(self.module.error(self.line(root), message));
         }
-        let section = |outer, inner| children(root, outer).flat_map(move |n| children(n, inner));
-        let (mut objects, mut interactions) = (Vec::new(), Vec::new());
-        for node in section("objects", "objectClass") {
-            self.class(node, None, "attribute", &mut objects)?;
+        let mut objects = Vec::new();
+        for node in grandchildren(root, "objects", "objectClass") {
+            self.read_class(node, None, "attribute", &mut objects)?;
         }
-        for node in section("interactions", "interactionClass") {
-            self.class(node, None, "parameter", &mut interactions)?;
+        self.module.objects = objects;
+
+        let mut interactions = Vec::new();
+        for node in grandchildren(root, "interactions", "interactionClass") {
+            self.read_class(node, None, "parameter", &mut interactions)?;
         }
-        (self.module.objects, self.module.interactions) = (objects, interactions);
-        for node in section("dimensions", "dimension") {
+        self.module.interactions = interactions;
+
+        for node in grandchildren(root, "dimensions", "dimension") {
             let bound = self.number(node, "upperBound");
             self.module.dimensions.push(self.declared(node, bound)?);
         }
+        for table in children(root, "switches") {
+            self.read_switches(table);
+        }
+        self.read_data_types(root)
+    }
+
+    fn read_switches(&mut self, table: Node<'_, '_>) {
         let is_on =
             |word: &str| ["true", "1", "enabled"].contains(&&*word.trim().to_ascii_lowercase());
-        for table in children(root, "switches") {
-            let elements = table
-                .children()
-                .filter(|node| field(*node, "isEnabled").is_some_and(|word| is_on(&word)));
-            let attributes =
-                table.attributes().filter(|own| is_on(own.value())).map(|own| own.name());
-            self.module.switches.extend(
-                elements.map(|node| node.tag_name().name()).chain(attributes).map(String::from),
-            );
-        }
-        let tables = children(root, "dataTypes").flat_map(|node| node.children());
-        for node in tables.flat_map(|table| table.children()).filter(Node::is_element) {
-            if let Some(data_type) = self.data_type(node) {
-                self.module.data_types.push(self.declared(node, data_type)?);
+        for node in table.children() {
+            if field(node, "isEnabled").is_some_and(|word| is_on(&word)) {
+                self.module.switches.push(node.tag_name().name().to_owned());
             }
+        }
+        for attribute in table.attributes() {
+            if is_on(attribute.value()) {
+                self.module.switches.push(attribute.name().to_owned());
+            }
+        }
+    }
+
+    /// Adds a class to `classes`, and then its subclasses.
+    fn read_class(
+        &mut self,
+        node: Node<'_, '_>,
+        parent: Option<&str>,
+        member_tag: &str,
+        classes: &mut Vec<Class>,
+    ) -> Result<()> {
+        let line = self.line(node);
+        if node.ancestors().count() > MAX_DEPTH {
+            let limit = format_args!("classes nest over {MAX_DEPTH} deep");
+            return Err(self.module.error(line, limit));
+        }
+        let path = self.module.class_path(parent, &self.name(node)?, line)?;
+        let mut members = Vec::new();
+        for member in children(node, member_tag) {
+            let traits = self.traits(member)?;
+            members.push(self.declared(member, traits)?);
+        }
+        classes.push(Class { path: path.clone(), line, traits: self.traits(node)?, members });
+        for subclass in children(node, node.tag_name().name()) {
+            self.read_class(subclass, Some(&path), member_tag, classes)?;
         }
         Ok(())
     }
 
-    fn class(
-        &mut self,
-        node: Node<'_, '_>,
-        parent: Option<&str>,
-        member: &str,
-        found: &mut Vec<Class>,
-    ) -> Result<()> {
-        let line = self.line(node);
-        if node.ancestors().count() > MAX_DEPTH {
-            return Err(self
-                .module
-                .error(line, format_args!("classes nest over {MAX_DEPTH} deep")));
-        }
-        let path = self.module.class_path(parent, &self.name(node)?, line)?;
-        let mut members = Vec::new();
-        for child in children(node, member) {
-            let traits = self.traits(child)?;
-            members.push(self.declared(child, traits)?);
-        }
-        found.push(Class { path: path.clone(), line, traits: self.traits(node)?, members });
-        children(node, node.tag_name().name())
-            .try_for_each(|child| self.class(child, Some(&path), member, found))
-    }
-
     fn traits(&mut self, node: Node<'_, '_>) -> Result<Traits> {
         let line = self.line(node);
-        let listed = children(node, "dimensions").flat_map(|list| children(list, "dimension"));
+        let listed = grandchildren(node, "dimensions", "dimension");
         let words = listed.map(content).chain(field(node, "dimensions")).collect::<Vec<_>>();
         let names = words.iter().flat_map(|text| text.split([' ', ',', '\n', '\t']));
         Ok(Traits {
@@ -174,69 +227,4 @@ impl Reader<'_> {
         }
         number
     }
-
-    fn data_type(&mut self, node: Node<'_, '_>) -> Option<DataType> {
-        let text = |name| field(node, name).unwrap_or_default();
-        Some(match node.tag_name().name().to_ascii_lowercase().as_str() {
-            "basicdata" => {
-                // The format says what kind of number it is only in prose.
-                let prose =
-                    ["name", "interpretation", "encoding"].map(text).concat().to_lowercase();
-                let number = match () {
-                    _ if prose.contains("float") => Number::Float,
-                    _ if prose.contains("signed") && !prose.contains("unsigned") => Number::Signed,
-                    _ => Number::Unsigned,
-                };
-                let big_endian = !text("endian").eq_ignore_ascii_case("little");
-                DataType::Basic { number, bits: self.number(node, "size")?, big_endian }
-            }
-            "simpledata" | "referencedatatype" => DataType::Alias(field(node, "representation")?),
-            "enumerateddata" => {
-                let enumerators = children(node, "enumerator").flat_map(enumerator).collect();
-                DataType::Enumerated { representation: text("representation"), enumerators }
-            }
-            "arraydata" => {
-                let length = text("cardinality").parse().ok();
-                let usual = if length.is_some() { "HLAfixedArray" } else { "HLAvariableArray" };
-                let encoding = field(node, "encoding").unwrap_or(usual.into());
-                DataType::Array { element: field(node, "dataType")?, length, encoding }
-            }
-            "fixedrecorddata" => {
-                let typed = |n| (raw_field(n, "name"), field(n, "dataType"));
-                let fields = children(node, "field").map(typed);
-                DataType::Record {
-                    fields: fields
-                        .map(|(n, t)| (n.unwrap_or_default(), t.unwrap_or_default()))
-                        .collect(),
-                    encoding: field(node, "encoding").unwrap_or("HLAfixedRecord".into()),
-                }
-            }
-            "variantrecorddata" => {
-                let alternative = |n| Alternative {
-                    enumerators: raw_field(n, "enumerator").unwrap_or_default(),
-                    data_type: field(n, "dataType"),
-                };
-                DataType::Variant {
-                    discriminant: text("dataType"),
-                    alternatives: children(node, "alternative").map(alternative).collect(),
-                    encoding: text("encoding"),
-                }
-            }
-            _ => return None,
-        })
-    }
-}
-
-/// An enumerator's name with each of its values.
-fn enumerator(node: Node<'_, '_>) -> Vec<(String, i128)> {
-    let name = raw_field(node, "name").unwrap_or_default();
-    let lists = children(node, "value").map(content).chain(field(node, "values"));
-    let parse = |word: &str| match word.trim().strip_prefix("0x") {
-        Some(digits) => i128::from_str_radix(digits, 16).ok(),
-        None => word.trim().parse().ok(),
-    };
-    lists
-        .flat_map(|list| list.split([',', ' ']).filter_map(parse).collect::<Vec<_>>())
-        .map(|value| (name.clone(), value))
-        .collect()
 }

@@ -48,6 +48,44 @@ fn every_format_prefix_and_encoding_gives_the_same_class() {
     }
 }
 
+/// The text as Windows-1252 and Latin-1 save it.
+fn latin1(text: &str) -> Vec<u8> {
+    text.chars().map(|letter| u8::try_from(letter).unwrap()).collect()
+}
+
+#[test]
+fn a_legacy_code_page_in_a_comment_makes_no_difference() {
+    let xml = tank("TimeStamp");
+    for text in [
+        format!("<!-- Modèle\ncréé -->{xml}<!--é-->"),
+        format!("<?xml version='1.0' encoding='UTF-8'?><!--é-->{xml}"),
+        ";; créé\r\n(FED (objects (class ObjectRoot ; \"é\n\
+         (class \"Tank\" (attribute Fuel reliable timestamp)))));é"
+            .to_owned(),
+    ] {
+        assert_eq!(fuel_order(Module::parse("m", &latin1(&text)).unwrap()), Order::Timestamp);
+    }
+}
+
+#[test]
+fn a_legacy_code_page_outside_a_comment_is_named_by_its_line_unless_declared() {
+    let xml = tank("TimeStamp");
+    for (text, line) in [
+        (format!("<!--é-->{}", xml.replace("Tank", "Blindé")), 3),
+        (xml.replace("Tank", "<![CDATA[<!--é-->]]>"), 3),
+        ("; é\n(FED (objects (class Blindé)))".to_owned(), 2),
+        ("; é\n\n(FED (objects (class \"a;é\")))".to_owned(), 3),
+    ] {
+        let error = Module::parse("m", &latin1(&text)).unwrap_err();
+        let expected = format!("m: line {line} is not valid UTF-8; save the file as UTF-8");
+        assert_eq!(error.message(), expected);
+    }
+    let declared =
+        format!("<?xml version='1.0' encoding='windows-1252'?>{}", xml.replace("Tank", "Blindé"));
+    let model = Model::new([Module::parse("m", &latin1(&declared)).unwrap()]).unwrap();
+    assert!(model.object_class("Blindé").is_ok());
+}
+
 #[test]
 fn a_conflict_names_both_files_and_lines() {
     let modules = [
@@ -168,6 +206,58 @@ fn bad_values_and_bytes_are_errors() {
     assert!(model.decode("Loop", &[0; 8]).is_err());
 }
 
+/// The model of `lengths.xml`, as a federate gets it from the executive.
+fn lengths() -> Model {
+    let packed = Module::pack(&[parse("lengths.xml", include_str!("lengths.xml"))]).unwrap();
+    Model::new(Module::unpack(&packed).unwrap()).unwrap()
+}
+
+#[test]
+fn earlier_fields_give_the_length_of_a_lengthless_array() {
+    let model = lengths();
+    let convoy = |count, ships: &[u8]| record("count ships", [Integer(count), Bytes(ships.into())]);
+    let convoys = Array(vec![convoy(1, &[7]), convoy(0, &[]), convoy(2, &[8, 9])]);
+    check(&model, "Convoys", convoys, "010700020809");
+    let grid = record("side cells end", [Integer(2), Bytes(vec![1, 2, 3, 4, 5]), Integer(9)]);
+    check(&model, "Grid", grid, "0000000000000002010203040509");
+
+    let error = model.encode("Convoy", &convoy(2, &[7])).unwrap_err();
+    assert_eq!(error.message(), "Convoy.ships: 1 elements where 2 belong");
+    let vast = model.decode("Grid", &bytes("7fffffffffffffff0102")).unwrap_err();
+    assert_eq!(vast.kind(), ErrorKind::CouldNotDecode);
+    let unknown = model.decode("Miscounted", &[1]).unwrap_err();
+    assert!(
+        unknown.message().starts_with("Miscounted.ships: \"count\" in the length"),
+        "{unknown}"
+    );
+}
+
+#[test]
+fn a_lengthless_array_of_unknown_length_is_read_only_where_nothing_can_follow() {
+    let model = lengths();
+    let signal = record("kind data", [Integer(1), Bytes(vec![2, 3])]);
+    assert_eq!(model.decode("Signal", &[1, 2, 3]).unwrap(), signal);
+    assert_eq!(model.decode("CountedSignals", &bytes("00000001010203")), Ok(Array(vec![signal])));
+    for (data_type, hex) in
+        [("Signals", "01020102"), ("CountedSignals", "0000000201020102"), ("Framed", "010209")]
+    {
+        let error = model.decode(data_type, &bytes(hex)).unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::Unsupported);
+        assert!(error.message().contains("Signal.data: Octets: more may follow"), "{error}");
+    }
+}
+
+#[test]
+fn no_value_is_silently_changed_to_fit() {
+    let model = lengths();
+    assert_eq!(model.decode("Half", &bytes("3c00")).unwrap_err().kind(), ErrorKind::Unsupported);
+    let lone_surrogate = model.decode("HLAunicodeString", &bytes("00000001d83d"));
+    assert_eq!(lone_surrogate.unwrap_err().kind(), ErrorKind::CouldNotDecode);
+    let too_large = model.encode("HLAfloat32BE", &Float(1e300));
+    assert_eq!(too_large.unwrap_err().kind(), ErrorKind::CouldNotEncode);
+    check(&model, "HLAfloat32BE", Float(f64::INFINITY), "7f800000");
+}
+
 fn shared(file: &str) -> PathBuf {
     PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../../../shared/foms").join(file)
 }
@@ -227,4 +317,23 @@ fn rpr_and_space_values_equal_an_independent_implementations() {
         000000000000000000000000000000000000000000001c400000000000002040\
         00000000000022400000000000002440";
     check(&read(&["spacefom/SISO_SpaceFOM_datatypes.xml"]), "SpaceTimeCoordinateState", state, hex);
+}
+
+#[test]
+#[ignore = "needs the public object models"]
+fn two_silent_entities_of_rpr_are_two_in_every_edition() {
+    let entry = |appearances: &str| {
+        format!("0005{:04x}0102000304050607{appearances}", appearances.len() / 8)
+    };
+    let two = bytes(&(entry("0000000a") + &entry("0000000b0000000c")));
+    for set in ["rpr2-monolithic", "rpr2-2000", "rpr2-modular", "netn3"] {
+        let files = shared(set).read_dir().unwrap().map(|file| file.unwrap().path());
+        let model = Model::new(files.map(|file| Module::read(file).unwrap())).unwrap();
+        let Ok(Array(entries)) = model.decode("SilentEntityStructLengthlessArray", &two) else {
+            panic!("{set}");
+        };
+        let appearances: Vec<_> =
+            entries.iter().map(|entry| entry.field("EntityAppearance").unwrap().clone()).collect();
+        assert_eq!(appearances, [Array(vec![Integer(10)]), Array(vec![Integer(11), Integer(12)])]);
+    }
 }
