@@ -8,8 +8,9 @@ use crate::{Identity, Limits};
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Options {
-    /// How long a federate's machine may be silent before the federate counts as lost. Computing
-    /// is not silence, but a pause in a debugger is.
+    /// How long a federate's machine may be silent without the federate being lost. Computing is
+    /// not silence, but a pause in a debugger is. Over QUIC, a longer silence is noticed at most
+    /// 4 s later.
     pub loss_timeout: Duration,
     /// How often a federate that keeps waiting is told, and logged, whom it waits for.
     pub stall_report: Duration,

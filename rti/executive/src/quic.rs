@@ -1,5 +1,8 @@
 //! Federates over QUIC: the listener, the handshake, and the pump between a stream and its link.
 
+#[cfg(test)]
+mod partitions;
+
 use std::convert::Infallible;
 use std::net::{SocketAddr, ToSocketAddrs};
 use std::sync::Arc;

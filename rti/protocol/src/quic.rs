@@ -3,6 +3,7 @@
 //! A federate opens one bidirectional stream and writes a [`hello`]. The executive either closes
 //! the connection with a reason, or writes [`WELCOME`]. Frames follow in both directions.
 
+mod liveness;
 mod prober;
 #[cfg(target_os = "linux")]
 mod socket;
@@ -124,8 +125,6 @@ const LOOPBACK_MTU: u16 = 32_000;
 /// Ten segments leave in one system call, which takes at most 65,507 bytes.
 const OFFLOAD_MTU: u16 = 6_500;
 const JUMBO_MTU: u16 = 8_952;
-/// A waiting federate whose address has changed must speak first, or it is never found again.
-const FEDERATE_KEEP_ALIVE: Duration = Duration::from_secs(2);
 const STREAM_WINDOW: u32 = 4 << 20;
 
 /// An endpoint on a new socket, with buffers as large as the system allows.
@@ -156,8 +155,7 @@ pub fn endpoint(
     quinn::Endpoint::new_with_abstract_socket(config, server, socket, runtime)
 }
 
-/// The tuning of a link to `peer`. The executive gives the loss timeout, which QUIC then applies
-/// to both ends, and sends the keep-alives.
+/// The tuning of a link to `peer`. The executive gives the loss timeout, and a federate none.
 pub fn tuning(peer: SocketAddr, loss_timeout: Option<Duration>) -> Arc<quinn::TransportConfig> {
     let mut config = quinn::TransportConfig::default();
     config
@@ -167,24 +165,22 @@ pub fn tuning(peer: SocketAddr, loss_timeout: Option<Duration>) -> Arc<quinn::Tr
         .receive_window(STREAM_WINDOW.into())
         .send_window(STREAM_WINDOW.into())
         // The default of 333 ms makes one lost handshake packet cost a second.
-        .initial_rtt(Duration::from_millis(20))
-        .max_idle_timeout(loss_timeout.and_then(|timeout| timeout.try_into().ok()))
-        .keep_alive_interval(Some(loss_timeout.map_or(FEDERATE_KEEP_ALIVE, |timeout| timeout / 5)));
+        .initial_rtt(Duration::from_millis(20));
 
+    let mut congestion = quinn::congestion::CubicConfig::default();
     let offload = std::env::var_os(NO_OFFLOAD_VARIABLE).is_none();
     // Only Linux is known to pass datagrams this large over loopback.
     if cfg!(target_os = "linux") && peer.ip().to_canonical().is_loopback() {
-        let mut congestion = quinn::congestion::CubicConfig::default();
         congestion.initial_window(u64::from(LOOPBACK_MTU) * 10);
         config
             .initial_mtu(LOOPBACK_MTU)
             .mtu_discovery_config(None)
-            .enable_segmentation_offload(false)
-            .congestion_controller_factory(Arc::new(congestion));
+            .enable_segmentation_offload(false);
     } else {
         let mut discovery = quinn::MtuDiscoveryConfig::default();
         discovery.upper_bound(if offload { OFFLOAD_MTU } else { JUMBO_MTU });
         config.mtu_discovery_config(Some(discovery)).enable_segmentation_offload(offload);
     }
+    liveness::configure(&mut config, loss_timeout, congestion);
     Arc::new(config)
 }

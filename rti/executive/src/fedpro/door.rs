@@ -45,7 +45,28 @@ pub(super) struct Door {
 }
 
 pub(super) fn broken(error: std::io::Error) -> Error {
-    ErrorKind::NotConnected.error(error)
+    match error.kind() {
+        std::io::ErrorKind::TimedOut => ErrorKind::TimedOut.error(error),
+        _ => ErrorKind::NotConnected.error(error),
+    }
+}
+
+/// Lets TCP tell whether a client's machine is there, since some clients never send a heartbeat.
+///
+/// TCP gives up after twice the loss timeout. With less, it could give up on a partition that has
+/// healed: the gap between its retransmissions doubles, up to the length of the partition itself.
+fn watch_for_silence(socket: &TcpStream, loss_timeout: Duration) -> std::io::Result<()> {
+    // Keep-alives are set in whole seconds.
+    let seconds = (loss_timeout.as_secs_f64() / 3.0).ceil().clamp(1.0, 7200.0);
+    let interval = Duration::from_secs_f64(seconds);
+    let keep_alive =
+        socket2::TcpKeepalive::new().with_time(interval).with_interval(interval).with_retries(5);
+    let socket = socket2::SockRef::from(socket);
+    socket.set_tcp_keepalive(&keep_alive)?;
+    // No keep-alive is sent while something waits to be acknowledged.
+    #[cfg(target_os = "linux")]
+    socket.set_tcp_user_timeout(Some(6 * interval + Duration::from_secs(1)))?;
+    Ok(())
 }
 
 impl Line {
@@ -118,17 +139,7 @@ impl Door {
 
     /// Returns the first frame's header and its first number.
     async fn greet(&self, socket: TcpStream) -> Result<(Line, Header, u32)> {
-        // Some clients never send a heartbeat, so TCP must tell whether their machine is there.
-        let patience = (self.hub.options.loss_timeout / 3)
-            .clamp(Duration::from_secs(1), Duration::from_secs(7200));
-        let keepalive = socket2::TcpKeepalive::new()
-            .with_time(patience)
-            .with_interval(patience)
-            .with_retries(2);
-        socket2::SockRef::from(&socket).set_tcp_keepalive(&keepalive).map_err(broken)?;
-        // No keep-alive is sent while something waits to be acknowledged.
-        #[cfg(target_os = "linux")]
-        socket2::SockRef::from(&socket).set_tcp_user_timeout(Some(patience * 3)).map_err(broken)?;
+        watch_for_silence(&socket, self.hub.options.loss_timeout).map_err(broken)?;
         socket.set_nodelay(true).map_err(broken)?;
         let stream: Box<dyn Stream> = match &self.tls {
             Some(tls) => {
@@ -205,4 +216,33 @@ impl Door {
 
 fn refuse_late<T>() -> Result<T> {
     refuse!(TimedOut, "it did not start a session in time")
+}
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn tcp_tries_again_after_any_partition_shorter_than_the_loss_timeout() {
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let stream = TcpStream::connect(listener.local_addr().unwrap()).await.unwrap();
+        let socket = socket2::SockRef::from(&stream);
+        for loss_timeout in [0.5, 1.0, 5.0, 12.7, 15.0, 100.0].map(Duration::from_secs_f64) {
+            watch_for_silence(&stream, loss_timeout).unwrap();
+            let limit = socket.tcp_user_timeout().unwrap().unwrap();
+
+            // The link may have been idle already, and the next keep-alive may be an interval away.
+            let idle = socket.tcp_keepalive_time().unwrap();
+            assert!(idle + loss_timeout + socket.tcp_keepalive_interval().unwrap() < limit);
+
+            // Linux retransmits after 200 ms, and then doubles the gap.
+            let mut gap = Duration::from_millis(200);
+            let mut retransmission = gap;
+            while retransmission < loss_timeout {
+                gap *= 2;
+                retransmission += gap;
+            }
+            assert!(retransmission < limit, "{loss_timeout:?}");
+        }
+    }
 }

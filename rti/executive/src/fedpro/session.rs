@@ -88,6 +88,8 @@ impl<'a> Session<'a> {
         let why = loop {
             let resumption = match self.converse(&mut line).await {
                 Ok(Parting::Replaced(resumption)) => Ok(resumption),
+                // When TCP gives up, the client has had longer than the loss timeout to resume.
+                Ok(Parting::Dropped(why)) if why.kind() == ErrorKind::TimedOut => Err(why),
                 Ok(Parting::Dropped(why)) if self.probation.is_none() => {
                     self.wait_for_resumption(why).await
                 }
