@@ -1,4 +1,5 @@
-//! The lines of version 1. Unknown keys are ignored on both sides, so that it can grow.
+//! The lines that Muster and an outside program write to each other, in version 1 of their
+//! protocol. Both sides ignore keys that they do not know, so that the protocol can grow.
 
 use muster_resolver::AgentId;
 use serde::{Deserialize, Serialize};
@@ -81,5 +82,19 @@ impl Answer {
             }
             _ => String::new(),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn floats_are_read_to_the_last_bit() {
+        let line = r#"{"id":1,"work":0.9999999999999999,"action":[0.9999999999999999,2.2250738585072011e-308]}"#;
+        let answer: Answer = serde_json::from_str(line).unwrap();
+        let action: [f64; 2] = serde_json::from_str(answer.action.unwrap().get()).unwrap();
+        assert_eq!(answer.work, 1f64.next_down());
+        assert_eq!(action, [1f64.next_down(), f64::MIN_POSITIVE.next_down()]);
     }
 }
