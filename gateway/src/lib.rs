@@ -30,6 +30,8 @@ pub use foundation::area::Area;
 pub use foundation::dice::Dice;
 pub use foundation::error::{Error, Result};
 pub use foundation::map::{Cell, Map};
+#[doc(hidden)]
+pub use io::children::ChildProcess;
 pub use io::outside::{FaultPolicy, Outside};
 pub use io::stores::recording::{Recorder, Recording, StepSummary};
 pub use io::stores::sink::Sink;
