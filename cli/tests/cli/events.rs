@@ -69,7 +69,7 @@ fn an_outside_planner_is_charged_its_work_and_its_faults_follow_the_policy() {
     let silent = program(|_| String::new());
     folder
         .start(&format!("run {TILEWORLD} {silent} --agent-timeout 0.5"))
-        .fails(1, "it did not answer model");
+        .fails(1, "the agent program failed: it gave no answer within");
 }
 
 #[test]

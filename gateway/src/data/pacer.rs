@@ -1,12 +1,42 @@
-//! Pacing: holding simulation time to the wall clock.
+//! The arithmetic of pacing, which holds simulation time to the wall clock.
+//!
+//! A paced run has a *virtual clock*, which counts steps at the run's *pace*. The environment
+//! federate keeps that clock with a [`Pacer`], and tells the gateways of it in [`Tick`]s.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
+
+use serde::{Deserialize, Serialize};
+
+/// The virtual clock, as the environment federate announces it.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct Tick {
+    /// The steps before this one take no more actions.
+    pub open: u64,
+    /// The clock's reading, in steps.
+    pub time: f64,
+    /// Steps a second; 0 while paused.
+    pub pace: f64,
+}
+
+/// A tick, and when it arrived.
+#[derive(Clone, Copy)]
+pub(crate) struct HeardTick {
+    pub tick: Tick,
+    pub arrived: Instant,
+}
+
+impl HeardTick {
+    /// What the virtual clock reads by now, in steps.
+    pub(crate) fn time_now(&self) -> f64 {
+        self.tick.time + self.arrived.elapsed().as_secs_f64() * self.tick.pace
+    }
+}
 
 pub(crate) fn check_pace(pace: f64) -> Result<(), String> {
-    match (1e-6..=1e9).contains(&pace) {
-        true => Ok(()),
-        false => Err(format!("a pace is from 0.000001 to 1000000000 steps a second, not {pace}")),
+    if !(1e-6..=1e9).contains(&pace) {
+        return Err(format!("a pace is from 0.000001 to 1000000000 steps a second, not {pace}"));
     }
+    Ok(())
 }
 
 /// A virtual clock. It is given the wall time, and never reads it.
@@ -17,12 +47,14 @@ pub(crate) fn check_pace(pace: f64) -> Result<(), String> {
 pub(crate) struct Pacer {
     /// Steps a second; 0 while paused.
     pace: f64,
-    anchor: (Duration, f64),
+    /// The wall time of the last change of pace, and the clock's reading then.
+    changed_at: Duration,
+    reading: f64,
 }
 
 impl Pacer {
     pub(crate) fn new(pace: f64, now: Duration, step: u64) -> Self {
-        Self { pace, anchor: (now, step as f64) }
+        Self { pace, changed_at: now, reading: step as f64 }
     }
 
     pub(crate) fn pace(&self) -> f64 {
@@ -30,19 +62,19 @@ impl Pacer {
     }
 
     pub(crate) fn read(&self, now: Duration) -> f64 {
-        self.anchor.1 + now.saturating_sub(self.anchor.0).as_secs_f64() * self.pace
+        self.reading + now.saturating_sub(self.changed_at).as_secs_f64() * self.pace
     }
 
     /// Goes on at another pace, from no later than `step`, so that a pause holds at once and the
     /// old pace's lag is not made up at the new one.
     pub(crate) fn change(&mut self, pace: f64, now: Duration, step: u64) {
-        *self = Self { pace, anchor: (now, self.read(now).min(step as f64)) };
+        *self = Self { pace, changed_at: now, reading: self.read(now).min(step as f64) };
     }
 
     /// The wall time at which a step is due, unless the clock is paused.
     pub(crate) fn due(&self, step: u64) -> Option<Duration> {
-        let ahead = Duration::try_from_secs_f64((step as f64 - self.anchor.1).max(0.0) / self.pace);
-        self.anchor.0.checked_add(ahead.ok()?)
+        let ahead = Duration::try_from_secs_f64((step as f64 - self.reading).max(0.0) / self.pace);
+        self.changed_at.checked_add(ahead.ok()?)
     }
 }
 

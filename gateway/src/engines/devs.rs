@@ -162,6 +162,11 @@ impl Devs {
             hosts,
         })
     }
+
+    /// The code for a thought. A model can start only those that were declared.
+    fn thinker(&self, thought: &world::Thought) -> builder::Thinker {
+        self.blueprint.thinkers[&*thought.kind]
+    }
 }
 
 impl Engine for Devs {

@@ -1,8 +1,14 @@
-//! Agents that are separate programs, and speak JSON lines. `docs/outside-agents.md` has the protocol.
+//! Outside programs: agents that are separate programs, and speak JSON lines.
+//!
+//! A gateway asks such a program *questions*, which are percepts or deliberations, and the program
+//! answers each once. The [`supervisor`] holds it to that, for every engine. The [`monitor`] decides
+//! at which step an answer takes effect. `docs/outside-agents.md` has the protocol.
 
 pub(crate) mod monitor;
-pub(crate) mod program;
+mod program;
 pub(crate) mod protocol;
+mod reader;
+pub(crate) mod supervisor;
 
 use std::time::Duration;
 
@@ -32,8 +38,8 @@ enum Address {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Outside {
     address: Address,
-    pub(crate) timeout: Duration,
-    pub(crate) on_fault: FaultPolicy,
+    timeout: Duration,
+    on_fault: FaultPolicy,
 }
 
 impl Outside {

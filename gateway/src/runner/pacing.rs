@@ -6,7 +6,7 @@ use muster_federate_sdk::{Callback, Envelope, Interaction, Join, ResignAction};
 
 use super::session::POLL;
 use super::{Link, Schema, Session};
-use crate::data::pacer::{Pacer, check_pace};
+use crate::data::pacer::{Pacer, Tick, check_pace};
 use crate::data::report::Summary;
 use crate::foundation::error::fail;
 use crate::foundation::error::{Error, Result};
@@ -101,15 +101,13 @@ impl Pacemaker {
 impl Session<'_> {
     /// The pacemaker's clock, in steps, if the run is paced.
     pub(crate) fn virtual_time(&self) -> Option<f64> {
-        let flowing =
-            |(tick, heard): (Tick, Instant)| tick.time + heard.elapsed().as_secs_f64() * tick.pace;
-        self.scenario.clock.paced().map(|_| self.tick.map_or(0.0, flowing))
+        self.scenario.clock.paced().map(|_| self.tick.map_or(0.0, |heard| heard.time_now()))
     }
 
     /// How long to wait before looking again, unless the clock has reached a time.
     pub(crate) fn time_until(&mut self, step: f64) -> Option<Duration> {
         let (ahead, pace) =
-            (step - self.virtual_time()?, self.tick.map_or(0.0, |(tick, _)| tick.pace));
+            (step - self.virtual_time()?, self.tick.map_or(0.0, |heard| heard.tick.pace));
         if ahead > 0.0 {
             return Some(
                 Duration::try_from_secs_f64(ahead / pace).map_or(POLL, |wait| wait.min(POLL)),
@@ -127,17 +125,7 @@ impl Session<'_> {
     }
 }
 
-/// The pacemaker's clock. Steps before `open` take no more actions.
-#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
-pub(crate) struct Tick {
-    pub open: u64,
-    pub time: f64,
-    pub pace: f64,
-}
-
-impl Tick {
-    pub(super) fn read(schema: &Schema, callback: &Callback) -> Option<Self> {
-        let Callback::Interaction { class, values, .. } = callback else { return None };
-        postcard::from_bytes(values.get(schema.data).filter(|_| *class == schema.tick)?).ok()
-    }
+pub(super) fn read_tick(schema: &Schema, callback: &Callback) -> Option<Tick> {
+    let Callback::Interaction { class, values, .. } = callback else { return None };
+    postcard::from_bytes(values.get(schema.data).filter(|_| *class == schema.tick)?).ok()
 }

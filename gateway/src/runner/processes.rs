@@ -4,7 +4,7 @@
 //! input, and stops when that closes, so that no child outlives a parent that was killed.
 
 use std::io::{BufRead, BufReader, Write};
-use std::process::{Child, ChildStdout, Command, Stdio};
+use std::process::{ChildStdout, Command};
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::{Duration, Instant};
 
@@ -20,6 +20,8 @@ use crate::data::report::Report;
 use crate::data::report::Summary;
 use crate::data::scenario::Scenario;
 use crate::foundation::error::{Error, Result};
+use crate::io::children::{ChildProcess, TERMINATION_GRACE};
+use crate::io::outside::supervisor::TIME_TO_SAVE;
 use crate::io::stores::sink::Sink;
 
 /// The one argument with which a program is started as a child. Its `main` must then call
@@ -29,8 +31,9 @@ pub const FEDERATE_COMMAND: &str = "federate";
 /// Starts the line with a child's outcome. A game may print other lines.
 const MARK: &str = "muster-outcome ";
 
-/// How long a child that was told to stop may take.
-const GRACE: Duration = Duration::from_secs(3);
+/// How long a child that was told to stop may take. It may have an outside program to end first.
+const GRACE: Duration =
+    Duration::from_secs(3 + TIME_TO_SAVE.as_secs() + TERMINATION_GRACE.as_secs());
 
 #[derive(Serialize, Deserialize)]
 struct Assignment {
@@ -43,17 +46,7 @@ struct Assignment {
 /// The summary of the whole run, and the child's peak memory.
 type Outcome = Result<(Summary, Option<u64>)>;
 
-/// Kills and reaps on every way out.
-struct Children(Vec<(Role, Child)>);
-
-impl Drop for Children {
-    fn drop(&mut self) {
-        for (_, child) in &mut self.0 {
-            _ = child.kill();
-            _ = child.wait();
-        }
-    }
-}
+type Children = Vec<(Role, ChildProcess)>;
 
 impl Simulation {
     /// Runs every federate as a child process, which reaches `executive` through `invite`.
@@ -74,23 +67,20 @@ impl Simulation {
 
     fn spawn(&self, invite: &Invite, options: &Options) -> Result<Children> {
         let failed = |error| Error::Failed(format!("cannot start a federate's process: {error}"));
-        let mut children = Children(Vec::new());
+        let mut children = Children::new();
         for role in Role::all(self.scenario.gateways) {
             let mut command = Command::new(std::env::current_exe().map_err(failed)?);
             command.envs(options.child_environment.iter().cloned());
-            command.arg(FEDERATE_COMMAND).stdin(Stdio::piped()).stdout(Stdio::piped());
-            // Ctrl-C is for the parent, which then stops its children in order.
-            #[cfg(unix)]
-            std::os::unix::process::CommandExt::process_group(&mut command, 0);
-            children.0.push((role, command.spawn().map_err(failed)?));
+            command.arg(FEDERATE_COMMAND);
+            children.push((role, ChildProcess::spawn(&mut command).map_err(failed)?));
         }
-        for (role, child) in &mut children.0 {
+        for (role, child) in &mut children {
             let (scenario, options) = (self.scenario.clone(), options.clone());
             let assignment =
                 Assignment { invite: invite.to_line(), role: *role, scenario, options };
             let line = serde_json::to_string(&assignment).map_err(|error| failed(error.into()))?;
             child
-                .stdin
+                .input
                 .iter_mut()
                 .try_for_each(|input| writeln!(input, "{line}"))
                 .map_err(failed)?;
@@ -106,8 +96,8 @@ fn supervise(
     options: &Options,
 ) -> Vec<Outcome> {
     let (sender, ended) = channel();
-    for (at, (_, child)) in children.0.iter_mut().enumerate() {
-        let (sender, output) = (sender.clone(), child.stdout.take());
+    for (at, (_, child)) in children.iter_mut().enumerate() {
+        let (sender, output) = (sender.clone(), child.output.take());
         std::thread::spawn(move || _ = sender.send((at, output.and_then(read_outcome))));
     }
     drop(sender);
@@ -115,9 +105,11 @@ fn supervise(
     while stopping.is_none_or(|since: Instant| since.elapsed() < GRACE) {
         match ended.recv_timeout(POLL) {
             Ok((at, outcome)) => {
-                let (role, child) = &mut children.0[at];
+                let (role, child) = &mut children[at];
                 let outcome = outcome.unwrap_or_else(|| {
-                    let status = child.wait().map_or_else(|e| e.to_string(), |s| s.to_string());
+                    child.end(GRACE);
+                    let status =
+                        child.status().ok().flatten().map_or("unknown".into(), |s| s.to_string());
                     Err(Error::Failed(format!(
                         "federate {:?} was lost: its process ended ({status})",
                         role.name()
@@ -140,7 +132,7 @@ fn supervise(
         }
         if options.control.check().is_err() && stopping.is_none() {
             stopping = Some(Instant::now());
-            children.0.iter_mut().for_each(|(_, child)| child.stdin = None);
+            children.iter_mut().for_each(|(_, child)| child.input = None);
         }
     }
     outcomes.push(Err(Error::Interrupted));

@@ -11,10 +11,11 @@ use muster_federate_sdk::{
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::pacing::{self, Tick};
+use super::pacing;
 use super::pieces::{self, Pieces};
 use super::{Options, Schema, schema};
 use crate::data::frame::Frame;
+use crate::data::pacer::HeardTick;
 use crate::data::report::Summary;
 use crate::data::scenario::Scenario;
 use crate::foundation::error::fail;
@@ -61,7 +62,7 @@ pub(crate) struct Session<'a> {
     /// A pace that somebody has asked the environment for.
     pub(super) new_pace: Option<f64>,
     /// The pacemaker's last word, and when it came.
-    pub tick: Option<(Tick, Instant)>,
+    pub tick: Option<HeardTick>,
     /// The furthest behind that clock that this federate has been, in seconds.
     pub(super) lag: Option<f64>,
     pub(super) last_in_touch: Instant,
@@ -230,8 +231,8 @@ impl<'a> Session<'a> {
         self.options.control.check()?;
         let Some(callback) = self.federate.next_callback_within(timeout)? else { return Ok(false) };
         let schema = &self.schema;
-        if let Some(tick) = Tick::read(schema, &callback) {
-            self.tick = Some((tick, Instant::now()));
+        if let Some(tick) = pacing::read_tick(schema, &callback) {
+            self.tick = Some(HeardTick { tick, arrived: Instant::now() });
             return Ok(true);
         }
         match callback {

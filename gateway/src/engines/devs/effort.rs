@@ -7,11 +7,11 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::thread::Thread;
 use std::time::{Duration, Instant};
 
-use super::Devs;
 use super::builder::Thinker;
-use super::world::Thought;
+use super::world::{Answer, Thought};
+use super::{Devs, ModelId};
 use crate::data::scenario::TimeModel;
-use crate::foundation::error::{Error, Result};
+use crate::foundation::error::Error;
 
 /// Reading a thread's CPU time is a system call, so it is done no more often than this.
 const SAMPLING: Duration = Duration::from_micros(100);
@@ -127,16 +127,18 @@ impl Effort {
     }
 }
 
-/// Thinks on this thread. Returns the tick at which that ends, and the answer.
+/// Thinks a model's thought to its end, on this thread.
 pub(super) fn think(
     thinker: Thinker,
+    model: ModelId,
     thought: &Thought,
     gauge: Arc<Gauge>,
     control: crate::runner::Control,
-) -> (u64, Result<Vec<u8>>) {
+) -> Answer {
     let cpu = thread_cpu_time().unwrap_or_default();
     let mut effort = Effort { gauge, work: 0, cpu: (cpu, cpu), sampled: Duration::ZERO, control };
     let value = catch_unwind(AssertUnwindSafe(|| (thinker.think)(&thought.question, &mut effort)));
     let panicked = |_| Err(Error::Failed(format!("its deliberation {:?} panicked", thought.kind)));
-    (effort.charge(true), value.unwrap_or_else(panicked))
+    let value = value.unwrap_or_else(panicked);
+    Answer { model, serial: thought.serial, time: effort.charge(true), value }
 }

@@ -19,6 +19,7 @@ use super::{Devs, ModelId};
 use crate::data::report::Summary;
 use crate::data::scenario::{SyncMode, TimeModel};
 use crate::foundation::error::Result;
+use crate::io::outside::supervisor::Supervisor;
 use crate::runner::{POLL, Session};
 
 /// Federation time is the last committed tick times this, plus the trades since.
@@ -54,8 +55,13 @@ pub(super) fn play(engine: &Devs, session: &mut Session<'_>, rank: u32) -> Resul
     session.open_mailbox(rank)?;
     session.federate.publish_interaction(session.schema.hint)?;
     session.federate.subscribe_interaction(session.schema.hint, None)?;
-    let (mut world, thinkers) =
-        (World::new(engine, rank, engine.hosts), Thinkers::start(engine, session, rank)?);
+    let (scenario, options) = (session.scenario, session.options);
+    let start = |outside| {
+        Supervisor::start(outside, scenario, rank, || session.poll_within(Duration::ZERO).map(drop))
+    };
+    let supervisor = options.outside.as_ref().map(start).transpose()?;
+    let thinkers = Thinkers::new(engine, options.control.clone(), supervisor);
+    let mut world = World::new(engine, rank, engine.hosts);
     world.keeps_answers |= session.options.outside.is_some();
     session.start_stopwatch();
     let mut gateway = Gateway { engine, session, rank, world, thinkers, attempt: 0, abandoned: 0 };
@@ -64,7 +70,7 @@ pub(super) fn play(engine: &Devs, session: &mut Session<'_>, rank: u32) -> Resul
         next = gateway.attempt(time)?;
     }
     let Gateway { world, thinkers, session, .. } = gateway;
-    let mut summary = Summary { outside: thinkers.counts(), ..world.close() };
+    let mut summary = Summary { outside: thinkers.outside_counts(), ..world.close() };
     summary.caveat = summary.outside.and_then(crate::data::report::OutsideCounts::caveat);
     session.read_stopwatch(&mut summary);
     Ok(summary)
@@ -164,7 +170,7 @@ impl Gateway<'_, '_> {
                 .map(|steps| (steps * ticks as f64) as u64);
             let mut straggler = None;
             self.thinkers.collect()?;
-            for mut answer in self.thinkers.finished.drain(..) {
+            for mut answer in self.thinkers.take_finished() {
                 // A machine's clock may have been read just before the last round was let stand.
                 answer.time = answer.time.max(self.world.now + 1).max(arrival.unwrap_or(0));
                 straggler = straggler

@@ -54,8 +54,6 @@ pub(super) fn play(
 
 fn think(engine: &Devs, world: &mut World<'_>, model: ModelId, control: &Control) {
     let Some(thought) = world.unanswered(model) else { return };
-    let (thinker, gauge) =
-        (engine.blueprint.thinkers[&*thought.kind], Gauge::new(engine, thought.started));
-    let (time, value) = effort::think(thinker, thought, gauge, control.clone());
-    world.note(Answer { model, serial: thought.serial, time, value });
+    let gauge = Gauge::new(engine, thought.started);
+    world.note(effort::think(engine.thinker(thought), model, thought, gauge, control.clone()));
 }

@@ -5,7 +5,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, Sender, channel};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use serde_json::json;
 
@@ -13,24 +13,42 @@ use super::effort::{self, Gauge};
 use super::world::{Answer, Thought};
 use super::{Devs, ModelId};
 use crate::data::report::OutsideCounts;
-use crate::data::scenario::TimeModel;
-use crate::foundation::error::fail;
-use crate::foundation::error::{Error, Result};
-use crate::io::outside::program::Program;
-use crate::io::outside::protocol::{Line, LineKind};
-use crate::io::outside::{FaultPolicy, Outside};
+use crate::foundation::error::{Result, fail};
+use crate::io::outside::FaultPolicy;
+use crate::io::outside::protocol::{self, LineKind};
+use crate::io::outside::supervisor::{Breakdown, Supervisor};
 use crate::runner::Control;
-use crate::runner::Session;
 
 /// How often an outside program's CPU time is read while it holds the world up.
 const GLANCE: Duration = Duration::from_millis(2);
 
+/// A deliberation that has begun and not ended. Dropping it tells its thread to give up.
 struct Running {
     thought: Thought,
     gauge: Arc<Gauge>,
-    /// Its id with the outside program, and that program's CPU time when it began.
-    outside: Option<(u32, Duration)>,
+    /// `None` if it runs on a thread of ours.
+    question: Option<Question>,
+}
+
+/// A deliberation as an outside program knows it.
+struct Question {
+    id: u32,
+    /// The program's CPU time when it was asked.
+    cpu_before: Duration,
     work: f64,
+}
+
+impl Running {
+    /// Charges what the outside program has used up, and returns the tick that this comes to.
+    fn charge(&self, now: Instant, cpu: Duration) -> Option<u64> {
+        let question = self.question.as_ref()?;
+        let wall = now.saturating_duration_since(self.gauge.began);
+        Some(self.gauge.charge(wall, cpu.saturating_sub(question.cpu_before), question.work))
+    }
+
+    fn question_id(&self) -> Option<u32> {
+        self.question.as_ref().map(|question| question.id)
+    }
 }
 
 impl Drop for Running {
@@ -43,109 +61,109 @@ pub(super) struct Thinkers<'a> {
     engine: &'a Devs,
     control: Control,
     running: BTreeMap<ModelId, Running>,
-    answers: (Sender<Answer>, Receiver<Answer>),
-    pub finished: Vec<Answer>,
-    outside: Option<&'a Outside>,
-    /// `None` also once it has failed.
-    program: Option<Program>,
-    last_id: u32,
+    /// The two ends of the channel on which threads answer.
+    reply_to: Sender<Answer>,
+    replies: Receiver<Answer>,
+    finished: Vec<Answer>,
+    supervisor: Option<Supervisor>,
+    last_question: u32,
     /// The serial of each model's deliberation that a fault has left without an answer.
     given_up: BTreeMap<ModelId, u64>,
-    counts: OutsideCounts,
 }
 
 impl<'a> Thinkers<'a> {
-    pub(super) fn start<'s: 'a>(
-        engine: &'a Devs,
-        session: &mut Session<'s>,
-        rank: u32,
-    ) -> Result<Self> {
-        let (outside, control) =
-            (session.options.outside.as_ref(), session.options.control.clone());
-        let program = outside.map(|outside| Program::greet(outside, session, rank)).transpose()?;
-        let (running, finished, given_up, counts) = Default::default();
-        Ok(Self {
+    pub(super) fn new(engine: &'a Devs, control: Control, supervisor: Option<Supervisor>) -> Self {
+        let (reply_to, replies) = channel();
+        Self {
             engine,
             control,
-            running,
-            finished,
-            answers: channel(),
-            outside,
-            program,
-            last_id: 0,
-            given_up,
-            counts,
-        })
+            running: BTreeMap::new(),
+            reply_to,
+            replies,
+            finished: Vec::new(),
+            supervisor,
+            last_question: 0,
+            given_up: BTreeMap::new(),
+        }
     }
 
-    pub(super) fn counts(&self) -> Option<OutsideCounts> {
-        self.outside.map(|_| self.counts)
+    pub(super) fn outside_counts(&self) -> Option<OutsideCounts> {
+        self.supervisor.as_ref().map(|supervisor| supervisor.counts)
     }
 
     /// Starts or cancels, so that a model has this deliberation running and no other.
     pub(super) fn align(&mut self, model: ModelId, wanted: Option<&Thought>) -> Result<()> {
-        let current =
-            self.running.get(&model).map(|own| &own.thought.serial).or(self.given_up.get(&model));
-        if current == wanted.map(|own| &own.serial) {
+        let current = match self.running.get(&model) {
+            Some(running) => Some(running.thought.serial),
+            None => self.given_up.get(&model).copied(),
+        };
+        if current == wanted.map(|thought| thought.serial) {
             return Ok(());
         }
         self.given_up.remove(&model);
-        if let Some((id, _)) = self.running.remove(&model).and_then(|running| running.outside) {
-            self.tell(&json!({ "type": "cancel", "agents": [{ "id": id }] }))?;
+        self.cancel(model)?;
+        match wanted {
+            Some(thought) => self.start(model, thought.clone()),
+            None => Ok(()),
         }
-        let Some(thought) = wanted.cloned() else { return Ok(()) };
-        let Some(program) = &self.program else { return self.think_here(model, thought) };
-        self.last_id = self.last_id.wrapping_add(1);
-        let question =
-            (self.engine.blueprint.thinkers[&*thought.kind].question_as_json)(&thought.question)?;
-        let line = json!({
-            "type": "percepts", "step": thought.started / self.engine.ticks,
-            "agents": [{ "id": self.last_id, "kind": thought.kind, "percept": question }],
-        });
-        let outside = Some((self.last_id, self.cpu_time(program)));
-        let gauge = Gauge::new(self.engine, thought.started);
-        self.running.insert(model, Running { thought, gauge, outside, work: 0.0 });
-        self.tell(&line)
     }
 
-    fn cpu_time(&self, program: &Program) -> Duration {
-        let charged = matches!(self.engine.time_model, TimeModel::Cpu(_));
-        charged.then(|| program.cpu_time()).flatten().unwrap_or_default()
+    fn cancel(&mut self, model: ModelId) -> Result<()> {
+        if let Some(id) = self.running.remove(&model).and_then(|running| running.question_id())
+            && let Some(supervisor) = &mut self.supervisor
+            && let Err(breakdown) = supervisor.cancel(id)
+        {
+            return self.lose_program(breakdown);
+        }
+        Ok(())
+    }
+
+    fn start(&mut self, model: ModelId, thought: Thought) -> Result<()> {
+        let supervisor = match &mut self.supervisor {
+            Some(supervisor) if supervisor.is_running() => supervisor,
+            _ => return self.think_here(model, thought),
+        };
+        self.last_question = self.last_question.wrapping_add(1);
+        let id = self.last_question;
+        let percept = (self.engine.thinker(&thought).question_as_json)(&thought.question)?;
+        let line = json!({
+            "type": "percepts", "step": thought.started / self.engine.ticks,
+            "agents": [{ "id": id, "kind": thought.kind, "percept": percept }],
+        });
+        let question = Some(Question { id, cpu_before: supervisor.cpu_time(), work: 0.0 });
+        let gauge = Gauge::new(self.engine, thought.started);
+        self.running.insert(model, Running { thought, gauge, question });
+        supervisor.ask([id], &line).or_else(|breakdown| self.lose_program(breakdown))
     }
 
     /// Thinks on a new thread, unless an outside program's fault is to leave the model idle.
     fn think_here(&mut self, model: ModelId, thought: Thought) -> Result<()> {
-        if self.outside.is_some_and(|outside| outside.on_fault == FaultPolicy::Idle) {
+        if self.supervisor.as_ref().map(Supervisor::policy) == Some(FaultPolicy::Idle) {
             self.given_up.insert(model, thought.serial);
             return Ok(());
         }
-        let (thinker, gauge) = (
-            self.engine.blueprint.thinkers[&*thought.kind],
-            Gauge::new(self.engine, thought.started),
-        );
-        let (question, shared) = (thought.clone(), gauge.clone());
-        let (answers, control) = (self.answers.0.clone(), self.control.clone());
+        let thinker = self.engine.thinker(&thought);
+        let gauge = Gauge::new(self.engine, thought.started);
+        let running = Running { thought: thought.clone(), gauge: gauge.clone(), question: None };
+        let reply_to = self.reply_to.clone();
+        let control = self.control.clone();
         let think = move || {
-            let (time, value) = effort::think(thinker, &question, shared.clone(), control);
-            _ = answers.send(Answer { model, serial: question.serial, time, value });
-            shared.wake_simulator();
+            _ = reply_to.send(effort::think(thinker, model, &thought, gauge.clone(), control));
+            gauge.wake_simulator();
         };
         if let Err(error) = std::thread::Builder::new().name("deliberation".into()).spawn(think) {
             fail!(Failed, "there is no thread for the deliberation of {model}: {error}");
         }
-        self.running.insert(model, Running { thought, gauge, outside: None, work: 0.0 });
+        self.running.insert(model, running);
         Ok(())
     }
 
-    /// Moves the deliberations that have ended to `finished`.
+    /// Notes the deliberations that have ended. They wait for [`take_finished`](Self::take_finished).
     pub(super) fn collect(&mut self) -> Result<()> {
         while self.listen(Duration::ZERO)? {}
-        for answer in self.answers.1.try_iter() {
-            if self
-                .running
-                .get(&answer.model)
-                .is_some_and(|own| own.thought.serial == answer.serial)
-            {
+        for answer in self.replies.try_iter() {
+            let running = self.running.get(&answer.model);
+            if running.is_some_and(|running| running.thought.serial == answer.serial) {
                 self.running.remove(&answer.model);
                 self.finished.push(answer);
             }
@@ -154,112 +172,102 @@ impl<'a> Thinkers<'a> {
         self.control.check()
     }
 
+    pub(super) fn take_finished(&mut self) -> Vec<Answer> {
+        std::mem::take(&mut self.finished)
+    }
+
     /// A model whose deliberation could still end by `tick`, and the longest to sleep for it.
     pub(super) fn holding_up(&self, tick: u64) -> Option<(ModelId, Duration)> {
         self.running.iter().find_map(|(model, own)| Some((*model, own.gauge.holds_up(tick)?)))
     }
 
+    /// A model that is still thinking.
     pub(super) fn any(&self) -> Option<ModelId> {
         self.running.keys().next().copied()
     }
 
     /// Sleeps until a deliberation has news.
     pub(super) fn sleep(&mut self, longest: Duration) -> Result<()> {
-        let Some((program, outside)) = self.program.as_ref().zip(self.outside) else {
-            std::thread::park_timeout(longest);
-            return Ok(());
-        };
-        let cpu = self.cpu_time(program);
-        for (model, Running { gauge, outside: began, work, .. }) in &self.running {
-            let Some((_, began)) = began else { continue };
-            gauge.charge(gauge.began.elapsed(), cpu.saturating_sub(*began), *work);
-            if gauge.began.elapsed() > outside.timeout {
-                return self.lose_program(format!(
-                    "it did not answer {model} within {:?}",
-                    outside.timeout
-                ));
+        let supervisor = match &mut self.supervisor {
+            Some(supervisor) if supervisor.is_running() => supervisor,
+            _ => {
+                std::thread::park_timeout(longest);
+                return Ok(());
             }
+        };
+        let cpu = supervisor.cpu_time();
+        for running in self.running.values() {
+            running.charge(Instant::now(), cpu);
         }
-        self.listen(longest.min(GLANCE)).map(drop)
+        if let Err(breakdown) = supervisor.check_silence() {
+            return self.lose_program(breakdown);
+        }
+        self.listen(longest.min(GLANCE))?;
+        Ok(())
     }
 
     /// Takes one line from the outside program, and says whether one came.
     fn listen(&mut self, timeout: Duration) -> Result<bool> {
-        let Some(program) = &self.program else { return Ok(false) };
-        let (Line { kind, agents, .. }, arrived) = match program.receive(timeout) {
-            Ok(Some(line)) => line,
+        let Some(supervisor) = &mut self.supervisor else { return Ok(false) };
+        let received = match supervisor.receive(timeout) {
+            Ok(Some(received)) => received,
             Ok(None) => return Ok(false),
-            Err(why) => return self.lose_program(why).map(|()| false),
+            Err(breakdown) => return self.lose_program(breakdown).map(|()| false),
         };
-        let cpu = self.cpu_time(program);
-        for entry in agents {
-            let asked =
-                |own: &Running| own.outside.filter(|(id, _)| *id == entry.id).map(|(_, cpu)| cpu);
-            // The answer to a cancelled question may have been on its way.
-            let Some((began, &model, own)) =
-                self.running.iter_mut().find_map(|(model, own)| Some((asked(own)?, model, own)))
+        let cpu = supervisor.cpu_time();
+        for entry in received.line.agents {
+            let mut all = self.running.iter_mut();
+            // Progress may be reported of a question that has been cancelled.
+            let Some((&model, running)) = all.find(|(_, own)| own.question_id() == Some(entry.id))
             else {
                 continue;
             };
-            own.work = own.work.max(entry.work);
-            let time = own.gauge.charge(
-                arrived.saturating_duration_since(own.gauge.began),
-                cpu.saturating_sub(began),
-                own.work,
-            );
-            if kind != LineKind::Actions {
-                continue;
+            if let Some(question) = &mut running.question {
+                question.work = question.work.max(entry.work);
             }
-            (own.outside, self.counts.actions) = (None, self.counts.actions + 1);
-            let (thought, text) =
-                (own.thought.clone(), entry.action.as_ref().map_or("null", |json| json.get()));
-            match (self.engine.blueprint.thinkers[&*thought.kind].answer_from_json)(text) {
-                Ok(value) => {
-                    self.running.remove(&model);
-                    self.finished.push(Answer {
-                        model,
-                        serial: thought.serial,
-                        time,
-                        value: Ok(value),
-                    });
-                }
-                Err(why) => {
-                    let stderr = self.program.as_ref().map(Program::stderr).unwrap_or_default();
-                    self.fault(format!(
-                        "its answer {text:.120} to {model} is illegal: {why}{stderr}"
-                    ))?;
-                    self.running.remove(&model);
-                    self.think_here(model, thought)?;
-                }
+            if let Some(time) = running.charge(received.arrived, cpu)
+                && received.line.kind == LineKind::Actions
+            {
+                self.take_answer(model, time, &entry)?;
             }
         }
         Ok(true)
     }
 
-    fn tell(&mut self, line: &serde_json::Value) -> Result<()> {
-        match self.program.as_ref().map(|program| program.send(line)) {
-            Some(Err(why)) => self.lose_program(why),
-            _ => Ok(()),
+    fn take_answer(&mut self, model: ModelId, time: u64, entry: &protocol::Answer) -> Result<()> {
+        let Some(running) = self.running.remove(&model) else { return Ok(()) };
+        let thought = running.thought.clone();
+        let text = entry.action.as_ref().map_or("null", |json| json.get());
+        match (self.engine.thinker(&thought).answer_from_json)(text) {
+            Ok(value) => {
+                let serial = thought.serial;
+                self.finished.push(Answer { model, serial, time, value: Ok(value) });
+                Ok(())
+            }
+            Err(why) => {
+                if let Some(supervisor) = &mut self.supervisor {
+                    supervisor.reject_answer(&format!(
+                        "the agent program failed: its answer {text:.120} to {model} is illegal: {why}"
+                    ))?;
+                }
+                self.think_here(model, thought)
+            }
         }
     }
 
-    fn lose_program(&mut self, why: String) -> Result<()> {
-        let ending = self.program.take().map(|mut program| program.end()).unwrap_or_default();
-        let orphans: Vec<_> = self.running.extract_if(.., |_, own| own.outside.is_some()).collect();
-        let victim = orphans
-            .first()
-            .map_or(String::new(), |(model, _)| format!(" while it thought for {model}"));
-        self.fault(format!("{why}{victim}{ending}"))?;
-        orphans.into_iter().try_for_each(|(model, own)| self.think_here(model, own.thought.clone()))
-    }
-
-    fn fault(&mut self, why: String) -> Result<()> {
-        self.counts.faults += 1;
-        let message = format!("the agent program failed: {why}");
-        if self.outside.is_some_and(|outside| outside.on_fault == FaultPolicy::Stop) {
-            return Err(Error::Failed(message));
+    /// Dismisses the program, and has the policy deal with the questions that it leaves open.
+    fn lose_program(&mut self, breakdown: Breakdown) -> Result<()> {
+        let Some(supervisor) = &mut self.supervisor else { return Ok(()) };
+        let orphans: Vec<_> =
+            self.running.extract_if(.., |_, running| running.question.is_some()).collect();
+        let who = match orphans.iter().min_by_key(|(_, running)| running.question_id()) {
+            Some((model, _)) => format!("while it thought for {model}, the agent program"),
+            None => "the agent program".into(),
+        };
+        supervisor.dismiss(&who, breakdown)?;
+        for (model, running) in orphans {
+            self.think_here(model, running.thought.clone())?;
         }
-        tracing::warn!("{message}");
         Ok(())
     }
 }

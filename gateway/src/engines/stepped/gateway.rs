@@ -260,7 +260,7 @@ impl<'a, 's, G: Game> Gateway<'a, 's, G> {
     /// Lets the environment hear of the last takings, and counts the agents.
     fn finish(mut self) -> Result<Summary> {
         self.session.read_stopwatch(&mut self.summary);
-        self.summary.outside = self.delegate.as_ref().map(|delegate| delegate.counts);
+        self.summary.outside = self.delegate.as_ref().map(|delegate| delegate.counts());
         self.summary.caveat = self.delegate.take().and_then(|delegate| delegate.caveat());
         let last = self.engine.steps + 1;
         self.delete_spent(last)?;

@@ -67,10 +67,8 @@ impl<P> Monitor<P> {
 
     /// The earliest step that a thought can end at, from what it has used up so far.
     fn earliest(&self, thought: &Thought<P>, now: Usage) -> u64 {
-        let (wall, cpu) = (
-            now.wall.saturating_sub(thought.began.wall),
-            now.cpu.saturating_sub(thought.began.cpu),
-        );
+        let wall = now.wall.saturating_sub(thought.began.wall);
+        let cpu = now.cpu.saturating_sub(thought.began.cpu);
         let steps = self.model.steps(wall, cpu, thought.work).unwrap_or(f64::INFINITY);
         thought.step.saturating_add(steps as u64)
     }
@@ -83,14 +81,6 @@ impl<P> Monitor<P> {
             .map(|(agent, _)| *agent)
     }
 
-    /// The agent that has thought longest, and since when.
-    pub(crate) fn longest(&self) -> Option<(AgentId, Duration)> {
-        self.thinking
-            .iter()
-            .map(|(agent, thought)| (*agent, thought.began.wall))
-            .min_by_key(|(_, since)| *since)
-    }
-
     /// Places an answer that arrived while `step` was open, if the agent was asked.
     pub(crate) fn place(&mut self, answer: &Answer, step: u64, now: Usage) -> Option<Placed<P>> {
         self.note_progress(answer);
@@ -101,12 +91,13 @@ impl<P> Monitor<P> {
             _ => self.earliest(&thought, now).max(stamp).max(step),
         };
         // To do nothing is never late.
-        let mishap = (due < step && answer.action.is_some()).then(|| {
-            match self.clock.late_policy(&answer.kind()) {
-                LatePolicy::Void => Mishap::Void,
-                _ => Mishap::Late,
-            }
-        });
+        let mishap = if due >= step || answer.action.is_none() {
+            None
+        } else if self.clock.late_policy(&answer.kind()) == LatePolicy::Void {
+            Some(Mishap::Void)
+        } else {
+            Some(Mishap::Late)
+        };
         let took = now.wall.saturating_sub(thought.began.wall);
         Some(Placed {
             percept: thought.percept,

@@ -15,8 +15,8 @@ use crate::engines::stepped::scene::Scene;
 use crate::engines::stepped::{Game, Stepped};
 use crate::foundation::error::{Error, Result};
 use crate::io::outside::monitor::{Monitor, Placed, Usage};
-use crate::io::outside::program::Program;
-use crate::io::outside::protocol::{Answer, Line, LineKind, Mishap, Percepts, Question};
+use crate::io::outside::protocol::{Answer, LineKind, Mishap, Percepts, Question};
+use crate::io::outside::supervisor::{Breakdown, Supervisor};
 use crate::io::outside::{FaultPolicy, Outside};
 use crate::runner::Session;
 
@@ -27,12 +27,9 @@ const GLANCE: Duration = Duration::from_millis(2);
 const LOOK_AROUND: Duration = Duration::from_millis(100);
 
 pub(super) struct Delegate<G: Game> {
-    /// `None` once it has failed.
-    program: Option<Program>,
-    outside: Outside,
+    supervisor: Supervisor,
     monitor: Monitor<G::Percept>,
     epoch: Instant,
-    pub counts: OutsideCounts,
 }
 
 /// One step's agents, as a delegate needs them.
@@ -57,12 +54,12 @@ impl<G: Game> Hosted<'_, G> {
 }
 
 enum Trouble {
-    Program(String),
+    Program(Breakdown),
     Run(Error),
 }
 
-impl From<String> for Trouble {
-    fn from(why: String) -> Self {
+impl From<Breakdown> for Trouble {
+    fn from(why: Breakdown) -> Self {
         Self::Program(why)
     }
 }
@@ -76,14 +73,19 @@ impl From<Error> for Trouble {
 impl<G: Game> Delegate<G> {
     /// Starts the program and waits for its hello, before any clock runs.
     pub(super) fn start(outside: &Outside, session: &mut Session<'_>, rank: u32) -> Result<Self> {
-        let (epoch, program) = (Instant::now(), Some(Program::greet(outside, session, rank)?));
-        let (monitor, counts) = (Monitor::new(&session.scenario.clock), OutsideCounts::default());
-        Ok(Self { program, outside: outside.clone(), monitor, epoch, counts })
+        let scenario = session.scenario;
+        let stay_in_touch = || session.poll_within(Duration::ZERO).map(drop);
+        let supervisor = Supervisor::start(outside, scenario, rank, stay_in_touch)?;
+        Ok(Self { supervisor, monitor: Monitor::new(&scenario.clock), epoch: Instant::now() })
+    }
+
+    pub(super) fn counts(&self) -> OutsideCounts {
+        self.supervisor.counts
     }
 
     /// Why the same seed and program may give another history.
     pub(super) fn caveat(&self) -> Option<String> {
-        self.monitor.model().caveat().or(self.counts.caveat())
+        self.monitor.model().caveat().or(self.supervisor.counts.caveat())
     }
 
     /// Under a counted time model, waits for every answer, so that a checkpoint holds them all.
@@ -108,12 +110,11 @@ impl<G: Game> Delegate<G> {
             Err(Trouble::Run(error)) => return Err(error),
             Err(Trouble::Program(why)) => why,
         };
-        let agent = self.monitor.longest().map(|(agent, _)| agent).or(places.keys().min().copied());
+        let agent = self.supervisor.oldest_question().or(places.keys().min().copied());
         let whose = agent
             .map_or("the agent program".into(), |agent| format!("the program of agent {agent}"));
-        let ending = self.program.take().map(|mut program| program.end()).unwrap_or_default();
         self.monitor.forget_all();
-        self.fault(format!("step {step}: {whose} failed: {why}{ending}"))
+        self.supervisor.dismiss(&format!("step {step}: {whose}"), why)
     }
 
     /// Gives each outside agent its action for this step.
@@ -134,7 +135,8 @@ impl<G: Game> Delegate<G> {
                 continue;
             };
             let view = scene.view(agent, mind.verdict);
-            let action = if self.program.is_none() && self.outside.on_fault == FaultPolicy::Builtin
+            let action = if !self.supervisor.is_running()
+                && self.supervisor.policy() == FaultPolicy::Builtin
             {
                 mind.agenda.get_or_insert_default().answered = Some((scene.step, 0.0));
                 engine.choose(&view, mind)
@@ -142,7 +144,7 @@ impl<G: Game> Delegate<G> {
                 let agenda = mind.agenda.get_or_insert_default();
                 let due = agenda.planned.as_ref().is_some_and(|(due, _)| *due <= scene.step);
                 let action = engine.carry_on(&view, agenda);
-                self.counts.stale_actions += u64::from(due && action.is_none());
+                self.supervisor.counts.stale_actions += u64::from(due && action.is_none());
                 action.unwrap_or_default()
             };
             *last = Move { before: agent.clone(), action: Some(action), denied: false };
@@ -150,30 +152,12 @@ impl<G: Game> Delegate<G> {
         Ok(())
     }
 
-    fn fault(&mut self, message: String) -> Result<()> {
-        self.counts.faults += 1;
-        match self.outside.on_fault {
-            FaultPolicy::Stop => return Err(Error::Failed(message)),
-            policy if self.counts.faults <= 10 => {
-                tracing::warn!("{message}\nthe policy is: {policy}")
-            }
-            _ => {}
-        }
-        Ok(())
-    }
-
-    fn usage(&self, at: Instant) -> Usage {
-        let program =
-            self.program.as_ref().filter(|_| matches!(self.monitor.model(), TimeModel::Cpu(_)));
-        Usage {
-            wall: at - self.epoch,
-            cpu: program.and_then(Program::cpu_time).unwrap_or_default(),
-        }
+    fn usage(&mut self, at: Instant) -> Usage {
+        Usage { wall: at - self.epoch, cpu: self.supervisor.cpu_time() }
     }
 
     fn show_clock(&self, session: &Session<'_>, step: u64) {
-        let pacemaker = session.tick.map(|(tick, heard)| (tick.time, tick.pace, heard));
-        self.program.iter().for_each(|program| program.set_clock(step, pacemaker));
+        self.supervisor.show_clock(step, session.tick);
     }
 
     /// Sends the percepts of the agents that are free to think.
@@ -185,7 +169,9 @@ impl<G: Game> Delegate<G> {
     ) -> Result<(), Trouble> {
         let (step, Hosted { engine, scene, entries }) = (hosted.scene.step, hosted);
         self.show_clock(session, step);
-        let Some(program) = &self.program else { return Ok(()) };
+        if !self.supervisor.is_running() {
+            return Ok(());
+        }
         let mut free: Vec<_> =
             places.iter().filter(|(id, _)| !self.monitor.is_thinking(**id)).collect();
         free.sort_unstable();
@@ -216,7 +202,8 @@ impl<G: Game> Delegate<G> {
             });
             let began = self.usage(Instant::now());
             if !asked.is_empty() {
-                program.send(&Percepts { step, agents: questions.collect::<Vec<_>>() })?;
+                let line = Percepts { step, agents: questions.collect::<Vec<_>>() };
+                self.supervisor.ask(asked.iter().map(|(id, ..)| *id), &line)?;
             }
             asked
                 .into_iter()
@@ -236,20 +223,21 @@ impl<G: Game> Delegate<G> {
         let step = hosted.scene.step;
         let flows =
             self.monitor.model() == TimeModel::Arrival && session.scenario.clock.paced().is_some();
-        while flows && session.tick.is_none_or(|(tick, _)| tick.open <= step) {
+        while flows && session.tick.is_none_or(|heard| heard.tick.open <= step) {
             session.poll()?;
             self.show_clock(session, step);
         }
         let (mut patience, mut looked, mut closed) = (Duration::ZERO, Instant::now(), None);
         loop {
-            let (now, Some(program)) = (self.usage(Instant::now()), &self.program) else {
+            if !self.supervisor.is_running() {
                 return Ok(());
-            };
-            let line = program.receive(patience)?;
-            if let Some((Line { kind, agents, .. }, arrived)) = &line {
-                let usage = Usage { wall: *arrived - self.epoch, ..self.usage(*arrived) };
-                for answer in agents {
-                    match kind {
+            }
+            let now = self.usage(Instant::now());
+            let line = self.supervisor.receive(patience)?;
+            if let Some(received) = &line {
+                let usage = self.usage(received.arrived);
+                for answer in &received.line.agents {
+                    match received.line.kind {
                         LineKind::Actions => self.accept(answer, usage, hosted, places)?,
                         _ => self.monitor.note_progress(answer),
                     }
@@ -258,24 +246,15 @@ impl<G: Game> Delegate<G> {
             let awaited = self.monitor.holding_up(until, now).is_some();
             // All that had arrived counts, and a program that chatters cannot keep the step open.
             closed = closed.or_else(|| Some(Instant::now())).filter(|_| !awaited);
-            if closed.is_some_and(|closed| line.is_none_or(|(_, arrived)| arrived > closed)) {
-                return self.check_silence(now);
+            if closed.is_some_and(|closed| line.is_none_or(|line| line.arrived > closed)) {
+                return Ok(self.supervisor.check_silence()?);
             }
             patience = if awaited { GLANCE } else { Duration::ZERO };
             if looked.elapsed() > LOOK_AROUND {
-                self.check_silence(now)?;
+                self.supervisor.check_silence()?;
                 while session.poll_within(Duration::ZERO)? {}
                 looked = Instant::now();
             }
-        }
-    }
-
-    fn check_silence(&self, now: Usage) -> Result<(), Trouble> {
-        match self.monitor.longest() {
-            Some((_, since)) if now.wall.saturating_sub(since) > self.outside.timeout => {
-                Err(format!("it gave no answer within {:?}", self.outside.timeout).into())
-            }
-            _ => Ok(()),
         }
     }
 
@@ -287,10 +266,7 @@ impl<G: Game> Delegate<G> {
         places: &Places,
     ) -> Result<(), Trouble> {
         let (Hosted { engine, scene, entries }, id) = (hosted, answer.id);
-        let placed = self
-            .monitor
-            .place(answer, scene.step, now)
-            .ok_or_else(|| format!("it answers for agent {id}, which was not asked"))?;
+        let Some(placed) = self.monitor.place(answer, scene.step, now) else { return Ok(()) };
         let Placed { percept, asked, took, due, mishap } = placed;
         let Some((&at, mind)) =
             places.get(&id).and_then(|at| Some((at, entries[*at].mind.as_mut()?)))
@@ -315,11 +291,10 @@ impl<G: Game> Delegate<G> {
             Ok(action) => (Some(action).filter(|_| mishap != Some(Mishap::Void)), mishap),
             Err(why) => {
                 let text: String = text.unwrap_or_default().chars().take(120).collect();
-                let stderr = self.program.as_ref().map(Program::stderr).unwrap_or_default();
-                self.fault(format!(
-                    "step {asked}: the action {text} of agent {id} is illegal: {why}{stderr}"
+                self.supervisor.reject_answer(&format!(
+                    "step {asked}: the action {text} of agent {id} is illegal: {why}"
                 ))?;
-                let builtin = self.outside.on_fault == FaultPolicy::Builtin;
+                let builtin = self.supervisor.policy() == FaultPolicy::Builtin;
                 (
                     builtin.then(|| {
                         let mut dice =
@@ -330,9 +305,9 @@ impl<G: Game> Delegate<G> {
                 )
             }
         };
-        self.counts.actions += 1;
-        self.counts.late_actions += u64::from(matches!(mishap, Some(Mishap::Late | Mishap::Void)));
-        self.counts.void_actions += u64::from(mishap == Some(Mishap::Void));
+        self.supervisor.counts.late_actions +=
+            u64::from(matches!(mishap, Some(Mishap::Late | Mishap::Void)));
+        self.supervisor.counts.void_actions += u64::from(mishap == Some(Mishap::Void));
 
         let agenda = mind.agenda.get_or_insert_default();
         let action = action.unwrap_or_default();
