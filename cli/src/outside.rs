@@ -30,14 +30,17 @@ pub(crate) struct OutsideFlags {
 }
 
 impl OutsideFlags {
-    pub(crate) fn outside(self) -> Result<Option<Outside>> {
-        let words = self.agent_cmd.map(|line| {
-            shlex::split(&line)
-                .ok_or_else(|| Error::Input("--agent-cmd: a quote is not closed".into()))
-        });
-        let outside =
-            words.transpose()?.map(Outside::command).or(self.agent_socket.map(Outside::socket));
-        Ok(outside.map(|outside| outside.timeout(self.agent_timeout).on_fault(self.on_agent_fault)))
+    pub(crate) fn outside(&self) -> Result<Option<Outside>> {
+        let outside = if let Some(line) = &self.agent_cmd {
+            let words = shlex::split(line)
+                .ok_or_else(|| Error::Input("--agent-cmd: a quote is not closed".into()))?;
+            Outside::command(words)
+        } else if let Some(address) = &self.agent_socket {
+            Outside::socket(address.clone())
+        } else {
+            return Ok(None);
+        };
+        Ok(Some(outside.timeout(self.agent_timeout).on_fault(self.on_agent_fault)))
     }
 }
 
@@ -69,11 +72,13 @@ fn late_policy(text: &str) -> Result<(String, LatePolicy), String> {
 }
 
 impl ClockFlags {
-    pub(crate) fn clock(self) -> Clock {
+    pub(crate) fn clock(&self) -> Clock {
         let mut clock = Clock::default();
-        (clock.pace, clock.time_model, clock.window) = (self.pace, self.time_model, self.window);
+        clock.pace = self.pace;
+        clock.time_model = self.time_model;
+        clock.window = self.window;
         clock.sync = self.sync;
-        clock.late.extend(self.late);
+        clock.late.extend(self.late.iter().cloned());
         clock
     }
 }

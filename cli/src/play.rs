@@ -1,11 +1,14 @@
-//! `muster run`, and the flags that it shares with `muster join`.
+//! `muster run` plays a whole game on this machine. Its flags also serve `muster join`.
+//!
+//! [`GameFlags`] change the scenario, and with it the history. [`RunFlags`] say how the run is
+//! carried out, and which *sinks* get its frames: the recording, the viewer, the trace or the check.
 
 use std::num::NonZeroU64;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::{Args, ValueEnum};
-use muster_gateway::sdk::executive::{Executive, Listen};
+use muster_gateway::sdk::executive::Listen;
 use muster_gateway::{
     Arbiter, Catalog, Check, Checkpoints, Error, Options, Overrides, Placement, Recorder, Report,
     Result, Simulation, Sink, Trace,
@@ -59,14 +62,18 @@ impl GameFlags {
         *self == Self::default()
     }
 
-    pub(crate) fn load(self, game: &str, catalog: &Catalog) -> Result<Arc<Simulation>> {
+    pub(crate) fn load(&self, game: &str, catalog: &Catalog) -> Result<Arc<Simulation>> {
         let mut overrides = Overrides::default();
-        (overrides.map, overrides.agents, overrides.steps) = (self.map, self.agents, self.steps);
-        (overrides.seed, overrides.gateways, overrides.rules) =
-            (self.seed, self.gateways, self.set);
-        (overrides.arbiter, overrides.placement) = (self.arbiter, self.placement);
-        overrides.files.extend(self.scen.map(|path| ("scen".into(), path)));
+        overrides.map = self.map.clone();
+        overrides.agents = self.agents;
+        overrides.steps = self.steps;
+        overrides.seed = self.seed;
+        overrides.gateways = self.gateways;
+        overrides.rules = self.set.clone();
+        overrides.arbiter = self.arbiter;
+        overrides.placement = self.placement;
         overrides.clock = self.clock.clock();
+        overrides.files.extend(self.scen.clone().map(|path| ("scen".into(), path)));
         catalog.load(game, &overrides).map(Arc::new)
     }
 }
@@ -105,60 +112,47 @@ pub(crate) struct RunFlags {
     outside: OutsideFlags,
 }
 
-/// Renames a file of the run that is being resumed, whose steps the new one will not have.
+/// Keeps a file of the run that is being resumed, whose steps the new one will not have.
 fn set_aside(path: &Path) -> Result<()> {
-    let numbered = |number: u32| PathBuf::from(format!("{}.{number}", path.display()));
-    let Some(free) = (1..).map(numbered).find(|name| !name.exists()).filter(|_| path.is_file())
-    else {
+    if !path.metadata().is_ok_and(|file| file.is_file() && file.len() > 0) {
         return Ok(());
+    }
+    let numbered = |number: u32| PathBuf::from(format!("{}.{number}", path.display()));
+    let mut number = 1;
+    while numbered(number).symlink_metadata().is_ok() {
+        number += 1;
+    }
+    let kept = numbered(number);
+    tracing::info!("keeping the earlier {} as {}", path.display(), kept.display());
+    // A link, such as /dev/stdout, must stay where it is.
+    let outcome = if path.is_symlink() {
+        std::fs::copy(path, &kept).map(drop)
+    } else {
+        std::fs::rename(path, &kept)
     };
-    tracing::info!("keeping the earlier {} as {}", path.display(), free.display());
-    std::fs::rename(path, &free)
-        .map_err(|error| Error::Input(format!("cannot rename {}: {error}", path.display())))
+    outcome.map_err(|error| {
+        Error::Input(format!("cannot keep {} as {}: {error}", path.display(), kept.display()))
+    })
 }
 
 impl RunFlags {
     pub(crate) fn leave_outputs_to_rank_0(&mut self) {
-        (self.trace, self.record, self.view) = (None, None, false);
+        self.trace = None;
+        self.record = None;
+        self.view = false;
     }
 
     /// Runs `play` with these options, a progress bar and the sinks, and prints its report.
     pub(crate) fn carry_out(
-        self,
+        &self,
         simulation: &Arc<Simulation>,
         federation: &str,
         terminal: &Terminal,
         play: impl FnOnce(Options, &mut [&mut dyn Sink]) -> Result<Report>,
     ) -> Result<()> {
-        let mut options = Options::default();
-        options.checkpoints =
-            self.checkpoint.map(|folder| Checkpoints::new(folder, self.checkpoint_every));
-        (options.resume, options.threads) = (self.resume, self.threads.into());
-        (options.control, options.child_environment) = (terminal.control(), terminal.environment());
-
-        (options.federation, options.outside) = (federation.into(), self.outside.outside()?);
-
+        let options = self.options(federation, terminal)?;
         simulation.prepare(&options)?;
-        self.record
-            .iter()
-            .chain(&self.trace)
-            .filter(|_| options.resume.is_some())
-            .try_for_each(|path| set_aside(path))?;
-        let (mut sinks, scenario) = (Vec::<Box<dyn Sink>>::new(), Some(simulation.scenario()));
-        if let Some(path) = self.record {
-            sinks.push(Box::new(Recorder::create(path, federation, scenario)?));
-        }
-        if self.view {
-            let source = viewer::Source::live(federation, scenario);
-            viewer::serve(source.clone(), &self.view_listen)?;
-            sinks.push(Box::new(source));
-        }
-        if let Some(path) = self.trace {
-            sinks.push(Box::new(Trace::create(path)?));
-        }
-        if self.check {
-            sinks.push(Box::new(Check::against(simulation.clone(), &options.control)));
-        }
+        let mut sinks = self.open_sinks(simulation, &options)?;
         let mut sinks: Vec<&mut dyn Sink> = sinks.iter_mut().map(|sink| &mut **sink as _).collect();
         let report =
             terminal.with_progress(simulation.scenario().steps, || play(options, &mut sinks))?;
@@ -169,6 +163,48 @@ impl RunFlags {
             terminal.wait_for_signal(&terminal.control());
         }
         Ok(())
+    }
+
+    fn options(&self, federation: &str, terminal: &Terminal) -> Result<Options> {
+        let mut options = Options::default();
+        options.federation = federation.into();
+        options.threads = self.threads.into();
+        options.checkpoints =
+            self.checkpoint.as_ref().map(|folder| Checkpoints::new(folder, self.checkpoint_every));
+        options.resume = self.resume.clone();
+        options.outside = self.outside.outside()?;
+        options.control = terminal.control();
+        options.child_environment = terminal.environment();
+        Ok(options)
+    }
+
+    fn open_sinks(
+        &self,
+        simulation: &Arc<Simulation>,
+        options: &Options,
+    ) -> Result<Vec<Box<dyn Sink>>> {
+        if self.resume.is_some() {
+            for path in self.record.iter().chain(&self.trace) {
+                set_aside(path)?;
+            }
+        }
+        let scenario = Some(simulation.scenario());
+        let mut sinks: Vec<Box<dyn Sink>> = Vec::new();
+        if let Some(path) = &self.record {
+            sinks.push(Box::new(Recorder::create(path, &options.federation, scenario)?));
+        }
+        if self.view {
+            let source = viewer::Source::live(&options.federation, scenario);
+            viewer::serve(source.clone(), &self.view_listen)?;
+            sinks.push(Box::new(source));
+        }
+        if let Some(path) = &self.trace {
+            sinks.push(Box::new(Trace::create(path)?));
+        }
+        if self.check {
+            sinks.push(Box::new(Check::against(simulation.clone(), &options.control)));
+        }
+        Ok(sinks)
     }
 }
 
@@ -207,26 +243,31 @@ pub(crate) struct Run {
 impl Run {
     pub(crate) fn execute(self, catalog: &Catalog, terminal: &Terminal) -> Result<()> {
         let simulation = self.overrides.load(&self.game, catalog)?;
-        self.flags.carry_out(
-            &simulation,
-            &Options::default().federation,
-            terminal,
-            |options, sinks| {
-                if self.reference {
-                    return simulation.run_reference(&options, sinks);
-                }
-                let executive: Arc<Executive> = self.serving.start()?;
-                if simulation.scenario().clock.pace.is_some_and(|pace| pace > 0.0) {
-                    take_pace_from_stdin(Arc::downgrade(&executive), options.federation.clone());
-                }
-                match self.transport {
-                    Transport::Memory => simulation.run(&executive, &options, sinks),
-                    Transport::Quic => {
-                        let invite = executive.listen(Listen::on("127.0.0.1:0"))?;
-                        simulation.run_processes(&executive, &invite, &options, sinks)
-                    }
-                }
-            },
-        )
+        let federation = Options::default().federation;
+        self.flags.carry_out(&simulation, &federation, terminal, |options, sinks| {
+            self.play(&simulation, &options, sinks)
+        })
+    }
+
+    fn play(
+        &self,
+        simulation: &Simulation,
+        options: &Options,
+        sinks: &mut [&mut dyn Sink],
+    ) -> Result<Report> {
+        if self.reference {
+            return simulation.run_reference(options, sinks);
+        }
+        let executive = self.serving.start()?;
+        if simulation.scenario().clock.pace.is_some_and(|pace| pace > 0.0) {
+            take_pace_from_stdin(Arc::downgrade(&executive), options.federation.clone());
+        }
+        match self.transport {
+            Transport::Memory => simulation.run(&executive, options, sinks),
+            Transport::Quic => {
+                let invite = executive.listen(Listen::on("127.0.0.1:0"))?;
+                simulation.run_processes(&executive, &invite, options, sinks)
+            }
+        }
     }
 }
