@@ -1,12 +1,15 @@
-//! `muster rti`, and the flags of any executive.
+//! `muster rti` serves an executive. Its flags also serve `muster run` and `muster join --listen`.
+//!
+//! An executive that listens writes an invite file. It replaces only an earlier invite or an empty
+//! file, and on the way out it deletes only the invite that it wrote.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
 use clap::Args;
+use muster_gateway::sdk::Invite;
 use muster_gateway::sdk::executive::{Executive, Identity, Listen, Options};
-use muster_gateway::sdk::{self, Invite};
 use muster_gateway::{Error, Result};
 
 use crate::metrics;
@@ -32,7 +35,8 @@ pub(crate) struct Serving {
 impl Serving {
     pub(crate) fn start(&self) -> Result<Arc<Executive>> {
         let mut options = Options::default();
-        (options.loss_timeout, options.unread_timeout) = (self.loss_timeout, self.unread_timeout);
+        options.loss_timeout = self.loss_timeout;
+        options.unread_timeout = self.unread_timeout;
         options.stall_report = self.stall_report;
         let executive = Arc::new(Executive::start(options)?);
         if let Some(address) = &self.metrics {
@@ -53,22 +57,23 @@ pub(crate) struct Listening {
     identity: Option<PathBuf>,
 }
 
-/// An invite file. It is deleted on the way out, unless the identity keeps it valid.
-pub(crate) struct Posted {
+/// An invite file that this process wrote. Dropping it deletes the file.
+pub(crate) struct InviteFile {
     invite: Invite,
-    fleeting: Option<PathBuf>,
+    path: PathBuf,
+    /// With `--identity` the invite stays valid after a restart, so the file is kept.
+    is_lasting: bool,
 }
 
 impl Listening {
-    pub(crate) fn post(&self, executive: &Executive, address: &str, path: &Path) -> Result<Posted> {
-        let foreign =
-            path.metadata().is_ok_and(|file| file.len() > 0) && Invite::read(path).is_err();
-        if foreign {
-            return Err(Error::Input(format!(
-                "{} exists and is not an invite; choose another name",
-                path.display()
-            )));
-        }
+    /// Has the executive listen on `address`, and writes its invite to `path`.
+    pub(crate) fn listen(
+        &self,
+        executive: &Executive,
+        address: &str,
+        path: &Path,
+    ) -> Result<InviteFile> {
+        check_replaceable(path)?;
         let mut listen = Listen::on(address);
         if let Some(advertised) = &self.advertise {
             listen = listen.advertise(advertised);
@@ -77,20 +82,40 @@ impl Listening {
             listen = listen.identity(Identity::load_or_create(identity)?);
         }
         let invite =
-            executive.listen(listen).map_err(|e: sdk::Error| Error::Input(e.message().into()))?;
+            executive.listen(listen).map_err(|error| Error::Input(error.message().into()))?;
         invite.write(path)?;
         tracing::info!("listening on {} (UDP); the invite is {}", invite.address, path.display());
-        Ok(Posted { invite, fleeting: self.identity.is_none().then(|| path.into()) })
+        Ok(InviteFile { invite, path: path.into(), is_lasting: self.identity.is_some() })
     }
 }
 
-impl Drop for Posted {
+/// Refuses a path at which an invite would take the place of something else.
+fn check_replaceable(path: &Path) -> Result<()> {
+    let Ok(existing) = path.symlink_metadata() else { return Ok(()) };
+    let what = if existing.is_symlink() {
+        "is a symbolic link, not a regular file"
+    } else if !existing.is_file() {
+        "is not a regular file"
+    } else if existing.len() > 0 && Invite::read(path).is_err() {
+        "exists and is not an invite"
+    } else {
+        return Ok(());
+    };
+    Err(Error::Input(format!("{} {what}; choose another name for the invite", path.display())))
+}
+
+impl InviteFile {
+    /// Another executive may have written its own invite there since.
+    fn is_still_ours(&self) -> bool {
+        self.path.symlink_metadata().is_ok_and(|now| now.is_file())
+            && Invite::read(&self.path).is_ok_and(|now| now.to_line() == self.invite.to_line())
+    }
+}
+
+impl Drop for InviteFile {
     fn drop(&mut self) {
-        let still_ours = |path: &&PathBuf| {
-            Invite::read(path).is_ok_and(|now| now.to_line() == self.invite.to_line())
-        };
-        if let Some(path) = self.fleeting.as_ref().filter(still_ours) {
-            _ = std::fs::remove_file(path);
+        if !self.is_lasting && self.is_still_ours() {
+            _ = std::fs::remove_file(&self.path);
         }
     }
 }
@@ -119,14 +144,14 @@ pub(crate) struct Rti {
 
 impl Rti {
     pub(crate) fn execute(self, terminal: &Terminal) -> Result<()> {
-        let (control, executive) = (terminal.control(), self.serving.start()?);
+        // From here on a signal ends the executive in order, and leaves no invite behind.
+        terminal.control();
+        let executive = self.serving.start()?;
         let fedpro = self.fedpro.serve(&executive)?;
-        let posted = self.listening.post(&executive, &self.listen, &self.invite)?;
-        terminal.print(
-            &serde_json::json!({ "address": posted.invite.address, "fedpro": fedpro }),
-            "",
-        )?;
-        terminal.wait_for_signal(&control);
+        let file = self.listening.listen(&executive, &self.listen, &self.invite)?;
+        let json = serde_json::json!({ "address": file.invite.address, "fedpro": fedpro });
+        terminal.print(&json, "")?;
+        terminal.wait_for_signal(&terminal.control());
         Ok(())
     }
 }

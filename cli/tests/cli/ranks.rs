@@ -95,3 +95,80 @@ fn an_invite_outlives_a_restart_only_with_an_identity_and_its_secret_is_never_lo
     let _stranger = folder.rti(&format!("--listen {address}"));
     status().fails(1, "does not have the invite's fingerprint");
 }
+
+#[test]
+fn a_rank_waits_while_its_invite_is_being_copied() {
+    let folder = Folder::new();
+    let _rti = folder.rti("");
+    let invite = folder.read("invite");
+    for part in ["", &invite[..invite.len() / 2]] {
+        std::fs::write(folder.path("copy"), part).unwrap();
+        let mut rank =
+            folder.start(&format!("join {GAME} --gateways 1 --invite copy --rank 0 --json"));
+        until(|| rank.stderr().contains("copy is empty or incomplete; waiting").then_some(()));
+        std::fs::write(folder.path("copy"), &invite).unwrap();
+        assert_eq!(rank.json()["digest"], reference(&folder));
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn an_invite_can_be_read_from_a_pipe() {
+    let folder = Folder::new();
+    let _rti = folder.rti("");
+    let script =
+        format!("cat invite | \"$0\" join {GAME} --gateways 1 --invite /dev/stdin --rank 0 --json");
+    let mut rank = folder.spawn(Command::new("sh").args(["-c", &script, MUSTER]), "");
+    assert_eq!(rank.json()["digest"], reference(&folder));
+}
+
+#[cfg(unix)]
+#[test]
+fn an_invite_takes_the_place_of_nothing_but_a_regular_file() {
+    let folder = Folder::new();
+    folder.spawn(&mut Command::new("mkfifo"), "pipe").code();
+    std::fs::create_dir(folder.path("folder")).unwrap();
+    std::fs::write(folder.path("empty"), "").unwrap();
+    let _socket = std::os::unix::net::UnixListener::bind(folder.path("socket")).unwrap();
+    std::os::unix::fs::symlink("empty", folder.path("link")).unwrap();
+    std::os::unix::fs::symlink("nowhere", folder.path("dangling")).unwrap();
+    for name in ["pipe", "folder", "socket", "link", "dangling"] {
+        let kind = || folder.path(name).symlink_metadata().unwrap().file_type();
+        let before = kind();
+        for command in ["rti", "join minesweeper --rank 0 --listen 127.0.0.1:0"] {
+            folder.start(&format!("{command} --invite {name}")).fails(2, "not a regular file");
+            assert_eq!(kind(), before, "{name}");
+        }
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn a_resumed_run_keeps_the_earlier_trace_and_leaves_a_link_to_it_in_place() {
+    let folder = Folder::new();
+    std::os::unix::fs::symlink("elsewhere", folder.path("trace")).unwrap();
+    let line = "run minesweeper --checkpoint saves --checkpoint-every 10 --trace trace";
+    folder.json(&format!("{line} --steps 15"));
+    let earlier = folder.read("elsewhere");
+    folder.json(&format!("{line} --steps 20 --resume saves"));
+    assert!(folder.path("trace").is_symlink());
+    assert!(folder.read("trace.1") == earlier && folder.read("elsewhere") != earlier);
+}
+
+#[test]
+fn a_lone_rank_in_a_slurm_job_is_told_to_use_srun() {
+    let folder = Folder::new();
+    let join = |variables: &[(&str, &str)], flags: &str| {
+        let mut command = Command::new(MUSTER);
+        command.env_clear().envs([("SLURM_PROCID", "0"), ("SLURM_NTASKS", "3")]);
+        command.envs(variables.iter().copied());
+        let line = format!("join {GAME} --invite invite --listen 127.0.0.1:0 --json {flags}");
+        folder.spawn(&mut command, &line)
+    };
+    let batch_script = [("SLURM_JOB_ID", "9")];
+    join(&batch_script, "").fails(2, "would never come; put `srun -n 3` before the command");
+    assert_eq!(join(&batch_script, "--gateways 1").json()["digest"], reference(&folder));
+
+    let mut unsure = join(&[("SLURM_JOB_ID", "9"), ("SLURM_STEP_ID", "0")], "--join-timeout 0.3");
+    unsure.fails(1, "did not join within 300ms. This is Slurm's rank 0; put `srun -n 3`");
+}
