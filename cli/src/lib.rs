@@ -19,6 +19,7 @@ mod outside;
 mod play;
 mod record;
 mod rti;
+mod signals;
 mod status;
 mod terminal;
 mod viewer;

@@ -16,7 +16,7 @@ use muster_gateway::{
 
 use crate::outside::{ClockFlags, OutsideFlags, take_pace_from_stdin};
 use crate::rti::Serving;
-use crate::terminal::Terminal;
+use crate::terminal::{Terminal, tell};
 use crate::viewer;
 
 #[derive(Args, Default, PartialEq)]
@@ -159,8 +159,8 @@ impl RunFlags {
         let checked = if self.check { "Every step equals the reference.\n" } else { "" };
         terminal.print(&report, format_args!("{report}{checked}"))?;
         if self.view {
-            eprintln!("The viewer stays up until Ctrl-C.");
-            terminal.wait_for_signal(&terminal.control());
+            tell("The viewer stays up until Ctrl-C.");
+            terminal.wait_for_signal();
         }
         Ok(())
     }

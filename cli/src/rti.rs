@@ -151,7 +151,7 @@ impl Rti {
         let file = self.listening.listen(&executive, &self.listen, &self.invite)?;
         let json = serde_json::json!({ "address": file.invite.address, "fedpro": fedpro });
         terminal.print(&json, "")?;
-        terminal.wait_for_signal(&terminal.control());
+        terminal.wait_for_signal();
         Ok(())
     }
 }

@@ -1,7 +1,11 @@
-//! Results on stdout; logs, progress and errors on stderr; and signals.
+//! What the user sees of a command.
+//!
+//! Results go to stdout, and logs, progress and errors go to stderr. A stderr that has gone away,
+//! as a terminal's does at a hangup, never ends a run.
 
 use std::fmt::Display;
 use std::io::{IsTerminal, Write};
+use std::sync::OnceLock;
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
 
@@ -9,9 +13,12 @@ use clap::{Args, ValueEnum};
 use indicatif::{ProgressBar, ProgressStyle};
 use muster_gateway::{Control, Error, Result};
 use serde::Serialize;
+use tracing::level_filters::LevelFilter;
 use tracing_subscriber::EnvFilter;
 
-pub(crate) const TICK: Duration = Duration::from_millis(50);
+use crate::signals;
+
+const PROGRESS_INTERVAL: Duration = Duration::from_millis(50);
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum LogFormat {
@@ -42,24 +49,29 @@ pub(crate) struct Output {
 
 pub(crate) struct Terminal {
     output: Output,
-    control: Control,
+    /// Made when a command first asks for it. Until then, a signal ends the process as usual.
+    control: OnceLock<Control>,
+}
+
+fn log_filter(text: &str) -> Option<EnvFilter> {
+    if text.contains('=') {
+        return EnvFilter::try_new(text).ok();
+    }
+    // A bare word that is no level would be taken for a module, and silence everything.
+    let level: LevelFilter = text.parse().ok()?;
+    Some(EnvFilter::new(format!("muster={level}")))
 }
 
 impl Terminal {
     pub(crate) fn open(output: Output) -> Result<Self> {
-        // A bare word that is no level would be taken for a module, and silence everything.
-        let filter = match output.log.contains('=') {
-            true => EnvFilter::try_new(&output.log).ok(),
-            false => output
-                .log
-                .parse::<tracing::level_filters::LevelFilter>()
-                .ok()
-                .map(|level| EnvFilter::new(format!("muster={level}"))),
-        };
-        let filter = filter.ok_or_else(|| {
+        let filter = log_filter(&output.log).ok_or_else(|| {
             Error::Input(format!("--log: {:?} is neither a level nor a filter", output.log))
         })?;
-        let logs = tracing_subscriber::fmt().with_env_filter(filter).with_writer(std::io::stderr);
+        let logs = tracing_subscriber::fmt()
+            .with_env_filter(filter)
+            .with_writer(std::io::stderr)
+            // It would report a failed write to stderr with `eprintln!`, which then panics.
+            .log_internal_errors(false);
         // The user's program may have set up its own logging.
         _ = match output.log_format {
             LogFormat::Json => logs.json().try_init(),
@@ -67,24 +79,22 @@ impl Terminal {
                 logs.with_target(false).with_ansi(std::io::stderr().is_terminal()).try_init()
             }
         };
-        Ok(Self { output, control: Control::default() })
+        Ok(Self { output, control: OnceLock::new() })
     }
 
-    /// A control that Ctrl-C and SIGTERM stop. A second signal ends the process at once.
+    /// The control that Ctrl-C and the other [`signals`] stop.
     pub(crate) fn control(&self) -> Control {
-        let (control, main) = (self.control.clone(), std::thread::current());
-        _ = ctrlc::set_handler(move || match control.check() {
-            Ok(()) => {
-                control.stop();
-                main.unpark();
-            }
-            Err(_) => std::process::exit(1),
+        let control = self.control.get_or_init(|| {
+            let control = Control::default();
+            signals::stop_on_signal(control.clone());
+            control
         });
-        self.control.clone()
+        control.clone()
     }
 
-    /// Sleeps until the [`control`](Self::control) is stopped.
-    pub(crate) fn wait_for_signal(&self, control: &Control) {
+    /// Sleeps until a signal has stopped the [`control`](Self::control).
+    pub(crate) fn wait_for_signal(&self) {
+        let control = self.control();
         while control.check().is_ok() {
             std::thread::park();
         }
@@ -92,20 +102,23 @@ impl Terminal {
 
     /// The variables that make a child process log as this one does.
     pub(crate) fn environment(&self) -> Vec<(String, String)> {
-        let format = if self.output.log_format == LogFormat::Json { "json" } else { "text" };
+        let format = match self.output.log_format {
+            LogFormat::Json => "json",
+            LogFormat::Text => "text",
+        };
         vec![
             ("MUSTER_LOG".into(), self.output.log.clone()),
             ("MUSTER_LOG_FORMAT".into(), format.into()),
         ]
     }
 
+    /// Prints a command's result: `json` under `--json`, and otherwise `text`.
     pub(crate) fn print(&self, json: &impl Serialize, text: impl Display) -> Result<()> {
-        match self.output.json {
-            true => write_out(
-                serde_json::to_string(json).map_err(|e| Error::Failed(e.to_string()))? + "\n",
-            ),
-            false => write_out(text),
+        if !self.output.json {
+            return write_out(text);
         }
+        let line = serde_json::to_string(json).map_err(|error| Error::Failed(error.to_string()))?;
+        write_out(line + "\n")
     }
 
     /// Shows a progress bar while `work` runs, if stderr is a terminal.
@@ -119,12 +132,13 @@ impl Terminal {
         {
             bar.set_style(style);
         }
+        let control = self.control();
         let (running, ended) = channel::<()>();
         std::thread::scope(|threads| {
             threads.spawn(move || {
-                while ended.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
-                    if self.control.step() > 0 {
-                        bar.set_position(self.control.step());
+                while ended.recv_timeout(PROGRESS_INTERVAL) == Err(RecvTimeoutError::Timeout) {
+                    if control.step() > 0 {
+                        bar.set_position(control.step());
                     }
                 }
                 bar.finish_and_clear();
@@ -137,24 +151,29 @@ impl Terminal {
 
 pub(crate) fn write_out(text: impl Display) -> Result<()> {
     match write!(std::io::stdout().lock(), "{text}") {
+        Ok(()) => Ok(()),
         // As in `muster fom FILE | head`.
-        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
-            Err(Error::Failed(format!("cannot write the result: {error}")))
-        }
-        _ => Ok(()),
+        Err(error) if error.kind() == std::io::ErrorKind::BrokenPipe => Ok(()),
+        Err(error) => Err(Error::Failed(format!("cannot write the result: {error}"))),
     }
+}
+
+/// Writes a line to stderr, whatever the log level.
+pub(crate) fn tell(line: impl Display) {
+    _ = writeln!(std::io::stderr(), "{line}");
 }
 
 /// Prints an error. Control characters in it come from users' files or peers, and stay text.
 pub(crate) fn complain(error: &Error) {
-    let escape = |c: char| {
-        if c.is_control() && c != '\n' { c.escape_default().to_string() } else { c.into() }
-    };
-    _ = writeln!(
-        std::io::stderr(),
-        "error: {}",
-        error.to_string().chars().map(escape).collect::<String>()
-    );
+    let mut line = String::from("error: ");
+    for character in error.to_string().chars() {
+        if character.is_control() && character != '\n' {
+            line.extend(character.escape_default());
+        } else {
+            line.push(character);
+        }
+    }
+    tell(line);
 }
 
 /// The name that this program was started by.
@@ -165,9 +184,8 @@ pub(crate) fn program() -> String {
 
 /// Parses a number of seconds, which may be a fraction and may end in `s`.
 pub(crate) fn seconds(text: &str) -> Result<Duration, String> {
-    let number =
-        text.trim_end_matches('s').parse().ok().filter(|seconds| (0.001..=1e7).contains(seconds));
-    number
-        .map(Duration::from_secs_f64)
-        .ok_or_else(|| "expected seconds, from 0.001 to 10000000".into())
+    match text.trim_end_matches('s').parse() {
+        Ok(seconds @ 0.001..=1e7) => Ok(Duration::from_secs_f64(seconds)),
+        _ => Err("expected seconds, from 0.001 to 10000000".into()),
+    }
 }

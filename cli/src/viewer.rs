@@ -20,7 +20,7 @@ pub(crate) use source::Source;
 use subtle::ConstantTimeEq;
 
 use crate::invite::InviteFlag;
-use crate::terminal::Terminal;
+use crate::terminal::{Terminal, tell};
 
 const SCRIPT: &str = "text/javascript; charset=utf-8";
 const FILES: [(&str, &str, &str); 7] = [
@@ -62,7 +62,7 @@ pub(crate) fn serve(source: Source, address: &str) -> Result<String> {
         bound
     };
     let url = format!("http://{reachable}/{token}/");
-    eprintln!("The viewer is at {url}");
+    tell(format_args!("The viewer is at {url}"));
     Ok(url)
 }
 
@@ -170,7 +170,7 @@ impl View {
         {
             tracing::warn!("{error}; the page keeps what it has");
         }
-        terminal.wait_for_signal(&control);
+        terminal.wait_for_signal();
         Ok(())
     }
 }

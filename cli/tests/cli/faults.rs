@@ -8,8 +8,9 @@ const ENDLESS: &str = "minesweeper --steps 100000000 --gateways 3";
 
 fn federation(folder: &Folder, game: &str, rti_flags: &str) -> (Running, [Running; 3]) {
     let rti = folder.rti(rti_flags);
-    let ranks = [0, 1, 2]
-        .map(|rank| folder.start(&format!("join {game} --invite invite --json --rank {rank}")));
+    let ranks = [0, 1, 2].map(|rank| {
+        folder.start_ignoring(&[], &format!("join {game} --invite invite --json --rank {rank}"))
+    });
     folder.wait_until_stepping();
     (rti, ranks)
 }
@@ -68,7 +69,8 @@ fn an_interrupted_rank_resigns_and_the_executive_ends_cleanly() {
 fn a_run_leaves_no_process_behind_however_it_ends() {
     let folder = Folder::new();
     for (name, victim) in [("INT", None), ("TERM", None), ("KILL", None), ("KILL", Some(2))] {
-        let mut run = folder.start(&format!("run {ENDLESS} --transport quic --log debug"));
+        let mut run =
+            folder.start_ignoring(&[], &format!("run {ENDLESS} --transport quic --log debug"));
         until(|| (run.stderr().matches("joined").count() == 4).then_some(()));
         let children = run.children();
         for child in &children {

@@ -53,6 +53,15 @@ impl Folder {
         self.spawn(&mut Command::new(MUSTER), line)
     }
 
+    /// Starts the binary with only these signals ignored, whichever the tests themselves ignore.
+    #[cfg(target_os = "linux")]
+    pub(crate) fn start_ignoring(&self, signals: &[&str], line: &str) -> Running {
+        let mut env = Command::new("env");
+        env.arg("--default-signal=HUP,INT,TERM");
+        env.args(signals.iter().map(|name| format!("--ignore-signal={name}")));
+        self.spawn(env.arg(MUSTER), line)
+    }
+
     #[track_caller]
     pub(crate) fn json(&self, line: &str) -> Value {
         self.start(&format!("{line} --json")).json()

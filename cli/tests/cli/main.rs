@@ -17,3 +17,5 @@ mod machines;
 mod outside;
 mod ranks;
 mod recordings;
+#[cfg(target_os = "linux")]
+mod signals;
