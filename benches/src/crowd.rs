@@ -1,25 +1,57 @@
 //! Minesweeper with a soldier on every tenth cell, up to a million of them.
+//!
+//! Each crowd plays on two fields. The *sparse* one has the game's default mines, which stop at 500
+//! however large the map is. The *dense* one keeps the game's own mine for every 50 cells. A rate
+//! on gateways is always reported beside that of the reference, and all must reach one digest.
 
+use std::fmt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use clap::{Args, value_parser};
 use muster_gateway::{Control, Report, Result};
-use serde_json::json;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
 
 use crate::failed;
 use crate::findings::{Chart, Findings, Spread};
-use crate::workers::Processes;
+use crate::relay::Faults;
+use crate::workers::{self, Processes};
 
-/// Minesweeper at 10% density: the reference, one gateway and several, over QUIC
+/// There are 10 cells for each soldier, and the game lays a mine for every 50.
+const SOLDIERS_A_MINE: u32 = 5;
+const MOST_SPARSE_MINES: u32 = 500;
+/// A mine lasts up to 30 steps. A shorter run would miss the cost of laying new ones.
+const FEWEST_STEPS: u32 = 32;
+const MOST_STEPS: u32 = 2000;
+const MESA_AGENT_STEPS: u32 = 500_000;
+
+const COLUMNS: &[(&str, &str)] = &[
+    ("field", "field"),
+    ("agents", "soldiers"),
+    ("mines", "mines"),
+    ("engine", "engine"),
+    ("steps", "steps"),
+    ("agent_steps_per_second", "agent-steps a second"),
+    ("spread_percent", "±%"),
+    ("times_reference", "times the reference"),
+    ("bytes_per_step", "bytes a step"),
+    ("migrations", "migrations"),
+    ("peak_megabytes", "peak MB, all processes"),
+];
+
+/// Minesweeper at 10% density, with few mines and many: the reference, one gateway and several, over QUIC
 #[derive(Args)]
 pub(crate) struct Flags {
     /// The numbers of soldiers
     #[arg(long, value_name = "N,...", value_delimiter = ',', default_value = "10000,100000,1000000", value_parser = value_parser!(u32).range(1..))]
     agents: Vec<u32>,
-    /// The steps of each run; unless given, as many as make 64 million agent-steps, up to 2,000
+    /// The steps of each run, in place of --agent-steps
     #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..))]
     steps: Option<u32>,
+    /// Give each run the steps that make this many agent-steps, but from 32 to 2,000
+    #[arg(long, value_name = "N", default_value = "64000000", conflicts_with = "steps")]
+    agent_steps: u32,
     /// The gateways to compare with one
     #[arg(long, value_name = "N", default_value = "2", value_parser = value_parser!(u32).range(2..))]
     gateways: u32,
@@ -31,105 +63,309 @@ pub(crate) struct Flags {
     mesa: Option<PathBuf>,
 }
 
-impl Flags {
-    pub(crate) fn run(mut self, control: &Control) -> Result<Findings> {
-        let mut findings = Findings::new(
-            format!("Minesweeper at 10% density, median of {}", self.repeats),
-            &[
-                ("agents", "soldiers"),
-                ("engine", "engine"),
-                ("steps", "steps"),
-                ("agent_steps_per_second", "agent-steps a second"),
-                ("spread_percent", "±%"),
-                ("bytes_per_step", "bytes a step"),
-                ("migrations", "migrations"),
-                ("peak_megabytes", "peak MB"),
-            ],
-        );
-        let mut chart = Chart::new("Minesweeper at 10% density", "million agent-steps a second");
-        self.agents.sort_unstable();
-        let mut rates = Vec::new();
-        for &agents in &self.agents {
-            let steps = self.steps.unwrap_or((64_000_000 / agents).clamp(16, 2000));
-            let mut rate_of = Vec::new();
-            for (gateways, reports) in
-                [0, 1, self.gateways].into_iter().zip(self.measure(agents, steps, control)?)
-            {
-                let millions = Spread::of(
-                    reports.iter().map(|r| f64::from(agents) * f64::from(steps) / r.seconds / 1e6),
-                );
-                let engine = match gateways {
-                    0 => "reference".into(),
-                    1 => "1 gateway".into(),
-                    _ => format!("{gateways} gateways"),
-                };
-                let Report { bytes, migrations, digest, .. } = &reports[0];
-                let peak = reports
-                    .iter()
-                    .filter_map(|report| report.peak_memory_bytes)
-                    .max()
-                    .map(|b| b as f64 / 1e6);
-                findings.row(json!({
-                    "agents": agents, "engine": engine, "gateways": gateways, "steps": steps,
-                    "agent_steps_per_second": millions.median * 1e6, "spread_percent": millions.percent(),
-                    "bytes_per_step": bytes / u64::from(steps), "migrations": migrations,
-                    "peak_megabytes": peak, "digest": digest,
-                }));
-                chart.bar(format!("{agents} soldiers"), engine, millions);
-                rate_of.push(millions.median * 1e6);
-            }
-            rates.push((rate_of[1], rate_of[2]));
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+enum Field {
+    Sparse,
+    Dense,
+}
+
+impl Field {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Sparse => "sparse",
+            Self::Dense => "dense",
         }
-        if let [.., (one, several)] = rates[..] {
-            findings.headline("agent_steps_per_second", several);
-            findings.headline("times_one_gateway", several / one);
-            if let [.., (_, smaller), _] = rates[..] {
-                findings.headline("cost_against_the_next_smaller_crowd", smaller / several);
-            }
-            if let Some(python) = &self.mesa {
-                let rate = mesa(python, self.agents[0], control)?;
-                findings.row(json!({
-                    "agents": self.agents[0], "engine": "Mesa", "agent_steps_per_second": rate,
-                }));
-                findings.headline("times_mesa", several / rate);
-            }
-        }
-        findings.chart(chart);
-        Ok(findings)
     }
 
-    /// The reports of the reference, of one gateway and of several, all with one digest.
-    fn measure(&self, agents: u32, steps: u32, control: &Control) -> Result<[Vec<Report>; 3]> {
-        let scenario = |gateways| {
-            format!(
-                "game = 'minesweeper'\nagents = {agents}\nsteps = {steps}\ngateways = \
-                 {gateways}\nmap.obstacles = 0.0"
-            )
-        };
-        let mut reports = [const { Vec::new() }; 3];
-        for repeat in 1..=self.repeats {
-            crate::announce(format_args!("{agents} soldiers, run {repeat} of {}", self.repeats));
-            reports[0]
-                .push(crate::load(&scenario(1))?.run_reference(&crate::options(control), &mut [])?);
-            reports[1].push(crate::play(&scenario(1), Default::default(), control)?);
-            reports[2].push(crate::play(&scenario(self.gateways), Default::default(), control)?);
-        }
-        match reports.iter().flatten().find(|report| report.digest != reports[0][0].digest) {
-            Some(odd) => Err(failed(format_args!(
-                "{} gateways gave another digest than the reference",
-                odd.gateways
-            ))),
-            None => Ok(reports),
+    /// What the keys of its headline figures start with.
+    fn key_prefix(self) -> &'static str {
+        match self {
+            Self::Sparse => "",
+            Self::Dense => "dense_",
         }
     }
 }
 
-fn mesa(python: &Path, agents: u32, control: &Control) -> Result<f64> {
-    crate::announce("Mesa");
+#[derive(Clone, Copy, Serialize, Deserialize)]
+enum Engine {
+    Reference,
+    Gateways(u32),
+}
+
+impl fmt::Display for Engine {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Reference => write!(f, "reference"),
+            Self::Gateways(1) => write!(f, "1 gateway"),
+            Self::Gateways(count) => write!(f, "{count} gateways"),
+        }
+    }
+}
+
+/// One workload.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+struct Crowd {
+    field: Field,
+    soldiers: u32,
+    steps: u32,
+}
+
+impl Crowd {
+    fn mines(self) -> u32 {
+        let dense = self.soldiers.div_ceil(SOLDIERS_A_MINE);
+        match self.field {
+            Field::Sparse => dense.min(MOST_SPARSE_MINES),
+            Field::Dense => dense,
+        }
+    }
+
+    fn scenario(self, gateways: u32) -> String {
+        format!(
+            "game = 'minesweeper'\nagents = {}\nsteps = {}\ngateways = {gateways}\n\
+             map.obstacles = 0.0\nrules.mines = {}",
+            self.soldiers,
+            self.steps,
+            self.mines()
+        )
+    }
+}
+
+/// One run. It has a process of its own, so that its peak memory owes nothing to earlier runs.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Job {
+    crowd: Crowd,
+    engine: Engine,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Run {
+    report: Report,
+    /// The peak memory of the job's process, which holds the executive or the reference.
+    own_peak_bytes: Option<u64>,
+}
+
+impl Job {
+    pub(crate) fn run(self, control: &Control) -> Result<Run> {
+        let report = match self.engine {
+            Engine::Reference => crate::load(&self.crowd.scenario(1))?
+                .run_reference(&crate::options(control), &mut [])?,
+            Engine::Gateways(count) => {
+                crate::play(&self.crowd.scenario(count), Faults::default(), control)?
+            }
+        };
+        Ok(Run { report, own_peak_bytes: own_peak_bytes() })
+    }
+}
+
+/// The most memory that this process has held, which only Linux tells.
+fn own_peak_bytes() -> Option<u64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?;
+    let kilobytes: u64 = peak.trim().strip_suffix(" kB")?.parse().ok()?;
+    Some(kilobytes * 1024)
+}
+
+/// The repeated runs of one crowd on one engine.
+struct Series {
+    crowd: Crowd,
+    engine: Engine,
+    runs: Vec<Run>,
+}
+
+impl Series {
+    /// Agent-steps a second.
+    fn rate(&self) -> Spread {
+        let agent_steps = f64::from(self.crowd.soldiers) * f64::from(self.crowd.steps);
+        Spread::of(self.runs.iter().map(|run| agent_steps / run.report.seconds))
+    }
+
+    /// The greatest of the runs' values, in megabytes.
+    fn megabytes(&self, bytes: impl Fn(&Run) -> Option<u64>) -> Option<f64> {
+        self.runs.iter().filter_map(bytes).max().map(|most| most as f64 / 1e6)
+    }
+
+    fn row(&self, reference: &Series) -> Value {
+        let Report { gateways, bytes, migrations, digest, .. } = &self.runs[0].report;
+        let all_processes =
+            |run: &Run| Some(run.own_peak_bytes? + run.report.peak_memory_bytes.unwrap_or(0));
+        json!({
+            "agents": self.crowd.soldiers,
+            "engine": self.engine.to_string(),
+            "gateways": gateways,
+            "steps": self.crowd.steps,
+            "agent_steps_per_second": self.rate().median,
+            "spread_percent": self.rate().percent(),
+            "bytes_per_step": bytes / u64::from(self.crowd.steps),
+            "migrations": migrations,
+            "peak_megabytes": self.megabytes(all_processes),
+            "digest": digest,
+            "field": self.crowd.field.name(),
+            "mines": self.crowd.mines(),
+            "times_reference": self.rate().median / reference.rate().median,
+            "federates_peak_megabytes": self.megabytes(|run| run.report.peak_memory_bytes),
+        })
+    }
+}
+
+/// One crowd on each of the three engines.
+struct Comparison {
+    reference: Series,
+    one_gateway: Series,
+    several_gateways: Series,
+}
+
+impl Comparison {
+    fn all(&self) -> [&Series; 3] {
+        [&self.reference, &self.one_gateway, &self.several_gateways]
+    }
+}
+
+impl Flags {
+    pub(crate) fn run(mut self, control: &Control) -> Result<Findings> {
+        self.agents.sort_unstable();
+        let title = format!("Minesweeper at 10% density, median of {}", self.repeats);
+        let mut findings = Findings::new(title, COLUMNS);
+        for field in [Field::Sparse, Field::Dense] {
+            let mut comparisons = Vec::new();
+            for &soldiers in &self.agents {
+                let fitting = (self.agent_steps / soldiers).clamp(FEWEST_STEPS, MOST_STEPS);
+                let crowd = Crowd { field, soldiers, steps: self.steps.unwrap_or(fitting) };
+                comparisons.push(self.compare(crowd, control)?);
+            }
+            add_rows_and_chart(&mut findings, field, &comparisons);
+            add_headlines(&mut findings, field, &comparisons);
+            // The Mesa model has no mines, so the sparse field is the nearer to it.
+            if field == Field::Sparse
+                && let Some(python) = &self.mesa
+            {
+                self.add_mesa(&mut findings, python, &comparisons[0], control)?;
+            }
+        }
+        Ok(findings)
+    }
+
+    fn compare(&self, crowd: Crowd, control: &Control) -> Result<Comparison> {
+        let engines = [Engine::Reference, Engine::Gateways(1), Engine::Gateways(self.gateways)];
+        let mut all = engines.map(|engine| Series { crowd, engine, runs: Vec::new() });
+        let mut first_digest = None;
+        for repeat in 1..=self.repeats {
+            crate::announce(format_args!(
+                "{} soldiers and {} mines, run {repeat} of {}",
+                crowd.soldiers,
+                crowd.mines(),
+                self.repeats
+            ));
+            for Series { engine, runs, .. } in &mut all {
+                let job = workers::Job::Crowd(Job { crowd, engine: *engine });
+                let run: Run = workers::run([job], control)?;
+                if *first_digest.get_or_insert_with(|| run.report.digest.clone())
+                    != run.report.digest
+                {
+                    return Err(failed(format_args!(
+                        "{engine} gave another digest than the reference"
+                    )));
+                }
+                runs.push(run);
+            }
+        }
+        let [reference, one_gateway, several_gateways] = all;
+        Ok(Comparison { reference, one_gateway, several_gateways })
+    }
+
+    /// Runs Mesa on as many soldiers as `ours` had, and compares it with those runs.
+    fn add_mesa(
+        &self,
+        findings: &mut Findings,
+        python: &Path,
+        ours: &Comparison,
+        control: &Control,
+    ) -> Result<()> {
+        let soldiers = ours.reference.crowd.soldiers;
+        let steps = (MESA_AGENT_STEPS / soldiers).max(2).min(ours.reference.crowd.steps);
+        let mut rates = Vec::new();
+        for repeat in 1..=self.repeats {
+            crate::announce(format_args!("Mesa, run {repeat} of {}", self.repeats));
+            rates.push(run_mesa(python, soldiers, steps, control)?);
+        }
+        let rate = Spread::of(rates);
+        findings.row(json!({
+            "agents": soldiers,
+            "engine": "Mesa",
+            "steps": steps,
+            "agent_steps_per_second": rate.median,
+            "spread_percent": rate.percent(),
+            "mines": 0,
+        }));
+        findings.headline("mesa_agents", soldiers);
+        findings.headline("times_mesa", ours.several_gateways.rate().median / rate.median);
+        findings.headline("reference_times_mesa", ours.reference.rate().median / rate.median);
+        Ok(())
+    }
+}
+
+fn add_rows_and_chart(findings: &mut Findings, field: Field, comparisons: &[Comparison]) {
+    let title = match field {
+        Field::Sparse => "Sparse: at most 500 mines",
+        Field::Dense => "Dense: a mine for every 50 cells",
+    };
+    let mut chart = Chart::new(title, "million agent-steps a second");
+    for comparison in comparisons {
+        for series in comparison.all() {
+            findings.row(series.row(&comparison.reference));
+            let group = format!("{} soldiers", series.crowd.soldiers);
+            chart.bar(group, series.engine, series.rate().scaled(1e-6));
+        }
+    }
+    findings.chart(chart);
+}
+
+/// The headline figures are those of the largest crowd on several gateways.
+fn add_headlines(findings: &mut Findings, field: Field, comparisons: &[Comparison]) {
+    let [smaller @ .., largest] = comparisons else { return };
+    let mut headline =
+        |key: &str, value: f64| findings.headline(&format!("{}{key}", field.key_prefix()), value);
+    let rate = largest.several_gateways.rate().median;
+    let reference = largest.reference.rate().median;
+    headline("agent_steps_per_second", rate);
+    headline("reference_agent_steps_per_second", reference);
+    headline("times_reference", rate / reference);
+    headline("times_one_gateway", rate / largest.one_gateway.rate().median);
+    if let Some(next) = smaller.last() {
+        let cost = next.several_gateways.rate().median / rate;
+        headline("cost_against_the_next_smaller_crowd", cost);
+    }
+}
+
+/// The agent-steps a second of one run of the Mesa model.
+fn run_mesa(python: &Path, soldiers: u32, steps: u32, control: &Control) -> Result<f64> {
+    let mut command = Command::new(python);
+    command.arg("-c").arg(include_str!("../peers/crowd_mesa.py"));
+    command.arg(soldiers.to_string()).arg(steps.to_string());
     let mut process = Processes::default();
-    let steps = (500_000 / agents).max(2);
-    let arguments =
-        [include_str!("../peers/crowd_mesa.py"), &agents.to_string(), &steps.to_string()];
-    process.start(Command::new(python).arg("-c").args(arguments))?;
-    process.finish("the Mesa model", control)?[0].trim().parse().map_err(failed)
+    process.start(&mut command)?;
+    process.finish("the Mesa model", control)?.trim().parse().map_err(failed)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_million_soldiers_have_500_mines_or_200_000() {
+        let mines = |field| Crowd { field, soldiers: 1_000_000, steps: 1 }.mines();
+        assert_eq!(mines(Field::Sparse), 500);
+        assert_eq!(mines(Field::Dense), 200_000);
+    }
+
+    #[test]
+    fn the_dense_field_has_the_mines_that_the_game_lays_on_a_small_map() {
+        let laid = |scenario: &str| {
+            let simulation = crate::load(scenario).unwrap();
+            simulation.run_reference(&Default::default(), &mut []).unwrap().figures["mines_laid"]
+        };
+        let dense = Crowd { field: Field::Dense, soldiers: 1000, steps: 1 }.scenario(1);
+        let by_default = "game = 'minesweeper'\nagents = 1000\nsteps = 1\nmap.obstacles = 0.0";
+        assert!(laid(&dense) >= 200);
+        assert_eq!(laid(&dense), laid(by_default));
+    }
 }

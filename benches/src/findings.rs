@@ -27,6 +27,11 @@ impl Spread {
         Self { min: at(0), median: (at(last / 2) + at(middle)) / 2.0, max: at(last) }
     }
 
+    /// The same measurements in another unit.
+    pub(crate) fn scaled(self, factor: f64) -> Self {
+        Self { min: self.min * factor, median: self.median * factor, max: self.max * factor }
+    }
+
     /// Half the range, as a percentage of the median.
     pub(crate) fn percent(&self) -> f64 {
         (self.max - self.min) / 2.0 / self.median * 100.0

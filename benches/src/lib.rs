@@ -16,6 +16,7 @@ mod step;
 mod timewarp;
 mod workers;
 
+use std::io::Write;
 use std::path::PathBuf;
 
 use clap::{Args, Subcommand};
@@ -92,7 +93,7 @@ impl Bench {
             Workload::Resolve(flags) => flags.run(control)?,
             Workload::Deliberation(flags) => flags.run(control)?,
             Workload::Timewarp(flags) => flags.run(control)?,
-            Workload::Worker => return workers::serve().map(|()| None),
+            Workload::Worker => return workers::serve(control).map(|()| None),
         };
         for (path, render) in &outputs {
             std::fs::write(path, render(&findings)?)
@@ -108,7 +109,8 @@ fn failed(error: impl std::fmt::Display) -> Error {
 
 /// Tells the user what is being measured.
 fn announce(what: impl std::fmt::Display) {
-    eprintln!("measuring {what}");
+    // Unlike `eprintln!`, this outlives a terminal that has hung up.
+    _ = writeln!(std::io::stderr(), "measuring {what}");
 }
 
 /// An executive in this process, which does nothing else while it serves.

@@ -19,7 +19,7 @@ use crate::workers::{self, Job};
 /// Steps before the timing starts, as in the peers' programs.
 pub(crate) const WARM_UP: u32 = 20;
 
-/// Time steps through the SDK over QUIC, beside a bare quinn barrier and other middleware
+/// Time steps through the SDK over QUIC, beside a barrier on untuned quinn and other middleware
 #[derive(Args)]
 pub(crate) struct Flags {
     /// The federates, each a process
@@ -137,7 +137,8 @@ impl Flags {
         let mut chart =
             Chart::new(format!("{federates} federates, {objects} objects each"), "steps a second");
         let muster = timings[0].clone();
-        let systems = [("Muster", "", None), ("floor", "floor_", None)].into_iter();
+        let systems =
+            [("Muster", "", None), ("floor", "floor_", Some("untuned quinn"))].into_iter();
         for ((system, prefix, setting), own) in
             systems.chain(peers.iter().map(peers::Peer::describe)).zip(timings)
         {
@@ -171,5 +172,5 @@ fn over_quic(shape: Shape, link: Faults, control: &Control) -> Result<Timing> {
     let job = |index| {
         Job::Federate(federate::Job { invite: invite.to_line(), index, shape, neighbours: None })
     };
-    Ok(workers::run((0..shape.federates).map(job), control)?[0])
+    workers::run((0..shape.federates).map(job), control)
 }

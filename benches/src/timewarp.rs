@@ -91,6 +91,9 @@ impl Flags {
                 findings.headline("microseconds_an_event", seconds[0].median * 1e6 / events as f64);
                 findings.headline("hybrid_times_sequential", seconds[0].median / seconds[3].median);
                 findings.headline("hybrid_rollbacks_against_timewarp", rollbacks[3] / rollbacks[2]);
+            } else {
+                let times_sequential = seconds[0].median / seconds[3].median;
+                findings.headline("phold_hybrid_times_sequential", times_sequential);
             }
         }
         findings.chart(chart);

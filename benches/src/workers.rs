@@ -6,9 +6,10 @@ use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
 use muster_gateway::{Control, Error, Result};
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::{failed, step};
+use crate::{crowd, failed, step};
 
 /// No single run of a benchmark takes this long unless it hangs.
 const DEADLINE: Duration = Duration::from_secs(900);
@@ -17,6 +18,7 @@ const DEADLINE: Duration = Duration::from_secs(900);
 pub(crate) enum Job {
     Federate(step::federate::Job),
     Floor(step::floor::Job),
+    Crowd(crowd::Job),
 }
 
 /// Processes that are killed and reaped on every way out.
@@ -33,8 +35,8 @@ impl Processes {
         ))
     }
 
-    /// Waits for all to succeed, and returns what each printed, which must fit in a pipe.
-    pub(crate) fn finish(mut self, what: &str, control: &Control) -> Result<Vec<String>> {
+    /// Waits for all to succeed, and returns what the first printed, which must fit in a pipe.
+    pub(crate) fn finish(mut self, what: &str, control: &Control) -> Result<String> {
         let (began, mut waiting) = (Instant::now(), (0..self.0.len()).collect::<Vec<_>>());
         while !waiting.is_empty() {
             std::thread::sleep(Duration::from_millis(50));
@@ -50,16 +52,11 @@ impl Processes {
                 }
             }
         }
-        let printed = |child: &mut Child| {
-            let mut text = String::new();
-            child
-                .stdout
-                .iter_mut()
-                .try_for_each(|out| out.read_to_string(&mut text).map(drop))
-                .map_err(failed)?;
-            Ok(text)
-        };
-        self.0.iter_mut().map(printed).collect()
+        let mut printed = String::new();
+        if let Some(output) = self.0.first_mut().and_then(|first| first.stdout.as_mut()) {
+            output.read_to_string(&mut printed).map_err(failed)?;
+        }
+        Ok(printed)
     }
 }
 
@@ -72,8 +69,11 @@ impl Drop for Processes {
     }
 }
 
-/// Runs each job in a process of its own.
-pub(crate) fn run(jobs: impl Iterator<Item = Job>, control: &Control) -> Result<Vec<step::Timing>> {
+/// Runs each job in a process of its own, all at once, and returns what the first measured.
+pub(crate) fn run<T: DeserializeOwned>(
+    jobs: impl IntoIterator<Item = Job>,
+    control: &Control,
+) -> Result<T> {
     let mut processes = Processes::default();
     for job in jobs {
         let mut command = Command::new(std::env::current_exe().map_err(failed)?);
@@ -82,10 +82,10 @@ pub(crate) fn run(jobs: impl Iterator<Item = Job>, control: &Control) -> Result<
         child.stdin.iter_mut().try_for_each(|input| writeln!(input, "{line}")).map_err(failed)?;
     }
     let printed = processes.finish("a worker", control)?;
-    printed.iter().map(|text| serde_json::from_str(text).map_err(failed)).collect()
+    serde_json::from_str(&printed).map_err(failed)
 }
 
-pub(crate) fn serve() -> Result<()> {
+pub(crate) fn serve(control: &Control) -> Result<()> {
     let mut line = String::new();
     std::io::stdin().read_line(&mut line).map_err(failed)?;
     let job = serde_json::from_str(&line)
@@ -94,9 +94,10 @@ pub(crate) fn serve() -> Result<()> {
         _ = std::io::copy(&mut std::io::stdin(), &mut std::io::sink());
         std::process::exit(1);
     });
-    let timing = match job {
-        Job::Federate(job) => job.run()?,
-        Job::Floor(job) => job.run().map_err(failed)?,
+    let measured = match job {
+        Job::Federate(job) => serde_json::to_string(&job.run()?),
+        Job::Floor(job) => serde_json::to_string(&job.run().map_err(failed)?),
+        Job::Crowd(job) => serde_json::to_string(&job.run(control)?),
     };
-    serde_json::to_writer(std::io::stdout(), &timing).map_err(failed)
+    writeln!(std::io::stdout(), "{}", measured.map_err(failed)?).map_err(failed)
 }

@@ -1,5 +1,8 @@
-//! The floor: a barrier on bare quinn with its default settings, one thread a process. It moves
-//! the bytes that Muster moved, and does nothing else.
+//! The *floor* is a barrier on bare quinn, with one thread a process.
+//!
+//! It moves the bytes that Muster moved, and does nothing else. It is untuned: it has quinn's default
+//! settings, without Muster's large packets, socket buffers and windows or its short first guess at
+//! the round trip. So it is not the least that a step on QUIC can cost.
 
 use std::sync::Arc;
 
@@ -60,8 +63,7 @@ pub(super) fn measure(
             runtime.block_on(ended)
         });
         let _until_done = running;
-        Ok(workers::run((0..shape.federates).map(|_| workers::Job::Floor(job.clone())), control)?
-            [0])
+        workers::run((0..shape.federates).map(|_| workers::Job::Floor(job.clone())), control)
     })
 }
 

@@ -181,7 +181,7 @@ impl Peer {
         }
         let name = self.describe().0;
         let printed = federates.finish(name, control)?;
-        let rate = printed[0].lines().find_map(|line| line.trim().parse().ok());
+        let rate = printed.lines().find_map(|line| line.trim().parse().ok());
         rate.ok_or_else(|| failed(format_args!("{name} printed no rate")))
     }
 

@@ -128,11 +128,50 @@ fn the_benchmarks_run_and_write_their_files() {
         step["steps_per_second"].as_f64() > Some(0.0)
             && step["floor_steps_per_second"].as_f64() > Some(0.0)
     );
-    assert_eq!(
-        folder.json("bench crowd --agents 500 --steps 20 --repeats 1")["rows"][2]["gateways"],
-        2
-    );
+    assert_eq!(step["rows"][1]["setting"], "untuned quinn");
     assert!(folder.json("bench resolve --claims 20000")["slowest_milliseconds"].is_f64());
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn the_crowd_is_shown_on_both_fields_and_compared_like_with_like() {
+    // In Python's place, a shell prints the rate of a Mesa model and notes what it was asked for.
+    let folder = Folder::new();
+    let script = "printf '#!/bin/sh\\necho $3 >> asked; echo 1000\\n' > python && chmod +x python";
+    assert_eq!(folder.spawn(Command::new("sh").args(["-c", script]), "").code(), Some(0));
+    let crowd = folder.json("bench crowd --agents 3000,500 --steps 3 --repeats 1 --mesa ./python");
+    let row = |field: &str, agents: u32, gateways: u32| {
+        let mut rows = crowd["rows"].as_array().unwrap().iter();
+        rows.find(|r| r["field"] == field && r["agents"] == agents && r["gateways"] == gateways)
+            .unwrap()
+    };
+    let rate = |row: &Value| row["agent_steps_per_second"].as_f64().unwrap();
+    let is_near = |key: &str, value: f64| (crowd[key].as_f64().unwrap() / value - 1.0).abs() < 1e-9;
+
+    assert_eq!(&crowd["rows"][2], row("sparse", 500, 2));
+    for (field, prefix, mines) in [("sparse", "", 500), ("dense", "dense_", 600)] {
+        let (reference, two) = (row(field, 3000, 0), row(field, 3000, 2));
+        assert_eq!(two["mines"], mines);
+        assert_eq!(two["digest"], reference["digest"]);
+        assert!(is_near(&format!("{prefix}times_reference"), rate(two) / rate(reference)));
+        assert!(two["peak_megabytes"].as_f64() > two["federates_peak_megabytes"].as_f64());
+        assert!(reference["peak_megabytes"].as_f64() > Some(0.0));
+    }
+    assert_ne!(row("sparse", 3000, 0)["digest"], row("dense", 3000, 0)["digest"]);
+    assert_eq!(folder.read("asked"), "500\n");
+    assert!(is_near("times_mesa", rate(row("sparse", 500, 2)) / 1000.0));
+}
+
+#[test]
+fn each_row_of_deliberation_says_how_many_runs_and_steps_it_had() {
+    let found = Folder::new().json("bench deliberation --milliseconds 20 --waiting 2 --repeats 2");
+    let rows = found["rows"].as_array().unwrap();
+    assert_eq!(rows.len(), 12);
+    for row in rows {
+        let is_blocking = row["sync"] == "blocking";
+        assert_eq!(row["runs"], if is_blocking { 1 } else { 2 });
+        assert_eq!(row["steps"], if is_blocking && row["workload"] == "waiting" { 2 } else { 20 });
+    }
 }
 
 #[test]
