@@ -1,4 +1,8 @@
-//! Maps as text, in the format of the Moving AI Lab's benchmarks.
+//! Reads maps in the text format of the Moving AI Lab's benchmarks.
+//!
+//! A file has a *header*, which gives the width and the height and ends with the line `map`, and
+//! then one *row* of letters for each row of cells. Blank lines and letter case make no difference.
+//! The format has no comments. Every fault is named with its line.
 
 use std::path::Path;
 
@@ -21,103 +25,122 @@ impl Map {
     /// As [`read`](Self::read), from the text of a file called `name`.
     pub fn parse(name: &str, text: &str) -> Result<Self> {
         let mut lines = filled_lines(text, 1);
-        let mut size = [None, None];
-        let map_line = loop {
-            let Some((number, line)) = lines.next() else {
-                fail!(
-                    Input,
-                    "{name}:{}: the file ends before the line `map`",
-                    text.lines().count().max(1)
-                );
-            };
-            let (word, value) = line.split_once(char::is_whitespace).unwrap_or((line, ""));
-            let axis = match word.to_ascii_lowercase().as_str() {
-                "type" => continue,
-                "map" => break number,
-                "width" => 0,
-                "height" => 1,
-                _ => fail!(
-                    Input,
-                    "{name}:{number}: expected `type`, `height`, `width` or `map`, not {:?}",
-                    excerpt(line)
-                ),
-            };
-            match (value.trim().parse::<usize>(), size[axis]) {
-                (Ok(length), None) => size[axis] = Some(length),
-                (Ok(_), Some(_)) => fail!(Input, "{name}:{number}: the {word} is given twice"),
-                (Err(_), _) => fail!(
-                    Input,
-                    "{name}:{number}: the {word} {:?} is not a whole number",
-                    excerpt(value)
-                ),
-            }
+        let Some(header) = read_header(name, &mut lines)? else {
+            let last = text.lines().count().max(1);
+            fail!(Input, "{name}:{last}: the file ends before the line `map`");
         };
-        let [Some(width), Some(height)] = size else {
-            fail!(Input, "{name}:{map_line}: `height` and `width` must come before `map`");
-        };
-        from_lines(name, map_line, lines, width, height)
+        read_rows(name, header, lines)
     }
 
     /// A map from rows alone, the first of which is on line `first` of a file.
     pub(crate) fn from_rows(name: &str, first: usize, rows: &str) -> Result<Self> {
         let lines = filled_lines(rows, first);
-        let width = lines.clone().next().map_or(0, |(_, row)| row.chars().count());
-        from_lines(name, first, lines.clone(), width, lines.count())
+        let width = lines.clone().next().map_or(0, |row| row.text.chars().count());
+        read_rows(name, Header { width, height: lines.clone().count(), last_line: first }, lines)
     }
 }
 
-fn filled_lines(text: &str, first: usize) -> impl Iterator<Item = (usize, &str)> + Clone {
-    (first..).zip(text.lines().map(str::trim)).filter(|(_, line)| !line.is_empty())
+/// A line that is not blank, without the spaces around it.
+#[derive(Clone, Copy)]
+struct Line<'a> {
+    number: usize,
+    text: &'a str,
+}
+
+struct Header {
+    width: usize,
+    height: usize,
+    last_line: usize,
+}
+
+fn filled_lines(text: &str, first: usize) -> impl Iterator<Item = Line<'_>> + Clone {
+    let lines =
+        (first..).zip(text.lines()).map(|(number, text)| Line { number, text: text.trim() });
+    lines.filter(|line| !line.text.is_empty())
 }
 
 fn excerpt(text: &str) -> String {
     text.trim().chars().take(40).collect()
 }
 
-fn terrain(letter: char) -> Option<bool> {
+/// Takes the lines up to `map`, or returns `None` if there is no such line.
+fn read_header<'a>(name: &str, lines: impl Iterator<Item = Line<'a>>) -> Result<Option<Header>> {
+    let mut width = None;
+    let mut height = None;
+    for Line { number, text } in lines {
+        let (word, value) = text.split_once(char::is_whitespace).unwrap_or((text, ""));
+        let side = match word.to_ascii_lowercase().as_str() {
+            "type" => continue,
+            "width" => &mut width,
+            "height" => &mut height,
+            "map" => {
+                let (Some(width), Some(height)) = (width, height) else {
+                    fail!(Input, "{name}:{number}: `height` and `width` must come before `map`");
+                };
+                return Ok(Some(Header { width, height, last_line: number }));
+            }
+            _ => fail!(
+                Input,
+                "{name}:{number}: expected `type`, `height`, `width` or `map`, not {:?}",
+                excerpt(text)
+            ),
+        };
+        let Ok(length) = value.trim().parse::<usize>() else {
+            fail!(Input, "{name}:{number}: the {word} {:?} is not a whole number", excerpt(value));
+        };
+        if side.replace(length).is_some() {
+            fail!(Input, "{name}:{number}: the {word} is given twice");
+        }
+    }
+    Ok(None)
+}
+
+/// Whether the cell that a letter stands for can be walked on, if it stands for one. In the League
+/// of Robot Runners' maps, `E` and `S` are stations on the ground.
+fn is_ground(letter: char) -> Option<bool> {
     match letter.to_ascii_uppercase() {
-        '.' | 'G' | 'S' => Some(true),
+        '.' | 'G' | 'S' | 'E' => Some(true),
         '@' | 'O' | 'T' | 'W' | '#' => Some(false),
         _ => None,
     }
 }
 
-fn from_lines<'a>(
+fn read_rows<'a>(
     name: &str,
-    start: usize,
-    rows: impl Iterator<Item = (usize, &'a str)> + Clone,
-    width: usize,
-    height: usize,
+    header: Header,
+    rows: impl Iterator<Item = Line<'a>> + Clone,
 ) -> Result<Map> {
+    let Header { width, height, mut last_line } = header;
     Map::check_size(width as u64, height as u64)
-        .map_err(|why| Error::Input(format!("{name}:{start}: {why}")))?;
-    let (mut count, mut last) = (0, start);
-    for (number, row) in rows.clone() {
-        if let Some((column, letter)) =
-            (1..).zip(row.chars()).find(|(_, letter)| terrain(*letter).is_none())
-        {
-            fail!(
-                Input,
-                "{name}:{number}: {letter:?} in column {column} is neither ground (. G S) nor an \
-                 obstacle (@ O T W #)"
-            );
+        .map_err(|why| Error::Input(format!("{name}:{last_line}: {why}")))?;
+    let mut count = 0;
+    for Line { number, text } in rows.clone() {
+        for (column, letter) in (1..).zip(text.chars()) {
+            if is_ground(letter).is_none() {
+                fail!(
+                    Input,
+                    "{name}:{number}: {letter:?} in column {column} is neither ground (. G S E) \
+                     nor an obstacle (@ O T W #)"
+                );
+            }
         }
         if count == height {
             fail!(Input, "{name}:{number}: the map goes on past its height of {height} rows");
         }
-        if row.len() != width {
+        let cells = text.len();
+        if cells != width {
             fail!(
                 Input,
-                "{name}:{number}: this row has {} cells, and the map is {width} wide",
-                row.len()
+                "{name}:{number}: this row has {cells} cells, and the map is {width} wide"
             );
         }
-        (count, last) = (count + 1, number);
+        count += 1;
+        last_line = number;
     }
     if count < height {
-        fail!(Input, "{name}:{last}: the map ends after {count} of its {height} rows");
+        fail!(Input, "{name}:{last_line}: the map ends after {count} of its {height} rows");
     }
-    let cells = rows.flat_map(|(_, row)| row.chars()).filter_map(terrain);
+    let cells = rows.flat_map(|row| row.text.chars()).filter_map(is_ground);
     Ok(Map::from_cells(width as u32, height as u32, cells))
 }
 
@@ -134,6 +157,14 @@ mod tests {
         assert_eq!((clean.passable(), clean.is_passable(Cell::new(1, 0))), (4, false));
         let untidy = "\nTYPE octile\nWidth\t3 \n\nHEIGHT  2\nMap\n\n.@g  \nts.\n\n";
         assert_eq!(Map::parse("m", untidy).unwrap(), clean);
+    }
+
+    #[test]
+    fn the_stations_of_a_warehouse_are_ground() {
+        let text = "type octile\nheight 3\nwidth 6\nmap\n.E..e.\n.S@@S.\n......\n";
+        let map = Map::parse("m", text).unwrap();
+        assert_eq!(map.passable(), 16);
+        assert!(map.is_passable(Cell::new(1, 0)) && !map.is_passable(Cell::new(2, 1)));
     }
 
     #[test]
