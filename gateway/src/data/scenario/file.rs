@@ -1,12 +1,14 @@
 //! Scenario files, and how one is laid over a game's own scenario and under the flags.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
 use muster_federate_sdk::text;
 use serde::Deserialize;
 use toml::Spanned;
+use toml_parser::lexer::TokenKind;
 
 use super::{Arbiter, Clock, Overrides, Placement, Scenario, TimeModel};
 use crate::foundation::error::fail;
@@ -65,8 +67,8 @@ pub(crate) struct Draft {
 impl Draft {
     pub(crate) fn read(path: &Path) -> Result<Self> {
         let name = path.display().to_string();
-        let text =
-            text::read(path, LARGEST_FILE).map_err(|e| Error::Input(format!("{name}: {e}")))?;
+        let text = text::read_commented(path, LARGEST_FILE, comments)
+            .map_err(|error| Error::Input(format!("{name}: {error}")))?;
         Ok(Self { folder: path.parent().unwrap_or(path).into(), ..Self::parse(&name, &text)? })
     }
 
@@ -260,4 +262,33 @@ impl Scenario {
 
 fn line_at(text: &str, offset: usize) -> usize {
     text.bytes().take(offset).filter(|byte| *byte == b'\n').count() + 1
+}
+
+/// The byte ranges of the comments in TOML. A `#` in a string, such as a wall in a map, starts none.
+fn comments(text: &str) -> Vec<Range<usize>> {
+    let tokens = toml_parser::Source::new(text).lex();
+    let comments = tokens.filter(|token| token.kind() == TokenKind::Comment);
+    comments.map(|comment| comment.span().start()..comment.span().end()).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn parse(bytes: &[u8]) -> std::io::Result<Draft> {
+        Ok(Draft::parse("s", &text::decode_commented(bytes, comments)?).unwrap())
+    }
+
+    #[test]
+    fn a_legacy_code_page_is_read_in_a_comment_and_refused_in_a_string() {
+        let draft = parse(b"# l'\xe9t\xe9\r\ngame = 'g' # \"\xe9\nseed = 7 #\xe9").unwrap();
+        assert_eq!(draft.keys.seed.unwrap().into_inner(), 7);
+        for text in [
+            &b"game = 'g' # \xe9\n[rules]\nname = \"#\xe9\""[..],
+            b"game = 'g'\nmap.rows = '''\n#\xe9#\n'''",
+        ] {
+            let error = parse(text).err().unwrap();
+            assert_eq!(error.to_string(), "line 3 is not valid UTF-8; save the file as UTF-8");
+        }
+    }
 }
