@@ -1,4 +1,7 @@
-//! Everything that decides a history: the game, its rules, the map and the seed.
+//! A scenario holds everything that decides a history: the game, its rules, the map and the seed.
+//!
+//! It has its files read in, so it can be stored in a recording or compared between ranks without
+//! them. Its *identity* is the list of named values that such a comparison uses.
 
 mod clock;
 mod file;
@@ -146,21 +149,26 @@ pub struct Scenario {
     places: BTreeMap<String, String>,
 }
 
+/// The value of a rule as it was written. A bare word is a string.
+fn rule_value(literal: &str) -> toml::Value {
+    toml::Value::from_str(literal).unwrap_or_else(|_| literal.into())
+}
+
 impl Scenario {
     /// The table `[rules]`, with the game's own scenario filling the gaps. Have `T` deny unknown
     /// fields, so that a mistyped key is an error.
     pub fn rules<T: DeserializeOwned>(&self) -> Result<T> {
-        let value =
-            |literal: &str| toml::Value::from_str(literal).unwrap_or_else(|_| literal.into());
-        let mut table: toml::Table =
-            self.default_rules.iter().map(|(k, v)| (k.clone(), value(v))).collect();
+        let mut table = toml::Table::new();
+        for (key, literal) in &self.default_rules {
+            table.insert(key.clone(), rule_value(literal));
+        }
         let parse = |table: &toml::Table, key: &str| {
             table.clone().try_into::<T>().map_err(|error| self.error(key, error.message()))
         };
         // One key at a time, so that a fault can be placed.
         let mut rules = parse(&table, "rules")?;
         for (key, literal) in &self.rules {
-            table.insert(key.clone(), value(literal));
+            table.insert(key.clone(), rule_value(literal));
             rules = parse(&table, &format!("rules.{key}"))?;
         }
         Ok(rules)
@@ -183,13 +191,12 @@ impl Scenario {
     pub fn agents_that_fit(&self, default: u32, noun: &str) -> Result<u32> {
         let cells = self.map.passable();
         let map = self.places.get("map").map_or("the map", String::as_str);
-        match self.agents.unwrap_or(default.min(cells)) {
-            count if count <= cells => Ok(count),
-            count => Err(self.error(
-                "agents",
-                format_args!("{count} {noun} do not fit on the {cells} passable cells of {map}"),
-            )),
+        let count = self.agents.unwrap_or(default.min(cells));
+        if count > cells {
+            let why = format!("{count} {noun} do not fit on the {cells} passable cells of {map}");
+            return Err(self.error("agents", why));
         }
+        Ok(count)
     }
 
     /// The mode of an event-driven game, which is the first of its `modes` unless set. It also
@@ -233,22 +240,23 @@ impl Scenario {
             ("map".into(), format!("{width}x{height}, hash {hash:016x}")),
             ("files".into(), format!("hash {:016x}", fingerprint(&self.files))),
         ];
-        let brief = |(key, value): (&String, &String)| match value.len() {
-            1..=60 => (format!("rules.{key}"), value.clone()),
-            _ => (format!("rules.{key}"), format!("hash {:016x}", fingerprint(value))),
-        };
-        terms.extend(self.rules.iter().take(40).map(brief));
+        // The first rules are also terms of their own, so that a difference can be named.
+        for (key, value) in self.rules.iter().take(40) {
+            let brief = match value.len() {
+                1..=60 => value.clone(),
+                _ => format!("hash {:016x}", fingerprint(value)),
+            };
+            terms.push((format!("rules.{key}"), brief));
+        }
         // Those at their defaults are left out, so that a later version may add rules.
-        let changed =
-            self.rules.iter().filter(|(key, value)| self.default_rules.get(*key) != Some(value));
-        let names: Vec<_> = changed.clone().map(|(key, _)| key.as_str()).take(5).collect();
-        terms.push((
-            "rules".into(),
-            format!(
-                "{names:.60?} changed, hash {:016x}",
-                fingerprint(&changed.collect::<Vec<_>>())
-            ),
-        ));
+        let changed: Vec<_> = self
+            .rules
+            .iter()
+            .filter(|(key, value)| self.default_rules.get(*key) != Some(value))
+            .collect();
+        let names: Vec<_> = changed.iter().map(|(key, _)| key.as_str()).take(5).collect();
+        let hash = fingerprint(&changed);
+        terms.push(("rules".into(), format!("{names:.60?} changed, hash {hash:016x}")));
         terms
     }
 }

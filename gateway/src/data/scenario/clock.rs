@@ -1,4 +1,8 @@
-//! How simulation time relates to the wall clock and to the time that outside agents take.
+//! Describes how simulation time relates to the wall clock and to the time that agents think.
+//!
+//! The *pace* ties steps to the wall clock. A *time model* turns an outside agent's thinking into
+//! steps. An action is *late* when it arrives after its step, and a late policy says what becomes
+//! of it. Every key may be left out, so that the flags, the file and the game can each set some.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -77,10 +81,10 @@ pub enum TimeModel {
 impl Clock {
     /// The time model that holds. A late policy alone asks for actions as they arrive.
     pub(crate) fn model(&self) -> TimeModel {
+        if self.late.values().any(|policy| *policy == LatePolicy::Lockstep) {
+            return TimeModel::Constant(0);
+        }
         match self.time_model {
-            _ if self.late.values().any(|policy| *policy == LatePolicy::Lockstep) => {
-                TimeModel::Constant(0)
-            }
             Some(model) => model,
             None if self.late.is_empty() && self.window.is_none() => TimeModel::Constant(0),
             None => TimeModel::Arrival,
@@ -104,14 +108,17 @@ impl Clock {
     }
 
     pub(crate) fn check(&self) -> Result<(), String> {
-        if self
-            .late
-            .iter()
-            .any(|(kind, policy)| kind != "default" && *policy == LatePolicy::Lockstep)
-        {
-            return Err("lockstep is for all actions, since an action's kind is not known before it arrives".into());
+        for (kind, policy) in &self.late {
+            if kind != "default" && *policy == LatePolicy::Lockstep {
+                let why = "lockstep is for all actions, since an action's kind is not known before \
+                           it arrives";
+                return Err(why.into());
+            }
         }
-        self.pace.filter(|pace| *pace != 0.0).map_or(Ok(()), crate::data::pacer::check_pace)
+        match self.pace {
+            Some(pace) if pace != 0.0 => crate::data::pacer::check_pace(pace),
+            _ => Ok(()),
+        }
     }
 
     /// The pace, where 0 has turned off that of a scenario.

@@ -1,16 +1,19 @@
-//! Scenario files, and how one is laid over a game's own scenario and under the flags.
+//! Reads scenario files, and lays them over each other.
+//!
+//! A *draft* is one parsed file, which may leave any key out. A scenario takes each key from the
+//! first *layer* that has it: the flags, then the user's draft, then the game's own. It also keeps
+//! the key's *place*, a flag or a file and a line, so that a later error can name it.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::str::FromStr;
 
 use muster_federate_sdk::text;
 use serde::Deserialize;
 use toml::Spanned;
 use toml_parser::lexer::TokenKind;
 
-use super::{Arbiter, Clock, Overrides, Placement, Scenario, TimeModel};
+use super::{Arbiter, Clock, Overrides, Placement, Scenario, TimeModel, rule_value};
 use crate::foundation::error::fail;
 use crate::foundation::error::{Error, Result};
 use crate::foundation::map::Map;
@@ -54,6 +57,17 @@ struct MapKeys {
     width: Option<u32>,
     height: Option<u32>,
     obstacles: Option<f64>,
+}
+
+/// Where each key was set.
+type Places = BTreeMap<String, String>;
+
+/// The sources of a scenario's keys, strongest first, and the places of the keys taken so far.
+struct Layers<'a> {
+    flags: &'a Overrides,
+    file: &'a Draft,
+    base: &'a Draft,
+    places: Places,
 }
 
 /// A scenario file that has been parsed.
@@ -122,69 +136,22 @@ impl Draft {
     }
 
     /// Fills the gaps from `base`, applies the overrides, and reads the files.
-    pub(crate) fn finish(&self, base: &Self, overrides: &Overrides) -> Result<Scenario> {
-        let mut places = BTreeMap::from([(String::new(), self.name.clone())]);
-        macro_rules! layered {
-            ($key:ident) => {{
-                let written = [self, base].into_iter().find_map(|draft| {
-                    draft.keys.$key.as_ref().map(|value| (*value.get_ref(), draft.place(value)))
-                });
-                let flag =
-                    overrides.$key.map(|value| (value, concat!("--", stringify!($key)).into()));
-                flag.or(written).map(|(value, place)| {
-                    places.insert(stringify!($key).into(), place);
-                    value
-                })
-            }};
-        }
-        let (steps, seed) = (layered!(steps).unwrap_or(100), layered!(seed).unwrap_or(1));
-        let (agents, gateways) = (layered!(agents), layered!(gateways).unwrap_or(1));
-        let (arbiter, placement) = (layered!(arbiter), layered!(placement));
-
-        let written = |draft: &Self| {
-            draft.keys.clock.as_ref().map(|clock| clock.get_ref().clone()).unwrap_or_default()
-        };
-        let clock = overrides.clock.clone().or(written(self)).or(written(base));
-        let in_file = self.keys.clock.as_ref().filter(|_| overrides.clock.check().is_ok());
-        places
-            .insert("clock".into(), in_file.map_or("the flags".into(), |clock| self.place(clock)));
-        let flag = overrides.clock.sync.map(|_| "--sync".into());
-        places.insert("clock.sync".into(), flag.unwrap_or_else(|| places["clock"].clone()));
+    pub(crate) fn finish(&self, base: &Self, flags: &Overrides) -> Result<Scenario> {
+        let places = Places::from([(String::new(), self.name.clone())]);
+        let mut layers = Layers { flags, file: self, base, places };
+        let steps = layers.value("steps", flags.steps, |keys| &keys.steps).unwrap_or(100);
+        let seed = layers.value("seed", flags.seed, |keys| &keys.seed).unwrap_or(1);
+        let agents = layers.value("agents", flags.agents, |keys| &keys.agents);
+        let gateways = layers.value("gateways", flags.gateways, |keys| &keys.gateways).unwrap_or(1);
+        let arbiter = layers.value("arbiter", flags.arbiter, |keys| &keys.arbiter);
+        let mut placement = layers.value("placement", flags.placement, |keys| &keys.placement);
+        let clock = layers.clock();
         // An agent that thinks across steps must stay with the program that does its thinking.
-        let placement = if clock.model() == TimeModel::Constant(0) {
-            placement
-        } else {
-            Some(Placement::Scattered)
-        };
-
-        let (map, map_name) = match &overrides.map {
-            Some(path) => (Map::read(path)?, path.display().to_string()),
-            None => if self.keys.map.is_some() { self } else { base }.map(agents, seed)?,
-        };
-        places.insert("map".into(), map_name);
-
-        let mut rules = base.rules();
-        rules.extend(self.rules());
-        places
-            .extend(self.keys.rules.iter().map(|(key, v)| (format!("rules.{key}"), self.place(v))));
-        for (key, literal) in &overrides.rules {
-            let value = toml::Value::from_str(literal).unwrap_or_else(|_| literal.as_str().into());
-            rules.insert(key.clone(), value.to_string());
-            places.insert(format!("rules.{key}"), format!("--set {}", key.escape_debug()));
+        if clock.model() != TimeModel::Constant(0) {
+            placement = Some(Placement::Scattered);
         }
-
-        let written = self.keys.files.iter().map(|(key, path)| (key.clone(), self.path(path)));
-        let mut files = BTreeMap::new();
-        for (key, path) in written.chain(overrides.files.clone()).collect::<BTreeMap<_, _>>() {
-            let name = path.display().to_string();
-            let text = text::read(&path, LARGEST_FILE)
-                .map_err(|e| Error::Input(format!("{name}: {e}")))?;
-            places.insert(format!("files.{key}"), name);
-            files.insert(key, text);
-        }
-
-        let scenario = Scenario {
-            game: base.game().0.into(),
+        Ok(Scenario {
+            game: base.keys.game.get_ref().clone(),
             steps,
             seed,
             agents,
@@ -192,54 +159,141 @@ impl Draft {
             arbiter: arbiter.unwrap_or_default(),
             placement: placement.unwrap_or_default(),
             clock,
-            map: map.into(),
-            rules,
-            files,
+            map: layers.map(agents, seed)?.into(),
+            rules: layers.rules(),
+            files: layers.files()?,
             default_rules: BTreeMap::new(),
-            places,
-        };
-        Ok(scenario)
+            places: layers.places,
+        })
     }
 
+    fn clock(&self) -> Clock {
+        self.keys.clock.as_ref().map(|clock| clock.get_ref().clone()).unwrap_or_default()
+    }
+
+    /// The map that the table `[map]` describes, and what messages call it.
     fn map(&self, agents: Option<u32>, seed: u64) -> Result<(Map, String)> {
         let place = self.keys.map.as_ref().map_or(self.name.clone(), |map| self.place(map));
-        let none = MapKeys::default();
-        let keys = self.keys.map.as_ref().map_or(&none, Spanned::get_ref);
-        let generated = keys.width.or(keys.height).is_some() || keys.obstacles.is_some();
-        match (&keys.file, &keys.rows, generated) {
-            (Some(file), None, false) => {
+        let no_keys = MapKeys::default();
+        let keys = self.keys.map.as_ref().map_or(&no_keys, Spanned::get_ref);
+        let generates = keys.width.is_some() || keys.height.is_some() || keys.obstacles.is_some();
+        match (&keys.file, &keys.rows) {
+            (Some(file), None) if !generates => {
                 let path = self.path(file);
                 let named_at =
                     |error| Error::Input(format!("{error} (named at {})", self.place(file)));
                 Ok((Map::read(&path).map_err(named_at)?, path.display().to_string()))
             }
-            (None, Some(rows), false) => {
-                // TOML drops a line break that follows the opening quotes.
-                let dropped =
-                    self.text[rows.span()].get(3..).is_some_and(|rest| rest.starts_with('\n'));
-                let first = line_at(&self.text, rows.span().start) + usize::from(dropped);
-                Ok((Map::from_rows(&self.name, first, rows.get_ref())?, "its map".into()))
-            }
-            (None, None, _) => {
-                let roomy = (f64::from(agents.unwrap_or(0)) * CELLS_PER_AGENT).sqrt().ceil() as u32;
-                let side = keys.width.or(keys.height).unwrap_or(roomy.max(SMALLEST_FIELD));
-                let (width, height) = (keys.width.unwrap_or(side), keys.height.unwrap_or(side));
-                Map::check_size(width.into(), height.into())
-                    .map_err(|why| Error::Input(format!("{place}: {why}")))?;
-                let obstacles = keys.obstacles.unwrap_or(0.0);
-                if !(0.0..1.0).contains(&obstacles) {
-                    fail!(
-                        Input,
-                        "{place}: `obstacles` is a share of the cells, from 0 to below 1, not {obstacles}"
-                    );
-                }
-                Ok((Map::generate(width, height, obstacles, seed), "the generated field".into()))
-            }
+            (None, Some(rows)) if !generates => Ok((self.drawn_map(rows)?, "its map".into())),
+            (None, None) => match generate_field(keys, agents, seed) {
+                Ok(map) => Ok((map, "the generated field".into())),
+                Err(why) => fail!(Input, "{place}: {why}"),
+            },
             _ => fail!(
                 Input,
                 "{place}: give one of `file`, `rows`, or `width`, `height` and `obstacles`"
             ),
         }
+    }
+
+    fn drawn_map(&self, rows: &Spanned<String>) -> Result<Map> {
+        let mut first_line = line_at(&self.text, rows.span().start);
+        // TOML drops a line break that follows the three opening quotes.
+        if self.text[rows.span()].get(3..).is_some_and(|rest| rest.starts_with('\n')) {
+            first_line += 1;
+        }
+        Map::from_rows(&self.name, first_line, rows.get_ref())
+    }
+}
+
+fn generate_field(keys: &MapKeys, agents: Option<u32>, seed: u64) -> Result<Map, String> {
+    let roomy = (f64::from(agents.unwrap_or(0)) * CELLS_PER_AGENT).sqrt().ceil() as u32;
+    let side = keys.width.or(keys.height).unwrap_or(roomy.max(SMALLEST_FIELD));
+    let width = keys.width.unwrap_or(side);
+    let height = keys.height.unwrap_or(side);
+    Map::check_size(width.into(), height.into())?;
+    let obstacles = keys.obstacles.unwrap_or(0.0);
+    if !(0.0..1.0).contains(&obstacles) {
+        return Err(format!(
+            "`obstacles` is a share of the cells, from 0 to below 1, not {obstacles}"
+        ));
+    }
+    Ok(Map::generate(width, height, obstacles, seed))
+}
+
+impl Layers<'_> {
+    /// The value of a key that has a flag of the same name.
+    fn value<T: Copy>(
+        &mut self,
+        key: &str,
+        flag: Option<T>,
+        written: impl Fn(&Keys) -> &Option<Spanned<T>>,
+    ) -> Option<T> {
+        if flag.is_some() {
+            self.places.insert(key.into(), format!("--{key}"));
+            return flag;
+        }
+        for draft in [self.file, self.base] {
+            if let Some(value) = written(&draft.keys) {
+                self.places.insert(key.into(), draft.place(value));
+                return Some(*value.get_ref());
+            }
+        }
+        None
+    }
+
+    fn clock(&mut self) -> Clock {
+        let flags = &self.flags.clock;
+        // A fault in the clock is the file's only if the flags alone have none.
+        let place = match &self.file.keys.clock {
+            Some(clock) if flags.check().is_ok() => self.file.place(clock),
+            _ => "the flags".into(),
+        };
+        let sync_place = if flags.sync.is_some() { "--sync".into() } else { place.clone() };
+        self.places.insert("clock".into(), place);
+        self.places.insert("clock.sync".into(), sync_place);
+        flags.clone().or(self.file.clock()).or(self.base.clock())
+    }
+
+    fn map(&mut self, agents: Option<u32>, seed: u64) -> Result<Map> {
+        let (map, name) = match &self.flags.map {
+            Some(path) => (Map::read(path)?, path.display().to_string()),
+            None if self.file.keys.map.is_some() => self.file.map(agents, seed)?,
+            None => self.base.map(agents, seed)?,
+        };
+        self.places.insert("map".into(), name);
+        Ok(map)
+    }
+
+    fn rules(&mut self) -> BTreeMap<String, String> {
+        let mut rules = self.base.rules();
+        for (key, value) in &self.file.keys.rules {
+            rules.insert(key.clone(), value.get_ref().to_string());
+            self.places.insert(format!("rules.{key}"), self.file.place(value));
+        }
+        for (key, literal) in &self.flags.rules {
+            rules.insert(key.clone(), rule_value(literal).to_string());
+            self.places.insert(format!("rules.{key}"), format!("--set {}", key.escape_debug()));
+        }
+        rules
+    }
+
+    /// The text of each file in the table `[files]`.
+    fn files(&mut self) -> Result<BTreeMap<String, String>> {
+        let mut paths = BTreeMap::new();
+        for (key, written) in &self.file.keys.files {
+            paths.insert(key.clone(), self.file.path(written));
+        }
+        paths.extend(self.flags.files.clone());
+        let mut texts = BTreeMap::new();
+        for (key, path) in paths {
+            let name = path.display().to_string();
+            let text = text::read(&path, LARGEST_FILE)
+                .map_err(|error| Error::Input(format!("{name}: {error}")))?;
+            self.places.insert(format!("files.{key}"), name);
+            texts.insert(key, text);
+        }
+        Ok(texts)
     }
 }
 
@@ -253,10 +307,12 @@ impl Scenario {
             ));
         }
         self.clock.check().map_err(|why| self.error("clock", why))?;
-        match self.steps {
-            0..=MOST_STEPS => Ok(()),
-            _ => Err(self.error("steps", format_args!("there can be at most {MOST_STEPS} steps"))),
+        if self.steps > MOST_STEPS {
+            return Err(
+                self.error("steps", format_args!("there can be at most {MOST_STEPS} steps"))
+            );
         }
+        Ok(())
     }
 }
 
