@@ -1,11 +1,15 @@
-//! MovingAI scenario files: one start and one goal a row.
+//! Reads MovingAI scenario files.
+//!
+//! Each row gives one *journey*: a start and a goal on the map. Files made for one agent at a time
+//! repeat starts and goals, which several agents cannot share, so such a row is skipped. Every row
+//! is checked, also those that are not needed. The format has no comments.
 
 use std::collections::BTreeSet;
 
 use muster_gateway::{Cell, Error, Map, Result};
 
-/// The first journeys of a file, and how many rows were skipped on the way. Files made for one
-/// agent at a time repeat starts and goals, which several cannot share.
+/// The first `wanted` journeys of a file, or up to `default`, and how many rows were skipped on
+/// the way.
 pub(super) fn read(
     name: &str,
     text: &str,
@@ -13,8 +17,10 @@ pub(super) fn read(
     wanted: Option<u32>,
     default: u32,
 ) -> Result<(Vec<[Cell; 2]>, u32)> {
-    let (mut journeys, mut skipped) = (Vec::new(), 0);
-    let (mut starts, mut goals) = (BTreeSet::new(), BTreeSet::new());
+    let mut journeys = Vec::new();
+    let mut skipped = 0;
+    let mut starts = BTreeSet::new();
+    let mut goals = BTreeSet::new();
     for (number, line) in (1..).zip(text.lines().map(str::trim)) {
         if line.is_empty() || line.to_ascii_lowercase().starts_with("version") {
             continue;
@@ -32,39 +38,45 @@ pub(super) fn read(
             journeys.push([start, goal]);
         }
     }
-    match wanted.unwrap_or(1) as usize {
-        wanted if wanted <= journeys.len() => Ok((journeys, skipped)),
-        wanted => Err(Error::Input(format!(
-            "{name}: {wanted} agents are wanted, and only {} rows have a start and a goal of their own",
+    let needed = wanted.unwrap_or(1) as usize;
+    if journeys.len() < needed {
+        return Err(Error::Input(format!(
+            "{name}: {needed} agents are wanted, and only {} rows have a start and a goal of their own",
             journeys.len()
-        ))),
+        )));
     }
+    Ok((journeys, skipped))
 }
 
 fn row(line: &str, map: &Map) -> Result<[Cell; 2], String> {
     // The map's name may have spaces in it, so the numbers are counted from the end.
     let fields: Vec<_> = line.split_whitespace().collect();
-    let Some(([_, map_name @ ..], [numbers @ .., _])) = fields.split_last_chunk::<7>() else {
+    let [_bucket, map_name @ .., width, height, start_x, start_y, goal_x, goal_y, _length] =
+        &fields[..]
+    else {
         return Err(
             "expected bucket, map, width, height, start x and y, goal x and y, and length".into()
         );
     };
-    let mut values = [0; 6];
-    for (value, field) in values.iter_mut().zip(numbers) {
-        *value = field.parse::<i32>().map_err(|_| format!("{field:?} is not a whole number"))?;
-    }
-    let [width, height, cells @ ..] = values;
-    if (width as u32, height as u32) != (map.width(), map.height()) {
-        let (name, ours) = (map_name.join(" "), format!("{} by {}", map.width(), map.height()));
+    let number =
+        |field: &str| field.parse::<i32>().map_err(|_| format!("{field:?} is not a whole number"));
+    let (width, height) = (number(width)?, number(height)?);
+    let start = Cell::new(number(start_x)?, number(start_y)?);
+    let goal = Cell::new(number(goal_x)?, number(goal_y)?);
+    if width as u32 != map.width() || height as u32 != map.height() {
         return Err(format!(
-            "this is for {name:?}, which is {width} by {height}, and the map is {ours}; give it with --map"
+            "this is for {:?}, which is {width} by {height}, and the map is {} by {}; give it with --map",
+            map_name.join(" "),
+            map.width(),
+            map.height()
         ));
     }
-    let journey = [Cell::new(cells[0], cells[1]), Cell::new(cells[2], cells[3])];
-    match journey.iter().find(|cell| !map.is_passable(**cell)) {
-        Some(blocked) => Err(format!("{blocked} is not a passable cell of the map")),
-        None => Ok(journey),
+    for cell in [start, goal] {
+        if !map.is_passable(cell) {
+            return Err(format!("{cell} is not a passable cell of the map"));
+        }
     }
+    Ok([start, goal])
 }
 
 #[cfg(test)]

@@ -1,4 +1,7 @@
-//! The grid that a world is played on.
+//! A map is the grid that a world is played on.
+//!
+//! Each of its cells is either *passable*, so that an agent can stand there, or an obstacle. Every
+//! cell off the map counts as an obstacle. A map never changes once it is made.
 
 mod bitmap;
 mod read;
@@ -62,6 +65,7 @@ pub struct Map {
     bits: Bitmap,
 }
 
+/// A map as it is stored.
 #[derive(Serialize, Deserialize)]
 struct Packed {
     width: u32,
@@ -83,7 +87,8 @@ impl Map {
 
     /// The size must have been checked, and `cells` must cover it.
     fn from_cells(width: u32, height: u32, cells: impl Iterator<Item = bool>) -> Self {
-        let (mut bits, mut passable) = (Bitmap::new(width, height), 0);
+        let mut bits = Bitmap::new(width, height);
+        let mut passable = 0;
         for (cell, open) in grid(width, height).zip(cells) {
             bits.set(cell, open);
             passable += u32::from(open);
@@ -140,7 +145,8 @@ impl Map {
         let mut left = self.passable;
         self.cells().filter(move |_| {
             let chosen = dice.below(left) < count;
-            (left, count) = (left - 1, count - u32::from(chosen));
+            left -= 1;
+            count -= u32::from(chosen);
             chosen
         })
     }
@@ -158,7 +164,9 @@ fn grid(width: u32, height: u32) -> impl Iterator<Item = Cell> + Clone {
 impl From<Map> for Packed {
     fn from(map: Map) -> Self {
         let mut bits = vec![0u8; (map.width as usize * map.height as usize).div_ceil(8)];
-        map.cells().filter_map(|cell| map.index(cell)).for_each(|at| bits[at / 8] |= 1 << (at % 8));
+        for index in map.cells().filter_map(|cell| map.index(cell)) {
+            bits[index / 8] |= 1 << (index % 8);
+        }
         Self { width: map.width, height: map.height, bits: hex::encode(bits) }
     }
 }
@@ -171,6 +179,7 @@ impl TryFrom<Packed> for Map {
         let cells = width as usize * height as usize;
         let bits = hex::decode(bits).ok().filter(|bits| bits.len() == cells.div_ceil(8));
         let bits = bits.ok_or("the map's cells do not match its size")?;
-        Ok(Self::from_cells(width, height, (0..cells).map(|at| bits[at / 8] >> (at % 8) & 1 == 1)))
+        let is_passable = |index: usize| (bits[index / 8] >> (index % 8)) & 1 == 1;
+        Ok(Self::from_cells(width, height, (0..cells).map(is_passable)))
     }
 }

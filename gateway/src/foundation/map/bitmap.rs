@@ -1,4 +1,7 @@
-//! One bit a cell. Ten million cells fit in the processor's cache.
+//! A bitmap keeps one bit for each cell, so that ten million cells fit in the processor's cache.
+//!
+//! The bits lie row by row, inside a *border* of one cell that is always clear. The three-by-three
+//! block around any cell can therefore be read with no special case at the edges.
 
 use super::Cell;
 
@@ -14,7 +17,6 @@ const CLOCKWISE: [u8; 512] = {
     masks
 };
 
-/// It has a clear border of one cell, so that a block at the edge needs no special case.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Bitmap {
     width: u32,
@@ -24,7 +26,9 @@ pub(crate) struct Bitmap {
 
 impl Bitmap {
     pub(crate) fn new(width: u32, height: u32) -> Self {
-        Self { width, height, bytes: vec![0; (width as usize + 2) * (height as usize + 2) / 8 + 2] }
+        let bits = (width as usize + 2) * (height as usize + 2);
+        // One more byte rounds up, and another lets `around` always read two.
+        Self { width, height, bytes: vec![0; bits / 8 + 2] }
     }
 
     #[inline]
@@ -42,8 +46,8 @@ impl Bitmap {
     #[inline]
     pub(crate) fn set(&mut self, cell: Cell, value: bool) {
         if let Some(at) = self.position(cell) {
-            self.bytes[at / 8] =
-                self.bytes[at / 8] & !(1 << (at % 8)) | u8::from(value) << (at % 8);
+            let (byte, shift) = (&mut self.bytes[at / 8], at % 8);
+            *byte = (*byte & !(1 << shift)) | (u8::from(value) << shift);
         }
     }
 
@@ -59,12 +63,16 @@ impl Bitmap {
     #[inline(always)]
     pub(crate) fn around(&self, cell: Cell) -> u8 {
         let Some(middle) = self.position(cell) else { return 0 };
+        // Three bits in a row may straddle two bytes.
         let three = |at: usize| {
             let pair = &self.bytes[at / 8..][..2];
             usize::from(u16::from_le_bytes([pair[0], pair[1]])) >> (at % 8) & 7
         };
         let row = self.width as usize + 2;
-        CLOCKWISE[three(middle - 1 - row) | three(middle - 1) << 3 | three(middle - 1 + row) << 6]
+        let above = three(middle - 1 - row);
+        let level = three(middle - 1);
+        let below = three(middle - 1 + row);
+        CLOCKWISE[above | (level << 3) | (below << 6)]
     }
 }
 
