@@ -1,12 +1,17 @@
-//! The flags for the Federate Protocol.
+//! Holds the flags for the Federate Protocol, and starts serving it.
+//!
+//! The protocol is off unless `--fedpro` gives an address. The password comes from a file, because
+//! other users can read a command line.
 
 use std::net::SocketAddr;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
-use muster_executive::{Executive, FederateProtocol};
+use muster_executive::{Executive, FederateProtocol, Unprotected};
 use muster_gateway::sdk::text;
 use muster_gateway::{Error, Result};
+
+const LARGEST_PASSWORD_FILE: u64 = 4096;
 
 #[derive(Args)]
 #[command(next_help_heading = "Existing HLA federates")]
@@ -41,27 +46,33 @@ impl FedproFlags {
             options = options.tls(certificates, key);
         }
         if let Some(path) = self.fedpro_password_file {
-            let wrong =
-                |why: &dyn std::fmt::Display| Error::Input(format!("{}: {why}", path.display()));
-            let text = text::read(&path, 4096).map_err(|error| wrong(&error))?;
-            options =
-                match text.lines().filter(|line| !line.trim().is_empty()).collect::<Vec<_>>()[..] {
-                    [password] => options.password(password),
-                    _ => return Err(wrong(&"a password file has one line")),
-                };
+            options = options.password(read_password(&path)?);
         }
         if self.fedpro_insecure {
             options = options.insecure();
         }
-        let address = executive.serve_federate_protocol(options).map_err(|error| {
-            let advice = "; see --fedpro-cert, --fedpro-password-file and --fedpro-insecure";
-            Error::Input(format!(
-                "{}{}",
-                error.message(),
-                if error.message().ends_with("insecure") { advice } else { "" }
-            ))
-        })?;
+        let advice = match options.check_protection() {
+            Ok(()) => "",
+            Err(Unprotected { .. }) => {
+                "; see --fedpro-cert, --fedpro-password-file and --fedpro-insecure"
+            }
+        };
+        let address = executive
+            .serve_federate_protocol(options)
+            .map_err(|error| Error::Input(format!("{}{advice}", error.message())))?;
         tracing::info!("serving the Federate Protocol on {address} (TCP)");
         Ok(Some(address))
+    }
+}
+
+/// The one line of a file that is not blank. The file has no comments: any line could be a password.
+fn read_password(path: &Path) -> Result<String> {
+    let name = path.display();
+    let text = text::read(path, LARGEST_PASSWORD_FILE)
+        .map_err(|error| Error::Input(format!("{name}: {error}")))?;
+    let lines: Vec<_> = text.lines().filter(|line| !line.trim().is_empty()).collect();
+    match lines[..] {
+        [password] => Ok(password.to_owned()),
+        _ => Err(Error::Input(format!("{name}: a password file has one line"))),
     }
 }

@@ -1,4 +1,6 @@
-//! `muster fom`.
+//! Implements `muster fom`, which merges object model files and prints what they declare.
+//!
+//! The files are read and merged exactly as a federation would, so the command also checks them.
 
 use std::path::PathBuf;
 
@@ -25,16 +27,16 @@ pub(crate) struct Fom {
 
 impl Fom {
     pub(crate) fn execute(self, terminal: &Terminal) -> Result<()> {
-        let bad = |error: muster_gateway::sdk::Error| Error::Input(error.message().into());
-        let modules =
-            self.files.iter().map(Module::read).collect::<Result<Vec<_>, _>>().map_err(bad)?;
-        let mut warnings: Vec<_> = modules.iter().flat_map(Module::warnings).cloned().collect();
-        let model = Model::new(modules).map_err(bad)?;
-        warnings.extend(model.warnings());
-        warnings.iter().take(MOST_WARNINGS).for_each(|warning| tracing::warn!("{warning}"));
-        if warnings.len() > MOST_WARNINGS {
-            tracing::warn!("and {} more, which --json lists", warnings.len() - MOST_WARNINGS);
+        let bad_input = |error: muster_gateway::sdk::Error| Error::Input(error.message().into());
+        let mut modules = Vec::new();
+        for file in &self.files {
+            modules.push(Module::read(file).map_err(bad_input)?);
         }
+        let mut warnings: Vec<_> = modules.iter().flat_map(Module::warnings).cloned().collect();
+        let model = Model::new(modules).map_err(bad_input)?;
+        warnings.extend(model.warnings());
+        log_warnings(&warnings);
+
         let counts = model.counts();
         let mut json = serde_json::json!(counts);
         json["warnings"] = warnings.into();
@@ -52,5 +54,14 @@ impl Fom {
             counts.dimensions
         );
         terminal.print(&json, text)
+    }
+}
+
+fn log_warnings(warnings: &[String]) {
+    for warning in warnings.iter().take(MOST_WARNINGS) {
+        tracing::warn!("{warning}");
+    }
+    if warnings.len() > MOST_WARNINGS {
+        tracing::warn!("and {} more, which --json lists", warnings.len() - MOST_WARNINGS);
     }
 }

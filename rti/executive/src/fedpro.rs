@@ -1,16 +1,21 @@
 //! Serves the Federate Protocol of HLA 4, as a translation onto the kernel.
 //!
+//! The [`listener`] accepts TCP connections. A [`session`] numbers a client's frames, and can
+//! outlive a connection. Its [`ambassador`] turns the client's calls into the kernel's requests,
+//! and the kernel's messages into callbacks. The kernel sees a link like any other.
+//!
 //! The names and numbers of its messages: Reprinted with permission from IEEE 1516.1(TM)-2025.
 
 mod ambassador;
-mod door;
 mod field;
 mod frame;
+mod listener;
 mod messages;
 mod modules;
 mod session;
 
-use std::net::{SocketAddr, ToSocketAddrs};
+use std::fmt;
+use std::net::SocketAddr;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -20,6 +25,9 @@ use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 
 use crate::hub::Hub;
+use crate::options::resolve;
+
+const LARGEST_PEM_FILE: u64 = 1 << 20;
 
 /// Where and how an executive serves the Federate Protocol.
 ///
@@ -29,10 +37,29 @@ use crate::hub::Hub;
 pub struct FederateProtocol {
     address: String,
     fom_dir: Option<PathBuf>,
-    tls: Option<(PathBuf, PathBuf)>,
+    tls: Option<TlsFiles>,
     password: Option<String>,
     insecure: bool,
 }
+
+#[derive(Clone)]
+struct TlsFiles {
+    certificates: PathBuf,
+    key: PathBuf,
+}
+
+/// The refusal to serve beyond loopback while TLS or the password is missing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Unprotected;
+
+impl fmt::Display for Unprotected {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("beyond loopback it needs TLS and a password, unless it is declared insecure")
+    }
+}
+
+impl std::error::Error for Unprotected {}
 
 impl FederateProtocol {
     /// Listens on the TCP address `HOST:PORT`. Port 0 picks a free one.
@@ -47,7 +74,8 @@ impl FederateProtocol {
 
     /// Speaks TLS 1.3, with the certificate chain and the private key in these PEM files.
     pub fn tls(self, certificates: impl Into<PathBuf>, key: impl Into<PathBuf>) -> Self {
-        Self { tls: Some((certificates.into(), key.into())), ..self }
+        let files = TlsFiles { certificates: certificates.into(), key: key.into() };
+        Self { tls: Some(files), ..self }
     }
 
     /// Admits only those who connect with this as their `HLAplainTextPassword`.
@@ -59,57 +87,74 @@ impl FederateProtocol {
     pub fn insecure(self) -> Self {
         Self { insecure: true, ..self }
     }
+
+    /// Tells whether serving would be refused for lack of protection, and not for another reason.
+    pub fn check_protection(&self) -> Result<(), Unprotected> {
+        match resolve(&self.address) {
+            Ok(address) => self.check_protection_at(address),
+            Err(_) => Ok(()),
+        }
+    }
+
+    fn check_protection_at(&self, address: SocketAddr) -> Result<(), Unprotected> {
+        let is_protected = self.tls.is_some() && self.password.is_some();
+        if address.ip().to_canonical().is_loopback() || is_protected || self.insecure {
+            Ok(())
+        } else {
+            Err(Unprotected)
+        }
+    }
 }
 
-pub(crate) fn listen(hub: Arc<Hub>, mut options: FederateProtocol) -> Result<SocketAddr> {
+/// Why serving could not start, in words.
+type Obstacle = Box<dyn std::error::Error>;
+
+pub(crate) fn listen(hub: Arc<Hub>, options: FederateProtocol) -> Result<SocketAddr> {
     let name = options.address.clone();
-    let failed = |why: &dyn std::fmt::Display| {
+    start_listener(hub, options).map_err(|why| {
         ErrorKind::ConnectionFailed
             .error(format_args!("cannot serve the Federate Protocol on {name:?}: {why}"))
-    };
-    let mut addresses = name.to_socket_addrs().map_err(|error| failed(&error))?;
-    let address = addresses.next().ok_or_else(|| failed(&"the name has no address"))?;
-    let protected = options.tls.is_some() && options.password.is_some();
-    if !address.ip().to_canonical().is_loopback() && !protected && !options.insecure {
-        return Err(failed(
-            &"beyond loopback it needs TLS and a password, unless it is declared insecure",
-        ));
-    }
+    })
+}
+
+fn start_listener(hub: Arc<Hub>, mut options: FederateProtocol) -> Result<SocketAddr, Obstacle> {
+    let address = resolve(&options.address)?;
+    options.check_protection_at(address)?;
     if let Some(folder) = &mut options.fom_dir {
         let real = folder.read_dir().and_then(|_| folder.canonicalize());
-        *folder = real.map_err(|error| failed(&format_args!("{}: {error}", folder.display())))?;
+        *folder = real.map_err(|error| format!("{}: {error}", folder.display()))?;
     }
-    let tls = options.tls.as_ref().map(|(certificates, key)| acceptor(certificates, key));
-    let tls = tls.transpose().map_err(|why| failed(&why))?;
-    let bind = || {
-        let listener = std::net::TcpListener::bind(address)?;
-        listener.set_nonblocking(true)?;
-        Ok((listener.local_addr()?, tokio::net::TcpListener::from_std(listener)?))
-    };
-    let (bound, listener) = bind().map_err(|error: std::io::Error| failed(&error))?;
-    tokio::spawn(door::Door::new(hub, options, tls).accept(listener));
+    let tls = options.tls.as_ref().map(TlsFiles::acceptor).transpose()?;
+    let socket = std::net::TcpListener::bind(address)?;
+    socket.set_nonblocking(true)?;
+    let bound = socket.local_addr()?;
+    let socket = tokio::net::TcpListener::from_std(socket)?;
+    tokio::spawn(listener::Listener::new(hub, options, tls).accept(socket));
     Ok(bound)
 }
 
-fn acceptor(certificates: &Path, key: &Path) -> Result<tokio_rustls::TlsAcceptor, String> {
-    let read = |path: &Path| {
-        muster_protocol::text::read_commented(path, 1 << 20, pem_comments)
-            .map_err(|error| format!("{}: {error}", path.display()))
-    };
-    let chain = CertificateDer::pem_slice_iter(read(certificates)?.as_bytes())
-        .collect::<Result<Vec<_>, _>>();
-    let chain = chain
-        .ok()
-        .filter(|chain| !chain.is_empty())
-        .ok_or_else(|| format!("{} holds no certificate in PEM", certificates.display()))?;
-    let secret = PrivateKeyDer::from_pem_slice(read(key)?.as_bytes())
-        .map_err(|_| format!("{} holds no unencrypted private key in PEM", key.display()))?;
-    let config = rustls::ServerConfig::builder_with_provider(quic::crypto())
-        .with_protocol_versions(&[&rustls::version::TLS13])
-        .and_then(|builder| builder.with_no_client_auth().with_single_cert(chain, secret));
-    let config = config
-        .map_err(|error| format!("{} and {}: {error}", certificates.display(), key.display()))?;
-    Ok(Arc::new(config).into())
+impl TlsFiles {
+    fn acceptor(&self) -> Result<tokio_rustls::TlsAcceptor, Obstacle> {
+        let (chain_name, key_name) = (self.certificates.display(), self.key.display());
+        let chain_text = read_pem(&self.certificates)?;
+        let chain = CertificateDer::pem_slice_iter(chain_text.as_bytes());
+        let chain = match chain.collect::<Result<Vec<_>, _>>() {
+            Ok(chain) if !chain.is_empty() => chain,
+            _ => return Err(format!("{chain_name} holds no certificate in PEM").into()),
+        };
+        let key = PrivateKeyDer::from_pem_slice(read_pem(&self.key)?.as_bytes())
+            .map_err(|_| format!("{key_name} holds no unencrypted private key in PEM"))?;
+        let config = rustls::ServerConfig::builder_with_provider(quic::crypto())
+            .with_protocol_versions(&[&rustls::version::TLS13])
+            .and_then(|builder| builder.with_no_client_auth().with_single_cert(chain, key))
+            .map_err(|error| format!("{chain_name} and {key_name}: {error}"))?;
+        Ok(Arc::new(config).into())
+    }
+}
+
+fn read_pem(path: &Path) -> Result<String, String> {
+    muster_protocol::text::read_commented(path, LARGEST_PEM_FILE, pem_comments)
+        .map_err(|error| format!("{}: {error}", path.display()))
 }
 
 /// The byte ranges of the lines of a PEM file that are outside its blocks, and so are not read.
@@ -168,6 +213,18 @@ pub fn fuzz_federate_protocol(bytes: &[u8]) {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn only_an_address_beyond_loopback_needs_protection() {
+        let open = || FederateProtocol::on("0.0.0.0:0");
+        for options in [open(), open().password("p"), open().tls("c", "k")] {
+            assert_eq!(options.check_protection(), Err(Unprotected));
+        }
+        let local = FederateProtocol::on("127.0.0.1:0");
+        for options in [local, open().insecure(), open().password("p").tls("c", "k")] {
+            assert_eq!(options.check_protection(), Ok(()));
+        }
+    }
 
     #[test]
     fn a_pem_file_may_have_a_legacy_code_page_outside_its_blocks() {

@@ -21,10 +21,10 @@ mod options;
 mod quic;
 
 pub use executive::Executive;
-#[cfg(feature = "fedpro")]
-pub use fedpro::FederateProtocol;
 #[cfg(all(fuzzing, feature = "fedpro"))]
 pub use fedpro::fuzz_federate_protocol;
+#[cfg(feature = "fedpro")]
+pub use fedpro::{FederateProtocol, Unprotected};
 pub use hub::Counters;
 pub use identity::Identity;
 #[doc(hidden)]

@@ -1,5 +1,8 @@
-//! What an operator can set.
+//! Holds what an operator can set: an executive's timeouts and limits, and where it listens.
+//!
+//! The options are fixed when the executive starts, and hold for all its links.
 
+use std::net::{SocketAddr, ToSocketAddrs};
 use std::time::Duration;
 
 use crate::{Identity, Limits};
@@ -66,4 +69,10 @@ impl Listen {
     pub fn identity(self, identity: Identity) -> Self {
         Self { identity: Some(identity), ..self }
     }
+}
+
+/// The address to listen on for `HOST:PORT`, which is the first that the host has.
+pub(crate) fn resolve(address: &str) -> std::io::Result<SocketAddr> {
+    let first = address.to_socket_addrs()?.next();
+    first.ok_or_else(|| std::io::Error::other("the name has no address"))
 }

@@ -16,8 +16,8 @@ use tokio::sync::{OwnedSemaphorePermit, mpsc};
 use tokio::time::Instant;
 
 use super::ambassador::{self, Ambassador};
-use super::door::{Line, Resumption, SMALL_FRAME, broken};
 use super::frame::{self, Header};
+use super::listener::{Line, Resumption, SMALL_FRAME, broken};
 use crate::link::TURN;
 use crate::{Link, Options};
 

@@ -36,7 +36,7 @@ pub(super) struct Line {
 /// A line for a session that exists, with the last sequence number that its client received.
 pub(super) type Resumption = (Line, u32);
 
-pub(super) struct Door {
+pub(super) struct Listener {
     hub: Arc<Hub>,
     options: Arc<FederateProtocol>,
     tls: Option<TlsAcceptor>,
@@ -82,7 +82,7 @@ impl Line {
     }
 }
 
-impl Door {
+impl Listener {
     pub(super) fn new(
         hub: Arc<Hub>,
         options: FederateProtocol,
