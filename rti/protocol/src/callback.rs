@@ -1,4 +1,7 @@
-//! What the RTI tells a federate.
+//! A callback is what the RTI tells a federate.
+//!
+//! One that delivers a message carries a *receipt*, which says who sent it and how it came.
+//! Callbacks travel in postcard, so their variants keep their order and fields.
 
 use serde::{Deserialize, Serialize};
 

@@ -1,5 +1,11 @@
-//! One federate's place in logical time. The kernel and the SDK both keep one, so that the SDK
-//! refuses at once, and in the same words, what the kernel would refuse a round trip later.
+//! A clock is one federate's place in logical time.
+//!
+//! A *cut* lies just before or just after a time. A regulating federate has a lower bound on the
+//! timestamps that it may still send, its *LBTS*, which is a cut and never moves back.
+//! [`Clock::promise`] returns it.
+//!
+//! The kernel and the SDK both keep a clock, so that the SDK refuses at once, and in the same
+//! words, what the kernel would refuse a round trip later.
 
 use std::fmt;
 
@@ -30,8 +36,10 @@ impl Bound {
 
     /// The first time past the cut, or the final time if there is none.
     pub fn first_time(self) -> Time {
+        if !self.after {
+            return self.time;
+        }
         match self.time {
-            time if !self.after => time,
             Time::Integer(time) => Time::Integer(time.saturating_add(1)),
             Time::Float(time) => Time::Float(time.next_up().min(f64::MAX)),
         }
@@ -40,9 +48,10 @@ impl Bound {
 
 impl fmt::Display for Bound {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.after {
-            true => write!(f, "later than {}", self.time),
-            false => write!(f, "{} or later", self.time),
+        if self.after {
+            write!(f, "later than {}", self.time)
+        } else {
+            write!(f, "{} or later", self.time)
         }
     }
 }
@@ -63,7 +72,7 @@ pub enum Pending {
 pub struct Clock {
     time: Time,
     lookahead: Option<Time>,
-    /// The promise already made. It outlasts a shortened lookahead.
+    /// The LBTS as of the last grant. It outlasts a shortened lookahead.
     floor: Bound,
     constrained: bool,
     pending: Option<Pending>,
@@ -120,7 +129,8 @@ impl Clock {
     pub fn promise(&self) -> Option<Bound> {
         match self.pending {
             Some(Pending::Advance(advance, time)) => self.promise_at(advance, time),
-            _ => self.lookahead.map(|_| self.floor),
+            _ if self.lookahead.is_some() => Some(self.floor),
+            _ => None,
         }
     }
 
@@ -134,12 +144,12 @@ impl Clock {
     #[inline]
     pub fn check_timestamp(&self, time: Time) -> Result<()> {
         self.check_time(time)?;
-        let Some(promise) = self.promise() else { return Err(not_regulating()) };
-        if Bound::before(time) < promise {
+        let Some(lbts) = self.promise() else { return Err(not_regulating()) };
+        if Bound::before(time) < lbts {
             refuse!(
                 InvalidLogicalTime,
                 "timestamp {time} is too early: at time {}, with its lookahead and any \
-                 outstanding request, this federate may send {promise}",
+                 outstanding request, this federate may send {lbts}",
                 self.time
             );
         }
@@ -187,7 +197,7 @@ impl Clock {
         self.time = time;
     }
 
-    /// Strengthens the promise, for a new regulator that must not reopen a closed time.
+    /// Raises the LBTS, for a new regulator that must not reopen a closed time.
     pub fn raise_floor(&mut self, floor: Bound) {
         self.floor = self.floor.max(floor);
     }
@@ -195,7 +205,9 @@ impl Clock {
     /// Changes the lookahead. A shorter one takes effect gradually, as time advances.
     pub fn modify_lookahead(&mut self, lookahead: Time) -> Result<()> {
         self.check_idle()?;
-        self.lookahead.ok_or_else(not_regulating)?;
+        if self.lookahead.is_none() {
+            return Err(not_regulating());
+        }
         lookahead.check(self.time.kind(), ErrorKind::InvalidLookahead)?;
         self.lookahead = Some(lookahead);
         self.raise_floor(Bound::before(self.time.plus(lookahead)));
@@ -204,14 +216,19 @@ impl Clock {
 
     /// Stops regulating.
     pub fn disable_regulation(&mut self) -> Result<()> {
-        self.lookahead.take().map(drop).ok_or_else(not_regulating)
+        if self.lookahead.is_none() {
+            return Err(not_regulating());
+        }
+        self.lookahead = None;
+        Ok(())
     }
 
     /// Stops being constrained.
     pub fn disable_constraint(&mut self) -> Result<()> {
-        if !std::mem::take(&mut self.constrained) {
+        if !self.constrained {
             refuse!(TimeConstrainedIsNotEnabled, "this federate is not constrained");
         }
+        self.constrained = false;
         Ok(())
     }
 

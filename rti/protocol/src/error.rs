@@ -1,4 +1,7 @@
-//! Errors, under the names that IEEE 1516 gives its exceptions.
+//! Errors carry a kind for programs and a message for people.
+//!
+//! A kind that IEEE 1516 has goes by the name of its exception there. Errors travel in postcard, so
+//! new kinds are only ever added at the end.
 
 use std::fmt;
 

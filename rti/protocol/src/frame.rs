@@ -1,4 +1,7 @@
-//! Messages on a byte stream: each is a little-endian `u32` length and then its postcard bytes.
+//! Puts messages on a byte stream, and takes them off again.
+//!
+//! A *frame* is a little-endian `u32` length and then that many bytes of postcard. A frame over the
+//! limit is refused from its length alone, so a peer cannot make a reader hold more than that.
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -13,6 +16,7 @@ pub const MAX_MESSAGE: usize = MAX_REQUEST + (1 << 20);
 
 const PREFIX: usize = size_of::<u32>();
 
+/// Lets postcard write straight to the end of a buffer.
 struct Append<'a>(&'a mut Vec<u8>);
 
 impl postcard::ser_flavors::Flavor for Append<'_> {
@@ -85,7 +89,7 @@ impl Decoder {
 
     /// Adds bytes from the stream.
     pub fn push(&mut self, bytes: &[u8]) {
-        // Compacting only when half is dead keeps the copying linear.
+        // Compacting only when half has been read keeps the copying linear.
         if self.read >= self.buffer.len() - self.read {
             self.buffer.drain(..self.read);
             self.read = 0;

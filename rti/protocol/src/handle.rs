@@ -1,4 +1,8 @@
-//! Handles: the small numbers that stand for classes, federates, objects and regions.
+//! Handles are the small numbers that stand for classes, federates, objects and regions.
+//!
+//! The object model numbers classes, members and dimensions, and the kernel numbers federates.
+//! Objects, regions and messages are numbered by the federate that makes them, so their handles
+//! hold that federate and a *serial* number. A handle means something only in its own federation.
 
 use std::fmt;
 
@@ -39,7 +43,7 @@ impl Attribute {
     pub const PRIVILEGE_TO_DELETE: Self = Self(0);
 }
 
-macro_rules! minted_handles {
+macro_rules! serial_handles {
     ($($(#[$doc:meta])* $name:ident $noun:literal,)*) => {$(
         $(#[$doc])*
         ///
@@ -60,11 +64,11 @@ macro_rules! minted_handles {
     )*};
 }
 
-minted_handles! {
-/// An object instance.
-Object "object",
-/// A box in the routing space that can move.
-Region "region",
+serial_handles! {
+    /// An object instance.
+    Object "object",
+    /// A box in the routing space that can move.
+    Region "region",
 }
 
 /// A message sent in timestamp order, by which its sender can retract it.
@@ -91,7 +95,13 @@ impl AttributeSet {
 
     /// Adds an attribute, and says whether it was new.
     pub fn insert(&mut self, attribute: Attribute) -> bool {
-        self.0.binary_search(&attribute).map_err(|at| self.0.insert(at, attribute)).is_err()
+        match self.0.binary_search(&attribute) {
+            Ok(_) => false,
+            Err(index) => {
+                self.0.insert(index, attribute);
+                true
+            }
+        }
     }
 
     /// Whether the set holds the attribute.

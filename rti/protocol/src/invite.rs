@@ -88,19 +88,20 @@ impl FromStr for Invite {
         let [address, fingerprint, secret] = rest.split('/').collect::<Vec<_>>()[..] else {
             refuse!(InvalidInvite, "an invite is {SCHEME}HOST:PORT/FINGERPRINT/SECRET");
         };
-        let key = |text: &str, part: &str| {
-            let mut key = [0; 32];
-            match hex::decode_to_slice(text, &mut key) {
-                Ok(()) => Ok(key),
-                Err(_) => refuse!(InvalidInvite, "the {part} is not 64 hexadecimal digits"),
-            }
-        };
         Ok(Self {
             address: address.to_owned(),
-            fingerprint: key(fingerprint, "fingerprint")?,
-            secret: Secret(key(secret, "secret")?),
+            fingerprint: hexadecimal(fingerprint, "fingerprint")?,
+            secret: Secret(hexadecimal(secret, "secret")?),
         })
     }
+}
+
+fn hexadecimal(digits: &str, part: &str) -> Result<[u8; 32]> {
+    let mut bytes = [0; 32];
+    if hex::decode_to_slice(digits, &mut bytes).is_err() {
+        refuse!(InvalidInvite, "the {part} is not 64 hexadecimal digits");
+    }
+    Ok(bytes)
 }
 
 #[cfg(test)]

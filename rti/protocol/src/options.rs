@@ -1,4 +1,8 @@
-//! The choices that calls offer.
+//! These are the choices that calls offer: order, transport, advisories, and what a resignation or
+//! a loss does.
+//!
+//! An *envelope* holds the timestamp and the tag of a message. All of these travel in postcard, so
+//! their variants keep their order.
 
 use serde::{Deserialize, Serialize};
 

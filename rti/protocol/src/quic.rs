@@ -1,4 +1,4 @@
-//! What both ends of a QUIC link agree on: the handshake, the socket and the tuning.
+//! Holds what both ends of a QUIC link agree on: the handshake, the socket and the tuning.
 //!
 //! A federate opens one bidirectional stream and writes a [`hello`]. The executive either closes
 //! the connection with a reason, or writes [`WELCOME`]. Frames follow in both directions.
@@ -107,7 +107,12 @@ pub async fn read(
     let mut chunks = [const { Bytes::new() }; 8];
     match stream.read_chunks(&mut chunks).await {
         Ok(Some(count)) => {
-            Ok(chunks[..count].iter().inspect(|chunk| decoder.push(chunk)).map(Bytes::len).sum())
+            let mut size = 0;
+            for chunk in &chunks[..count] {
+                decoder.push(chunk);
+                size += chunk.len();
+            }
+            Ok(size)
         }
         Ok(None) => Err(explain_stream(connection, "it ended its stream")),
         Err(error) => Err(explain_stream(connection, error)),
@@ -118,7 +123,7 @@ pub async fn read(
 const NO_OFFLOAD_VARIABLE: &str = "MUSTER_NO_OFFLOAD";
 
 /// How long a federate may take between ending its stream and closing with the reason.
-pub const PARTING: std::time::Duration = std::time::Duration::from_millis(500);
+pub const PARTING: Duration = Duration::from_millis(500);
 
 const SOCKET_BUFFER: usize = 8 << 20;
 const LOOPBACK_MTU: u16 = 32_000;

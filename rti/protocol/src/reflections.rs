@@ -1,10 +1,12 @@
-//! Many reflections in one message.
+//! Packs many reflections into one message.
 //!
-//! A step is mostly small updates with one timestamp. Packed like this, each is
-//! encoded once for all its receivers, and a receiver allocates once for all of them.
+//! A step is mostly small updates with one timestamp. Each is encoded once for all its receivers,
+//! as an *entry*, and a receiver allocates once for all of them. An entry is written by hand for
+//! speed, and has exactly the bytes that postcard gives an [`Entry`].
 
 use serde::{Deserialize, Serialize};
 
+use crate::values::write_number;
 use crate::{
     Attribute, Blob, Callback, FederateHandle, Object, Order, Receipt, Time, Transport, Values,
 };
@@ -20,8 +22,14 @@ pub struct Reflections {
     pub entries: Blob,
 }
 
-/// An object, the sender, the message's serial number, and the packed values.
-type Entry<'a> = (Object, FederateHandle, u64, &'a [u8]);
+#[derive(Deserialize)]
+struct Entry<'a> {
+    object: Object,
+    sender: FederateHandle,
+    /// The message's number among the sender's.
+    serial: u64,
+    packed_values: &'a [u8],
+}
 
 impl Reflections {
     /// Appends one update to some entries.
@@ -33,14 +41,10 @@ impl Reflections {
         values: &Values<Attribute>,
         entries: &mut Vec<u8>,
     ) {
-        for mut number in
-            [object.creator.0.into(), object.serial, sender.0.into(), serial, values.size() as u64]
-        {
-            while number >= 0x80 {
-                entries.push(number as u8 | 0x80);
-                number >>= 7;
-            }
-            entries.push(number as u8);
+        let numbers =
+            [object.creator.0.into(), object.serial, sender.0.into(), serial, values.size() as u64];
+        for number in numbers {
+            write_number(number, |byte| entries.push(byte));
         }
         entries.extend_from_slice(values.packed());
     }
@@ -51,11 +55,11 @@ impl Iterator for Reflections {
 
     #[inline]
     fn next(&mut self) -> Option<Callback> {
-        let ((object, sender, serial, packed), rest) =
-            postcard::take_from_bytes::<Entry<'_>>(&self.entries).ok()?;
-        let (length, after) = (packed.len(), rest.len());
-        let values = Values::from_packed(self.entries.part(length, after));
-        self.entries.keep_last(after);
+        let (entry, rest) = postcard::take_from_bytes::<Entry<'_>>(&self.entries).ok()?;
+        let Entry { object, sender, serial, packed_values } = entry;
+        let remaining = rest.len();
+        let values = Values::from_packed(self.entries.part(packed_values.len(), remaining));
+        self.entries.keep_last(remaining);
         let receipt = Receipt {
             sender,
             time: Some(self.time),

@@ -1,4 +1,7 @@
-//! Boxes in the routing space.
+//! An extent is a box in the routing space, and says where a region is.
+//!
+//! Its ranges are kept sorted by dimension, with at most one in each, also when it comes off the
+//! wire.
 
 use std::ops::Range;
 

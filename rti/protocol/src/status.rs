@@ -1,4 +1,7 @@
-//! A picture of an executive: who is there, and who waits for whom.
+//! A status is a picture of an executive at one moment: who is there, and who waits for whom.
+//!
+//! It is both printed for people and serialized for programs. Users' names in it are always printed
+//! as quoted text.
 
 use std::fmt;
 

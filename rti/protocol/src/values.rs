@@ -1,4 +1,7 @@
-//! Opaque payloads. The RTI shares them between receivers and never looks inside a value.
+//! Carries the payloads of messages, which the RTI never looks inside.
+//!
+//! A *blob* is a run of bytes, and *values* are blobs filed under attributes or parameters. Both
+//! are immutable and share one allocation, so sending one to many receivers copies nothing.
 
 use std::fmt;
 use std::marker::PhantomData;
@@ -14,14 +17,16 @@ use crate::{Attribute, InteractionClass, ObjectClass, Parameter};
 #[derive(Clone, Default)]
 pub struct Blob {
     shared: Option<Arc<[u8]>>,
-    /// The bytes of `shared` that are left out, at its start and at its end.
-    cut: [u32; 2],
+    /// How many bytes at the start of `shared` are left out.
+    cut_front: u32,
+    /// How many bytes at its end are left out.
+    cut_back: u32,
 }
 
 impl Blob {
     #[inline]
     pub(crate) fn keep_last(&mut self, length: usize) {
-        self.cut[0] += (self.len() - length) as u32;
+        self.cut_front += (self.len() - length) as u32;
     }
 
     /// The `length` bytes that `after` more follow, without a copy.
@@ -30,7 +35,8 @@ impl Blob {
         let before = self.len() - length - after;
         Self {
             shared: self.shared.clone(),
-            cut: [self.cut[0] + before as u32, self.cut[1] + after as u32],
+            cut_front: self.cut_front + before as u32,
+            cut_back: self.cut_back + after as u32,
         }
     }
 }
@@ -41,7 +47,7 @@ impl Deref for Blob {
     #[inline]
     fn deref(&self) -> &[u8] {
         let all = self.shared.as_deref().unwrap_or_default();
-        &all[self.cut[0] as usize..all.len() - self.cut[1] as usize]
+        &all[self.cut_front as usize..all.len() - self.cut_back as usize]
     }
 }
 
@@ -56,7 +62,8 @@ impl Eq for Blob {}
 impl From<&[u8]> for Blob {
     #[inline]
     fn from(bytes: &[u8]) -> Self {
-        Self { shared: (!bytes.is_empty()).then(|| bytes.into()), cut: [0; 2] }
+        let shared = if bytes.is_empty() { None } else { Some(bytes.into()) };
+        Self { shared, cut_front: 0, cut_back: 0 }
     }
 }
 
@@ -143,16 +150,16 @@ impl<K: Key> Values<K> {
     /// The value under a key.
     #[inline]
     pub fn get(&self, key: K) -> Option<&[u8]> {
-        self.iter().find_map(|(own, value)| (own == key).then_some(value))
+        self.iter().find(|(own, _)| *own == key).map(|(_, value)| value)
     }
 
     /// The values whose keys pass the test. Nothing is copied when all do.
     #[inline]
     pub fn filter(&self, keep: impl Fn(K) -> bool) -> Self {
-        match self.keys().all(&keep) {
-            true => self.clone(),
-            false => self.iter().filter(|(key, _)| keep(*key)).collect(),
+        if self.keys().all(&keep) {
+            return self.clone();
         }
+        self.iter().filter(|(key, _)| keep(*key)).collect()
     }
 
     /// Whether there is no value.
@@ -192,13 +199,8 @@ impl<K: Key, V: AsRef<[u8]>> FromIterator<(K, V)> for Values<K> {
         let mut packed = SmallVec::<[u8; 128]>::new();
         for (key, value) in entries {
             let value = value.as_ref();
-            for mut number in [key.number() as usize, value.len()] {
-                while number >= 0x80 {
-                    packed.push(number as u8 | 0x80);
-                    number >>= 7;
-                }
-                packed.push(number as u8);
-            }
+            write_number(key.number().into(), |byte| packed.push(byte));
+            write_number(value.len() as u64, |byte| packed.push(byte));
             packed.extend_from_slice(value);
         }
         Self { packed: packed.as_slice().into(), key: PhantomData }
@@ -234,6 +236,16 @@ fn take_entry<'a>(rest: &mut &'a [u8]) -> Option<(u32, &'a [u8])> {
     let key = take_number(rest)?;
     let length = take_number(rest)?;
     Some((key, rest.split_off(..length as usize)?))
+}
+
+/// Writes a number in LEB128: seven bits a byte, lowest first, with the top bit set if more follow.
+#[inline]
+pub(crate) fn write_number(mut number: u64, mut push: impl FnMut(u8)) {
+    while number >= 0x80 {
+        push(number as u8 | 0x80);
+        number >>= 7;
+    }
+    push(number as u8);
 }
 
 #[inline]

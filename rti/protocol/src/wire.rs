@@ -1,4 +1,4 @@
-//! The messages between a federate and the executive.
+//! A federate sends *requests* to the executive, which sends it *messages*.
 //!
 //! Most requests are not answered unless they are refused, so a step needs no reply but its
 //! grant. [`Request::is_answered`] names the rest. Messages are encoded by postcard.

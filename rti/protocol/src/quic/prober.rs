@@ -1,9 +1,9 @@
-//! Quick recovery from the loss of a write's last packet.
+//! Recovers quickly from the loss of a write's last packet.
 //!
 //! QUIC notices such a loss only after the peer's acknowledgement delay of 25 ms, and a whole
 //! federation waits with it. Shortening that delay costs timers and packets at every step. Instead,
-//! a link that has lately lost packets follows an unanswered write with an empty datagram. The peer
-//! sees the gap before it and says so at once. A clean link pays nothing.
+//! a link that has lately lost packets follows an unanswered write with a *probe*, an empty
+//! datagram. The peer sees the gap before it and says so at once. A clean link pays nothing.
 
 use std::time::{Duration, Instant};
 
@@ -21,6 +21,7 @@ pub struct Prober {
     losses: u64,
     lossy_until: Instant,
     interval: Duration,
+    /// The probes sent since the last write. At [`PROBES`], no more are due.
     sent: u32,
 }
 
@@ -35,12 +36,14 @@ impl Prober {
     /// Notes a write.
     pub fn wrote(&mut self, connection: &quinn::Connection) {
         let now = Instant::now();
-        if now - std::mem::replace(&mut self.last_write, now) > SUSPICIOUS || now < self.lossy_until
-        {
+        let pause = now - self.last_write;
+        self.last_write = now;
+        if pause > SUSPICIOUS || now < self.lossy_until {
             let path = connection.stats().path;
-            if std::mem::replace(&mut self.losses, path.lost_packets) < path.lost_packets {
+            if path.lost_packets > self.losses {
                 self.lossy_until = now + MEMORY;
             }
+            self.losses = path.lost_packets;
             self.interval = FIRST_PROBE + path.rtt;
         }
         self.sent = if now < self.lossy_until { 0 } else { PROBES };
@@ -49,8 +52,8 @@ impl Prober {
     /// Sends probes as they fall due. It never ends, and cancelling it loses nothing.
     pub async fn run(&mut self, connection: &quinn::Connection) -> std::convert::Infallible {
         while self.sent < PROBES {
-            tokio::time::sleep_until((self.last_write + self.interval * (1 << self.sent)).into())
-                .await;
+            let due = self.last_write + self.interval * 2u32.pow(self.sent);
+            tokio::time::sleep_until(due.into()).await;
             self.sent += 1;
             _ = connection.send_datagram(bytes::Bytes::new());
         }
