@@ -5,8 +5,23 @@
 
 mod liveness;
 mod prober;
-#[cfg(target_os = "linux")]
+#[cfg(all(target_os = "linux", not(feature = "portable-socket")))]
 mod socket;
+
+/// Other systems get quinn's own socket.
+#[cfg(any(not(target_os = "linux"), feature = "portable-socket"))]
+mod socket {
+    use std::sync::Arc;
+
+    use quinn::{AsyncUdpSocket, Runtime, TokioRuntime};
+
+    /// Only Linux is known to pass very large datagrams over loopback.
+    pub(super) const HAS_LARGE_LOOPBACK: bool = false;
+
+    pub(super) fn wrap(socket: std::net::UdpSocket) -> std::io::Result<Arc<dyn AsyncUdpSocket>> {
+        TokioRuntime.wrap_udp_socket(socket)
+    }
+}
 
 use std::io;
 use std::net::SocketAddr;
@@ -153,10 +168,7 @@ pub fn endpoint(
 
     config.max_udp_payload_size(LOOPBACK_MTU).map_err(io::Error::other)?;
     let runtime = Arc::new(quinn::TokioRuntime);
-    #[cfg(target_os = "linux")]
-    let socket = socket::Frugal::wrap(socket.into())?;
-    #[cfg(not(target_os = "linux"))]
-    let socket = quinn::Runtime::wrap_udp_socket(&*runtime, socket.into())?;
+    let socket = socket::wrap(socket.into())?;
     quinn::Endpoint::new_with_abstract_socket(config, server, socket, runtime)
 }
 
@@ -174,8 +186,7 @@ pub fn tuning(peer: SocketAddr, loss_timeout: Option<Duration>) -> Arc<quinn::Tr
 
     let mut congestion = quinn::congestion::CubicConfig::default();
     let offload = std::env::var_os(NO_OFFLOAD_VARIABLE).is_none();
-    // Only Linux is known to pass datagrams this large over loopback.
-    if cfg!(target_os = "linux") && peer.ip().to_canonical().is_loopback() {
+    if socket::HAS_LARGE_LOOPBACK && peer.ip().to_canonical().is_loopback() {
         congestion.initial_window(u64::from(LOOPBACK_MTU) * 10);
         config
             .initial_mtu(LOOPBACK_MTU)

@@ -1,8 +1,12 @@
-//! A Linux socket for quinn that makes fewer system calls than its own, in less memory.
+//! Gives quinn a Linux socket that makes fewer system calls than its own, in less memory.
 //!
 //! quinn's is woken after every send to hear that it may send again, and reads once more than it
 //! must to hear that nothing is left. It also reserves room for 64 coalesced packets in each of 32
 //! slots, which with our large packets is 65 MB, although the kernel hands over at most 64 KiB.
+//!
+//! This socket never asks to be told of room to send, so it cannot wait for any. The first time
+//! that the buffer is full, it starts a *fallback*, which is quinn's own socket on the same
+//! descriptor. All later sends go through that.
 
 use std::io::{self, IoSliceMut};
 use std::net::{SocketAddr, UdpSocket};
@@ -15,16 +19,25 @@ use quinn::{AsyncUdpSocket, Runtime, TokioRuntime, UdpPoller};
 use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
 
-#[derive(Debug)]
-pub(super) struct Frugal {
-    io: AsyncFd<UdpSocket>,
-    state: UdpSocketState,
-    /// quinn's own socket, which can wait for room. It sends once the buffer has ever been full.
-    patient: OnceLock<Arc<dyn AsyncUdpSocket>>,
+/// Linux passes very large datagrams over loopback.
+pub(super) const HAS_LARGE_LOOPBACK: bool = true;
+
+/// The most that the kernel hands over in one read.
+const LARGEST_READ: usize = 64 << 10;
+
+pub(super) fn wrap(socket: UdpSocket) -> io::Result<Arc<dyn AsyncUdpSocket>> {
+    Ok(LinuxSocket::new(socket)?)
 }
 
-impl Frugal {
-    pub(super) fn wrap(socket: UdpSocket) -> io::Result<Arc<Self>> {
+#[derive(Debug)]
+struct LinuxSocket {
+    io: AsyncFd<UdpSocket>,
+    state: UdpSocketState,
+    fallback: OnceLock<Arc<dyn AsyncUdpSocket>>,
+}
+
+impl LinuxSocket {
+    fn new(socket: UdpSocket) -> io::Result<Arc<Self>> {
         let state = UdpSocketState::new((&socket).into())?;
         // SAFETY: the socket owns its descriptor, and is never replaced or lent mutably.
         #[allow(
@@ -32,29 +45,30 @@ impl Frugal {
             reason = "no safe call asks only for reads; a step is 5 to 10% shorter"
         )]
         let io = unsafe { AsyncFd::register_with_interest(socket, Interest::READABLE) }?;
-        Ok(Arc::new(Self { io, state, patient: OnceLock::new() }))
+        Ok(Arc::new(Self { io, state, fallback: OnceLock::new() }))
     }
 
-    fn become_patient(&self) -> io::Result<()> {
-        _ = self.patient.set(TokioRuntime.wrap_udp_socket(self.io.get_ref().try_clone()?)?);
+    fn start_fallback(&self) -> io::Result<()> {
+        _ = self.fallback.set(TokioRuntime.wrap_udp_socket(self.io.get_ref().try_clone()?)?);
         Ok(())
     }
 }
 
-impl AsyncUdpSocket for Frugal {
+impl AsyncUdpSocket for LinuxSocket {
     fn create_io_poller(self: Arc<Self>) -> Pin<Box<dyn UdpPoller>> {
-        Box::pin(Poller { socket: self, patient: None })
+        Box::pin(Poller { socket: self, fallback: None })
     }
 
     fn try_send(&self, transmit: &Transmit<'_>) -> io::Result<()> {
-        if let Some(patient) = self.patient.get() {
-            return patient.try_send(transmit);
+        if let Some(fallback) = self.fallback.get() {
+            return fallback.try_send(transmit);
         }
         match self.state.send(self.io.get_ref().into(), transmit) {
-            // With no way to wait, the packet is lost, and QUIC makes up for that.
-            Err(full) if full.kind() == io::ErrorKind::WouldBlock => {
-                self.become_patient().map_or(Ok(()), |()| Err(full))
-            }
+            Err(full) if full.kind() == io::ErrorKind::WouldBlock => match self.start_fallback() {
+                Ok(()) => Err(full),
+                // With no way to wait, the packet is lost, and QUIC makes up for that.
+                Err(_) => Ok(()),
+            },
             sent => sent,
         }
     }
@@ -71,6 +85,7 @@ impl AsyncUdpSocket for Frugal {
             if let Ok(Ok(count)) =
                 readable.try_io(|io| self.state.recv(io.get_ref().into(), buffers, meta))
             {
+                // A batch that is not full has emptied the socket.
                 if count < buffers.len().min(BATCH_SIZE) {
                     readable.clear_ready();
                 }
@@ -84,11 +99,11 @@ impl AsyncUdpSocket for Frugal {
     }
 
     fn max_receive_segments(&self) -> usize {
-        self.state.gro_segments().min((64_usize << 10).div_ceil(super::LOOPBACK_MTU.into()))
+        self.state.gro_segments().min(LARGEST_READ.div_ceil(super::LOOPBACK_MTU.into()))
     }
 
     fn max_transmit_segments(&self) -> usize {
-        self.patient.get().map_or(self.state.max_gso_segments(), |own| own.max_transmit_segments())
+        self.fallback.get().map_or(self.state.max_gso_segments(), |own| own.max_transmit_segments())
     }
 
     fn may_fragment(&self) -> bool {
@@ -98,15 +113,15 @@ impl AsyncUdpSocket for Frugal {
 
 #[derive(Debug)]
 struct Poller {
-    socket: Arc<Frugal>,
-    patient: Option<Pin<Box<dyn UdpPoller>>>,
+    socket: Arc<LinuxSocket>,
+    fallback: Option<Pin<Box<dyn UdpPoller>>>,
 }
 
 impl UdpPoller for Poller {
     fn poll_writable(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
-        let Self { socket, patient } = self.get_mut();
-        let Some(socket) = socket.patient.get() else { return Poll::Ready(Ok(())) };
-        patient
+        let Self { socket, fallback } = self.get_mut();
+        let Some(socket) = socket.fallback.get() else { return Poll::Ready(Ok(())) };
+        fallback
             .get_or_insert_with(|| socket.clone().create_io_poller())
             .as_mut()
             .poll_writable(context)
@@ -121,12 +136,12 @@ mod tests {
 
     #[tokio::test]
     async fn packets_of_whole_and_partial_batches_arrive_before_and_after_a_full_buffer() {
-        let open = || Frugal::wrap(UdpSocket::bind("127.0.0.1:0").unwrap()).unwrap();
+        let open = || LinuxSocket::new(UdpSocket::bind("127.0.0.1:0").unwrap()).unwrap();
         let (sender, receiver) = (open(), open());
         let (destination, mut poller) =
             (receiver.local_addr().unwrap(), sender.clone().create_io_poller());
         let (mut room, mut meta) = ([[0; 8]; BATCH_SIZE], [RecvMeta::default(); BATCH_SIZE]);
-        for _ in ["eager", "patient"] {
+        for _ in ["direct", "fallback"] {
             for burst in [1, BATCH_SIZE, 1, BATCH_SIZE + 3] {
                 for number in 0..burst as u8 {
                     poll_fn(|context| poller.as_mut().poll_writable(context)).await.unwrap();
@@ -144,7 +159,7 @@ mod tests {
                 }
                 assert_eq!(heard, (0..burst as u8).collect::<Vec<_>>());
             }
-            sender.become_patient().unwrap();
+            sender.start_fallback().unwrap();
         }
     }
 }
