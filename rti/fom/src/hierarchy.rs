@@ -1,4 +1,8 @@
-//! A tree of classes with inherited members. Objects and interactions each have one.
+//! A hierarchy is a tree of classes with inherited members. Objects and interactions each have one.
+//!
+//! A *member* is an attribute of an object class or a parameter of an interaction class. The handle
+//! of a class or a member is its index in a list that only grows, and a parent always comes before
+//! its children.
 
 use std::fmt::{self, Debug};
 use std::marker::PhantomData;
@@ -9,8 +13,10 @@ use muster_protocol::{
 };
 use rustc_hash::FxHashMap;
 
-use crate::module::{Class, LONGEST_NAME, MAX_DEPTH, Module, Place, Traits, without_root};
+use crate::module::{Class, LONGEST_NAME, MAX_DEPTH, Module, Place, Placed, Traits, without_root};
 
+/// The handle of the root class.
+const ROOT: u32 = 0;
 const PRIVILEGE: &str = "HLAprivilegeToDeleteObject";
 
 /// The most classes, and the most members, of one hierarchy.
@@ -64,49 +70,50 @@ struct Entry {
     /// False for the roots and the privilege to delete, until a module mentions them.
     declared: bool,
     members: Vec<u32>,
-    data_type: Option<(String, Place)>,
-    order: Option<(Order, Place)>,
-    transport: Option<(Transport, Place)>,
-    dimension_names: Vec<(String, Place)>,
+    data_type: Option<Placed<String>>,
+    order: Option<Placed<Order>>,
+    transport: Option<Placed<Transport>>,
+    dimension_names: Vec<Placed<String>>,
     dimensions: Vec<Dimension>,
+}
+
+/// Takes a trait from a declaration, unless an earlier one gave it. Then the two must agree.
+fn merge_trait<T: Clone + PartialEq + Debug>(
+    held: &mut Option<Placed<T>>,
+    given: &Option<T>,
+    place: &Place,
+    what: fmt::Arguments<'_>,
+) -> Result<()> {
+    let Some(given) = given else { return Ok(()) };
+    let first = held.get_or_insert_with(|| Placed { value: given.clone(), place: place.clone() });
+    if first.value != *given {
+        let what = format_args!("{what}: {:?} or {given:?}", first.value);
+        return Err(place.conflict(&first.place, what));
+    }
+    Ok(())
 }
 
 impl Entry {
     fn merge(&mut self, traits: &Traits, place: &Place, noun: &str) -> Result<()> {
-        fn merge<T: Clone + PartialEq + Debug>(
-            slot: &mut Option<(T, Place)>,
-            given: &Option<T>,
-            place: &Place,
-            what: fmt::Arguments<'_>,
-        ) -> Result<()> {
-            match (&*slot, given) {
-                (None, Some(given)) => *slot = Some((given.clone(), place.clone())),
-                (Some((held, first)), Some(given)) if held != given => {
-                    return Err(
-                        place.conflict(first, format_args!("{what}: {held:?} or {given:?}"))
-                    );
-                }
-                _ => {}
-            }
-            Ok(())
-        }
-
+        let Traits { data_type, order, transport, dimensions } = traits;
         self.declared = true;
         let of = format_args!("of {noun} {:?}", self.name);
-        merge(&mut self.data_type, &traits.data_type, place, format_args!("the data type {of}"))?;
-        merge(&mut self.order, &traits.order, place, format_args!("the order {of}"))?;
-        merge(&mut self.transport, &traits.transport, place, format_args!("the transport {of}"))?;
-        self.dimension_names.extend(traits.dimensions.iter().map(|d| (d.clone(), place.clone())));
-        self.dimension_names.sort_by(|a, b| a.0.cmp(&b.0));
-        self.dimension_names.dedup_by(|a, b| a.0 == b.0);
+        merge_trait(&mut self.data_type, data_type, place, format_args!("the data type {of}"))?;
+        merge_trait(&mut self.order, order, place, format_args!("the order {of}"))?;
+        merge_trait(&mut self.transport, transport, place, format_args!("the transport {of}"))?;
+        for name in dimensions {
+            self.dimension_names.push(Placed { value: name.clone(), place: place.clone() });
+        }
+        self.dimension_names.sort_by(|a, b| a.value.cmp(&b.value));
+        self.dimension_names.dedup_by(|a, b| a.value == b.value);
         Ok(())
     }
 
     #[inline]
     fn delivery(&self) -> Delivery {
         Delivery {
-            order: self.order.as_ref().map_or(Order::Receive, |given| given.0),
-            transport: self.transport.as_ref().map_or(Transport::Reliable, |given| given.0),
+            order: self.order.as_ref().map_or(Order::Receive, |given| given.value),
+            transport: self.transport.as_ref().map_or(Transport::Reliable, |given| given.value),
         }
     }
 }
@@ -128,51 +135,59 @@ impl<C: Kind> Hierarchy<C> {
         let mut hierarchy = Self {
             classes: vec![Entry { name: C::ROOT.into(), ..Entry::default() }],
             members: Vec::new(),
-            by_path: FxHashMap::from_iter([(String::new(), 0)]),
+            by_path: FxHashMap::from_iter([(String::new(), ROOT)]),
             by_name: FxHashMap::default(),
             kind: PhantomData,
         };
         if C::ROOT == ObjectClass::ROOT {
-            hierarchy.ensure_member(0, PRIVILEGE);
+            hierarchy.ensure_member(ROOT, PRIVILEGE);
         }
         hierarchy
     }
 
     pub(crate) fn merge(&mut self, module: &Module, declarations: &[Class]) -> Result<()> {
         for declaration in declarations {
+            self.check_limits(module, declaration)?;
             let Class { path, line, traits, members } = declaration;
-            let parts = || path.split('.').filter(|_| !path.is_empty());
-            if parts().count() > MAX_DEPTH {
-                return Err(module.error(*line, format_args!("classes nest over {MAX_DEPTH} deep")));
-            }
-            let names = members.iter().map(|member| member.name.as_str());
-            if path.len() > LONGEST_NAME
-                || parts().chain(names).any(|name| name.is_empty() || name.len() > LONGEST_NAME)
-            {
-                let limit = format_args!("a name must have 1 to {LONGEST_NAME} bytes");
-                return Err(module.error(*line, limit));
-            }
-            if self.classes.len().max(self.members.len() + members.len()) > MAX_ENTRIES {
-                let limit = format_args!("over {MAX_ENTRIES} classes or {}s", C::MEMBER);
-                return Err(module.error(*line, limit));
-            }
             let class = self.ensure_class(path);
             self.classes[class as usize].merge(traits, &module.place(*line), C::CLASS)?;
             for member in members {
-                let old_privilege =
-                    class == 0 && member.name.eq_ignore_ascii_case("privilegeToDelete");
-                let at =
-                    self.ensure_member(class, if old_privilege { PRIVILEGE } else { &member.name });
-                self.members[at as usize].merge(
-                    &member.value,
-                    &module.place(member.line),
-                    C::MEMBER,
-                )?;
+                // HLA 1.3 has another name for the privilege to delete.
+                let is_privilege =
+                    class == ROOT && member.name.eq_ignore_ascii_case("privilegeToDelete");
+                let name = if is_privilege { PRIVILEGE } else { &member.name };
+                let index = self.ensure_member(class, name);
+                let place = module.place(member.line);
+                self.members[index as usize].merge(&member.value, &place, C::MEMBER)?;
             }
         }
         Ok(())
     }
 
+    fn check_limits(&self, module: &Module, declaration: &Class) -> Result<()> {
+        let Class { path, line, members, .. } = declaration;
+        let mut names = Vec::new();
+        if !path.is_empty() {
+            names.extend(path.split('.').take(MAX_DEPTH + 1));
+        }
+        if names.len() > MAX_DEPTH {
+            return Err(module.error(*line, format_args!("classes nest over {MAX_DEPTH} deep")));
+        }
+        names.extend(members.iter().map(|member| member.name.as_str()));
+        if path.len() > LONGEST_NAME
+            || names.iter().any(|name| name.is_empty() || name.len() > LONGEST_NAME)
+        {
+            let limit = format_args!("a name must have 1 to {LONGEST_NAME} bytes");
+            return Err(module.error(*line, limit));
+        }
+        if self.classes.len().max(self.members.len() + members.len()) > MAX_ENTRIES {
+            let limit = format_args!("over {MAX_ENTRIES} classes or {}s", C::MEMBER);
+            return Err(module.error(*line, limit));
+        }
+        Ok(())
+    }
+
+    /// The class with a path. It is added, with its ancestors, if it is new.
     fn ensure_class(&mut self, path: &str) -> u32 {
         if let Some(&class) = self.by_path.get(path) {
             return class;
@@ -199,38 +214,43 @@ impl<C: Kind> Hierarchy<C> {
     pub(crate) fn link(&mut self, find: impl Fn(&str) -> Vec<Dimension>) {
         for entry in self.classes.iter_mut().chain(&mut self.members) {
             entry.dimensions =
-                entry.dimension_names.iter().flat_map(|(name, _)| find(name)).collect();
+                entry.dimension_names.iter().flat_map(|name| find(&name.value)).collect();
         }
     }
 
-    pub(crate) fn dimension_uses(&self) -> impl Iterator<Item = &(String, Place)> {
+    pub(crate) fn dimension_uses(&self) -> impl Iterator<Item = &Placed<String>> {
         self.classes.iter().chain(&self.members).flat_map(|entry| &entry.dimension_names)
     }
 
-    pub(crate) fn data_type_uses(&self) -> impl Iterator<Item = &(String, Place)> {
+    pub(crate) fn data_type_uses(&self) -> impl Iterator<Item = &Placed<String>> {
         self.members.iter().filter_map(|entry| entry.data_type.as_ref())
     }
 
-    /// How many classes and members the modules declare.
-    pub(crate) fn declared(&self) -> (usize, usize) {
-        let count = |entries: &[Entry]| entries.iter().filter(|entry| entry.declared).count();
-        (count(&self.classes), count(&self.members))
+    /// How many classes the modules declare.
+    pub(crate) fn declared_classes(&self) -> usize {
+        self.classes.iter().filter(|entry| entry.declared).count()
+    }
+
+    /// How many members the modules declare.
+    pub(crate) fn declared_members(&self) -> usize {
+        self.members.iter().filter(|entry| entry.declared).count()
     }
 
     /// The class with a dotted name. The root's name may be left out.
     pub fn class(&self, name: &str) -> Result<C> {
-        match self.by_path.get(without_root(name)).filter(|_| !name.is_empty()) {
-            Some(&class) => Ok(C::with_number(class)),
-            None => {
-                let leaf = name.rsplit('.').next().unwrap_or(name).to_ascii_lowercase();
-                let ending = format!(".{leaf}");
-                match self.classes.iter().find(|c| c.name.to_ascii_lowercase().ends_with(&ending)) {
-                    Some(near) => {
-                        refuse!(NameNotFound, "no {} {name:?}; there is {:?}", C::CLASS, near.name)
-                    }
-                    None => refuse!(NameNotFound, "no {} {name:?}", C::CLASS),
-                }
+        // The root's path is empty, but its name is not.
+        if !name.is_empty()
+            && let Some(&class) = self.by_path.get(without_root(name))
+        {
+            return Ok(C::with_number(class));
+        }
+        let leaf = name.rsplit('.').next().unwrap_or(name).to_ascii_lowercase();
+        let ending = format!(".{leaf}");
+        match self.classes.iter().find(|class| class.name.to_ascii_lowercase().ends_with(&ending)) {
+            Some(near) => {
+                refuse!(NameNotFound, "no {} {name:?}; there is {:?}", C::CLASS, near.name)
             }
+            None => refuse!(NameNotFound, "no {} {name:?}", C::CLASS),
         }
     }
 
@@ -290,7 +310,8 @@ impl<C: Kind> Hierarchy<C> {
     /// A class, then its parent, and so on up to the root.
     #[inline]
     pub fn lineage(&self, class: C) -> impl Iterator<Item = C> {
-        let first = Some(class.number()).filter(|&class| (class as usize) < self.classes.len());
+        let exists = (class.number() as usize) < self.classes.len();
+        let first = if exists { Some(class.number()) } else { None };
         std::iter::successors(first, |&class| self.classes[class as usize].owner)
             .map(C::with_number)
     }
@@ -309,8 +330,8 @@ impl<C: Kind> Hierarchy<C> {
 
     /// The name of a member's data type, if one was declared.
     pub fn data_type(&self, member: C::Member) -> Option<&str> {
-        let (name, _) = self.members.get(member.number() as usize)?.data_type.as_ref()?;
-        Some(name)
+        let entry = self.members.get(member.number() as usize)?;
+        Some(&entry.data_type.as_ref()?.value)
     }
 
     /// The dimensions that regions used with a class may have: those that it, its ancestors and
@@ -328,7 +349,7 @@ impl<C: Kind> Hierarchy<C> {
         for member in entry.members.iter().map(|&member| &self.members[member as usize]) {
             write!(f, "{:indent$}  - {}", "", member.name.escape_debug(), indent = depth * 2)?;
             match &member.data_type {
-                Some((data_type, _)) => writeln!(f, ": {}", data_type.escape_debug())?,
+                Some(data_type) => writeln!(f, ": {}", data_type.value.escape_debug())?,
                 None => writeln!(f)?,
             }
         }
@@ -357,6 +378,6 @@ impl Hierarchy<InteractionClass> {
 /// The tree, indented, with each class's own members.
 impl<C: Kind> fmt::Display for Hierarchy<C> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.write_class(f, 0, 0)
+        self.write_class(f, ROOT, 0)
     }
 }

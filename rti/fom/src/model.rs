@@ -1,7 +1,9 @@
-//! Modules merged into one model.
+//! A model is a federation's modules, merged, with a handle for everything that they declare.
+//!
+//! Modules may repeat and extend each other's declarations, and only a contradiction is an error.
+//! Handles are given in the order of the modules, so merging one more changes none that exists.
 
 use std::collections::BTreeMap;
-use std::collections::btree_map::Entry;
 
 use muster_protocol::{
     Attribute, Dimension, Extent, InteractionClass, ObjectClass, Parameter, Result, refuse,
@@ -9,7 +11,7 @@ use muster_protocol::{
 use serde::Serialize;
 
 use crate::data_type::{DataType, standard};
-use crate::module::{Declared, Place};
+use crate::module::{Declared, Placed};
 use crate::{Hierarchy, Module};
 
 /// A federation's object model.
@@ -19,13 +21,13 @@ pub struct Model {
     objects: Hierarchy<ObjectClass>,
     interactions: Hierarchy<InteractionClass>,
     dimensions: Vec<DimensionEntry>,
-    data_types: BTreeMap<String, (DataType, Place)>,
+    data_types: BTreeMap<String, Placed<DataType>>,
 }
 
 #[derive(Clone, Debug)]
 struct DimensionEntry {
     name: String,
-    upper_bound: Option<(u64, Place)>,
+    upper_bound: Option<Placed<u64>>,
 }
 
 /// How much the modules of a model declare. Inherited members are counted once.
@@ -85,32 +87,44 @@ impl Model {
         }
         self.objects.merge(module, &module.objects)?;
         self.interactions.merge(module, &module.interactions)?;
-        for Declared { name, line, value } in &module.dimensions {
-            let given = value.map(|bound| (bound, module.place(*line)));
-            let Some(entry) = self.dimensions.iter_mut().find(|entry| entry.name == *name) else {
-                self.dimensions.push(DimensionEntry { name: name.clone(), upper_bound: given });
-                continue;
-            };
-            match (&entry.upper_bound, given) {
-                (Some((held, first)), Some((given, place))) if *held != given => {
-                    let what = format_args!("the bound of dimension {name:?}: {held} or {given}");
-                    return Err(place.conflict(first, what));
-                }
-                (None, given) => entry.upper_bound = given,
-                _ => {}
-            }
+        for dimension in &module.dimensions {
+            self.merge_dimension(module, dimension)?;
         }
-        for Declared { name, line, value } in &module.data_types {
-            let place = module.place(*line);
-            match self.data_types.entry(name.clone()) {
-                Entry::Vacant(slot) => drop(slot.insert((value.clone(), place))),
-                Entry::Occupied(mut slot) => {
-                    let (held, first) = slot.get_mut();
-                    if !held.absorb(value) {
-                        return Err(place.conflict(first, format_args!("data type {name:?}")));
-                    }
-                }
+        for data_type in &module.data_types {
+            self.merge_data_type(module, data_type)?;
+        }
+        Ok(())
+    }
+
+    fn merge_dimension(&mut self, module: &Module, declared: &Declared<Option<u64>>) -> Result<()> {
+        let name = &declared.name;
+        let given =
+            declared.value.map(|value| Placed { value, place: module.place(declared.line) });
+        let Some(entry) = self.dimensions.iter_mut().find(|entry| entry.name == *name) else {
+            self.dimensions.push(DimensionEntry { name: name.clone(), upper_bound: given });
+            return Ok(());
+        };
+        match (&entry.upper_bound, given) {
+            (None, given) => entry.upper_bound = given,
+            (Some(held), Some(given)) if held.value != given.value => {
+                let what =
+                    format!("the bound of dimension {name:?}: {} or {}", held.value, given.value);
+                return Err(given.place.conflict(&held.place, what));
             }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn merge_data_type(&mut self, module: &Module, declared: &Declared<DataType>) -> Result<()> {
+        let Declared { name, line, value } = declared;
+        let place = module.place(*line);
+        let Some(held) = self.data_types.get_mut(name) else {
+            self.data_types.insert(name.clone(), Placed { value: value.clone(), place });
+            return Ok(());
+        };
+        if !held.value.absorb(value) {
+            return Err(place.conflict(&held.place, format_args!("data type {name:?}")));
         }
         Ok(())
     }
@@ -168,7 +182,7 @@ impl Model {
         let Some(entry) = self.dimensions.get(dimension.0 as usize) else {
             refuse!(InvalidDimensionHandle, "no {dimension}");
         };
-        Ok((&entry.name, entry.upper_bound.as_ref().map_or(u64::MAX, |given| given.0)))
+        Ok((&entry.name, entry.upper_bound.as_ref().map_or(u64::MAX, |bound| bound.value)))
     }
 
     /// Checks that every range of an extent is within its dimension and not empty.
@@ -192,23 +206,28 @@ impl Model {
 
     /// How much the modules declare.
     pub fn counts(&self) -> Counts {
-        let (object_classes, attributes) = self.objects.declared();
-        let (interaction_classes, parameters) = self.interactions.declared();
-        let dimensions = self.dimensions.len();
-        Counts { object_classes, attributes, interaction_classes, parameters, dimensions }
+        Counts {
+            object_classes: self.objects.declared_classes(),
+            attributes: self.objects.declared_members(),
+            interaction_classes: self.interactions.declared_classes(),
+            parameters: self.interactions.declared_members(),
+            dimensions: self.dimensions.len(),
+        }
     }
 
     /// The data types and dimensions that are used and that no module defines, each with the
     /// first place that uses it. The RTI works without them, and a later module may bring them.
     pub fn warnings(&self) -> Vec<String> {
         let mut missing = BTreeMap::new();
-        for (name, place) in self.objects.data_type_uses().chain(self.interactions.data_type_uses())
+        for Placed { value: name, place } in
+            self.objects.data_type_uses().chain(self.interactions.data_type_uses())
         {
             if self.data_type(name).is_none() {
                 missing.entry(("data type", name)).or_insert(place);
             }
         }
-        for (name, place) in self.objects.dimension_uses().chain(self.interactions.dimension_uses())
+        for Placed { value: name, place } in
+            self.objects.dimension_uses().chain(self.interactions.dimension_uses())
         {
             if named(&self.dimensions, name).next().is_none() {
                 missing.entry(("dimension", name)).or_insert(place);
@@ -219,14 +238,14 @@ impl Model {
     }
 
     pub(crate) fn data_type(&self, name: &str) -> Option<&DataType> {
-        standard(name).or_else(|| self.data_types.get(name).map(|(data_type, _)| data_type))
+        standard(name).or_else(|| self.data_types.get(name).map(|defined| &defined.value))
     }
 }
 
 /// The dimension with a name, or all those of the HLA 1.3 space with that name.
 fn named(dimensions: &[DimensionEntry], name: &str) -> impl Iterator<Item = Dimension> {
-    (0..).zip(dimensions).filter_map(move |(at, entry)| {
-        let rest = entry.name.strip_prefix(name)?;
-        (rest.is_empty() || rest.starts_with('.')).then_some(Dimension(at))
-    })
+    let is_named = move |entry: &DimensionEntry| {
+        entry.name.strip_prefix(name).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
+    };
+    (0..).zip(dimensions).filter(move |(_, entry)| is_named(entry)).map(|(at, _)| Dimension(at))
 }

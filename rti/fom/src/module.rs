@@ -1,4 +1,9 @@
-//! One module of an object model, as its author declared it.
+//! A module is one part of an object model, as its author declared it in a file or in code.
+//!
+//! It names classes by *path*, a dotted name without the root, and has no handles yet. What it says
+//! of a class or an attribute are that one's *traits*. Every declaration keeps its line, so that a
+//! conflict can name both *places*. Modules travel in postcard, so these types keep their fields
+//! and order.
 
 use std::fmt;
 use std::ops::Range;
@@ -119,9 +124,12 @@ impl Module {
 
     /// Declares an object class.
     pub fn object(mut self, mut class: Class) -> Self {
-        let (order, transport) = (class.traits.order.take(), class.traits.transport.take());
+        // An object class has no order or transport of its own. Its attributes do.
+        let order = class.traits.order.take();
+        let transport = class.traits.transport.take();
         for member in &mut class.members {
-            (member.value.order, member.value.transport) = (order, transport);
+            member.value.order = order;
+            member.value.transport = transport;
         }
         self.objects.push(class);
         self
@@ -247,6 +255,13 @@ impl Module {
             }
         }
     }
+}
+
+/// A value, and the place that first declared it.
+#[derive(Clone, Debug)]
+pub(crate) struct Placed<T> {
+    pub value: T,
+    pub place: Place,
 }
 
 /// Where something was declared.
