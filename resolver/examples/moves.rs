@@ -10,22 +10,16 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let mut resolver = Resolver::new().rule(Kind(0), "cell", rule, Reach::Within(1));
     for (round, line) in (0..).zip(std::io::stdin().lines()) {
         let numbers = line?.split_whitespace().map(str::parse).collect::<Result<Vec<i32>, _>>()?;
-        let claim = |(agent, &[x, y, to_x, to_y]): (u32, &[i32; 4])| {
-            Claim::new(agent, Resource::cell(Kind(0), to_x, to_y)).leaving(Resource::cell(
-                Kind(0),
-                x,
-                y,
-            ))
-        };
-        let claims: Vec<_> = (0..).zip(numbers.as_chunks().0).map(claim).collect();
+        let mut claims = Vec::new();
+        for (agent, &[x, y, to_x, to_y]) in (0..).zip(numbers.as_chunks().0) {
+            let from = Resource::cell(Kind(0), x, y);
+            let to = Resource::cell(Kind(0), to_x, to_y);
+            claims.push(Claim::new(agent, to).leaving(from));
+        }
         let verdicts = resolver.resolve(round, &claims)?;
-        println!(
-            "{}",
-            verdicts
-                .iter()
-                .map(|verdict| if verdict.won() { '1' } else { '0' })
-                .collect::<String>()
-        );
+        let digits: String =
+            verdicts.iter().map(|verdict| if verdict.won() { '1' } else { '0' }).collect();
+        println!("{digits}");
     }
     Ok(())
 }

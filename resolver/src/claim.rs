@@ -1,4 +1,7 @@
-//! What an agent asks for.
+//! A claim is one agent's request for one resource.
+//!
+//! A *resource* is a cell, a number or a name, within a *kind*, and each kind has one rule. Claims
+//! and resources are plain values that mean the same on every machine.
 
 use serde::{Deserialize, Serialize};
 
@@ -49,10 +52,10 @@ impl Resource {
 
     /// Its column and row, if it is a cell.
     pub fn as_cell(self) -> Option<(i32, i32)> {
-        self.is_cell.then_some((self.key as i32, (self.key >> 32) as i32))
+        if self.is_cell { Some((self.key as i32, (self.key >> 32) as i32)) } else { None }
     }
 
-    /// A number that sorts as resources do.
+    /// A number that sorts as resources do: the kind, one bit for a cell, and the 64 of the key.
     #[inline]
     pub(crate) fn packed(self) -> u128 {
         u128::from(self.kind.0) << 65 | u128::from(self.is_cell) << 64 | u128::from(self.key)
@@ -111,6 +114,7 @@ impl Claim {
         Self { origin: origin.key, ..self }
     }
 
+    /// Of two claims, the one with the greater rank wins by priority.
     pub(crate) fn rank(&self) -> (i32, AgentId) {
         (self.priority, self.agent)
     }

@@ -1,4 +1,10 @@
-//! The rules of a world, and the grouping of claims for them.
+//! Holds the rules of a world, and takes each round's claims through them.
+//!
+//! A claim is named by its *place* in the input. A round has three stages. First every claim wins
+//! for now, and a filter picks the *suspects*, which may be contested. Then each suspect is
+//! settled, by rank if its rule is exclusive and otherwise in a *contest* that the rule decides.
+//! Last, losses spread to the claims that hang on them. Rules see claims sorted by resource and
+//! agent, so the order of the input decides nothing.
 
 use crate::cascade::Links;
 use crate::crowding::Crowding;
@@ -32,23 +38,78 @@ pub enum Error {
     TooMany,
 }
 
-struct Entry {
+struct KindEntry {
     name: String,
     rule: Box<dyn Rule>,
     scope: Scope,
     reach: Reach,
 }
 
+/// A claim that a rule may have to see: its packed resource, and then its place. As one number,
+/// it sorts quickly.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Suspect(u128);
+
+impl Suspect {
+    #[inline]
+    fn new(resource: Resource, place: u32) -> Self {
+        Self(resource.packed() << 32 | u128::from(place))
+    }
+
+    #[inline]
+    fn place(self) -> u32 {
+        self.0 as u32
+    }
+
+    #[inline]
+    fn packed_resource(self) -> u128 {
+        self.0 >> 32
+    }
+
+    #[inline]
+    fn kind(self) -> usize {
+        (self.packed_resource() >> 65) as usize
+    }
+}
+
+/// The claims that are gathered for one contest, with their places.
+#[derive(Default)]
+struct Rivals {
+    places: Vec<u32>,
+    claims: Vec<Claim>,
+}
+
+impl Rivals {
+    /// Adds the claims on one resource in the order of their agents, or returns one that its agent
+    /// has made twice.
+    #[inline]
+    fn add(&mut self, on_resource: &[Suspect], claims: &[Claim]) -> Result<(), Claim> {
+        let first = self.places.len();
+        self.places.extend(on_resource.iter().map(|suspect| suspect.place()));
+        let added = &mut self.places[first..];
+        added.sort_unstable_by_key(|place| claims[*place as usize].agent);
+        self.claims.extend(added.iter().map(|place| claims[*place as usize]));
+        match self.claims[first..].windows(2).find(|pair| pair[0].agent == pair[1].agent) {
+            Some(pair) => Err(pair[0]),
+            None => Ok(()),
+        }
+    }
+
+    fn clear(&mut self) {
+        self.places.clear();
+        self.claims.clear();
+    }
+}
+
 /// A rule for each kind of resource. It keeps its buffers from one round to the next.
 #[derive(Default)]
 pub struct Resolver {
-    kinds: Vec<Option<Entry>>,
+    kinds: Vec<Option<KindEntry>>,
     bundle_depth: Option<u8>,
     verdicts: Verdicts,
     crowding: Crowding,
     exclusive: Exclusive,
-    /// A packed resource, then a place in the input.
-    suspects: Vec<u128>,
+    suspects: Vec<Suspect>,
     links: Links,
 }
 
@@ -63,7 +124,7 @@ impl Resolver {
         let at = usize::from(kind.0);
         self.kinds.resize_with(self.kinds.len().max(at + 1), || None);
         let scope = rule.scope();
-        self.kinds[at] = Some(Entry { name: name.into(), rule: Box::new(rule), scope, reach });
+        self.kinds[at] = Some(KindEntry { name: name.into(), rule: Box::new(rule), scope, reach });
         self
     }
 
@@ -89,7 +150,8 @@ impl Resolver {
     /// How far from an agent, before or after its move, the claims that decide its verdicts can
     /// lie. Claims on resources with no position must be heard besides.
     pub fn horizon(&self) -> Reach {
-        let (mut furthest, depth) = (0, self.depth() as u32);
+        let depth = self.depth() as u32;
+        let mut furthest = 0;
         for entry in self.entries() {
             match entry.reach {
                 Reach::Within(reach) => {
@@ -127,7 +189,11 @@ impl Resolver {
     /// Gives each claim its verdict. `round` is the step or the time, for rules that draw lots.
     pub fn resolve(&mut self, round: u64, claims: &[Claim]) -> Result<&Verdicts, Error> {
         u32::try_from(claims.len()).map_err(|_| Error::TooMany)?;
-        self.find_suspects(round, claims)?;
+        self.presume_uncontested(claims);
+        self.sort_out_suspects(round, claims)?;
+        if let Err(place) = self.exclusive.settle(&mut self.verdicts.each) {
+            return Err(self.repeated(&claims[place as usize]));
+        }
         self.hold_contests(round, claims)?;
         if self.is_all_or_nothing() {
             self.links.bundle(claims);
@@ -142,91 +208,94 @@ impl Resolver {
         &self.verdicts
     }
 
-    /// Settles the exclusive claims, lets the others win for now, and lists those that a rule must see.
-    fn find_suspects(&mut self, round: u64, claims: &[Claim]) -> Result<(), Error> {
-        let mut always_seen = [None; 256];
-        for (slot, entry) in always_seen.iter_mut().zip(&self.kinds) {
-            *slot = entry.as_ref().map(|e| matches!(e.scope, Scope::Resource | Scope::Kind));
+    /// Lets every claim win for now, and enters it in the filter.
+    fn presume_uncontested(&mut self, claims: &[Claim]) {
+        // Some rules see even a lone claim, and a claim with no rule must be found to be refused.
+        let mut is_always_suspect = [true; 256];
+        for (always, entry) in is_always_suspect.iter_mut().zip(&self.kinds) {
+            if let Some(entry) = entry {
+                *always = matches!(entry.scope, Scope::Resource | Scope::Kind);
+            }
         }
         self.crowding.reset(claims.len());
         self.verdicts.each.clear();
         self.verdicts.each.extend(claims.iter().map(|claim| {
-            let always = always_seen[usize::from(claim.resource.kind().0)];
-            self.crowding.add(claim.resource, always != Some(false));
+            let always_suspect = is_always_suspect[usize::from(claim.resource.kind().0)];
+            self.crowding.add(claim.resource, always_suspect);
             Verdict { reason: Reason::Uncontested, winner: Some(claim.agent) }
         }));
-        let suspects = self.crowding.suspects();
+    }
+
+    /// Hands the suspects of exclusive rules on to be ranked, and sorts the others for contests.
+    fn sort_out_suspects(&mut self, round: u64, claims: &[Claim]) -> Result<(), Error> {
+        let places = self.crowding.suspects();
         self.suspects.clear();
-        self.exclusive.reset(suspects.len());
-        for &place in suspects {
+        self.exclusive.reset(places.len());
+        for &place in places {
             let claim = &claims[place as usize];
-            match self.kinds.get(usize::from(claim.resource.kind().0)) {
-                Some(Some(entry)) if entry.scope == Scope::Exclusive => {
-                    self.exclusive.add(place, claim, entry.rule.score(round, claim));
-                }
-                Some(Some(_)) => {
-                    self.suspects.push(claim.resource.packed() << 32 | u128::from(place))
-                }
-                _ => return Err(Error::NoRule(claim.agent, claim.resource.kind())),
+            let Some(Some(entry)) = self.kinds.get(usize::from(claim.resource.kind().0)) else {
+                return Err(Error::NoRule(claim.agent, claim.resource.kind()));
+            };
+            if entry.scope == Scope::Exclusive {
+                self.exclusive.add(place, claim, entry.rule.score(round, claim));
+            } else {
+                self.suspects.push(Suspect::new(claim.resource, place));
             }
         }
         self.suspects.sort_unstable();
-        let repeated =
-            self.exclusive.settle(&mut self.verdicts.each).map_err(|place| claims[place as usize]);
-        repeated.map_err(|claim| Error::Repeated(claim.agent, self.describe(claim.resource)))
+        Ok(())
     }
 
     fn hold_contests(&mut self, round: u64, claims: &[Claim]) -> Result<(), Error> {
         self.verdicts.totals.clear();
-        self.links.edges.clear();
-        self.links.groups.clear();
-        let (mut places, mut rivals) = (Vec::new(), Vec::<Claim>::new());
-        let kind_of = |suspect: &u128| (suspect >> 97) as usize;
-        for of_kind in self.suspects.chunk_by(|a, b| kind_of(a) == kind_of(b)) {
-            let Some(entry) = &self.kinds[kind_of(&of_kind[0])] else { continue };
-            let mut resources = of_kind.chunk_by(|a, b| a >> 32 == b >> 32).peekable();
-            while let Some(on_one) = resources.next() {
-                if on_one.len() == 1 && entry.scope == Scope::Contested {
+        self.links.clear();
+        let mut rivals = Rivals::default();
+        for of_kind in self.suspects.chunk_by(|a, b| a.kind() == b.kind()) {
+            let Some(entry) = &self.kinds[of_kind[0].kind()] else { continue };
+            let mut resources =
+                of_kind.chunk_by(|a, b| a.packed_resource() == b.packed_resource()).peekable();
+            while let Some(on_resource) = resources.next() {
+                if on_resource.len() > 1 {
+                    for suspect in on_resource {
+                        self.verdicts.each[suspect.place() as usize].reason = Reason::Chosen;
+                    }
+                } else if entry.scope == Scope::Contested {
                     continue;
                 }
-                let first = places.len();
-                places.extend(on_one.iter().map(|suspect| *suspect as u32));
-                places[first..].sort_unstable_by_key(|place| claims[*place as usize].agent);
-                rivals.extend(places[first..].iter().map(|place| claims[*place as usize]));
-                if let Some(twice) = rivals[first..].windows(2).find(|w| w[0].agent == w[1].agent) {
-                    return Err(Error::Repeated(twice[0].agent, self.describe(twice[0].resource)));
+                rivals.add(on_resource, claims).map_err(|claim| self.repeated(&claim))?;
+                if entry.scope == Scope::Kind && resources.peek().is_some() {
+                    continue;
                 }
-                for place in places[first..].iter().filter(|_| on_one.len() > 1) {
-                    self.verdicts.each[*place as usize].reason = Reason::Chosen;
-                }
-                if entry.scope != Scope::Kind || resources.peek().is_none() {
-                    entry.rule.decide(&mut Contest {
-                        round,
-                        claims: &rivals,
-                        places: &places,
-                        verdicts: &mut self.verdicts.each,
-                        totals: &mut self.verdicts.totals,
-                        links: &mut self.links,
-                    });
-                    places.clear();
-                    rivals.clear();
-                }
+                entry.rule.decide(&mut Contest {
+                    round,
+                    claims: &rivals.claims,
+                    places: &rivals.places,
+                    verdicts: &mut self.verdicts.each,
+                    totals: &mut self.verdicts.totals,
+                    links: &mut self.links,
+                });
+                rivals.clear();
             }
         }
         Ok(())
     }
 
+    fn repeated(&self, claim: &Claim) -> Error {
+        Error::Repeated(claim.agent, self.describe(claim.resource))
+    }
+
+    /// How many other claims one may hang on, under the most generous rule.
     fn depth(&self) -> usize {
         let depths = self.entries().map(|entry| entry.rule.depth());
         depths.chain(self.bundle_depth).max().unwrap_or(0).into()
     }
 
     #[inline]
-    fn entry(&self, kind: Kind) -> Option<&Entry> {
+    fn entry(&self, kind: Kind) -> Option<&KindEntry> {
         self.kinds.get(usize::from(kind.0))?.as_ref()
     }
 
-    fn entries(&self) -> impl Iterator<Item = &Entry> {
+    fn entries(&self) -> impl Iterator<Item = &KindEntry> {
         self.kinds.iter().flatten()
     }
 }

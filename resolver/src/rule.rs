@@ -1,6 +1,10 @@
-//! What a rule is given, and what it can say.
+//! A rule decides among the claims on one kind of resource.
+//!
+//! It is handed a *contest*: the claims that its scope asks for, sorted by resource and agent. Each
+//! claim there *stands* until the rule makes it lose. A rule can also make one claim hang on
+//! another, or combine claims into a group.
 
-use crate::cascade::Links;
+use crate::cascade::{Dependency, Links, Membership};
 use crate::{AgentId, Claim, Reason, Resource, Total, Verdict};
 
 /// Which claims a rule sees at a time.
@@ -105,16 +109,20 @@ impl<'a> Contest<'a> {
 
     /// Makes a claim hang on another: if that one loses in the end, so does this.
     pub fn depend(&mut self, claim: usize, on: usize) {
-        self.links.edges.push((self.places[claim], self.places[on]));
+        self.links.dependencies.push(Dependency { claim: self.places[claim], on: self.places[on] });
     }
 
     /// What the claims that stand come to.
     pub fn total(&self) -> Total {
-        let standing = (0..self.claims.len()).filter(|&at| self.stands(at));
-        standing.fold(Total { count: 0, sum: [0.0; 2] }, |Total { count, sum }, at| {
-            let [x, y] = self.claims[at].vector;
-            Total { count: count + 1, sum: [sum[0] + x, sum[1] + y] }
-        })
+        let mut total = Total { count: 0, sum: [0.0; 2] };
+        for (index, claim) in self.claims.iter().enumerate() {
+            if self.stands(index) {
+                total.count += 1;
+                total.sum[0] += claim.vector[0];
+                total.sum[1] += claim.vector[1];
+            }
+        }
+        total
     }
 
     /// Makes the claims that stand one group, which wins or loses as a whole.
@@ -124,10 +132,11 @@ impl<'a> Contest<'a> {
             return;
         };
         self.totals.push((self.claims[leader].resource, self.total()));
+        let verdict = Verdict { reason: Reason::Combined, winner: Some(self.claims[leader].agent) };
         for at in standing {
-            self.verdicts[self.places[at] as usize] =
-                Verdict { reason: Reason::Combined, winner: Some(self.claims[leader].agent) };
-            self.links.groups.push((self.places[at], self.places[leader]));
+            let member = self.places[at];
+            self.verdicts[member as usize] = verdict;
+            self.links.memberships.push(Membership { member, leader: self.places[leader] });
         }
     }
 }

@@ -1,4 +1,7 @@
-//! The rules that come with the resolver.
+//! These are the rules that come with the resolver.
+//!
+//! Each implements [`Rule`](crate::Rule), and decides through the same [`Contest`](crate::Contest)
+//! as a user's own rule would.
 
 mod combined;
 mod movement;

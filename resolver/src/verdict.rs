@@ -1,4 +1,6 @@
-//! What became of a claim.
+//! A verdict says what became of a claim, why, and who prevailed.
+//!
+//! Its reason alone tells whether the claim won. Every claim of a round gets exactly one verdict.
 
 use std::ops::Deref;
 

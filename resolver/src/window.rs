@@ -1,4 +1,8 @@
-//! Which claims of an event-driven simulation count as concurrent.
+//! Decides which claims of an event-driven simulation count as concurrent.
+//!
+//! A resource with waiting claims has one open *window*, which began with the earliest of them. It
+//! *closes* a fixed time later. Windows close in the order of time, and no claim is accepted for a
+//! time that has closed.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -27,7 +31,9 @@ pub struct Window {
     width: u32,
     /// In order of time, then of agent.
     waiting: BTreeMap<Resource, Vec<Claim>>,
+    /// When each resource's window closes.
     closings: BTreeSet<(i64, Resource)>,
+    /// The time of the last closing.
     closed: Option<i64>,
 }
 
@@ -39,7 +45,9 @@ impl Window {
 
     /// Adds a claim, in any order, as long as no window has closed at or after its time.
     pub fn add(&mut self, claim: Claim) -> Result<(), Error> {
-        if let Some(closed) = self.closed.filter(|closed| claim.time <= *closed) {
+        if let Some(closed) = self.closed
+            && claim.time <= closed
+        {
             return Err(Error::Late(claim.agent, claim.time, closed));
         }
         self.change(claim.resource, |claims| {
@@ -60,15 +68,18 @@ impl Window {
     pub fn close_next(&mut self, complete_until: i64) -> Option<(i64, Vec<Claim>)> {
         let time = self.next_closing().filter(|time| *time <= complete_until)?;
         let mut concurrent = Vec::new();
-        while let Some(&(_, resource)) = self.closings.first().filter(|first| first.0 == time) {
+        while let Some(&(closing, resource)) = self.closings.first()
+            && closing == time
+        {
             self.change(resource, |claims| {
-                concurrent.extend(claims.extract_if(.., |c| c.time <= time))
+                concurrent.extend(claims.extract_if(.., |claim| claim.time <= time))
             });
         }
         self.closed = Some(time);
         Some((time, concurrent))
     }
 
+    /// Changes the waiting claims on a resource, and moves its closing time to match.
     fn change(&mut self, resource: Resource, change: impl FnOnce(&mut Vec<Claim>)) {
         let closing = |claim: &Claim| (claim.time.saturating_add(self.width.into()), resource);
         let mut claims = self.waiting.remove(&resource).unwrap_or_default();

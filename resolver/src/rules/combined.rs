@@ -1,11 +1,14 @@
-//! Claims that add up.
+//! This rule is for claims that add up, as when several agents lift one load.
+//!
+//! The claims on a resource are measured against a *threshold*. Those that take part win or lose
+//! together.
 
 use std::cmp::Reverse;
 
 use crate::{Contest, Reason, Rule};
 
 #[derive(Clone, Copy, Debug)]
-enum Need {
+enum Threshold {
     Count(usize),
     Sum(f64),
     Length(f64),
@@ -15,24 +18,24 @@ enum Need {
 /// [`Verdicts::total`](crate::Verdicts::total) says what they came to.
 #[derive(Clone, Debug)]
 pub struct Combined {
-    need: Need,
+    threshold: Threshold,
     most: usize,
 }
 
 impl Combined {
     /// At least this many must claim.
     pub fn quorum(count: usize) -> Self {
-        Self { need: Need::Count(count), most: usize::MAX }
+        Self { threshold: Threshold::Count(count), most: usize::MAX }
     }
 
     /// The amounts must add up to at least this.
     pub fn sum(amount: f64) -> Self {
-        Self { need: Need::Sum(amount), most: usize::MAX }
+        Self { threshold: Threshold::Sum(amount), most: usize::MAX }
     }
 
     /// The sum of the vectors must be at least this long, so opposite pulls cancel.
     pub fn vector_sum(length: f64) -> Self {
-        Self { need: Need::Length(length), most: usize::MAX }
+        Self { threshold: Threshold::Length(length), most: usize::MAX }
     }
 
     /// Only this many take part, by priority and then by id.
@@ -52,15 +55,18 @@ impl Rule for Combined {
         }
         let total = contest.total();
         let [x, y] = total.sum;
-        let enough = match self.need {
-            Need::Count(count) => total.count >= count,
-            Need::Sum(amount) => x >= amount,
+        let enough = match self.threshold {
+            Threshold::Count(count) => total.count >= count,
+            Threshold::Sum(amount) => x >= amount,
             // `hypot` differs in its last bit between platforms; `sqrt` does not.
-            Need::Length(length) => (x * x + y * y).sqrt() >= length,
+            Threshold::Length(length) => (x * x + y * y).sqrt() >= length,
         };
-        match enough {
-            true => contest.combine(),
-            false => order.iter().for_each(|&at| contest.lose(at, Reason::Insufficient, None)),
+        if enough {
+            contest.combine();
+        } else {
+            for at in order {
+                contest.lose(at, Reason::Insufficient, None);
+            }
         }
     }
 

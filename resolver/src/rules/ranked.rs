@@ -1,4 +1,8 @@
-//! The best claims win.
+//! This rule lets the best claims on a resource win.
+//!
+//! Each claim has a *score*, from its priority, its time or a lottery. Claims are accepted from the
+//! highest score down, until the *capacity* is used up. Priority and then id order equal scores, so
+//! the ranking is total.
 
 use std::cmp::Reverse;
 
@@ -60,6 +64,7 @@ impl Rule for Ranked {
     fn score(&self, round: u64, claim: &Claim) -> i64 {
         match self.ranking {
             Ranking::Priority => claim.priority.into(),
+            // Unlike negation, this reverses the order without overflow.
             Ranking::Earliest => !claim.time,
             Ranking::Lottery(seed) => {
                 let who = u64::from(claim.agent) << 8 | u64::from(claim.resource.kind().0);
@@ -68,12 +73,16 @@ impl Rule for Ranked {
             }
         }
     }
+
     fn decide(&self, contest: &mut Contest<'_>) {
         let (claims, round) = (contest.claims(), contest.round());
         let score = |at: usize| self.score(round, &claims[at]);
         let mut order: Vec<usize> = (0..claims.len()).collect();
         order.sort_by_cached_key(|&at| Reverse((score(at), claims[at].rank())));
-        let (mut accepted, mut losers, mut closed) = (Vec::new(), Vec::new(), false);
+        let mut accepted = Vec::new();
+        let mut losers = Vec::new();
+        let mut closed = false;
+        // Unless ties lose, each claim is taken by itself.
         for equals in order.chunk_by(|&a, &b| self.ties_lose && score(a) == score(b)) {
             let room = if closed { 0 } else { self.capacity - accepted.len() };
             if equals.len() > room {
@@ -97,10 +106,13 @@ impl Rule for Ranked {
 
     #[inline]
     fn scope(&self) -> Scope {
-        match (self.capacity, self.ties_lose, &self.constraint) {
-            (0, ..) | (.., Some(_)) => Scope::Resource,
-            (1, false, None) => Scope::Exclusive,
-            _ => Scope::Contested,
+        if self.capacity == 0 || self.constraint.is_some() {
+            // Even a lone claim can lose.
+            Scope::Resource
+        } else if self.capacity == 1 && !self.ties_lose {
+            Scope::Exclusive
+        } else {
+            Scope::Contested
         }
     }
 }
