@@ -1,4 +1,8 @@
-//! The handle on a running executive, and the thread that does its waiting.
+//! An [`Executive`] is the handle on a running executive.
+//!
+//! One thread of its own does the waiting: for network connections, and for the timers that report
+//! stalls. A federate in the same process does its work on its own thread instead. Dropping the
+//! handle ends every link, and then that thread.
 
 use std::sync::{Arc, Mutex};
 use std::thread::JoinHandle;
@@ -18,39 +22,42 @@ const LINGER: Duration = Duration::from_millis(250);
 pub struct Executive {
     hub: Arc<Hub>,
     runtime: runtime::Handle,
-    endpoints: Arc<Mutex<Vec<quinn::Endpoint>>>,
-    thread: Option<(oneshot::Sender<()>, JoinHandle<()>)>,
+    endpoints: Endpoints,
+    /// It is taken only by the drop.
+    worker: Option<Worker>,
+}
+
+type Endpoints = Arc<Mutex<Vec<quinn::Endpoint>>>;
+
+/// The executive's thread, which runs until `stop` is dropped.
+struct Worker {
+    stop: oneshot::Sender<()>,
+    thread: JoinHandle<()>,
 }
 
 impl Executive {
     /// Starts an executive that listens nowhere yet.
     pub fn start(options: Options) -> Result<Self> {
-        let failed = |e| ErrorKind::RTIinternalError.error(format_args!("cannot start: {e}"));
+        let failed = |why| ErrorKind::RTIinternalError.error(format_args!("cannot start: {why}"));
         // quinn takes a timeout that rounds to 0 ms for none at all.
-        if options.loss_timeout.min(options.stall_report).min(options.unread_timeout)
-            < Duration::from_millis(10)
-        {
+        let shortest = options.loss_timeout.min(options.stall_report).min(options.unread_timeout);
+        if shortest < Duration::from_millis(10) {
             return Err(failed(std::io::Error::other("a timeout is under 10 ms")));
         }
         let runtime =
             runtime::Builder::new_current_thread().enable_all().build().map_err(failed)?;
         let hub = Arc::new(Hub::new(options));
-        let endpoints = Arc::<Mutex<Vec<quinn::Endpoint>>>::default();
-        let (handle, (stop, stopped)) = (runtime.handle().clone(), oneshot::channel());
         runtime.spawn(hub.clone().watch());
-        let closing = endpoints.clone();
-        let serve = move || {
-            runtime.block_on(async {
-                _ = stopped.await;
-                let endpoints = std::mem::take(&mut *closing.lock().expect("nothing panics in it"));
-                for endpoint in endpoints {
-                    endpoint.close(0u32.into(), shut_down().message().as_bytes());
-                    _ = tokio::time::timeout(LINGER, endpoint.wait_idle()).await;
-                }
-            });
-        };
-        let thread = std::thread::Builder::new().name("executive".into()).spawn(serve);
-        Ok(Self { hub, runtime: handle, endpoints, thread: Some((stop, thread.map_err(failed)?)) })
+
+        let handle = runtime.handle().clone();
+        let endpoints = Endpoints::default();
+        let (stop, stopped) = oneshot::channel();
+        let closing = close_when_stopped(endpoints.clone(), stopped);
+        let thread = std::thread::Builder::new()
+            .name("executive".into())
+            .spawn(move || runtime.block_on(closing))
+            .map_err(failed)?;
+        Ok(Self { hub, runtime: handle, endpoints, worker: Some(Worker { stop, thread }) })
     }
 
     /// Accepts federates over QUIC, and returns the invite that lets them in.
@@ -88,6 +95,16 @@ impl Executive {
     }
 }
 
+async fn close_when_stopped(endpoints: Endpoints, stopped: oneshot::Receiver<()>) {
+    _ = stopped.await;
+    let endpoints = std::mem::take(&mut *endpoints.lock().expect("nothing panics in it"));
+    for endpoint in endpoints {
+        endpoint.close(0u32.into(), shut_down().message().as_bytes());
+        _ = tokio::time::timeout(LINGER, endpoint.wait_idle()).await;
+    }
+}
+
+/// The error with which an executive that is dropped ends its links.
 pub(crate) fn shut_down() -> Error {
     ErrorKind::NotConnected.error("it was shut down")
 }
@@ -95,7 +112,7 @@ pub(crate) fn shut_down() -> Error {
 impl Drop for Executive {
     fn drop(&mut self) {
         self.hub.lock().shut_down();
-        if let Some((stop, thread)) = self.thread.take() {
+        if let Some(Worker { stop, thread }) = self.worker.take() {
             drop(stop);
             _ = thread.join();
         }

@@ -1,12 +1,17 @@
-//! The kernel, and the bytes on their way from it to each peer.
+//! The hub holds the kernel, and the bytes on their way from it to each peer.
 //!
-//! A peer whose request adds to an outbox that is over its limit is paused until that outbox is
-//! taken. Federates read while they write, so pausing cannot deadlock; one that does not read at
-//! all is dropped after a timeout.
+//! A *peer* is the far end of one link, and its *outbox* holds the messages that it has yet to
+//! take. One lock guards the kernel and all outboxes, so messages enter them in the order that the
+//! kernel made them.
+//!
+//! An outbox over its limit is *full*. A peer whose request adds to a full outbox is *paused* until
+//! that outbox is taken. Federates read while they write, so pausing cannot deadlock; one that does
+//! not read at all is dropped after a timeout.
 
+use std::net::SocketAddr;
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::task::Waker;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use muster_kernel::{Kernel, Peer};
 use muster_protocol::wire::{ExecutiveRequest, Message, Reply, Request};
@@ -43,6 +48,7 @@ pub struct Counters {
 pub(crate) struct Hub {
     pub options: Options,
     state: Mutex<State>,
+    /// Notified whenever a link is made.
     pub linked: Notify,
 }
 
@@ -53,11 +59,20 @@ pub(crate) struct Outbox {
     pub datagrams: Option<Vec<Vec<u8>>>,
     /// Why the link is finished.
     pub closed: Option<Error>,
+    /// The task that waits to take from this outbox.
     pub reader: Option<Waker>,
     /// The peer whose outbox this one has overfilled.
     pub paused_by: Option<Peer>,
+    /// The task that waits for this peer's pause, or its link, to end.
     pub writer: Option<Waker>,
     full_since: Option<Instant>,
+}
+
+/// How much a peer has left unread. The greater backlog is the one with more bytes.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Backlog {
+    unread: usize,
+    reader: Peer,
 }
 
 pub(crate) struct State {
@@ -67,7 +82,8 @@ pub(crate) struct State {
     /// To be woken once the lock is released.
     pub wakers: Vec<Waker>,
     unread_limit: usize,
-    linked: u64,
+    /// The number of the newest peer.
+    last_peer: u64,
     running: bool,
 }
 
@@ -79,7 +95,7 @@ impl Hub {
             counters: Counters::default(),
             wakers: Vec::new(),
             unread_limit: options.unread_bytes,
-            linked: 0,
+            last_peer: 0,
             running: true,
         };
         Self { options, state: Mutex::new(state), linked: Notify::new() }
@@ -88,6 +104,12 @@ impl Hub {
     pub(crate) fn lock(&self) -> Locked<'_> {
         // After a panic in the kernel, the other links must still be able to end.
         Locked(Some(self.state.lock().unwrap_or_else(|poisoned| poisoned.into_inner())))
+    }
+
+    /// Counts and logs a connection that was not let in.
+    pub(crate) fn note_refusal(&self, peer: SocketAddr, why: &str) {
+        self.lock().counters.connections_refused += 1;
+        tracing::warn!(%peer, "refused: {why}");
     }
 
     /// Reports stalls and drops silent readers. It sleeps while nobody is linked.
@@ -99,16 +121,18 @@ impl Hub {
                 self.linked.notified().await;
             }
             tokio::time::sleep(stall_report.min(unread_timeout / 2)).await;
-            let (mut state, reports) = (self.lock(), reported.elapsed() >= stall_report);
-            if reports {
+            let mut state = self.lock();
+            let is_report_due = reported.elapsed() >= stall_report;
+            if is_report_due {
                 reported = Instant::now();
-                state.kernel.report_stalls().iter().for_each(|report| tracing::warn!("{report}"));
+                for report in state.kernel.report_stalls() {
+                    tracing::warn!("{report}");
+                }
             }
             state.distribute(None);
-            let full = state.outboxes.iter().filter_map(|(peer, o)| Some((*peer, o.full_since?)));
-            for (peer, since) in full.collect::<Vec<_>>() {
-                let (name, waited) = (state.name(peer), since.elapsed());
-                if reports {
+            for (peer, waited) in state.full_outboxes() {
+                if is_report_due {
+                    let name = state.name(peer);
                     tracing::warn!(
                         "{name:?} has not read for {waited:.0?}; its senders are paused"
                     );
@@ -152,14 +176,15 @@ impl Drop for Locked<'_> {
 
 impl State {
     pub(crate) fn admit(&mut self, has_datagrams: bool) -> Peer {
-        self.linked += 1;
+        self.last_peer += 1;
+        let peer = Peer(self.last_peer);
         let outbox = Outbox {
-            datagrams: has_datagrams.then(Vec::new),
-            closed: (!self.running).then(shut_down),
+            datagrams: if has_datagrams { Some(Vec::new()) } else { None },
+            closed: if self.running { None } else { Some(shut_down()) },
             ..Outbox::default()
         };
-        self.outboxes.insert(Peer(self.linked), outbox);
-        Peer(self.linked)
+        self.outboxes.insert(peer, outbox);
+        peer
     }
 
     pub(crate) fn outbox(&mut self, peer: Peer) -> &mut Outbox {
@@ -173,8 +198,8 @@ impl State {
         match request {
             Request::Executive(ExecutiveRequest::Status) => {
                 let reply = Message::Reply(Ok(Reply::Status(self.status())));
-                let (outboxes, wakers) = (&mut self.outboxes, &mut self.wakers);
-                let unread = outboxes.get_mut(&peer).map_or(0, |o| o.push(&reply, wakers));
+                let Some(outbox) = self.outboxes.get_mut(&peer) else { return true };
+                let unread = outbox.push(&reply, &mut self.wakers);
                 unread <= self.unread_limit || !self.pause(peer, peer)
             }
             Request::Executive(ExecutiveRequest::Join { .. }) => {
@@ -193,7 +218,9 @@ impl State {
 
     /// Carries out a request, and returns its outcome instead of sending it.
     pub(crate) fn call(&mut self, peer: Peer, request: Request) -> muster_protocol::Result<Reply> {
-        self.outbox(peer).closed.clone().map_or(Ok(()), Err)?;
+        if let Some(why) = &self.outbox(peer).closed {
+            return Err(why.clone());
+        }
         self.counters.requests += 1;
         let outcome = self.kernel.call(peer, request);
         self.distribute(Some(peer));
@@ -203,24 +230,28 @@ impl State {
     /// Moves the kernel's output to the outboxes, and says whether its cause may go on.
     #[inline]
     fn distribute(&mut self, cause: Option<Peer>) -> bool {
-        let (mut overfilled, mut closed) = (None, false);
+        let mut fullest: Option<Backlog> = None;
+        let mut closed = false;
         for (peer, message) in self.kernel.poll_output() {
             let Some(outbox) = self.outboxes.get_mut(&peer) else { continue };
             let unread = outbox.push(&message, &mut self.wakers);
             if unread > self.unread_limit {
                 outbox.full_since.get_or_insert_with(Instant::now);
-                overfilled = overfilled.max(Some((unread, peer)));
+                fullest = fullest.max(Some(Backlog { unread, reader: peer }));
             }
             closed |= outbox.closed.is_some();
         }
         if closed {
             self.resume_senders();
         }
-        let paused =
-            cause.zip(overfilled).is_some_and(|(cause, (_, reader))| self.pause(cause, reader));
+        let paused = match (cause, fullest) {
+            (Some(sender), Some(backlog)) => self.pause(sender, backlog.reader),
+            _ => false,
+        };
         !paused && !closed
     }
 
+    /// Pauses a sender until a reader takes its outbox, and says whether that was possible.
     fn pause(&mut self, sender: Peer, reader: Peer) -> bool {
         let outbox = self.outbox(reader);
         if outbox.closed.is_some() {
@@ -240,6 +271,13 @@ impl State {
         }
     }
 
+    /// Each peer whose outbox is full, and for how long it has been.
+    fn full_outboxes(&self) -> Vec<(Peer, Duration)> {
+        let outboxes = self.outboxes.iter();
+        outboxes.filter_map(|(peer, outbox)| Some((*peer, outbox.full_since?.elapsed()))).collect()
+    }
+
+    /// Ends the pause of every sender whose reader's outbox is no longer full.
     fn resume_senders(&mut self) {
         let full = self.outboxes.iter().filter(|(_, outbox)| outbox.full_since.is_some());
         let full: Vec<Peer> = full.map(|(peer, _)| *peer).collect();
@@ -252,7 +290,9 @@ impl State {
 
     /// Ends a link. If its peer had not resigned, the federation learns the reason.
     pub(crate) fn close(&mut self, peer: Peer, why: &Error) {
-        if let Some((federation, federate)) = self.kernel.identify(peer).filter(|_| self.running) {
+        if self.running
+            && let Some((federation, federate)) = self.kernel.identify(peer)
+        {
             tracing::warn!(federation, federate, "lost: {}", why.message());
             self.counters.federates_lost += 1;
             self.kernel.handle_loss(peer, why.message());
@@ -272,18 +312,22 @@ impl State {
     }
 
     fn name(&self, peer: Peer) -> String {
-        self.kernel.identify(peer).map_or("a peer that has not joined", |names| names.1).to_owned()
+        match self.kernel.identify(peer) {
+            Some((_federation, federate)) => federate.to_owned(),
+            None => "a peer that has not joined".to_owned(),
+        }
     }
 
+    /// The kernel's status, in which a paused federate also waits for the reader that pauses it.
     pub(crate) fn status(&self) -> Status {
-        let unread = |peer| self.outboxes.get(&peer).map_or(0, |o| o.frames.len() as u64);
+        let unread = |peer| self.outboxes.get(&peer).map_or(0, |outbox| outbox.frames.len() as u64);
         let mut status = self.kernel.status(unread);
         for (peer, outbox) in &self.outboxes {
-            let Some((reader, names)) = outbox.paused_by.zip(self.kernel.identify(*peer)) else {
-                continue;
-            };
-            let federations = status.federations.iter_mut().filter(|f| f.name == names.0);
-            for paused in federations.flat_map(|f| &mut f.federates).filter(|f| f.name == names.1) {
+            let Some(reader) = outbox.paused_by else { continue };
+            let Some((federation, federate)) = self.kernel.identify(*peer) else { continue };
+            let federations = status.federations.iter_mut().filter(|own| own.name == federation);
+            let mut federates = federations.flat_map(|own| &mut own.federates);
+            if let Some(paused) = federates.find(|own| own.name == federate) {
                 paused.waiting_for.push(self.name(reader));
                 paused.waiting_for.sort();
                 paused.waiting_for.dedup();
@@ -300,32 +344,36 @@ impl Outbox {
         if self.closed.is_some() {
             return 0;
         }
+        if let Message::Closed(why) = message {
+            self.close(why, wakers);
+            return 0;
+        }
         wakers.extend(self.reader.take());
-        let buffer = match (&mut self.datagrams, message) {
-            (_, Message::Closed(why)) => {
-                self.close(why, wakers);
-                return 0;
-            }
-            // Behind waiting frames it could overtake the discovery of its object.
-            (Some(datagrams), message)
-                if self.frames.is_empty()
-                    && message.may_be_lost()
-                    && datagrams.len() < DATAGRAMS =>
-            {
-                datagrams.push(Vec::new());
-                datagrams.last_mut().expect("one was just pushed")
-            }
-            _ => &mut self.frames,
-        };
-        if let Err(error) = frame::encode(message, buffer, frame::MAX_MESSAGE) {
+        if let Err(error) = self.encode(message) {
             self.close(&error, wakers);
         }
-        if let Some(large) =
-            self.datagrams.as_mut().and_then(|all| all.pop_if(|last| last.len() > LARGEST_DATAGRAM))
-        {
-            self.frames = large;
-        }
         self.frames.len()
+    }
+
+    /// Adds a message to the datagrams if it can be one, and otherwise to the frames.
+    #[inline]
+    fn encode(&mut self, message: &Message) -> muster_protocol::Result<()> {
+        // Behind waiting frames, a datagram could overtake the discovery of its object.
+        if let Some(datagrams) = &mut self.datagrams
+            && self.frames.is_empty()
+            && message.may_be_lost()
+            && datagrams.len() < DATAGRAMS
+        {
+            let mut datagram = Vec::new();
+            frame::encode(message, &mut datagram, frame::MAX_MESSAGE)?;
+            if datagram.len() > LARGEST_DATAGRAM {
+                self.frames = datagram;
+            } else {
+                datagrams.push(datagram);
+            }
+            return Ok(());
+        }
+        frame::encode(message, &mut self.frames, frame::MAX_MESSAGE)
     }
 
     fn close(&mut self, why: &Error, wakers: &mut Vec<Waker>) {

@@ -1,4 +1,9 @@
-//! The certificate and the secret by which an executive and its federates know each other.
+//! An identity is the certificate and the secret by which an executive and its federates know each
+//! other.
+//!
+//! In a file it is a header and three lines of hexadecimal: the certificate, its key and the
+//! secret. Only the owner can read that file, and a file that holds anything else is never
+//! overwritten.
 
 use std::fmt;
 use std::path::Path;

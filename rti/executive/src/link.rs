@@ -1,4 +1,8 @@
-//! One peer's two-way channel to the kernel. Every transport goes through one.
+//! A link is one peer's two-way channel to the kernel. Every transport goes through one.
+//!
+//! The peer *submits* frames of requests, and *takes* frames of messages from its outbox. Both can
+//! be cancelled without loss. Once a link has ended, what was queued can still be taken, and after
+//! that every call gives the reason.
 
 use std::future::poll_fn;
 use std::sync::Arc;
@@ -12,6 +16,13 @@ use crate::hub::Hub;
 
 /// How many bytes of requests one peer has carried out before the others get a turn.
 pub(crate) const TURN: usize = 16 << 10;
+
+/// All that waited in an outbox.
+pub(crate) struct Taken {
+    pub frames: Vec<u8>,
+    /// One frame each.
+    pub datagrams: Vec<Vec<u8>>,
+}
 
 /// Carries frames to and from an executive. Dropping it before resigning loses the federate.
 pub struct Link {
@@ -40,35 +51,42 @@ impl Link {
                 return Poll::Pending;
             }
             let mut rest = frames;
-            while frames.len() - rest.len() < TURN
-                && let Some(request) = frame::decode(&mut rest, frame::MAX_REQUEST)?
-                && state.handle(self.peer, request)
-            {}
-            state.counters.bytes_received += (frames.len() - rest.len()) as u64;
-            Poll::Ready(Ok(frames.len() - rest.len()))
+            while frames.len() - rest.len() < TURN {
+                let Some(request) = frame::decode(&mut rest, frame::MAX_REQUEST)? else { break };
+                let may_go_on = state.handle(self.peer, request);
+                if !may_go_on {
+                    break;
+                }
+            }
+            let served = frames.len() - rest.len();
+            state.counters.bytes_received += served as u64;
+            Poll::Ready(Ok(served))
         })
         .await
     }
 
     /// Waits for frames from the executive. Cancelling it loses nothing.
     pub async fn take(&self) -> Result<Vec<u8>> {
-        Ok(self.take_with_datagrams().await?.0)
+        Ok(self.take_with_datagrams().await?.frames)
     }
 
-    pub(crate) async fn take_with_datagrams(&self) -> Result<(Vec<u8>, Vec<Vec<u8>>)> {
+    pub(crate) async fn take_with_datagrams(&self) -> Result<Taken> {
         poll_fn(|context| {
             let mut state = self.hub.lock();
             let outbox = state.outbox(self.peer);
             let datagrams = outbox.datagrams.as_mut().map(std::mem::take).unwrap_or_default();
             if outbox.frames.is_empty() && datagrams.is_empty() {
                 outbox.reader = Some(context.waker().clone());
-                return outbox.closed.clone().map_or(Poll::Pending, |why| Poll::Ready(Err(why)));
+                return match &outbox.closed {
+                    Some(why) => Poll::Ready(Err(why.clone())),
+                    None => Poll::Pending,
+                };
             }
             // The next step is usually as large as this one.
             let next = Vec::with_capacity(outbox.frames.len().min(1 << 20) + 64);
             let frames = std::mem::replace(&mut outbox.frames, next);
             state.drained(self.peer, frames.len() + datagrams.iter().map(Vec::len).sum::<usize>());
-            Poll::Ready(Ok((frames, datagrams)))
+            Poll::Ready(Ok(Taken { frames, datagrams }))
         })
         .await
     }
@@ -76,6 +94,7 @@ impl Link {
     /// Carries out a best-effort request, unless the peer is paused.
     pub(crate) fn submit_datagram(&self, mut datagram: &[u8]) -> Result<()> {
         let size = datagram.len() as u64;
+        // An empty datagram is only a probe for lost packets.
         if size == 0 {
             return Ok(());
         }

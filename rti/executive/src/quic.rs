@@ -1,10 +1,14 @@
-//! Federates over QUIC: the listener, the handshake, and the pump between a stream and its link.
+//! Serves federates over QUIC.
+//!
+//! The *listener* accepts connections, up to a limit. In the *handshake*, a connection presents its
+//! protocol version and the secret. Only then does it get a link, and two loops move bytes between
+//! its one stream and that link until either ends.
 
 #[cfg(test)]
 mod partitions;
 
 use std::convert::Infallible;
-use std::net::{SocketAddr, ToSocketAddrs};
+use std::net::SocketAddr;
 use std::sync::Arc;
 
 use muster_protocol::frame::{self, Decoder};
@@ -14,13 +18,31 @@ use subtle::ConstantTimeEq;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use crate::hub::Hub;
-use crate::link::TURN;
-use crate::{Identity, Link, Listen};
+use crate::link::{TURN, Taken};
+use crate::options::resolve;
+use crate::{Identity, Link, Listen, Options};
 
-struct Door {
+struct Listener {
     hub: Arc<Hub>,
     config: ServerConfig,
     secret: Secret,
+    /// A permit for each connection that may be open.
+    connections: Arc<Semaphore>,
+    /// A permit for each connection that may be in its handshake.
+    handshakes: Arc<Semaphore>,
+}
+
+/// What one connection counts against the listener's limits.
+struct Permits {
+    connection: OwnedSemaphorePermit,
+    handshake: OwnedSemaphorePermit,
+}
+
+/// A connection that has presented the secret, and its stream.
+struct Admitted {
+    connection: Connection,
+    send: SendStream,
+    receive: RecvStream,
 }
 
 pub(crate) fn listen(hub: Arc<Hub>, listen: Listen) -> Result<(Endpoint, Invite)> {
@@ -29,8 +51,7 @@ pub(crate) fn listen(hub: Arc<Hub>, listen: Listen) -> Result<(Endpoint, Invite)
         ErrorKind::ConnectionFailed.error(format_args!("cannot listen on {address:?}: {error}"))
     };
     let identity = identity.map_or_else(Identity::generate, Ok)?;
-    let mut addresses = address.to_socket_addrs().map_err(|error| failed(&error))?;
-    let wanted = addresses.next().ok_or_else(|| failed(&"the name has no address"))?;
+    let wanted = resolve(&address).map_err(|error| failed(&error))?;
     let config = server_config(&identity).map_err(|error| failed(&error))?;
     let endpoint = quic::endpoint(wanted, Some(config.clone()), Default::default())
         .map_err(|error| failed(&error))?;
@@ -40,18 +61,27 @@ pub(crate) fn listen(hub: Arc<Hub>, listen: Listen) -> Result<(Endpoint, Invite)
         fingerprint: quic::fingerprint(&identity.certificate),
         secret: identity.secret.clone(),
     };
-    tokio::spawn(accept(endpoint.clone(), Arc::new(Door { hub, config, secret: identity.secret })));
+    let listener = Listener {
+        connections: Arc::new(Semaphore::new(hub.options.connections)),
+        handshakes: Arc::new(Semaphore::new(hub.options.handshakes)),
+        hub,
+        config,
+        secret: identity.secret,
+    };
+    tokio::spawn(Arc::new(listener).accept(endpoint.clone()));
     Ok((endpoint, invite))
 }
 
 /// The address for the invite. Nobody can connect to a wildcard, so the host's name stands in.
 fn public_address(bound: SocketAddr, advertised: Option<String>) -> String {
-    let host_name = || gethostname::gethostname().to_string_lossy().into_owned();
-    let Some(host) = advertised.or_else(|| bound.ip().is_unspecified().then(host_name)) else {
-        return bound.to_string();
+    let host = match advertised {
+        Some(host) => host,
+        None if bound.ip().is_unspecified() => gethostname::gethostname().to_string_lossy().into(),
+        None => return bound.to_string(),
     };
     match host.parse() {
         Ok(ip) => SocketAddr::new(ip, bound.port()).to_string(),
+        // It has a port of its own.
         Err(_) if host.contains(':') && !host.ends_with(']') => host,
         Err(_) => format!("{host}:{}", bound.port()),
     }
@@ -69,79 +99,88 @@ fn server_config(identity: &Identity) -> Result<ServerConfig, Box<dyn std::error
     Ok(ServerConfig::with_crypto(Arc::new(tls)))
 }
 
-async fn accept(endpoint: Endpoint, door: Arc<Door>) {
-    let options = &door.hub.options;
-    let connections = Arc::new(Semaphore::new(options.connections));
-    let handshakes = Arc::new(Semaphore::new(options.handshakes));
-    while let Some(incoming) = endpoint.accept().await {
-        // Under pressure, a forged source address must not hold a place.
-        if handshakes.available_permits() < options.handshakes / 2 && incoming.may_retry() {
-            _ = incoming.retry();
-            continue;
-        }
-        match (connections.clone().try_acquire_owned(), handshakes.clone().try_acquire_owned()) {
-            (Ok(seat), Ok(turn)) => _ = tokio::spawn(serve(incoming, door.clone(), seat, turn)),
-            _ => {
-                let (peer, limit) = (incoming.remote_address(), options.connections);
-                let pending = options.handshakes;
-                tracing::warn!(%peer, "refused: at {limit} connections or {pending} handshakes");
-                door.hub.lock().counters.connections_refused += 1;
+impl Listener {
+    async fn accept(self: Arc<Self>, endpoint: Endpoint) {
+        while let Some(incoming) = endpoint.accept().await {
+            if self.is_under_pressure() && incoming.may_retry() {
+                // The peer must prove its address first, so that a forged one holds no permit.
+                _ = incoming.retry();
+            } else if let Some(permits) = self.take_permits() {
+                tokio::spawn(self.clone().serve(incoming, permits));
+            } else {
+                let Options { connections, handshakes, .. } = self.hub.options;
+                let why = format!("at {connections} connections or {handshakes} handshakes");
+                self.hub.note_refusal(incoming.remote_address(), &why);
                 incoming.refuse();
             }
         }
     }
-}
 
-async fn serve(
-    incoming: Incoming,
-    door: Arc<Door>,
-    _seat: OwnedSemaphorePermit,
-    turn: OwnedSemaphorePermit,
-) {
-    let peer = incoming.remote_address();
-    let greeted = tokio::time::timeout(door.hub.options.handshake_timeout, greet(incoming, &door));
-    let late = || Err(ErrorKind::TimedOut.error("it did not present the secret in time"));
-    let (connection, mut send, mut receive) = match greeted.await.unwrap_or_else(|_| late()) {
-        Ok(streams) => streams,
-        Err(error) => {
-            door.hub.lock().counters.connections_refused += 1;
-            return tracing::warn!(%peer, "refused: {}", error.message());
-        }
-    };
-    drop(turn);
-    let link = Link::new(door.hub.clone(), true);
-    let Err(why) = tokio::select! {
-        biased;
-        ended = read_requests(&link, &connection, &mut receive) => ended,
-        ended = write_messages(&link, &connection, &mut send) => ended,
-    };
-    // A federate that leaves ends its stream first, and the reason follows.
-    let parting = why.kind() == ErrorKind::NotConnected;
-    let why =
-        match tokio::time::timeout(2 * quic::PARTING * u32::from(parting), connection.closed())
-            .await
-        {
-            Ok(reason @ quinn::ConnectionError::ApplicationClosed(_)) if parting => {
-                quic::explain(&reason)
+    fn is_under_pressure(&self) -> bool {
+        self.handshakes.available_permits() < self.hub.options.handshakes / 2
+    }
+
+    fn take_permits(&self) -> Option<Permits> {
+        Some(Permits {
+            connection: self.connections.clone().try_acquire_owned().ok()?,
+            handshake: self.handshakes.clone().try_acquire_owned().ok()?,
+        })
+    }
+
+    /// Serves one connection from its handshake to its end.
+    async fn serve(self: Arc<Self>, incoming: Incoming, permits: Permits) {
+        let peer = incoming.remote_address();
+        let timeout = self.hub.options.handshake_timeout;
+        match tokio::time::timeout(timeout, self.shake_hands(incoming)).await {
+            Ok(Ok(admitted)) => {
+                drop(permits.handshake);
+                admitted.exchange_with(Link::new(self.hub.clone(), true)).await;
             }
-            _ => why,
-        };
-    link.close(&why);
-    quic::close(&connection, &why);
+            Ok(Err(error)) => self.hub.note_refusal(peer, error.message()),
+            Err(_) => self.hub.note_refusal(peer, "it did not present the secret in time"),
+        }
+        drop(permits.connection);
+    }
+
+    async fn shake_hands(&self, incoming: Incoming) -> Result<Admitted> {
+        let mut config = self.config.clone();
+        let loss_timeout = self.hub.options.loss_timeout;
+        config.transport_config(quic::tuning(incoming.remote_address(), Some(loss_timeout)));
+        let explain = |error| quic::explain(&error);
+        let connecting = incoming.accept_with(Arc::new(config)).map_err(explain)?;
+        let connection = connecting.await.map_err(explain)?;
+        let (mut send, mut receive) = connection.accept_bi().await.map_err(explain)?;
+
+        let mut hello: quic::Hello = [0; _];
+        receive.read_exact(&mut hello).await.map_err(|e| quic::explain_stream(&connection, e))?;
+        if let Err(why) = check(&hello, &self.secret) {
+            quic::close(&connection, &why);
+            return Err(why);
+        }
+        send.write_all(&[quic::WELCOME]).await.map_err(|e| quic::explain_stream(&connection, e))?;
+        Ok(Admitted { connection, send, receive })
+    }
 }
 
-async fn greet(incoming: Incoming, door: &Door) -> Result<(Connection, SendStream, RecvStream)> {
-    let mut config = door.config.clone();
-    let loss_timeout = door.hub.options.loss_timeout;
-    config.transport_config(quic::tuning(incoming.remote_address(), Some(loss_timeout)));
-    let connecting = incoming.accept_with(Arc::new(config)).map_err(|e| quic::explain(&e))?;
-    let connection = connecting.await.map_err(|error| quic::explain(&error))?;
-    let (mut send, mut receive) = connection.accept_bi().await.map_err(|e| quic::explain(&e))?;
-    let mut hello: quic::Hello = [0; _];
-    receive.read_exact(&mut hello).await.map_err(|e| quic::explain_stream(&connection, e))?;
-    check(&hello, &door.secret).inspect_err(|why| quic::close(&connection, why))?;
-    send.write_all(&[quic::WELCOME]).await.map_err(|e| quic::explain_stream(&connection, e))?;
-    Ok((connection, send, receive))
+impl Admitted {
+    /// Moves requests and messages until either direction fails, and then ends both.
+    async fn exchange_with(self, link: Link) {
+        let Self { connection, mut send, mut receive } = self;
+        let Err(mut why) = tokio::select! {
+            biased;
+            ended = read_requests(&link, &connection, &mut receive) => ended,
+            ended = write_messages(&link, &connection, &mut send) => ended,
+        };
+        // A federate that leaves ends its stream first, and the reason follows.
+        if why.kind() == ErrorKind::NotConnected
+            && let Ok(reason @ quinn::ConnectionError::ApplicationClosed(_)) =
+                tokio::time::timeout(2 * quic::PARTING, connection.closed()).await
+        {
+            why = quic::explain(&reason);
+        }
+        link.close(&why);
+        quic::close(&connection, &why);
+    }
 }
 
 fn check(hello: &quic::Hello, secret: &Secret) -> Result<()> {
@@ -149,7 +188,8 @@ fn check(hello: &quic::Hello, secret: &Secret) -> Result<()> {
     if !bool::from(presented.ct_eq(&secret.0)) {
         refuse!(Unauthorized, "the secret is not this executive's; use its current invite");
     }
-    let (theirs, ours) = (u32::from_le_bytes([a, b, c, d]), wire::VERSION);
+    let theirs = u32::from_le_bytes([a, b, c, d]);
+    let ours = wire::VERSION;
     if theirs != ours {
         refuse!(VersionMismatch, "the federate speaks protocol {theirs}, the executive {ours}");
     }
@@ -190,6 +230,7 @@ async fn read_requests(
     }
 }
 
+/// Lets the other connections run, once this one has been served a turn's worth of bytes.
 async fn take_turns(served: &mut usize) {
     if *served >= TURN {
         *served = 0;
@@ -204,7 +245,7 @@ async fn write_messages(
 ) -> Result<Infallible, Error> {
     let mut prober = quic::Prober::default();
     loop {
-        let (frames, datagrams) = tokio::select! {
+        let Taken { frames, datagrams } = tokio::select! {
             biased;
             taken = link.take_with_datagrams() => taken?,
             never = prober.run(connection) => match never {},
@@ -212,12 +253,15 @@ async fn write_messages(
         prober.wrote(connection);
         let mut chunks = Vec::new();
         for datagram in datagrams {
-            match connection.max_datagram_size().is_some_and(|limit| datagram.len() <= limit) {
-                true => _ = connection.send_datagram(datagram.into()),
-                false => chunks.push(bytes::Bytes::from(datagram)),
+            if connection.max_datagram_size().is_some_and(|limit| datagram.len() <= limit) {
+                _ = connection.send_datagram(datagram.into());
+            } else {
+                chunks.push(bytes::Bytes::from(datagram));
             }
         }
-        chunks.extend((!frames.is_empty()).then(|| frames.into()));
+        if !frames.is_empty() {
+            chunks.push(frames.into());
+        }
         tokio::select! {
             biased;
             written = stream.write_all_chunks(&mut chunks) => {
