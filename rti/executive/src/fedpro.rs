@@ -7,8 +7,10 @@
 //! The names and numbers of its messages: Reprinted with permission from IEEE 1516.1(TM)-2025.
 
 mod ambassador;
+mod connection;
 mod field;
 mod frame;
+mod history;
 mod listener;
 mod messages;
 mod modules;
@@ -195,7 +197,7 @@ pub fn fuzz_federate_protocol(bytes: &[u8]) {
         }
     }
     let mut inbox = bytes::BytesMut::from(bytes);
-    while let Ok(Some((header, body))) = frame::take(&mut inbox, 1 << 16) {
+    while let Ok(Some(frame::Frame { header, body })) = frame::take(&mut inbox, 1 << 16) {
         federates[header.session as usize % 2].serve(&body);
         for federate in &mut federates {
             let link = federate.link.clone();

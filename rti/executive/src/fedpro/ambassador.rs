@@ -77,7 +77,7 @@ pub(super) struct Ambassador {
     pub link: Arc<Link>,
     options: Arc<FederateProtocol>,
     pub connected: bool,
-    pub turned_away: u32,
+    pub wrong_passwords: u32,
     /// Whether the client has the API of 2010, which differs in a few names and callbacks.
     evolved: bool,
     /// Encoded, and to be sent behind the response.
@@ -140,12 +140,13 @@ pub(super) fn carries_modules(mut call: &[u8]) -> bool {
 
 impl Ambassador {
     pub(super) fn new(link: Link, options: Arc<FederateProtocol>) -> Self {
-        let (connected, turned_away, evolved, callbacks, unrelayed, member) = Default::default();
+        let (connected, wrong_passwords, evolved, callbacks, unrelayed, member) =
+            Default::default();
         Self {
             link: link.into(),
             options,
             connected,
-            turned_away,
+            wrong_passwords,
             evolved,
             callbacks,
             unrelayed,

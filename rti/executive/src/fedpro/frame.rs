@@ -1,4 +1,7 @@
-//! The session layer's frames: a header of 24 big-endian bytes, and a body.
+//! Reads and writes the frames of the session layer.
+//!
+//! A frame is a *header* of 24 big-endian bytes, which starts with the frame's length, and a
+//! *body*. A length over the limit is refused before the body is waited for.
 
 use bytes::{Buf, BufMut, Bytes, BytesMut};
 use muster_protocol::{Result, refuse};
@@ -8,6 +11,7 @@ const HEADER: usize = 24;
 /// The sequence number that stands for none. The others count below it, and wrap around.
 pub(super) const NONE: u32 = 1 << 31;
 
+// The kinds of frame.
 pub(super) const NEW_SESSION: u32 = 1;
 pub(super) const SESSION_STATUS: u32 = 2;
 pub(super) const HEARTBEAT: u32 = 3;
@@ -20,6 +24,21 @@ pub(super) const CALL: u32 = 20;
 pub(super) const RESPONSE: u32 = 21;
 pub(super) const CALLBACK: u32 = 22;
 pub(super) const CALLBACK_RESPONSE: u32 = 23;
+
+/// The status of a session that was started or resumed.
+pub(super) const ACCEPTED: u32 = 0;
+// Why a session was not started.
+pub(super) const UNSUPPORTED_VERSION: u32 = 1;
+pub(super) const OUT_OF_RESOURCES: u32 = 2;
+// Why a session was not resumed.
+pub(super) const INVALID_SESSION: u32 = 1;
+pub(super) const FRAMES_FORGOTTEN: u32 = 2;
+
+#[derive(Debug, PartialEq)]
+pub(super) struct Frame {
+    pub header: Header,
+    pub body: Bytes,
+}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Header {
@@ -37,17 +56,18 @@ impl Header {
         frame.put_u32(length as u32);
         frame.put_u32(self.sequence);
         frame.put_u64(self.session);
-        [self.last_received, self.kind]
-            .iter()
-            .chain(numbers)
-            .for_each(|number| frame.put_u32(*number));
+        frame.put_u32(self.last_received);
+        frame.put_u32(self.kind);
+        for number in numbers {
+            frame.put_u32(*number);
+        }
         frame.put_slice(bytes);
         frame.into()
     }
 }
 
 /// Takes one frame off the front, if all of it is there.
-pub(super) fn take(inbox: &mut BytesMut, limit: usize) -> Result<Option<(Header, Bytes)>> {
+pub(super) fn take(inbox: &mut BytesMut, limit: usize) -> Result<Option<Frame>> {
     let Some(length) = inbox.first_chunk().map(|length| u32::from_be_bytes(*length) as usize)
     else {
         return Ok(None);
@@ -63,11 +83,13 @@ pub(super) fn take(inbox: &mut BytesMut, limit: usize) -> Result<Option<(Header,
     }
     let mut frame = inbox.split_to(length).freeze();
     frame.advance(4);
-    let (sequence, session) = (frame.get_u32(), frame.get_u64());
-    Ok(Some((
-        Header { sequence, session, last_received: frame.get_u32(), kind: frame.get_u32() },
-        frame,
-    )))
+    let header = Header {
+        sequence: frame.get_u32(),
+        session: frame.get_u64(),
+        last_received: frame.get_u32(),
+        kind: frame.get_u32(),
+    };
+    Ok(Some(Frame { header, body: frame }))
 }
 
 /// Whether `sequence` is `last` or comes before it.
@@ -87,8 +109,9 @@ mod tests {
             assert_eq!(take(&mut inbox, 100), Ok(None));
             inbox.put_u8(byte);
         }
+        let body = Bytes::from_static(b"\0\0\0\x07x");
         assert!(take(&mut inbox.clone(), 28).is_err());
-        assert_eq!(take(&mut inbox, 29), Ok(Some((header, Bytes::from_static(b"\0\0\0\x07x")))));
+        assert_eq!(take(&mut inbox, 29), Ok(Some(Frame { header, body })));
     }
 
     #[test]

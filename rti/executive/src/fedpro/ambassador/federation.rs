@@ -101,7 +101,7 @@ impl Ambassador {
                 hash(&given.unwrap_or_default()).as_ref().ct_eq(hash(&encoded(password)).as_ref()),
             )
         {
-            self.turned_away += 1;
+            self.wrong_passwords += 1;
             return Err(exception(
                 "Unauthorized",
                 "the executive asks for its password, as an HLAplainTextPassword or the setting \
