@@ -1,4 +1,8 @@
-//! One client's calls, turned into the kernel's requests. It keeps only what the kernel does not.
+//! An ambassador turns one client's calls into the kernel's requests.
+//!
+//! Calls come in *groups*, a module each, which list them by number with `calls!`. The ambassador
+//! *looks* at its federate's state in the kernel, makes *requests* there, and *tells* the client
+//! callbacks. It keeps only what the kernel does not, in [`Member`].
 //!
 //! The names and numbers of the calls: Reprinted with permission from IEEE 1516.1(TM)-2025.
 
@@ -7,11 +11,18 @@ macro_rules! calls {
     ($rti:ident; $(
         $number:literal $name:ident($($field:ident: $type:ty),*) => $answer:expr;
     )*) => {
-        /// The number, the name and the number of fields of each.
-        pub(super) const CALLS: &[(usize, &str, usize)] =
-            &[$(($number, stringify!($name), <[&str]>::len(&[$(stringify!($field)),*]))),*];
+        pub(super) const GROUP: Group = Group {
+            calls: &[$(Call {
+                number: $number,
+                #[cfg(test)]
+                name: stringify!($name),
+                #[cfg(test)]
+                fields: &[$(stringify!($field)),*],
+            }),*],
+            serve,
+        };
 
-        pub(super) fn serve($rti: &mut Ambassador, number: usize, call: &[u8]) -> Answer<Vec<u8>> {
+        fn serve($rti: &mut Ambassador, number: usize, call: &[u8]) -> Answer<Vec<u8>> {
             let mut fields = 1..;
             match number {
                 $($number => {
@@ -27,6 +38,7 @@ macro_rules! calls {
 mod callbacks;
 mod declaration;
 mod federation;
+mod member;
 mod object;
 mod ownership;
 mod region;
@@ -34,18 +46,17 @@ mod save;
 mod support;
 mod time;
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
-use std::ops::Range;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use callbacks::Notice;
 pub(super) use callbacks::connection_lost;
+use member::Member;
 use muster_kernel::Seat;
 use muster_protocol::wire::{Reply, Request};
 use muster_protocol::{
     Attribute, Dimension, InteractionClass, Object, ObjectClass, Order, Region, Time, Transport,
 };
-use rustc_hash::FxHashMap;
 
 use super::FederateProtocol;
 use super::field::{self, Answer, Exception, Read, Write, exception, unsupported};
@@ -54,23 +65,34 @@ use crate::Link;
 
 /// The wrong passwords after which a session is ended.
 pub(super) const ATTEMPTS: u32 = 3;
-/// A client may still be working through callbacks on an object whose removal was sent long ago.
-const REMEMBERED_REMOVALS: usize = 4096;
-
+/// The most bytes of an exception's details.
 const LONGEST_DETAILS: usize = 4096;
 
-type Serve = fn(&mut Ambassador, usize, &[u8]) -> Answer<Vec<u8>>;
-type Group = (&'static [(usize, &'static str, usize)], Serve);
+/// A call of the protocol. Its name and fields are kept to be checked against the standard's.
+struct Call {
+    number: usize,
+    #[cfg(test)]
+    name: &'static str,
+    #[cfg(test)]
+    fields: &'static [&'static str],
+}
 
+/// Some calls with consecutive numbers, and the function that serves them.
+struct Group {
+    calls: &'static [Call],
+    serve: fn(&mut Ambassador, usize, &[u8]) -> Answer<Vec<u8>>,
+}
+
+/// In the order of their calls' numbers.
 const GROUPS: [Group; 8] = [
-    (federation::CALLS, federation::serve),
-    (save::CALLS, save::serve),
-    (declaration::CALLS, declaration::serve),
-    (object::CALLS, object::serve),
-    (ownership::CALLS, ownership::serve),
-    (time::CALLS, time::serve),
-    (region::CALLS, region::serve),
-    (support::CALLS, support::serve),
+    federation::GROUP,
+    save::GROUP,
+    declaration::GROUP,
+    object::GROUP,
+    ownership::GROUP,
+    time::GROUP,
+    region::GROUP,
+    support::GROUP,
 ];
 
 pub(super) struct Ambassador {
@@ -87,35 +109,18 @@ pub(super) struct Ambassador {
     member: Member,
 }
 
-/// What lasts from a join to a resignation.
-#[derive(Default)]
-struct Member {
-    /// The objects that the client has been told of.
-    objects: FxHashMap<Object, (ObjectClass, String)>,
-    by_name: FxHashMap<String, Object>,
-    removed: VecDeque<(Object, (ObjectClass, String))>,
-    /// Its own latest deletions in timestamp order, by the serial that would retract each.
-    deletions: VecDeque<(u64, Object)>,
-    /// For each reservation that is under way, whether it was of several names.
-    reservations: VecDeque<bool>,
-    /// During a flush: the least of the time asked for and the timestamps delivered.
-    optimistic_time: Option<Time>,
-    /// The label of the save or the restore that is under way, and whether its own save has begun.
-    label: String,
-    saving: bool,
-    settings: Settings,
-    saves: VecDeque<(String, Settings)>,
+/// The numbers that the kernel expects next from this federate.
+struct Serials {
+    next_object: u64,
+    next_region: u64,
+    last_message: u64,
 }
 
-/// What a save must hold besides the kernel's state.
-#[derive(Clone, Default)]
-struct Settings {
-    /// Each region's dimensions, with the ranges that were set and not yet committed.
-    drafts: BTreeMap<Region, BTreeMap<Dimension, Option<Range<u64>>>>,
-    defaults: BTreeMap<(ObjectClass, Attribute), (Option<Order>, Option<Transport>)>,
-    /// The kernel has one publication for an interaction class, whether directed or not.
-    published: BTreeSet<(InteractionClass, Option<ObjectClass>)>,
-    directed: BTreeSet<(ObjectClass, InteractionClass)>,
+impl Serials {
+    fn of(seat: Seat<'_>) -> Self {
+        let [next_object, next_region, last_message] = seat.serials();
+        Self { next_object, next_region, last_message }
+    }
 }
 
 /// What a call returns.
@@ -126,9 +131,10 @@ trait Outcome {
 impl<T: Write> Outcome for T {
     fn response(self, call: usize) -> Vec<u8> {
         // A response's number is its call's plus one. `()` stands for no result.
-        match size_of::<T>() {
-            0 => field::message(call + 1, ()),
-            _ => field::message(call + 1, (self,)),
+        if size_of::<T>() == 0 {
+            field::message(call + 1, ())
+        } else {
+            field::message(call + 1, (self,))
         }
     }
 }
@@ -140,17 +146,15 @@ pub(super) fn carries_modules(mut call: &[u8]) -> bool {
 
 impl Ambassador {
     pub(super) fn new(link: Link, options: Arc<FederateProtocol>) -> Self {
-        let (connected, wrong_passwords, evolved, callbacks, unrelayed, member) =
-            Default::default();
         Self {
             link: link.into(),
             options,
-            connected,
-            wrong_passwords,
-            evolved,
-            callbacks,
-            unrelayed,
-            member,
+            connected: false,
+            wrong_passwords: 0,
+            evolved: false,
+            callbacks: Vec::new(),
+            unrelayed: bytes::Bytes::new(),
+            member: Member::default(),
         }
     }
 
@@ -173,15 +177,20 @@ impl Ambassador {
         if !self.connected && number > federation::LAST_BEFORE_CONNECTING {
             return Err(exception("NotConnected", "the client has not connected"));
         }
-        // The groups are in the order of their numbers.
-        match GROUPS.iter().find(|(calls, _)| calls.last().is_some_and(|last| number <= last.0)) {
-            Some((_, serve)) => serve(self, number, fields.bytes),
+        let reaches = |group: &&Group| group.calls.last().is_some_and(|last| number <= last.number);
+        match GROUPS.iter().find(reaches) {
+            Some(group) => (group.serve)(self, number, fields.bytes),
             None => unsupported(format_args!("call {number}")),
         }
     }
 
+    /// Reads this federate's state in the kernel. It is refused unless the federate has joined.
     fn look<T>(&self, look: impl FnOnce(Seat<'_>) -> muster_protocol::Result<T>) -> Answer<T> {
         Ok(self.link.inspect(look)?)
+    }
+
+    fn check_joined(&self) -> Answer {
+        self.look(|_| Ok(()))
     }
 
     /// Makes a request as a member. During a save or a restore it is refused, and not put off as
@@ -210,59 +219,17 @@ impl Ambassador {
     }
 }
 
-impl Member {
-    fn learn(&mut self, object: Object, class: ObjectClass, name: Option<String>) -> String {
-        let name =
-            name.unwrap_or_else(|| format!("HLAobject.{}.{}", object.creator.0, object.serial));
-        self.by_name.insert(name.clone(), object);
-        self.objects.insert(object, (class, name.clone()));
-        name
-    }
-
-    fn forget(&mut self, object: Object) -> Option<(ObjectClass, String)> {
-        let known = self.objects.remove(&object)?;
-        if self.by_name.get(&known.1) == Some(&object) {
-            self.by_name.remove(&known.1);
-        }
-        Some(known)
-    }
-
-    fn remove(&mut self, object: Object) {
-        let known = self.forget(object);
-        self.removed.extend(known.map(|known| (object, known)));
-        self.removed.drain(..self.removed.len().saturating_sub(REMEMBERED_REMOVALS));
-    }
-
-    /// Brings back the object that a retracted message deleted, if it did.
-    fn revive(&mut self, serial: u64) {
-        let deleted = self.deletions.iter().find(|own| own.0 == serial).map(|own| own.1);
-        if let Some((object, (class, name))) =
-            deleted.and_then(|object| Some((object, self.known(object).ok()?.clone())))
-        {
-            self.learn(object, class, Some(name));
-        }
-    }
-
-    fn known(&self, object: Object) -> Answer<&(ObjectClass, String)> {
-        let removed =
-            || self.removed.iter().rfind(|(own, _)| *own == object).map(|(_, known)| known);
-        self.objects.get(&object).or_else(removed).ok_or_else(|| {
-            exception("ObjectInstanceNotKnown", format_args!("{object} is not known here"))
-        })
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    fn calls() -> impl Iterator<Item = (usize, &'static str, usize)> {
-        GROUPS.iter().flat_map(|(calls, _)| calls.iter().copied())
+    fn calls() -> impl Iterator<Item = &'static Call> {
+        GROUPS.iter().flat_map(|group| group.calls)
     }
 
     #[test]
     fn all_178_calls_are_defined_in_order() {
-        assert!(calls().map(|call| call.0).eq(1..=178));
+        assert!(calls().map(|call| call.number).eq(1..=178));
     }
 
     #[test]
@@ -274,12 +241,12 @@ mod tests {
         let entry = |message: &str, number: usize| {
             rows.iter().find(|row| row[1] == message && row[4] == number.to_string()).unwrap()
         };
-        for (number, name, fields) in calls() {
+        for &Call { number, name, fields } in calls() {
             let row = entry("CallRequest", number);
             assert_eq!(row[3], format!("{name}Request"));
             assert_eq!(
                 rows.iter().filter(|own| own[0] == "field" && own[1] == row[5]).count(),
-                fields,
+                fields.len(),
                 "{name}"
             );
         }

@@ -1,7 +1,8 @@
-//! Fields of Protocol Buffers messages.
+//! Reads and writes the fields of Protocol Buffers messages.
 //!
-//! Every call, result and callback numbers its fields from 1, so here they are tuples. Lists are
-//! read one entry at a time, so that a small frame cannot become a large allocation.
+//! Every call, result and callback numbers its fields from 1, so here they are tuples. A call that
+//! is refused gives an *exception*, under the standard's name. Lists are read one entry at a time,
+//! so that a small frame cannot become a large allocation.
 
 use std::borrow::Cow;
 use std::fmt::Display;
@@ -9,8 +10,12 @@ use std::fmt::Display;
 use muster_protocol::{Error, ErrorKind};
 
 const MOST_ENTRIES: usize = 1 << 20;
+
+// The wire types, which are the low three bits of a field's key.
 const VARINT: usize = 0;
+const FIXED_64: usize = 1;
 const DELIMITED: usize = 2;
+const FIXED_32: usize = 5;
 
 /// A refusal, under its name in HLA 4.
 #[derive(Debug)]
@@ -61,8 +66,8 @@ pub(super) fn next_field<'a>(message: &mut &'a [u8]) -> Answer<(usize, Value<'a>
     let (number, length) = match key & 7 {
         VARINT => (varint(message)?, 0),
         DELIMITED => (0, varint(message)?),
-        1 => (0, 8),
-        5 => (0, 4),
+        FIXED_64 => (0, 8),
+        FIXED_32 => (0, 4),
         other => return Err(malformed(format_args!("there is no wire type {other}"))),
     };
     let bytes = message.split_off(..length).ok_or_else(|| malformed("a field is cut off"))?;
@@ -76,9 +81,9 @@ fn each<'a>(
     mut take: impl FnMut(Value<'a>) -> Answer,
 ) -> Answer {
     while !message.is_empty() {
-        match next_field(&mut message)? {
-            (number, value) if number == field => take(value)?,
-            _ => {}
+        let (number, value) = next_field(&mut message)?;
+        if number == field {
+            take(value)?;
         }
     }
     Ok(())
@@ -87,9 +92,12 @@ fn each<'a>(
 /// The values of a repeated field.
 pub(super) fn repeated<T: Read>(message: &[u8], field: usize) -> Answer<Vec<T>> {
     let mut all = Vec::new();
-    each(message, field, |value| match all.len() < MOST_ENTRIES {
-        true => T::read(value).map(|entry| all.push(entry)),
-        false => Err(malformed(format_args!("a list has over {MOST_ENTRIES} entries"))),
+    each(message, field, |value| {
+        if all.len() == MOST_ENTRIES {
+            return Err(malformed(format_args!("a list has over {MOST_ENTRIES} entries")));
+        }
+        all.push(T::read(value)?);
+        Ok(())
     })?;
     Ok(all)
 }
@@ -164,7 +172,7 @@ impl Write for bool {
 
 impl Write for f64 {
     fn write(&self, field: usize, out: &mut Vec<u8>) {
-        put_varint(field << 3 | 1, out);
+        put_varint(field << 3 | FIXED_64, out);
         out.extend(self.to_le_bytes());
     }
 }
@@ -197,7 +205,9 @@ impl<T: Write + ?Sized> Write for &T {
 
 impl<T: Write> Write for Option<T> {
     fn write(&self, field: usize, out: &mut Vec<u8>) {
-        self.iter().for_each(|value| value.write(field, out));
+        if let Some(value) = self {
+            value.write(field, out);
+        }
     }
 }
 

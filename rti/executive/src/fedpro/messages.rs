@@ -1,7 +1,11 @@
-//! The protocol's data types, and their meaning here.
+//! Defines the protocol's data types, and how each maps to one of Muster's.
+//!
+//! Handles, times and intervals are *opaque* to a client: bytes that it only hands back, or decodes
+//! by the standard's rules for times. Whatever a client sends as one is checked when it is read.
 //!
 //! Their names and numbers: Reprinted with permission from IEEE 1516.1(TM)-2025.
 
+use bytes::Buf;
 use muster_protocol::{
     Attribute, AttributeSet, Blob, Dimension, FederateHandle, InteractionClass, Key, MessageId,
     Object, ObjectClass, Order, Parameter, Region, ResignAction, Time, TimeKind, Transport, Values,
@@ -113,7 +117,7 @@ fn opaque<const N: usize>(value: Value<'_>, invalid: &'static str) -> Answer<[u8
 }
 
 macro_rules! handles {
-    (numbered $($numbered:ident $invalid:literal),*; minted $($minted:ident $unknown:literal),*) => {
+    (numbered $($numbered:ident $invalid:literal),*; created $($created:ident $unknown:literal),*) => {
         $(impl Read for $numbered {
             fn read(value: Value<'_>) -> Answer<Self> {
                 Ok(Self(u32::from_be_bytes(opaque(value, $invalid)?)))
@@ -125,7 +129,7 @@ macro_rules! handles {
                 (&self.0.to_be_bytes()[..],).write(field, out);
             }
         })*
-        $(impl Read for $minted {
+        $(impl Read for $created {
             fn read(value: Value<'_>) -> Answer<Self> {
                 let [a, b, c, d, serial @ ..] = opaque::<12>(value, $unknown)?;
                 let creator = FederateHandle(u32::from_be_bytes([a, b, c, d]));
@@ -133,7 +137,7 @@ macro_rules! handles {
             }
         }
 
-        impl Write for $minted {
+        impl Write for $created {
             fn write(&self, field: usize, out: &mut Vec<u8>) {
                 let both = u128::from(self.creator.0) << 64 | u128::from(self.serial);
                 (&both.to_be_bytes()[4..],).write(field, out);
@@ -150,7 +154,7 @@ handles! {
         InteractionClass "InteractionClassNotDefined",
         Parameter "InteractionParameterNotDefined",
         Dimension "InvalidDimensionHandle";
-    minted
+    created
         Object "ObjectInstanceNotKnown",
         Region "InvalidRegion"
 }
@@ -197,17 +201,20 @@ impl Write for TimeKind {
 }
 
 /// A [`MessageId`], before the kind of its time is known.
-pub(super) struct Retraction(pub FederateHandle, pub u64, pub Moment);
+pub(super) struct Retraction {
+    pub sender: FederateHandle,
+    pub serial: u64,
+    pub time: Moment,
+}
 
 impl Read for Retraction {
     fn read(value: Value<'_>) -> Answer<Self> {
         let bytes = opaque::<24>(value, "InvalidMessageRetractionHandle")?;
-        let [head, serial, time] = [0, 1, 2].map(|word| bytes.as_chunks::<8>().0[word]);
-        Ok(Self(
-            FederateHandle((u64::from_be_bytes(head) >> 32) as u32),
-            u64::from_be_bytes(serial),
-            Moment(time),
-        ))
+        let mut rest = &bytes[..];
+        let sender = FederateHandle(rest.get_u32());
+        let _digest = rest.get_u32();
+        let serial = rest.get_u64();
+        Ok(Self { sender, serial, time: Moment(rest.get_u64().to_be_bytes()) })
     }
 }
 
@@ -221,29 +228,28 @@ impl Write for MessageId {
     }
 }
 
-/// Pitch's Java client knows these by their numbers.
-pub(super) const TRANSPORTS: [(Transport, &str, u32); 2] =
-    [(Transport::Reliable, "HLAreliable", 1), (Transport::BestEffort, "HLAbestEffort", 2)];
+pub(super) const TRANSPORTS: [(Transport, &str); 2] =
+    [(Transport::Reliable, "HLAreliable"), (Transport::BestEffort, "HLAbestEffort")];
+
+// Pitch's Java client knows the transportations by these handles.
+const RELIABLE: u32 = 1;
+const BEST_EFFORT: u32 = 2;
 
 impl Read for Transport {
     fn read(value: Value<'_>) -> Answer<Self> {
-        let number = u32::from_be_bytes(opaque(value, "InvalidTransportationTypeHandle")?);
-        let found = TRANSPORTS.iter().find(|own| own.2 == number).map(|own| own.0);
-        found.ok_or_else(|| {
-            exception(
-                "InvalidTransportationTypeHandle",
-                format_args!("there is no transportation {number}"),
-            )
-        })
+        let invalid = "InvalidTransportationTypeHandle";
+        match u32::from_be_bytes(opaque(value, invalid)?) {
+            RELIABLE => Ok(Self::Reliable),
+            BEST_EFFORT => Ok(Self::BestEffort),
+            other => Err(exception(invalid, format_args!("there is no transportation {other}"))),
+        }
     }
 }
 
 impl Write for Transport {
     fn write(&self, field: usize, out: &mut Vec<u8>) {
-        TRANSPORTS
-            .iter()
-            .filter(|own| own.0 == *self)
-            .for_each(|own| (&own.2.to_be_bytes()[..],).write(field, out));
+        let handle = if *self == Self::BestEffort { BEST_EFFORT } else { RELIABLE };
+        (&handle.to_be_bytes()[..],).write(field, out);
     }
 }
 

@@ -1,10 +1,14 @@
-//! The kernel's callbacks, as the protocol's.
+//! Turns the kernel's messages into the protocol's callbacks.
+//!
+//! A *notice* is the number of one kind of callback, and its fields are a tuple in the standard's
+//! order. Callbacks are told in the order in which the kernel made them.
 //!
 //! Their names and numbers: Reprinted with permission from IEEE 1516.1(TM)-2025.
 
 use muster_protocol::wire::{Message, ObjectRequest, Subject};
-use muster_protocol::{Blob, Callback, Error, Receipt, frame};
+use muster_protocol::{Blob, Callback, Error, FederateHandle, Parameter, Receipt, Values, frame};
 
+use super::member::Reservation;
 use super::*;
 
 macro_rules! notices {
@@ -92,10 +96,9 @@ pub(in crate::fedpro) fn connection_lost(why: &Error) -> Vec<u8> {
     field::message(ConnectionLost as usize, (why.message(),))
 }
 
-/// The fields that end every callback with a time, apart from the time itself.
-fn orders(receipt: &Receipt) -> (Order, Order, Option<muster_protocol::MessageId>) {
-    let sent = if receipt.serial.is_some() { Order::Timestamp } else { receipt.order };
-    (sent, receipt.order, receipt.id())
+/// The order in which a message was sent. Its receipt has the order in which it was received.
+fn sent_order(receipt: &Receipt) -> Order {
+    if receipt.serial.is_some() { Order::Timestamp } else { receipt.order }
 }
 
 impl Ambassador {
@@ -115,82 +118,15 @@ impl Ambassador {
     }
 
     fn translate(&mut self, callback: Callback) {
-        let either = |first: bool, yes, no| if first { yes } else { no };
-        if let Callback::Reflect { receipt, .. }
-        | Callback::Interaction { receipt, .. }
-        | Callback::Remove { receipt, .. } = &callback
-            && let Some((least, time)) = self.member.optimistic_time.as_mut().zip(receipt.time)
-            && receipt.order == Order::Timestamp
-        {
-            *least = time.min(*least);
-        }
         match callback {
             Callback::Reflect { object, values, receipt } => {
-                let ((sent, received, id), Receipt { tag, transport, sender, time, .. }) =
-                    (orders(&receipt), receipt);
-                match time {
-                    None => {
-                        self.tell(ReflectAttributeValues, (object, values, tag, transport, sender))
-                    }
-                    Some(_) => self.tell(
-                        ReflectAttributeValuesWithTime,
-                        (
-                            object, values, tag, transport, sender, NO_REGIONS, time, sent,
-                            received, id,
-                        ),
-                    ),
-                }
+                self.reflect(object, &values, &receipt)
             }
             Callback::Interaction { class, target, values, receipt } => {
-                let ((sent, received, id), Receipt { tag, transport, sender, time, .. }) =
-                    (orders(&receipt), receipt);
-                match (target, time) {
-                    (None, None) => {
-                        self.tell(ReceiveInteraction, (class, values, tag, transport, sender))
-                    }
-                    (None, _) => self.tell(
-                        ReceiveInteractionWithTime,
-                        (
-                            class, values, tag, transport, sender, NO_REGIONS, time, sent,
-                            received, id,
-                        ),
-                    ),
-                    (_, None) => self.tell(
-                        ReceiveDirectedInteraction,
-                        (class, target, values, tag, transport, sender),
-                    ),
-                    _ => self.tell(
-                        ReceiveDirectedInteractionWithTime,
-                        (class, target, values, tag, transport, sender, time, sent, received, id),
-                    ),
-                }
+                self.receive(class, target, &values, &receipt)
             }
-            Callback::Remove { object, receipt } => {
-                self.member.remove(object);
-                let ((sent, received, id), Receipt { tag, sender, time, .. }) =
-                    (orders(&receipt), receipt);
-                match time {
-                    None => self.tell(RemoveObjectInstance, (object, tag, sender)),
-                    Some(_) => self.tell(
-                        RemoveObjectInstanceWithTime,
-                        (object, tag, sender, time, sent, received, id),
-                    ),
-                }
-            }
-            Callback::Discover { object, class, name } => {
-                let name = self.member.learn(object, class, name);
-                self.tell(DiscoverObjectInstance, (object, class, name, object.creator));
-                if let (Ok(true), Ok(attributes)) =
-                    (self.provides_automatically(), self.look(|seat| Ok(seat.scope(object))))
-                {
-                    // The object may be gone again already.
-                    _ = self.request(ObjectRequest::RequestUpdate {
-                        subject: Subject::Object(object),
-                        attributes,
-                        tag: Blob::default(),
-                    });
-                }
-            }
+            Callback::Remove { object, receipt } => self.remove(object, &receipt),
+            Callback::Discover { object, class, name } => self.discover(object, class, name),
             Callback::Granted(time) => match self.member.optimistic_time.take() {
                 Some(optimistic) => self.tell(FlushQueueGrant, (time, optimistic.max(time))),
                 None => self.tell(TimeAdvanceGrant, (time,)),
@@ -204,16 +140,12 @@ impl Ambassador {
             Callback::OutOfScope(object, attributes) => {
                 self.tell(AttributesOutOfScope, (object, attributes))
             }
-            Callback::SyncPointRegistered { label, registered } => {
-                // The reason for a failure, that the label is in use, is 0 and can be left out.
-                self.tell(
-                    either(
-                        registered,
-                        SynchronizationPointRegistrationSucceeded,
-                        SynchronizationPointRegistrationFailed,
-                    ),
-                    (label,),
-                )
+            Callback::SyncPointRegistered { label, registered: true } => {
+                self.tell(SynchronizationPointRegistrationSucceeded, (label,))
+            }
+            // The reason, that the label is in use, is 0 and can be left out.
+            Callback::SyncPointRegistered { label, registered: false } => {
+                self.tell(SynchronizationPointRegistrationFailed, (label,))
             }
             Callback::SyncPointAnnounced { label, tag } => {
                 self.tell(AnnounceSynchronizationPoint, (label, tag))
@@ -221,35 +153,26 @@ impl Ambassador {
             Callback::Synchronized { label, failed } => {
                 self.tell(FederationSynchronized, (label, failed))
             }
-            Callback::NamesReserved { names, reserved } => {
-                let notice = match self.member.reservations.pop_front().unwrap_or(names.len() > 1) {
-                    true => either(
-                        reserved,
-                        MultipleObjectInstanceNameReservationSucceeded,
-                        MultipleObjectInstanceNameReservationFailed,
-                    ),
-                    false => either(
-                        reserved,
-                        ObjectInstanceNameReservationSucceeded,
-                        ObjectInstanceNameReservationFailed,
-                    ),
-                };
-                self.tell(notice, names);
-            }
+            Callback::NamesReserved { names, reserved } => self.end_reservation(names, reserved),
             Callback::ProvideUpdate(object, attributes, tag) => {
                 self.tell(ProvideAttributeValueUpdate, (object, attributes, tag))
             }
-            Callback::ClassRelevance(class, on) => self.tell(
-                either(on, StartRegistrationForObjectClass, StopRegistrationForObjectClass),
-                (class,),
-            ),
-            Callback::InteractionRelevance(class, on) => {
-                self.tell(either(on, TurnInteractionsOn, TurnInteractionsOff), (class,))
+            Callback::ClassRelevance(class, true) => {
+                self.tell(StartRegistrationForObjectClass, (class,))
             }
-            Callback::AttributeRelevance(object, attributes, on) => self.tell(
-                either(on, TurnUpdatesOnForObjectInstance, TurnUpdatesOffForObjectInstance),
-                (object, attributes),
-            ),
+            Callback::ClassRelevance(class, false) => {
+                self.tell(StopRegistrationForObjectClass, (class,))
+            }
+            Callback::InteractionRelevance(class, true) => self.tell(TurnInteractionsOn, (class,)),
+            Callback::InteractionRelevance(class, false) => {
+                self.tell(TurnInteractionsOff, (class,))
+            }
+            Callback::AttributeRelevance(object, attributes, true) => {
+                self.tell(TurnUpdatesOnForObjectInstance, (object, attributes))
+            }
+            Callback::AttributeRelevance(object, attributes, false) => {
+                self.tell(TurnUpdatesOffForObjectInstance, (object, attributes))
+            }
             Callback::OwnershipAcquired(object, attributes, tag) => {
                 self.apply_defaults(object, &attributes);
                 self.tell(AttributeOwnershipAcquisitionNotification, (object, attributes, tag));
@@ -270,18 +193,103 @@ impl Ambassador {
                 self.tell(ConfirmAttributeOwnershipAcquisitionCancellation, (object, attributes))
             }
             Callback::SaveInitiated(label) => self.tell(InitiateFederateSave, (label,)),
-            Callback::Saved { label, failure } => self.conclude(false, label, failure),
-            Callback::RestoreInitiated { label, federate } => {
-                let name = self
-                    .look(|seat| seat.name_of(seat.handle()).map(String::from))
-                    .unwrap_or_default();
-                self.tell(FederationRestoreBegun, ());
-                self.tell(InitiateFederateRestore, (&label, name, federate));
-                self.member.label = label;
-            }
-            Callback::Restored { label, failure } => self.conclude(true, label, failure),
+            Callback::Saved { label, failure } => self.conclude_save(label, failure),
+            Callback::RestoreInitiated { label, federate } => self.begin_restore(label, federate),
+            Callback::Restored { failure, .. } => self.conclude_restore(failure),
             // HLA has no callbacks for joining and leaving.
             _ => {}
         }
+    }
+
+    /// During a flush, lowers the optimistic time to a message's timestamp.
+    fn note_delivery(&mut self, receipt: &Receipt) {
+        if receipt.order == Order::Timestamp
+            && let Some(time) = receipt.time
+            && let Some(least) = &mut self.member.optimistic_time
+        {
+            *least = time.min(*least);
+        }
+    }
+
+    fn reflect(&mut self, object: Object, values: &Values<Attribute>, receipt: &Receipt) {
+        self.note_delivery(receipt);
+        let Receipt { tag, transport, sender, time, order, .. } = receipt;
+        if time.is_none() {
+            return self.tell(ReflectAttributeValues, (object, values, tag, transport, sender));
+        }
+        let (sent, id) = (sent_order(receipt), receipt.id());
+        let fields = (object, values, tag, transport, sender, NO_REGIONS, time, sent, order, id);
+        self.tell(ReflectAttributeValuesWithTime, fields);
+    }
+
+    fn receive(
+        &mut self,
+        class: InteractionClass,
+        target: Option<Object>,
+        values: &Values<Parameter>,
+        receipt: &Receipt,
+    ) {
+        self.note_delivery(receipt);
+        let Receipt { tag, transport, sender, time, order, .. } = receipt;
+        let (sent, id) = (sent_order(receipt), receipt.id());
+        match (target, time) {
+            (None, None) => self.tell(ReceiveInteraction, (class, values, tag, transport, sender)),
+            (None, Some(time)) => self.tell(
+                ReceiveInteractionWithTime,
+                (class, values, tag, transport, sender, NO_REGIONS, time, sent, order, id),
+            ),
+            (Some(target), None) => self
+                .tell(ReceiveDirectedInteraction, (class, target, values, tag, transport, sender)),
+            (Some(target), Some(time)) => self.tell(
+                ReceiveDirectedInteractionWithTime,
+                (class, target, values, tag, transport, sender, time, sent, order, id),
+            ),
+        }
+    }
+
+    fn remove(&mut self, object: Object, receipt: &Receipt) {
+        self.note_delivery(receipt);
+        self.member.remove(object);
+        let Receipt { tag, sender, time, order, .. } = receipt;
+        if time.is_none() {
+            return self.tell(RemoveObjectInstance, (object, tag, sender));
+        }
+        let fields = (object, tag, sender, time, sent_order(receipt), order, receipt.id());
+        self.tell(RemoveObjectInstanceWithTime, fields);
+    }
+
+    fn discover(&mut self, object: Object, class: ObjectClass, name: Option<String>) {
+        let name = self.member.learn(object, class, name);
+        self.tell(DiscoverObjectInstance, (object, class, name, object.creator));
+        if let Ok(true) = self.provides_automatically()
+            && let Ok(attributes) = self.look(|seat| Ok(seat.scope(object)))
+        {
+            let subject = Subject::Object(object);
+            // The object may be gone again already.
+            _ = self.request(ObjectRequest::RequestUpdate {
+                subject,
+                attributes,
+                tag: Blob::default(),
+            });
+        }
+    }
+
+    fn end_reservation(&mut self, names: Vec<String>, reserved: bool) {
+        // After a restore, nothing remembers which call it was.
+        let likely = if names.len() > 1 { Reservation::Multiple } else { Reservation::Single };
+        let notice = match self.member.reservations.pop_front().unwrap_or(likely) {
+            Reservation::Single if reserved => ObjectInstanceNameReservationSucceeded,
+            Reservation::Single => ObjectInstanceNameReservationFailed,
+            Reservation::Multiple if reserved => MultipleObjectInstanceNameReservationSucceeded,
+            Reservation::Multiple => MultipleObjectInstanceNameReservationFailed,
+        };
+        self.tell(notice, names);
+    }
+
+    fn begin_restore(&mut self, label: String, federate: FederateHandle) {
+        let name = self.look(|seat| seat.name_of(seat.handle()).map(String::from));
+        self.tell(FederationRestoreBegun, ());
+        self.tell(InitiateFederateRestore, (&label, name.unwrap_or_default(), federate));
+        self.member.restore_label = label;
     }
 }

@@ -1,8 +1,12 @@
-//! Publishing and subscribing. A passive subscription is served as an active one.
+//! Serves the calls that publish and subscribe.
+//!
+//! A passive subscription is served as an active one. A call that names several classes is checked
+//! whole first, so that none is half done.
 
 use muster_protocol::AttributeSet;
 use muster_protocol::wire::{Audience, DeclarationRequest::*};
 
+use super::member::Publication;
 use super::*;
 
 type Interactions = Vec<InteractionClass>;
@@ -62,11 +66,14 @@ pub(super) fn full_rate(designator: &str) -> Answer {
 }
 
 impl Ambassador {
-    /// Checks a whole call first, so that none is half done.
     fn check(&self, class: Option<ObjectClass>, interactions: &[InteractionClass]) -> Answer {
         self.look(|seat| {
-            class.map_or(Ok(()), |class| seat.model().objects().check(class, []))?;
-            interactions.iter().try_for_each(|own| seat.model().interactions().check(*own, []))?;
+            if let Some(class) = class {
+                seat.model().objects().check(class, [])?;
+            }
+            for interaction in interactions {
+                seat.model().interactions().check(*interaction, [])?;
+            }
             seat.check_running()
         })
     }
@@ -78,22 +85,24 @@ impl Ambassador {
         wanted: bool,
     ) -> Answer {
         self.check(target, &classes)?;
-        for class in classes {
-            let published = &mut self.member.settings.published;
-            _ = if wanted {
-                published.insert((class, target))
+        for interaction in classes {
+            let settings = &mut self.member.settings;
+            if wanted {
+                settings.published.insert(Publication { interaction, target });
             } else {
-                published.remove(&(class, target))
-            };
-            let publish = published.range((class, None)..).next().is_some_and(|own| own.0 == class);
-            self.request(PublishInteraction { class, publish })?;
+                settings.published.remove(&Publication { interaction, target });
+            }
+            let publish = settings.publishes(interaction);
+            self.request(PublishInteraction { class: interaction, publish })?;
         }
         Ok(())
     }
 
     fn unpublish_all(&mut self, class: ObjectClass) -> Answer {
-        let published = self.member.settings.published.iter().filter(|own| own.1 == Some(class));
-        self.publish(Some(class), published.map(|own| own.0).collect(), false)
+        let published = self.member.settings.published.iter();
+        let directed = published.filter(|publication| publication.target == Some(class));
+        let interactions = directed.map(|publication| publication.interaction).collect();
+        self.publish(Some(class), interactions, false)
     }
 
     fn subscribe(
@@ -105,18 +114,18 @@ impl Ambassador {
         self.check(Some(class), &interactions)?;
         for interaction in interactions {
             self.request(SubscribeDirected { class, interaction, audience })?;
-            let directed = &mut self.member.settings.directed;
-            _ = if audience.is_some() {
-                directed.insert((class, interaction))
+            let directed = self.member.settings.directed.entry(class).or_default();
+            if audience.is_some() {
+                directed.insert(interaction);
             } else {
-                directed.remove(&(class, interaction))
-            };
+                directed.remove(&interaction);
+            }
         }
         Ok(())
     }
 
     fn unsubscribe_all(&mut self, class: ObjectClass) -> Answer {
-        let subscribed = self.member.settings.directed.iter().filter(|own| own.0 == class);
-        self.subscribe(class, subscribed.map(|own| own.1).collect(), None)
+        let subscribed = self.member.settings.directed.get(&class).into_iter().flatten();
+        self.subscribe(class, subscribed.copied().collect(), None)
     }
 }

@@ -1,4 +1,7 @@
-//! Connecting, and federation management.
+//! Serves the calls that connect, and those of federation management.
+//!
+//! A client is *connected* once it has given the password, if there is one. Until then no other
+//! call is served.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
@@ -78,6 +81,24 @@ fn encoded(password: &str) -> Vec<u8> {
     length.into_iter().chain(password.encode_utf16().flat_map(u16::to_be_bytes)).collect()
 }
 
+/// The password that a client offers, as an `HLAunicodeString`. The API of 2010 has no
+/// credentials, so it may be a line of the settings.
+fn offered_password(settings: &str, credentials: Option<Credentials>) -> Vec<u8> {
+    if let Some(credentials) = credentials
+        && credentials.r#type == "HLAplainTextPassword"
+    {
+        return credentials.data;
+    }
+    let set = settings.lines().find_map(|line| line.strip_prefix("Muster.password="));
+    set.map(encoded).unwrap_or_default()
+}
+
+/// Compares hashes in constant time, so that the time taken tells nothing of the password.
+fn is_password(offered: &[u8], password: &str) -> bool {
+    let hash = |bytes: &[u8]| ring::digest::digest(&ring::digest::SHA256, bytes);
+    hash(offered).as_ref().ct_eq(hash(&encoded(password)).as_ref()).into()
+}
+
 impl Ambassador {
     fn connect(
         &mut self,
@@ -88,18 +109,8 @@ impl Ambassador {
             return Err(exception("AlreadyConnected", "the client has connected before"));
         }
         let settings = settings.map(|own| own.additional_settings).unwrap_or_default();
-        // The API of 2010 has no credentials.
-        let set =
-            settings.lines().find_map(|line| line.strip_prefix("Muster.password=")).map(encoded);
-        let given = credentials
-            .filter(|own| own.r#type == "HLAplainTextPassword")
-            .map(|own| own.data)
-            .or(set);
-        let hash = |bytes: &[u8]| ring::digest::digest(&ring::digest::SHA256, bytes);
         if let Some(password) = &self.options.password
-            && !bool::from(
-                hash(&given.unwrap_or_default()).as_ref().ct_eq(hash(&encoded(password)).as_ref()),
-            )
+            && !is_password(&offered_password(&settings, credentials), password)
         {
             self.wrong_passwords += 1;
             return Err(exception(
@@ -117,7 +128,7 @@ impl Ambassador {
     }
 
     fn disconnect(&mut self) -> Answer {
-        if self.look(|_| Ok(())).is_ok() {
+        if self.check_joined().is_ok() {
             return Err(exception("FederateIsExecutionMember", "it must resign first"));
         }
         self.connected = false;
@@ -136,11 +147,10 @@ impl Ambassador {
             let why = format_args!("{time:?} is neither HLAfloat64Time nor HLAinteger64Time");
             return Err(exception("CouldNotCreateLogicalTimeFactory", why));
         };
-        let (rules, modules) = (Rules { time_kind, ..Rules::default() }, self.load(modules)?);
-        Ok(self
-            .link
-            .call(ExecutiveRequest::Create { federation, rules, modules }.into())
-            .map(drop)?)
+        let rules = Rules { time_kind, ..Rules::default() };
+        let modules = self.load(modules)?;
+        self.link.call(ExecutiveRequest::Create { federation, rules, modules }.into())?;
+        Ok(())
     }
 
     fn status(&self) -> Answer<Status> {
@@ -198,18 +208,16 @@ impl Ambassador {
     fn resign(&mut self, action: ResignAction) -> Answer {
         self.link.call(FederationRequest::Resign { action }.into())?;
         self.link.discard_unread();
-        (self.member, self.unrelayed) = Default::default();
+        self.member = Member::default();
+        self.unrelayed = bytes::Bytes::new();
         Ok(())
     }
 
     fn register_point(&mut self, label: String, tag: Blob, members: Vec<FederateHandle>) -> Answer {
         const MEMBER_NOT_JOINED: u32 = 1;
         self.look(|seat| members.iter().try_for_each(|member| seat.name_of(*member).map(drop)))?;
-        match self.request(FederationRequest::RegisterSyncPoint {
-            label: label.clone(),
-            tag,
-            members,
-        }) {
+        let request = FederationRequest::RegisterSyncPoint { label: label.clone(), tag, members };
+        match self.request(request) {
             Err(refusal) if refusal.name == "InvalidFederateHandle" => self
                 .answer(Notice::SynchronizationPointRegistrationFailed, (label, MEMBER_NOT_JOINED)),
             outcome => outcome,

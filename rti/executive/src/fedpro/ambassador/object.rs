@@ -1,8 +1,12 @@
-//! Objects and interactions.
+//! Serves the calls that register, update and delete objects, and those that send interactions.
+//!
+//! The kernel expects a federate to number its own objects and messages, so the ambassador does
+//! that for its client. A message that was sent in timestamp order gets a handle that retracts it.
 
 use muster_protocol::wire::{Address, ObjectRequest, ObjectRequest::*, Subject};
 use muster_protocol::{AttributeSet, Blob, Envelope, FederateHandle, MessageId, Parameter, Values};
 
+use super::member::{DefaultDelivery, Reservation};
 use super::*;
 use crate::fedpro::messages::Names;
 
@@ -10,12 +14,22 @@ type Attributes = Values<Attribute>;
 pub(super) type Parameters = Values<Parameter>;
 
 /// Whether a message was sent in timestamp order, and the handle that retracts it if so.
-type Sent = (bool, MessageId);
+pub(super) struct Sent {
+    is_ordered: bool,
+    message: MessageId,
+}
+
+impl Write for Sent {
+    fn write(&self, field: usize, out: &mut Vec<u8>) {
+        (self.is_ordered, &self.message).write(field, out);
+    }
+}
 
 calls! { rti;
-    56 reserveObjectInstanceName(name: String) => rti.reserve(vec![name], false);
+    56 reserveObjectInstanceName(name: String) => rti.reserve(vec![name], Reservation::Single);
     57 releaseObjectInstanceName(name: String) => rti.request(ReleaseNames { names: vec![name] });
-    58 reserveMultipleObjectInstanceNames(names: Names) => rti.reserve(names.0, true);
+    58 reserveMultipleObjectInstanceNames(names: Names)
+        => rti.reserve(names.0, Reservation::Multiple);
     59 releaseMultipleObjectInstanceNames(names: Names)
         => rti.request(ReleaseNames { names: names.0 });
     60 registerObjectInstance(class: ObjectClass) => rti.register(class, None, None);
@@ -60,9 +74,9 @@ calls! { rti;
 }
 
 impl Ambassador {
-    fn reserve(&mut self, names: Vec<String>, several: bool) -> Answer {
+    fn reserve(&mut self, names: Vec<String>, reservation: Reservation) -> Answer {
         self.request(ReserveNames { names })?;
-        self.member.reservations.push_back(several);
+        self.member.reservations.push_back(reservation);
         Ok(())
     }
 
@@ -72,33 +86,33 @@ impl Ambassador {
         name: Option<String>,
         region: Option<Region>,
     ) -> Answer<Object> {
-        let object =
-            self.look(|seat| Ok(Object { creator: seat.handle(), serial: seat.serials()[0] }))?;
+        let object = self.look(|seat| {
+            Ok(Object { creator: seat.handle(), serial: Serials::of(seat).next_object })
+        })?;
         self.request(Register { serial: object.serial, class, name: name.clone(), region })?;
         self.member.learn(object, class, name);
         self.apply_defaults(object, &self.look(|seat| Ok(seat.published(class)))?);
         Ok(object)
     }
 
+    /// Makes the request for a message, with its envelope and the next serial number.
     fn post(
         &self,
         tag: Blob,
         time: Option<Moment>,
         request: impl FnOnce(Envelope, u64) -> ObjectRequest,
     ) -> Answer<Sent> {
-        let (sender, serial, now) =
-            self.look(|seat| Ok((seat.handle(), seat.serials()[2] + 1, seat.clock().time())))?;
+        let (sender, serial, now) = self.look(|seat| {
+            Ok((seat.handle(), Serials::of(seat).last_message + 1, seat.clock().time()))
+        })?;
         let time = time.map(|time| time.of(now.kind()));
-        self.request(request(time.map_or_else(Envelope::now, Envelope::at).tagged(tag), serial))?;
-        let ordered = time.is_some() && self.look(|seat| Ok(seat.serials()[2] == serial))?;
-        Ok((
-            ordered,
-            MessageId {
-                sender,
-                serial: if ordered { serial } else { 0 },
-                time: time.unwrap_or(now),
-            },
-        ))
+        let envelope = time.map_or_else(Envelope::now, Envelope::at).tagged(tag);
+        self.request(request(envelope, serial))?;
+        // The kernel uses the serial number up only for a message in timestamp order.
+        let is_ordered =
+            time.is_some() && self.look(|seat| Ok(Serials::of(seat).last_message))? == serial;
+        let serial = if is_ordered { serial } else { 0 };
+        Ok(Sent { is_ordered, message: MessageId { sender, serial, time: time.unwrap_or(now) } })
     }
 
     pub(super) fn send(
@@ -119,16 +133,10 @@ impl Ambassador {
         time: Option<Moment>,
     ) -> Answer<Sent> {
         let sent = self.post(tag, time, |envelope, serial| Delete { object, envelope, serial })?;
-        let member = &mut self.member;
-        match sent {
-            (true, message) => {
-                member.remove(object);
-                member.deletions.push_back((message.serial, object));
-                member
-                    .deletions
-                    .drain(..member.deletions.len().saturating_sub(REMEMBERED_REMOVALS));
-            }
-            _ => _ = member.forget(object),
+        if sent.is_ordered {
+            self.member.remove_retractably(object, sent.message.serial);
+        } else {
+            self.member.forget(object);
         }
         Ok(sent)
     }
@@ -145,17 +153,18 @@ impl Ambassador {
         })?;
         for attribute in attributes.iter() {
             let default = self.member.settings.defaults.entry((class, attribute)).or_default();
-            *default = (order.or(default.0), transport.or(default.1));
+            default.order = order.or(default.order);
+            default.transport = transport.or(default.transport);
         }
         Ok(())
     }
 
     /// Gives attributes that have just become this federate's the defaults that it has set.
     pub(super) fn apply_defaults(&self, object: Object, attributes: &AttributeSet) {
-        let Ok(&(class, _)) = self.member.known(object) else { return };
+        let Ok(known) = self.member.known(object) else { return };
         for attribute in attributes.iter() {
-            if let Some(&(order, transport)) =
-                self.member.settings.defaults.get(&(class, attribute))
+            if let Some(&DefaultDelivery { order, transport }) =
+                self.member.settings.defaults.get(&(known.class, attribute))
             {
                 // It may have lost them again already.
                 _ = self.request(SetAttributeDelivery {

@@ -1,4 +1,7 @@
-//! Ownership of attributes.
+//! Serves the calls that move the ownership of attributes.
+//!
+//! Each is one request to the kernel, except the query of owners. The kernel answers that for one
+//! attribute at a time, and the client is told once for each owner.
 
 use muster_protocol::wire::OwnershipRequest::*;
 use muster_protocol::{AttributeSet, Blob, Envelope, FederateHandle, Owner};
@@ -31,7 +34,7 @@ calls! { rti;
     87 queryAttributeOwnership(object: Object, attributes: AttributeSet)
         => rti.report_owners(object, &attributes);
     88 isAttributeOwnedByFederate(object: Object, attribute: Attribute)
-        => rti.owner(object, attribute).and_then(|owner| rti.look(|own| Ok(owner == Some(own.handle()))));
+        => rti.owns(object, attribute);
 }
 
 impl Ambassador {
@@ -40,6 +43,11 @@ impl Ambassador {
             Reply::Owner(Owner::Federate(owner)) => Some(owner),
             _ => None,
         })
+    }
+
+    fn owns(&self, object: Object, attribute: Attribute) -> Answer<bool> {
+        let owner = self.owner(object, attribute)?;
+        self.look(|seat| Ok(owner == Some(seat.handle())))
     }
 
     fn report_owners(&mut self, object: Object, attributes: &AttributeSet) -> Answer {

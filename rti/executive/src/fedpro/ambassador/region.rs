@@ -1,4 +1,8 @@
-//! Regions. The kernel has their committed extents, and the ranges that are only set stay here.
+//! Serves the calls of data distribution management.
+//!
+//! A client sets a region's ranges one at a time and then commits them. Until then they are a
+//! *draft*, which stays here, so the kernel only ever sees whole extents. A list of *pairs* gives
+//! each set of attributes its regions.
 
 use muster_protocol::wire::DeclarationRequest::{Subscribe, SubscribeInteraction, Unsubscribe};
 use muster_protocol::wire::ObjectRequest::RequestUpdate;
@@ -6,6 +10,7 @@ use muster_protocol::wire::{Address, RegionRequest::*, Subject};
 use muster_protocol::{AttributeSet, Blob, Extent};
 
 use super::declaration::full_rate;
+use super::member::Draft;
 use super::object::Parameters;
 use super::*;
 use crate::fedpro::messages::RangeBounds;
@@ -14,7 +19,6 @@ const MOST_ASSOCIATIONS: usize = 1 << 20;
 
 type Regions = Vec<Region>;
 type Pairs = Vec<(AttributeSet, Regions)>;
-type Draft = BTreeMap<Dimension, Option<Range<u64>>>;
 
 calls! { rti;
     109 createRegion(dimensions: Vec<Dimension>) => rti.create_region(dimensions);
@@ -57,33 +61,38 @@ calls! { rti;
 impl Ambassador {
     fn create_region(&mut self, dimensions: Vec<Dimension>) -> Answer<Region> {
         let region = self.look(|seat| {
-            dimensions
-                .iter()
-                .try_for_each(|own| seat.model().describe_dimension(*own).map(drop))?;
-            Ok(Region { creator: seat.handle(), serial: seat.serials()[1] })
+            for dimension in &dimensions {
+                seat.model().describe_dimension(*dimension)?;
+            }
+            Ok(Region { creator: seat.handle(), serial: Serials::of(seat).next_region })
         })?;
         self.request(Create { serial: region.serial, extent: Extent::nowhere() })?;
-        self.member
-            .settings
-            .drafts
-            .insert(region, dimensions.into_iter().map(|own| (own, None)).collect());
+        let draft = dimensions.into_iter().map(|dimension| (dimension, None)).collect();
+        self.member.settings.drafts.insert(region, draft);
         Ok(region)
     }
 
     fn delete_region(&mut self, region: Region) -> Answer {
-        self.request(Delete { region }).map(|()| _ = self.member.settings.drafts.remove(&region))
+        self.request(Delete { region })?;
+        self.member.settings.drafts.remove(&region);
+        Ok(())
     }
 
+    /// A region's draft, or its committed extent if it has none.
     pub(super) fn draft(&self, region: Region) -> Answer<Draft> {
         let committed = self.look(|seat| {
-            Ok(seat
-                .extent(region)?
-                .ranges()
-                .iter()
-                .map(|(dimension, range)| (*dimension, Some(range.clone())))
-                .collect())
+            let ranges = seat.extent(region)?.ranges().iter();
+            Ok(ranges.map(|(dimension, range)| (*dimension, Some(range.clone()))).collect())
         })?;
         Ok(self.member.settings.drafts.get(&region).cloned().unwrap_or(committed))
+    }
+
+    fn drafted_extent(&self, region: Region) -> Answer<Extent> {
+        let mut ranges = Vec::new();
+        for (dimension, range) in self.draft(region)? {
+            ranges.push((dimension, range.ok_or_else(|| unset(region, dimension))?));
+        }
+        Ok(Extent::new(ranges))
     }
 
     pub(super) fn bounds(&self, region: Region, dimension: Dimension) -> Answer<RangeBounds> {
@@ -102,8 +111,10 @@ impl Ambassador {
         dimension: Dimension,
         bounds: RangeBounds,
     ) -> Answer {
-        let (mut draft, range) = (self.draft(region)?, bounds.lower.into()..bounds.upper.into());
-        *draft.get_mut(&dimension).ok_or_else(|| lacks(region, dimension))? = Some(range.clone());
+        let mut draft = self.draft(region)?;
+        let range = bounds.lower.into()..bounds.upper.into();
+        let Some(drafted) = draft.get_mut(&dimension) else { return Err(lacks(region, dimension)) };
+        *drafted = Some(range.clone());
         self.look(|seat| {
             seat.model().check_extent(&Extent::new([(dimension, range)])).and(seat.check_running())
         })?;
@@ -114,13 +125,10 @@ impl Ambassador {
     fn commit(&mut self, mut regions: Regions) -> Answer {
         regions.sort_unstable();
         regions.dedup();
-        let extent = |region: Region| {
-            let ranges = self.draft(region)?.into_iter().map(|(dimension, range)| {
-                Ok((dimension, range.ok_or_else(|| unset(region, dimension))?))
-            });
-            Ok((region, Extent::new(ranges.collect::<Answer<Vec<_>>>()?)))
-        };
-        for (region, extent) in regions.into_iter().map(extent).collect::<Answer<Vec<_>>>()? {
+        // Every draft must be whole before any is committed.
+        let extents = regions.iter().map(|region| self.drafted_extent(*region));
+        let extents = extents.collect::<Answer<Vec<_>>>()?;
+        for (region, extent) in regions.into_iter().zip(extents) {
             self.request(Move { region, extent, time: None })?;
             self.member.settings.drafts.remove(&region);
         }
@@ -187,11 +195,14 @@ impl Ambassador {
         pairs: Pairs,
     ) -> Answer<Object> {
         let published = self.look(|seat| {
-            pairs.iter().try_for_each(|pair| seat.model().objects().check(class, pair.0.iter()))?;
+            for (attributes, _) in &pairs {
+                seat.model().objects().check(class, attributes.iter())?;
+            }
             Ok(seat.published(class))
         })?;
-        if !published.is_empty() && pairs.iter().any(|pair| !pair.0.without(&published).is_empty())
-        {
+        let is_published = |attributes: &AttributeSet| attributes.without(&published).is_empty();
+        // If nothing is published, the kernel refuses the registration in its own words.
+        if !published.is_empty() && !pairs.iter().all(|(attributes, _)| is_published(attributes)) {
             return Err(exception(
                 "AttributeNotPublished",
                 "a region is given for an attribute that is not published",
@@ -199,16 +210,21 @@ impl Ambassador {
         }
         let nowhere = self.create_region(Vec::new())?;
         let outcome = self.register(class, name, Some(nowhere)).and_then(|object| {
-            let placed = self.associate(object, pairs, true);
-            match placed
-                .and_then(|()| self.associate(object, vec![(published, vec![nowhere])], false))
-            {
-                Ok(()) => Ok(object),
-                Err(refusal) => self.delete(object, Blob::default(), None).and(Err(refusal)),
-            }
+            self.move_or_delete(object, vec![(published, vec![nowhere])], pairs)?;
+            Ok(object)
         });
         _ = self.delete_region(nowhere);
         outcome
+    }
+
+    /// Moves a new object from some regions to others. If that is refused, it is deleted again.
+    fn move_or_delete(&mut self, object: Object, from: Pairs, to: Pairs) -> Answer {
+        let moved =
+            self.associate(object, to, true).and_then(|()| self.associate(object, from, false));
+        if moved.is_err() {
+            self.delete(object, Blob::default(), None)?;
+        }
+        moved
     }
 }
 

@@ -1,13 +1,27 @@
-//! Saving and restoring.
+//! Serves the calls that save and restore a federation.
+//!
+//! The kernel saves its own state, and the ambassador saves its settings under the same label. A
+//! member is *awaited* until it has reported how its own part went.
 
-use muster_protocol::wire::{Restoration, SaveRequest};
+use muster_protocol::wire::SaveRequest;
 use muster_protocol::{ErrorKind, FederateHandle};
 
 use super::*;
 
-/// As many as the kernel keeps, unless its limits are changed.
-const KEPT_SAVES: usize = 8;
 const FAILED: &str = "it could not";
+
+// The standard's numbers for a member's status.
+const NOTHING_IN_PROGRESS: u32 = 0;
+const INSTRUCTED_TO_SAVE: u32 = 1;
+const WAITING_FOR_SAVE: u32 = 3;
+const RESTORING: u32 = 4;
+const WAITING_FOR_RESTORE: u32 = 5;
+
+// The standard's numbers for why a save or a restore failed.
+const FEDERATE_REPORTED_FAILURE: u32 = 1;
+const FEDERATE_RESIGNED: u32 = 2;
+const RESTORE_ABORTED: u32 = 4;
+const SAVE_ABORTED: u32 = 5;
 
 calls! { rti;
     23 requestFederationSave(label: String) => rti.request(SaveRequest::Save { label });
@@ -31,14 +45,14 @@ impl Ambassador {
     fn begin_save(&mut self) -> Answer {
         self.member.saving =
             self.look(|seat| Ok(seat.is_awaited(seat.handle(), false)))? == Some(true);
-        self.member
-            .saving
-            .then_some(())
-            .ok_or_else(|| exception("SaveNotInitiated", "no save waits for this federate"))
+        if !self.member.saving {
+            return Err(exception("SaveNotInitiated", "no save waits for this federate"));
+        }
+        Ok(())
     }
 
     fn end_save(&mut self, failure: Option<String>) -> Answer {
-        self.look(|_| Ok(()))?;
+        self.check_joined()?;
         if !std::mem::take(&mut self.member.saving) {
             return Err(exception("FederateHasNotBegunSave", "federateSaveBegun comes first"));
         }
@@ -65,15 +79,18 @@ impl Ambassador {
         }
     }
 
-    /// Each member, with the standard's number for being awaited, for having reported, or 0.
+    /// Each member, with the standard's number for being awaited or for having reported.
     fn standings(
         &self,
         restoring: bool,
         awaited: u32,
         reported: u32,
     ) -> Answer<Vec<(FederateHandle, u32)>> {
-        let number =
-            |waits: Option<bool>| waits.map_or(0, |waits| if waits { awaited } else { reported });
+        let number = |is_awaited: Option<bool>| match is_awaited {
+            Some(true) => awaited,
+            Some(false) => reported,
+            None => NOTHING_IN_PROGRESS,
+        };
         self.look(|seat| {
             Ok(seat
                 .members()
@@ -83,54 +100,46 @@ impl Ambassador {
     }
 
     fn report_save(&mut self) -> Answer {
-        let standings = self.standings(false, 1, 3)?;
+        let standings = self.standings(false, INSTRUCTED_TO_SAVE, WAITING_FOR_SAVE)?;
         self.answer(Notice::FederationSaveStatusResponse, (standings,))
     }
 
     fn report_restore(&mut self) -> Answer {
         let standings: Vec<_> = self
-            .standings(true, 4, 5)?
+            .standings(true, RESTORING, WAITING_FOR_RESTORE)?
             .into_iter()
             .map(|(member, state)| (member, member, state))
             .collect();
         self.answer(Notice::FederationRestoreStatusResponse, (standings,))
     }
 
-    /// Tells how a save or a restore ended.
-    pub(super) fn conclude(&mut self, restoring: bool, label: String, failure: Option<String>) {
-        let (member, aborted) = (&mut self.member, if restoring { 4 } else { 5 });
-        member.saving = false;
-        let reason = failure.map(|why| match why.rsplit(": ").next() {
-            Some("it was aborted") => aborted,
-            Some("it left") => 2,
-            _ => 1u32,
-        });
-        match (restoring, reason) {
-            (false, None) => {
-                member.saves.retain(|(own, _)| *own != label);
-                member.saves.push_back((label, member.settings.clone()));
-                member.saves.drain(..member.saves.len().saturating_sub(KEPT_SAVES));
+    /// Tells how a save ended.
+    pub(super) fn conclude_save(&mut self, label: String, failure: Option<String>) {
+        self.member.saving = false;
+        match failure {
+            Some(why) => self.tell(Notice::FederationNotSaved, (reason(&why, SAVE_ABORTED),)),
+            None => {
+                self.member.save_settings(label);
                 self.tell(Notice::FederationSaved, ());
             }
-            (false, Some(reason)) => self.tell(Notice::FederationNotSaved, (reason,)),
-            (true, None) => self.tell(Notice::FederationRestored, ()),
-            (true, Some(reason)) => self.tell(Notice::FederationNotRestored, (reason,)),
+        }
+    }
+
+    /// Tells how a restore ended.
+    pub(super) fn conclude_restore(&mut self, failure: Option<String>) {
+        self.member.saving = false;
+        match failure {
+            Some(why) => self.tell(Notice::FederationNotRestored, (reason(&why, RESTORE_ABORTED),)),
+            None => self.tell(Notice::FederationRestored, ()),
         }
     }
 }
 
-impl Member {
-    pub(super) fn go_back_to(&mut self, saved: Restoration) {
-        let settings =
-            self.saves.iter().find(|(label, _)| *label == self.label).map(|(_, own)| own.clone());
-        *self = Self {
-            settings: settings.unwrap_or_default(),
-            saves: std::mem::take(&mut self.saves),
-            ..Self::default()
-        };
-        saved
-            .known
-            .into_iter()
-            .for_each(|(object, class, name)| _ = self.learn(object, class, name));
+/// The standard's number for a failure. The wire protocol carries only the kernel's words for it.
+fn reason(failure: &str, aborted: u32) -> u32 {
+    match failure.rsplit(": ").next() {
+        Some("it was aborted") => aborted,
+        Some("it left") => FEDERATE_RESIGNED,
+        _ => FEDERATE_REPORTED_FAILURE,
     }
 }

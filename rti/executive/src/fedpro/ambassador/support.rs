@@ -1,10 +1,14 @@
-//! Names, handles, bounds and switches.
+//! Serves the support calls: names, handles, bounds and switches.
+//!
+//! Most only look something up. A switch that Muster does not have reads as its one setting, and a
+//! call to set it otherwise is refused as unsupported.
 
 use muster_fom::Model;
 use muster_protocol::wire::FederationRequest::SetAdvisory;
 use muster_protocol::{Advisory::*, ErrorKind, FederateHandle, Parameter, ResignAction};
 
 use super::declaration::full_rate;
+use super::member::KnownObject;
 use super::*;
 use crate::fedpro::messages::{RangeBounds, ServiceGroup, TRANSPORTS};
 
@@ -22,14 +26,14 @@ calls! { rti;
     126 getObjectClassHandle(name: String) => rti.model(|model| model.object_class(&name));
     127 getObjectClassName(class: ObjectClass)
         => rti.model(|model| model.objects().class_name(class).map(String::from));
-    128 getKnownObjectClassHandle(object: Object) => rti.known(object).map(|known| known.0);
+    128 getKnownObjectClassHandle(object: Object) => rti.known(object).map(|known| known.class);
     129 getObjectInstanceHandle(name: String) => rti.object_named(&name);
-    130 getObjectInstanceName(object: Object) => rti.known(object).map(|known| &known.1);
+    130 getObjectInstanceName(object: Object) => rti.known(object).map(|known| &known.name);
     131 getAttributeHandle(class: ObjectClass, name: String)
         => rti.model(|model| model.attribute(class, &name));
     132 getAttributeName(class: ObjectClass, attribute: Attribute)
         => rti.model(|model| model.objects().member_name(class, attribute).map(String::from));
-    133 getUpdateRateValue(rate: String) => rti.constant(0.0).and(full_rate(&rate)).map(|()| 0.0);
+    133 getUpdateRateValue(rate: String) => rti.check_joined().and(full_rate(&rate)).map(|()| 0.0);
     134 getUpdateRateValueForAttribute(object: Object, attribute: Attribute)
         => rti.look(|seat| seat.attribute_delivery(object, attribute).map(|_| 0.0));
     135 getInteractionClassHandle(name: String)
@@ -41,17 +45,16 @@ calls! { rti;
     138 getParameterName(class: InteractionClass, parameter: Parameter)
         => rti.model(|model| model.interactions().member_name(class, parameter).map(String::from));
     139 getOrderType(name: String) => {
-        let found = rti.constant(ORDERS.iter().find(|own| own.1.eq_ignore_ascii_case(&name)))?;
-        found.map(|own| own.0).ok_or(exception("InvalidOrderName", "it is Receive or TimeStamp"))
+        let found = rti.constant(value_named(&ORDERS, |own| own.eq_ignore_ascii_case(&name)))?;
+        found.ok_or(exception("InvalidOrderName", "it is Receive or TimeStamp"))
     };
-    140 getOrderName(order: Order)
-        => rti.constant(ORDERS.iter().find(|own| own.0 == order).map(|own| own.1));
+    140 getOrderName(order: Order) => rti.constant(name_of(&ORDERS, order));
     141 getTransportationTypeHandle(name: String) => {
-        let found = rti.constant(TRANSPORTS.iter().find(|own| own.1 == name).map(|own| own.0))?;
+        let found = rti.constant(value_named(&TRANSPORTS, |own| own == name))?;
         found.ok_or(exception("InvalidTransportationName", "it is HLAreliable or HLAbestEffort"))
     };
     142 getTransportationTypeName(transport: Transport)
-        => rti.constant(TRANSPORTS.iter().find(|own| own.0 == transport).map(|own| own.1));
+        => rti.constant(name_of(&TRANSPORTS, transport));
     143 getAvailableDimensionsForObjectClass(class: ObjectClass) => rti.model(|model| {
         model.objects().check(class, []).map(|()| distinct(model.objects().dimensions(class)))
     });
@@ -61,9 +64,10 @@ calls! { rti;
     });
     145 getDimensionHandle(name: String) => rti.model(|model| model.dimension(&name));
     146 getDimensionName(dimension: Dimension)
-        => rti.model(|model| Ok(model.describe_dimension(dimension)?.0.to_owned()));
+        => rti.model(|model| model.describe_dimension(dimension).map(|(name, _)| name.to_owned()));
     147 getDimensionUpperBound(dimension: Dimension) => rti.model(|model| {
-        Ok(u32::try_from(model.describe_dimension(dimension)?.1).unwrap_or(u32::MAX))
+        let (_, upper_bound) = model.describe_dimension(dimension)?;
+        Ok(u32::try_from(upper_bound).unwrap_or(u32::MAX))
     });
     148 getDimensionHandleSet(region: Region)
         => rti.draft(region).map(|draft| distinct(draft.into_keys()));
@@ -78,7 +82,7 @@ calls! { rti;
     154 normalizeInteractionClassHandle(class: InteractionClass)
         => rti.model(|model| model.interactions().check(class, []).map(|()| class.0));
     155 normalizeObjectInstanceHandle(object: Object)
-        => rti.constant((object.serial as u32 ^ object.creator.0.reverse_bits() >> 1) & u32::MAX >> 1);
+        => rti.constant(normalize(object));
     156 getObjectClassRelevanceAdvisorySwitch() => rti.look(|seat| Ok(seat.wants(ClassRelevance)));
     157 setObjectClassRelevanceAdvisorySwitch(enabled: bool)
         => rti.request(SetAdvisory { advisory: ClassRelevance, enabled });
@@ -110,6 +114,22 @@ calls! { rti;
     178 getNonRegulatedGrantSwitch() => rti.constant(false);
 }
 
+/// A number of 31 bits for an object. The serial fills it from the bottom and the creator from the
+/// top, so that two objects seldom share one.
+fn normalize(object: Object) -> u32 {
+    let creator = object.creator.0.reverse_bits() >> 1;
+    (object.serial as u32 ^ creator) & (u32::MAX >> 1)
+}
+
+/// The value that has a name in a table.
+fn value_named<T: Copy>(table: &[(T, &str)], matches: impl Fn(&str) -> bool) -> Option<T> {
+    table.iter().find(|(_, name)| matches(name)).map(|(value, _)| *value)
+}
+
+fn name_of<T: PartialEq>(table: &[(T, &'static str)], wanted: T) -> Option<&'static str> {
+    table.iter().find(|(value, _)| *value == wanted).map(|(_, name)| *name)
+}
+
 fn distinct(dimensions: impl Iterator<Item = Dimension>) -> Vec<Dimension> {
     BTreeSet::from_iter(dimensions).into_iter().collect()
 }
@@ -137,15 +157,14 @@ impl Ambassador {
         if self.constant(asked)? { unsupported(what) } else { Ok(()) }
     }
 
-    fn known(&self, object: Object) -> Answer<&(ObjectClass, String)> {
-        self.constant(()).and_then(|()| self.member.known(object))
+    fn known(&self, object: Object) -> Answer<&KnownObject> {
+        self.check_joined()?;
+        self.member.known(object)
     }
 
     fn object_named(&self, name: &str) -> Answer<Object> {
-        let unknown = || {
-            exception("ObjectInstanceNotKnown", format_args!("no object {name:?} is known here"))
-        };
-        self.constant(self.member.by_name.get(name).copied())?.ok_or_else(unknown)
+        self.check_joined()?;
+        self.member.named(name)
     }
 
     pub(super) fn provides_automatically(&self) -> Answer<bool> {

@@ -1,4 +1,7 @@
-//! Logical time.
+//! Serves the calls of time management.
+//!
+//! A client's time comes as bytes, a [`Moment`], and is read as the kind of time that its
+//! federation counts in.
 
 use muster_protocol::wire::ObjectRequest::{SetAttributeDelivery, SetInteractionDelivery};
 use muster_protocol::wire::{TimeRequest, TimeRequest::*};
@@ -30,7 +33,7 @@ calls! { rti;
         seat.check_running().and(seat.clock().lookahead().ok_or_else(unset))
     });
     105 retract(handle: Retraction) => {
-        let Retraction(sender, serial, time) = handle;
+        let Retraction { sender, serial, time } = handle;
         rti.request(Retract { message: MessageId { sender, serial, time: rti.time(time)? } })
             .map(|()| rti.member.revive(serial))
     };
@@ -48,8 +51,8 @@ impl Ambassador {
         let time = self.time(time)?;
         self.request(Advance { advance, time })?;
         // Before HLA 4, a flush ends in a plain grant.
-        self.member.optimistic_time =
-            (advance == Kind::FlushQueue && !self.evolved).then_some(time);
+        let has_flush_grant = advance == Kind::FlushQueue && !self.evolved;
+        self.member.optimistic_time = if has_flush_grant { Some(time) } else { None };
         Ok(())
     }
 
