@@ -95,18 +95,34 @@ fn recordings_of_version_1_replay_step_for_step() {
     }
 }
 
-#[test]
-fn every_shipped_scenario_keeps_its_digest() {
-    let (folder, pinned) = (Folder::new(), lines("digests.txt"));
-    for path in repository("games/scenarios").read_dir().unwrap().map(|entry| entry.unwrap().path())
-    {
-        let mut run = folder
-            .spawn(std::process::Command::new(MUSTER).arg("run").arg(&path), "--reference --json");
-        let line = format!(
-            "{} {}",
-            run.json()["digest"].as_str().unwrap(),
-            path.file_name().unwrap().display()
-        );
-        assert!(pinned.contains(&line), "{line}");
+/// Runs every shipped scenario with these flags, and expects its digest in `digests.txt`.
+fn check_shipped_scenarios(flags: &str) {
+    let folder = Folder::new();
+    let mut found = Vec::new();
+    for entry in repository("games/scenarios").read_dir().unwrap() {
+        let path = entry.unwrap().path();
+        let mut command = std::process::Command::new(MUSTER);
+        let report = folder.spawn(command.args(["run", "--json"]).arg(&path), flags).json();
+        let digest = report["digest"].as_str().unwrap();
+        found.push(format!("{digest} {}", path.file_name().unwrap().display()));
     }
+    let mut pinned = lines("digests.txt");
+    pinned.sort();
+    found.sort();
+    assert_eq!(found, pinned, "with {flags}");
+}
+
+#[test]
+fn every_shipped_scenario_keeps_its_digest_on_the_reference() {
+    check_shipped_scenarios("--reference");
+}
+
+#[test]
+fn every_shipped_scenario_keeps_its_digest_on_its_own_gateways() {
+    check_shipped_scenarios("");
+}
+
+#[test]
+fn every_shipped_scenario_keeps_its_digest_on_three_gateways_in_processes() {
+    check_shipped_scenarios("--gateways 3 --transport quic");
 }
