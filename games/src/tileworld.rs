@@ -1,4 +1,5 @@
-//! Tileworld, as Uhrmacher and Gugler ran it on JAMES.
+//! In Tileworld, agents carry tiles to holes while both come and go. This is the version that
+//! Uhrmacher and Gugler ran on JAMES.
 //!
 //! ```text
 //! agent --scan--> field --view--> agent --deliberates--> plan --one action at a time--> field
@@ -90,8 +91,9 @@ impl System for Tileworld {
     const TICKS: u32 = 100;
 
     fn build(scenario: &Scenario, builder: &mut Builder) -> Result<()> {
-        let (rules, agents, map): (Self, _, _) =
-            (scenario.rules()?, scenario.agents_that_fit(2, "agents")?, &scenario.map);
+        let rules: Self = scenario.rules()?;
+        let agents = scenario.agents_that_fit(2, "agents")?;
+        let map = &scenario.map;
         if agents > MOST_AGENTS || map.width() * map.height() > MOST_CELLS {
             let why =
                 format_args!("Tileworld has room for {MOST_AGENTS} agents on {MOST_CELLS} cells");
@@ -104,8 +106,8 @@ impl System for Tileworld {
         let (field, bodies) = field::Field::new(rules, scenario, agents);
         let field = builder.atomic(Builder::ROOT, field);
         for (id, body) in (0..).zip(bodies) {
-            let agent = builder
-                .atomic(Builder::ROOT, agent::Agent::new(id, body, rules, planner::budget(agents)));
+            let model = agent::Agent::new(id, body, rules, planner::budget(agents));
+            let agent = builder.atomic(Builder::ROOT, model);
             builder.host(agent, id);
             builder.couple(Builder::ROOT, (agent, COMMANDS), (field, COMMANDS));
             builder.couple(Builder::ROOT, (field, REPLIES.numbered(id)), (agent, REPLIES));

@@ -1,4 +1,7 @@
-//! An agent that scans, plans and acts, and drops a plan whose hole has gone.
+//! An agent of Tileworld scans, plans and acts, and drops a plan whose hole has gone.
+//!
+//! Its *body* belongs to the field, and it keeps only the copy from the last reply. At any time it is
+//! waiting for a reply, deliberating, or about to give its next command.
 
 use std::collections::VecDeque;
 
@@ -44,22 +47,29 @@ impl Agent {
         self.next = Some((now + u64::from(self.rules.action_time.get()), command));
     }
 
+    /// Deliberates on the nearest holes among the cells that it has seen.
+    fn start_planning(
+        &mut self,
+        body: Body,
+        cells: Vec<(Cell, Option<Thing>)>,
+        context: &mut Context<'_>,
+    ) {
+        let holes = cells.iter().filter(|(_, thing)| matches!(thing, Some(Thing::Hole { .. })));
+        self.goals = holes.map(|(cell, _)| *cell).collect();
+        self.goals.sort_by_key(|cell| cell.distance(body.cell));
+        self.goals.truncate(GOALS);
+        context.deliberate(Problem {
+            body,
+            tank: self.rules.fuel,
+            most_states: self.most_states,
+            goals: self.goals.clone(),
+            cells,
+        });
+    }
+
     fn hear(&mut self, reply: Reply, context: &mut Context<'_>) {
         match reply {
-            Reply::Seen(body, cells) => {
-                let holes =
-                    cells.iter().filter(|(_, thing)| matches!(thing, Some(Thing::Hole { .. })));
-                self.goals = holes.map(|(cell, _)| *cell).collect();
-                self.goals.sort_by_key(|cell| cell.distance(body.cell));
-                self.goals.truncate(GOALS);
-                return context.deliberate(Problem {
-                    body,
-                    tank: self.rules.fuel,
-                    most_states: self.most_states,
-                    goals: self.goals.clone(),
-                    cells,
-                });
-            }
+            Reply::Seen(body, cells) => return self.start_planning(body, cells, context),
             Reply::Done(body) => {
                 // It needs no telling that a hole which it fills is gone.
                 self.goals.retain(|hole| *hole != body.cell || body.carrying == self.body.carrying);
@@ -79,7 +89,9 @@ impl Atomic for Agent {
     }
 
     fn output(&self, outputs: &mut Outputs) {
-        self.next.iter().for_each(|(_, command)| outputs.send(COMMANDS, &(self.id, *command)));
+        if let Some((_, command)) = self.next {
+            outputs.send(COMMANDS, &(self.id, command));
+        }
     }
 
     fn internal(&mut self, _: &mut Context<'_>) {
@@ -95,9 +107,12 @@ impl Atomic for Agent {
             }
             self.go_on(context.now());
         }
-        inputs.on(REPLIES).for_each(|reply| self.hear(reply, context));
+        for reply in inputs.on(REPLIES) {
+            self.hear(reply, context);
+        }
         if inputs.on(HOLES_GONE).any(|hole| self.goals.contains(&hole)) {
-            (self.goals, self.plan) = Default::default();
+            self.goals.clear();
+            self.plan.clear();
             if context.is_deliberating() || self.next.is_some() {
                 context.cancel();
                 self.go_on(context.now());
@@ -107,10 +122,12 @@ impl Atomic for Agent {
     }
 
     fn show(&self, picture: &mut Picture<'_>) {
-        let look = match (self.thinking, self.body.carrying) {
-            (true, _) => Look::new(Shape::Star, "planning agent"),
-            (_, Some(_)) => Look::new(Shape::Marked, "agent with a tile"),
-            _ => Look::new(Shape::Disc, "agent"),
+        let look = if self.thinking {
+            Look::new(Shape::Star, "planning agent")
+        } else if self.body.carrying.is_some() {
+            Look::new(Shape::Marked, "agent with a tile")
+        } else {
+            Look::new(Shape::Disc, "agent")
         };
         picture.agent(self.id, self.body.cell, look);
     }

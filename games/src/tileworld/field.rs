@@ -1,6 +1,11 @@
-//! The grid and all that is on it, the agents' bodies included.
+//! The field is Tileworld's grid and all that is on it, the agents' bodies included.
+//!
+//! A *thing* is a tile, a hole, an obstacle or a fuel station, and a cell holds at most one. The field
+//! answers each command with one reply. It answers at once, except that the claims on tiles are
+//! gathered for a *window* of time, and then settled together by lottery.
 
 use std::collections::BTreeMap;
+use std::mem::discriminant;
 use std::sync::Arc;
 
 use muster_gateway::devs::{Atomic, Context, Inputs, Outputs, Picture, System};
@@ -36,24 +41,33 @@ pub(super) struct Field {
     counts: Counts,
 }
 
+/// A shape and a depth are drawn for every kind of thing, also where they are not needed.
+fn random_thing_like(example: Thing, deepest: u8, dice: &mut Dice) -> Thing {
+    let shape = dice.below(SHAPES) as u8;
+    let depth = 1 + dice.below(deepest.into()) as u8;
+    match example {
+        Thing::Hole { .. } => Thing::Hole { shape, depth },
+        Thing::Tile { .. } => Thing::Tile { shape },
+        Thing::Station | Thing::Obstacle => example,
+    }
+}
+
 impl Field {
     pub(super) fn new(rules: Tileworld, scenario: &Scenario, agents: u32) -> (Self, Vec<Body>) {
         let (seed, map) = (scenario.seed, scenario.map.clone());
         let body = |cell| Body { cell, fuel: rules.fuel, carrying: None };
         let bodies: Vec<_> = map.scatter(agents, Dice::named(seed, "agents")).map(body).collect();
-        let (things, replies, holes_gone, counts) = Default::default();
-        let claims = Window::new(rules.window.into());
         let mut field = Self {
             rules,
             seed,
             map,
-            things,
+            things: BTreeMap::new(),
             bodies: bodies.clone(),
             next_change: 0,
-            claims,
-            replies,
-            holes_gone,
-            counts,
+            claims: Window::new(rules.window.into()),
+            replies: Vec::new(),
+            holes_gone: Vec::new(),
+            counts: Counts::default(),
         };
         field.replenish(1.0, &mut Dice::named(seed, "things"));
         (field, bodies)
@@ -66,25 +80,21 @@ impl Field {
             self.things.contains_key(cell) || self.bodies.iter().any(|body| body.cell == *cell)
         };
         let mut free: Vec<_> = self.map.cells().filter(|cell| !taken(cell)).collect();
-        for (kind, wanted) in [stations, holes, tiles, obstacles].into_iter().enumerate() {
-            let make = |shape, depth| {
-                [
-                    Thing::Station,
-                    Thing::Hole { shape, depth },
-                    Thing::Tile { shape },
-                    Thing::Obstacle,
-                ][kind]
-            };
-            let alike = |thing: &&Thing| {
-                std::mem::discriminant(*thing) == std::mem::discriminant(&make(0, 0))
-            };
-            for _ in self.things.values().filter(alike).count()..wanted.into() {
+        let quotas = [
+            (Thing::Station, stations),
+            (Thing::Hole { shape: 0, depth: 0 }, holes),
+            (Thing::Tile { shape: 0 }, tiles),
+            (Thing::Obstacle, obstacles),
+        ];
+        for (example, wanted) in quotas {
+            let is_alike = |thing: &&Thing| discriminant(*thing) == discriminant(&example);
+            let present = self.things.values().filter(is_alike).count();
+            for _ in present..wanted.into() {
                 if dice.chance(probability) && !free.is_empty() {
-                    let thing =
-                        make(dice.below(SHAPES) as u8, 1 + dice.below(depth.get().into()) as u8);
+                    let thing = random_thing_like(example, depth.get(), dice);
+                    let cell = free.swap_remove(dice.below(free.len() as u32) as usize);
                     self.counts.tiles_appeared += i64::from(matches!(thing, Thing::Tile { .. }));
-                    self.things
-                        .insert(free.swap_remove(dice.below(free.len() as u32) as usize), thing);
+                    self.things.insert(cell, thing);
                 }
             }
         }
@@ -96,8 +106,11 @@ impl Field {
         let vanishes =
             |_: &Cell, thing: &mut Thing| *thing != Thing::Station && dice.chance(probability);
         for (cell, thing) in self.things.extract_if(.., vanishes) {
-            self.counts.tiles_vanished += i64::from(matches!(thing, Thing::Tile { .. }));
-            self.holes_gone.extend(matches!(thing, Thing::Hole { .. }).then_some(cell));
+            match thing {
+                Thing::Tile { .. } => self.counts.tiles_vanished += 1,
+                Thing::Hole { .. } => self.holes_gone.push(cell),
+                Thing::Obstacle | Thing::Station => {}
+            }
         }
         self.replenish(probability, dice);
     }
@@ -106,41 +119,60 @@ impl Field {
         self.map.is_passable(cell) && self.things.get(&cell) != Some(&Thing::Obstacle)
     }
 
-    /// Carries out a command. A claim on a tile is answered when its window closes.
+    /// The open cells in range of a cell, with what lies there.
+    fn scan(&self, middle: Cell) -> Vec<(Cell, Option<Thing>)> {
+        let range = i32::from(self.rules.scan_range);
+        let mut seen = Vec::new();
+        for dy in -range..=range {
+            for dx in -range..=range {
+                let cell = middle.offset((dx, dy));
+                if self.is_open(cell) {
+                    seen.push((cell, self.things.get(&cell).copied()));
+                }
+            }
+        }
+        seen
+    }
+
+    /// Drops a tile into the hole at a cell, which is gone when it is full.
+    fn fill_hole(&mut self, cell: Cell, shape: u8, depth: u8, tile: u8) {
+        self.counts.tiles_dropped += 1;
+        self.counts.score += i64::from(super::score(tile, shape));
+        if depth > 1 {
+            self.things.insert(cell, Thing::Hole { shape, depth: depth - 1 });
+        } else {
+            self.things.remove(&cell);
+            self.holes_gone.push(cell);
+            self.counts.holes_filled += 1;
+        }
+    }
+
+    /// Carries out a command. A claim on a tile has no reply until its window closes.
     fn obey(&mut self, agent: AgentId, command: Command, now: u64) -> Option<Reply> {
         let mut body = self.bodies[agent as usize];
         match (command, self.things.get(&body.cell).copied(), body.carrying) {
-            (Command::Scan, ..) => {
-                let range = i32::from(self.rules.scan_range);
-                let cells = (-range..=range)
-                    .flat_map(|dy| (-range..=range).map(move |dx| body.cell.offset((dx, dy))));
-                let seen = cells
-                    .filter(|cell| self.is_open(*cell))
-                    .map(|cell| (cell, self.things.get(&cell).copied()));
-                return Some(Reply::Seen(body, seen.collect()));
-            }
+            (Command::Scan, ..) => return Some(Reply::Seen(body, self.scan(body.cell))),
             (Command::Step(way), ..) => {
-                let target =
-                    DIRECTIONS.get(usize::from(way)).map(|offset| body.cell.offset(*offset));
-                match target.filter(|cell| self.is_open(*cell) && body.fuel > 0) {
-                    Some(cell) => (body.cell, body.fuel) = (cell, body.fuel - 1),
-                    None => return Some(Reply::Failed),
+                let Some(offset) = DIRECTIONS.get(usize::from(way)) else {
+                    return Some(Reply::Failed);
+                };
+                let target = body.cell.offset(*offset);
+                if !self.is_open(target) || body.fuel == 0 {
+                    return Some(Reply::Failed);
                 }
+                body.cell = target;
+                body.fuel -= 1;
             }
             (Command::PickUp, Some(Thing::Tile { .. }), None) => {
                 let claim = Claim::new(agent, Resource::cell(TILE, body.cell.x, body.cell.y));
-                return self.claims.add(claim.at(now as i64)).err().map(|_| Reply::Failed);
+                return match self.claims.add(claim.at(now as i64)) {
+                    Ok(_) => None,
+                    Err(_) => Some(Reply::Failed),
+                };
             }
             (Command::Drop, Some(Thing::Hole { shape, depth }), Some(tile)) => {
                 body.carrying = None;
-                self.counts.tiles_dropped += 1;
-                self.counts.score += i64::from(super::score(tile, shape));
-                self.things.insert(body.cell, Thing::Hole { shape, depth: depth - 1 });
-                if depth == 1 {
-                    self.things.remove(&body.cell);
-                    self.holes_gone.push(body.cell);
-                    self.counts.holes_filled += 1;
-                }
+                self.fill_hole(body.cell, shape, depth, tile);
             }
             (Command::Refuel, Some(Thing::Station), _) => body.fuel = self.rules.fuel,
             _ => return Some(Reply::Failed),
@@ -178,14 +210,17 @@ impl Atomic for Field {
     }
 
     fn output(&self, outputs: &mut Outputs) {
-        self.replies
-            .iter()
-            .for_each(|(agent, reply)| outputs.send(REPLIES.numbered(*agent), reply));
-        self.holes_gone.iter().for_each(|cell| outputs.send(HOLES_GONE, cell));
+        for (agent, reply) in &self.replies {
+            outputs.send(REPLIES.numbered(*agent), reply);
+        }
+        for cell in &self.holes_gone {
+            outputs.send(HOLES_GONE, cell);
+        }
     }
 
     fn internal(&mut self, context: &mut Context<'_>) {
-        (self.replies, self.holes_gone) = Default::default();
+        self.replies.clear();
+        self.holes_gone.clear();
         while let Some((_, claims)) = self.claims.close_next(context.now() as i64 - 1) {
             self.settle(&claims, context);
         }
@@ -196,8 +231,9 @@ impl Atomic for Field {
 
     fn external(&mut self, inputs: &Inputs, context: &mut Context<'_>) {
         for (agent, command) in inputs.on(COMMANDS) {
-            let reply = self.obey(agent, command, context.now());
-            self.replies.extend(reply.map(|reply| (agent, reply)));
+            if let Some(reply) = self.obey(agent, command, context.now()) {
+                self.replies.push((agent, reply));
+            }
         }
     }
 

@@ -1,4 +1,10 @@
-//! Breadth-first search for the shortest plan with the best score on two holes.
+//! The planner searches breadth first for the shortest plan with the best score on two holes.
+//!
+//! A *place* is a cell in view, known by its position in the problem's list. A *state* is where the
+//! agent is and what it has done so far. Each state is searched once, by the shortest way to it, and
+//! costs one unit of effort.
+
+use std::collections::VecDeque;
 
 use muster_gateway::Cell;
 use muster_gateway::devs::{Deliberation, Effort};
@@ -41,8 +47,16 @@ struct State {
 struct Node {
     state: State,
     fuel: u16,
+    /// The node from which `command` led here.
     before: u32,
     command: Command,
+}
+
+/// One command, and what it leads to.
+struct Move {
+    command: Command,
+    state: State,
+    fuel: u16,
 }
 
 /// A cell in view.
@@ -69,55 +83,85 @@ impl Problem {
             reserve: 0,
         };
         let mut places: Vec<_> = self.cells.iter().map(place).collect();
-        let stations: Vec<_> = (0..)
-            .zip(&places)
-            .filter(|(_, own)| own.thing == Some(Thing::Station))
-            .map(|(at, _)| Some(at))
-            .collect();
-        // `None` is a source that leads to every station.
-        let distances = pathfinding::prelude::dijkstra_all(&None, |at: &Option<u32>| match at {
-            None => stations.iter().map(|station| (*station, 0)).collect::<Vec<_>>(),
-            Some(at) => places[*at as usize]
-                .neighbours
-                .iter()
-                .filter(|next| next.is_some())
-                .map(|next| (*next, 1u32))
-                .collect(),
-        });
-        for (at, place) in (0..).zip(&mut places) {
-            place.reserve = distances.get(&Some(at)).map_or(0, |(_, moves)| *moves as u16);
-        }
+        set_reserves(&mut places);
         places
     }
 
-    /// What can be done without moving, and the fuel after it.
-    fn act(&self, place: &Place, mut state: State, fuel: u16) -> Option<(Command, State, u16)> {
+    /// What can be done without moving.
+    fn act(&self, place: &Place, mut state: State, fuel: u16) -> Option<Move> {
         match (place.thing?, place.number, state.carrying) {
-            (Thing::Tile { shape }, Some(tile), None) if state.taken >> tile & 1 == 0 => Some((
-                Command::PickUp,
-                State { carrying: Some(shape), taken: state.taken | 1 << tile, ..state },
-                fuel,
-            )),
+            (Thing::Tile { shape }, Some(tile), None) if state.taken >> tile & 1 == 0 => {
+                state.carrying = Some(shape);
+                state.taken |= 1 << tile;
+                Some(Move { command: Command::PickUp, state, fuel })
+            }
             (Thing::Hole { shape, depth }, Some(goal), Some(tile))
                 if state.dropped[goal] < depth =>
             {
+                state.carrying = None;
                 state.dropped[goal] += 1;
-                Some((
-                    Command::Drop,
-                    State {
-                        carrying: None,
-                        score: state.score + u16::from(score(tile, shape)),
-                        ..state
-                    },
-                    fuel,
-                ))
+                state.score += u16::from(score(tile, shape));
+                Some(Move { command: Command::Drop, state, fuel })
             }
             (Thing::Station, ..) if fuel < self.tank / 2 && !state.refuelled => {
-                Some((Command::Refuel, State { refuelled: true, ..state }, self.tank))
+                state.refuelled = true;
+                Some(Move { command: Command::Refuel, state, fuel: self.tank })
             }
             _ => None,
         }
     }
+
+    /// Points come first, and then not being left with a low tank.
+    fn is_better(&self, node: &Node, than: &Node) -> bool {
+        let merit = |node: &Node| (node.state.score, node.fuel >= self.tank / 2);
+        merit(node) > merit(than)
+    }
+}
+
+/// Gives each place its distance from the nearest station.
+fn set_reserves(places: &mut [Place]) {
+    let mut reached: Vec<_> =
+        places.iter().map(|place| place.thing == Some(Thing::Station)).collect();
+    let mut queue: VecDeque<_> = (0..places.len()).filter(|at| reached[*at]).collect();
+    while let Some(at) = queue.pop_front() {
+        for next in places[at].neighbours.into_iter().flatten() {
+            let next = next as usize;
+            if !reached[next] {
+                reached[next] = true;
+                places[next].reserve = places[at].reserve + 1;
+                queue.push_back(next);
+            }
+        }
+    }
+}
+
+/// The steps from a state that leave fuel to reach a station. One that is stranded takes any.
+fn steps(
+    places: &[Place],
+    state: State,
+    fuel: u16,
+    is_stranded: bool,
+) -> impl Iterator<Item = Move> {
+    let neighbours = places[state.place as usize].neighbours;
+    (0..).zip(neighbours).filter_map(move |(way, next)| {
+        let place = next?;
+        let fuel = fuel.checked_sub(1)?;
+        if fuel < places[place as usize].reserve && !is_stranded {
+            return None;
+        }
+        Some(Move { command: Command::Step(way), state: State { place, ..state }, fuel })
+    })
+}
+
+/// The commands that lead from the first node to another.
+fn plan_to(nodes: &[Node], mut at: usize) -> Vec<Command> {
+    let mut plan = Vec::new();
+    while at > 0 {
+        plan.push(nodes[at].command);
+        at = nodes[at].before as usize;
+    }
+    plan.reverse();
+    plan
 }
 
 impl Deliberation for Problem {
@@ -125,46 +169,32 @@ impl Deliberation for Problem {
     type Answer = Vec<Command>;
 
     fn think(self, effort: &mut Effort) -> Vec<Command> {
-        let (places, Body { cell, fuel, carrying }) = (self.places(), self.body);
+        let places = self.places();
+        let Body { cell, fuel, carrying } = self.body;
         let Some(start) = self.cells.iter().position(|(own, _)| *own == cell) else {
             return Vec::new();
         };
+        let is_stranded = fuel < places[start].reserve;
         let state = State { place: start as u32, carrying, ..State::default() };
+        // The nodes from `at` on are the search's queue.
         let mut nodes = vec![Node { state, fuel, before: 0, command: Command::Scan }];
-        let (mut seen, mut best, mut at) = (FxHashSet::from_iter([state]), 0, 0);
-        let stranded = fuel < places[start].reserve;
-        // Points come first, and then not being left with a low tank.
-        let merit = |node: &Node| (node.state.score, node.fuel >= self.tank / 2);
+        let mut seen = FxHashSet::from_iter([state]);
+        let mut best = 0;
+        let mut at = 0;
         while at < nodes.len() && nodes.len() < self.most_states as usize && effort.spend(1) {
-            let Node { state, fuel, .. } = nodes[at];
-            let place = &places[state.place as usize];
-            if merit(&nodes[at]) > merit(&nodes[best]) {
+            if self.is_better(&nodes[at], &nodes[best]) {
                 best = at;
             }
-            let step = |(way, next): (u8, Option<u32>)| {
-                let (next, fuel) = (next?, fuel.checked_sub(1)?);
-                (fuel >= places[next as usize].reserve || stranded).then_some((
-                    Command::Step(way),
-                    State { place: next, ..state },
-                    fuel,
-                ))
-            };
-            for (command, state, fuel) in
-                (0..).zip(place.neighbours).filter_map(step).chain(self.act(place, state, fuel))
-            {
-                nodes.extend(seen.insert(state).then_some(Node {
-                    state,
-                    fuel,
-                    before: at as u32,
-                    command,
-                }));
+            let Node { state, fuel, .. } = nodes[at];
+            let action = self.act(&places[state.place as usize], state, fuel);
+            let moves = steps(&places, state, fuel, is_stranded).chain(action);
+            for Move { command, state, fuel } in moves {
+                if seen.insert(state) {
+                    nodes.push(Node { state, fuel, before: at as u32, command });
+                }
             }
             at += 1;
         }
-        let way_back = std::iter::successors(Some(best), |at| Some(nodes[*at].before as usize));
-        let mut plan: Vec<_> =
-            way_back.take_while(|at| *at > 0).map(|at| nodes[at].command).collect();
-        plan.reverse();
-        plan
+        plan_to(&nodes, best)
     }
 }
