@@ -1,5 +1,6 @@
-//! Anderson's thrown ball. The first catcher, who may be an outside program, grabs at the right
-//! moment. What comes of that depends on what is done with an action that arrives late:
+//! In Anderson's example, a ball is thrown past two catchers. The first, who may be an outside
+//! program, grabs at the right moment. What comes of that depends on what is done with an action
+//! that arrives late:
 //!
 //! ```text
 //! void      the grab never happened, and the catcher is told so; the second catcher has the ball

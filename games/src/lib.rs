@@ -1,4 +1,7 @@
 //! The games that come with Muster. They use the gateway's public API alone, as yours would.
+//!
+//! A digest covers the games' states as they are serialized, and checkpoints store them by position.
+//! So the fields of a state keep their order, and a game draws its random numbers in a fixed order.
 
 mod catch;
 mod market;

@@ -1,4 +1,4 @@
-//! A supply chain of suppliers, makers and retailers.
+//! The market is a supply chain of firms in three *tiers*: suppliers, makers and retailers.
 //!
 //! ```text
 //! supplier --propose: a cheap lot-->  maker  <--query: today's price-- retailer
@@ -6,6 +6,8 @@
 //! ```
 //!
 //! Every firm revises its forecast on every message. At the end, every unit must be accounted for.
+
+use std::ops::Range;
 
 use muster_gateway::resolver::AgentId;
 use muster_gateway::society::{Outcome, Post, Society, Turn};
@@ -27,9 +29,11 @@ struct Rules {
 
 pub(crate) struct Market {
     rules: Rules,
-    /// The first id of each tier, and the number of firms.
-    tiers: [AgentId; 4],
-    size: (u32, u32),
+    suppliers: Range<AgentId>,
+    makers: Range<AgentId>,
+    retailers: Range<AgentId>,
+    map_width: u32,
+    map_height: u32,
 }
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -38,6 +42,8 @@ enum Tier {
     Maker,
     Retailer,
 }
+
+const TIERS: [Tier; 3] = [Tier::Supplier, Tier::Maker, Tier::Retailer];
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Firm {
@@ -80,15 +86,20 @@ fn demand(dice: &mut Dice) -> i64 {
 impl Firm {
     /// The newsvendor's rule, by simulation: hold what would cover nine periods in ten.
     fn revise(&mut self, days: u32, dice: &mut Dice) {
-        let mut counts = [0; 33];
-        (0..days).for_each(|_| counts[demand(dice) as usize] += 1);
+        if days == 0 {
+            return;
+        }
+        let mut days_by_demand = [0u64; 33];
+        for _ in 0..days {
+            days_by_demand[demand(dice) as usize] += 1;
+        }
         let mut covered = 0;
-        let enough = counts.iter().position(|count: &u64| {
+        for (units, count) in days_by_demand.into_iter().enumerate() {
             covered += count;
-            covered * 10 >= u64::from(days) * 9
-        });
-        if let Some(units) = enough.filter(|_| days > 0) {
-            self.forecast = (self.forecast + units as i64 + 1) / 2;
+            if covered * 10 >= u64::from(days) * 9 {
+                self.forecast = (self.forecast + units as i64 + 1) / 2;
+                return;
+            }
         }
     }
 
@@ -97,22 +108,43 @@ impl Firm {
     }
 
     fn ship(&mut self, units: i64) -> Talk {
-        (self.stock, self.shipped) = (self.stock - units, self.shipped + units);
+        self.stock -= units;
+        self.shipped += units;
         Talk::Goods(units)
     }
 
     fn receive(&mut self, units: i64) {
-        (self.stock, self.received) = (self.stock + units, self.received + units);
+        self.stock += units;
+        self.received += units;
     }
 }
 
 impl Market {
+    fn ids(&self, tier: Tier) -> Range<AgentId> {
+        match tier {
+            Tier::Supplier => self.suppliers.clone(),
+            Tier::Maker => self.makers.clone(),
+            Tier::Retailer => self.retailers.clone(),
+        }
+    }
+
     /// Up to `count` neighbouring firms of a tier, from a random one on.
-    fn some(&self, tier: Tier, count: u32, dice: &mut Dice) -> Vec<AgentId> {
-        let (first, size) =
-            (self.tiers[tier as usize], self.tiers[tier as usize + 1] - self.tiers[tier as usize]);
+    fn pick_firms(&self, tier: Tier, count: u32, dice: &mut Dice) -> Vec<AgentId> {
+        let ids = self.ids(tier);
+        let size = ids.end - ids.start;
         let start = dice.below(size);
-        (0..count.min(size)).map(|offset| first + (start + offset) % size).collect()
+        (0..count.min(size)).map(|offset| ids.start + (start + offset) % size).collect()
+    }
+
+    /// A retailer that has heard today's price calls for bids if its stock is low.
+    fn restock(&self, firm: &mut Firm, price: i64, post: &mut Post<Talk>) {
+        // When goods are getting dearer, it buys ahead.
+        let periods = if price > firm.going_price { 2 } else { 1 };
+        firm.going_price = price;
+        if firm.stock < periods * firm.forecast + 8 {
+            let makers = self.pick_firms(Tier::Maker, BIDDERS, post.dice());
+            post.call_for_proposals(&makers, Talk::Want(firm.forecast));
+        }
     }
 
     fn review(&self, firm: &mut Firm, post: &mut Post<Talk>) {
@@ -122,23 +154,25 @@ impl Market {
         match firm.tier {
             Tier::Supplier => {
                 let units = (4 * LOT - firm.stock).clamp(0, 2 * LOT);
-                (firm.stock, firm.produced) = (firm.stock + units, firm.produced + units);
+                firm.stock += units;
+                firm.produced += units;
                 if firm.stock >= 2 * LOT {
-                    let maker = self.some(Tier::Maker, 1, post.dice())[0];
+                    let maker = self.pick_firms(Tier::Maker, 1, post.dice())[0];
                     post.propose(maker, Talk::Want(LOT / 2));
                 }
             }
             Tier::Maker if firm.stock < 4 * firm.forecast => {
-                let supplier = self.some(Tier::Supplier, 1, post.dice())[0];
+                let supplier = self.pick_firms(Tier::Supplier, 1, post.dice())[0];
                 post.request(supplier, Talk::Want(LOT));
             }
             Tier::Maker => {}
             Tier::Retailer => {
                 let wanted = demand(post.dice());
                 let units = wanted.min(firm.stock);
-                (firm.stock, firm.sold) = (firm.stock - units, firm.sold + units);
+                firm.stock -= units;
+                firm.sold += units;
                 firm.lost_sales += wanted - units;
-                let maker = self.some(Tier::Maker, 1, post.dice())[0];
+                let maker = self.pick_firms(Tier::Maker, 1, post.dice())[0];
                 post.query(maker, Talk::Want(1));
             }
         }
@@ -157,12 +191,15 @@ impl Society for Market {
             let why = format_args!("a market has 3 to {MOST_FIRMS} firms, not {firms}");
             return Err(scenario.error("agents", why));
         }
-        let (suppliers, makers) = (firms.div_ceil(5), firms * 4 / 15 + u32::from(firms < 4));
-        let size = (scenario.map.width(), scenario.map.height());
+        let first_maker = firms.div_ceil(5);
+        let first_retailer = first_maker + (firms * 4 / 15).max(1);
         Ok(Self {
             rules: scenario.rules()?,
-            tiers: [0, suppliers, suppliers + makers, firms],
-            size,
+            suppliers: 0..first_maker,
+            makers: first_maker..first_retailer,
+            retailers: first_retailer..firms,
+            map_width: scenario.map.width(),
+            map_height: scenario.map.height(),
         })
     }
 
@@ -178,10 +215,7 @@ impl Society for Market {
             sold: 0,
             lost_sales: 0,
         };
-        let tier = |tier: Tier| {
-            (self.tiers[tier as usize]..self.tiers[tier as usize + 1]).map(move |_| firm(tier))
-        };
-        [Tier::Supplier, Tier::Maker, Tier::Retailer].into_iter().flat_map(tier).collect()
+        TIERS.into_iter().flat_map(|tier| self.ids(tier).map(move |_| firm(tier))).collect()
     }
 
     fn handle(&self, firm: &mut Firm, turn: Turn<Talk>, post: &mut Post<Talk>) {
@@ -196,28 +230,22 @@ impl Society for Market {
             }
             Turn::Told(Talk::Review) => self.review(firm, post),
             Turn::Queried(task, _) => task.done(post, Talk::Price(price)),
-            Turn::Ended(Outcome::Done(Talk::Price(heard))) => {
-                // When goods are getting dearer, it buys ahead.
-                let cover = if heard > firm.going_price { 2 } else { 1 } * firm.forecast + 8;
-                firm.going_price = heard;
-                if firm.stock < cover {
-                    let makers = self.some(Tier::Maker, BIDDERS, post.dice());
-                    post.call_for_proposals(&makers, Talk::Want(firm.forecast));
-                }
-            }
+            Turn::Ended(Outcome::Done(Talk::Price(heard))) => self.restock(firm, heard, post),
             Turn::Called(call, Talk::Want(units)) if units <= firm.stock => {
                 call.bid(post, Talk::Price(price))
             }
             Turn::Called(call, _) => call.refuse(post),
             Turn::Bids(mut bids) => {
-                bids.sort_by_key(
-                    |(_, bid)| if let Talk::Price(price) = bid { *price } else { i64::MAX },
-                );
-                for (place, (offer, _)) in bids.into_iter().enumerate() {
-                    match place {
-                        0 => offer.accept(post, Talk::Want(firm.forecast)),
-                        _ => offer.reject(post),
-                    }
+                bids.sort_by_key(|(_, bid)| match bid {
+                    Talk::Price(price) => *price,
+                    _ => i64::MAX,
+                });
+                let mut offers = bids.into_iter().map(|(offer, _)| offer);
+                if let Some(cheapest) = offers.next() {
+                    cheapest.accept(post, Talk::Want(firm.forecast));
+                }
+                for offer in offers {
+                    offer.reject(post);
                 }
             }
             Turn::Requested(task, Talk::Want(units)) | Turn::Awarded(task, Talk::Want(units))
@@ -246,14 +274,15 @@ impl Society for Market {
         self.rules.latency.get().into()
     }
 
+    /// Each tier is a row of the picture, with its firms spread evenly.
     fn place(&self, agent: AgentId) -> Option<Cell> {
-        let tier = self.tiers.iter().rposition(|first| *first <= agent)?;
-        let (place, count) = (
-            u64::from(agent - self.tiers[tier]),
-            u64::from(self.tiers.get(tier + 1)? - self.tiers[tier]),
-        );
-        let x = (2 * place + 1) * u64::from(self.size.0) / (2 * count);
-        Some(Cell::new(x as i32, ((1 + 4 * tier as u32) * self.size.1 / 10) as i32))
+        let tier = TIERS.into_iter().find(|tier| self.ids(*tier).contains(&agent))?;
+        let ids = self.ids(tier);
+        let column = u64::from(agent - ids.start);
+        let columns = u64::from(ids.end - ids.start);
+        let x = (2 * column + 1) * u64::from(self.map_width) / (2 * columns);
+        let y = (1 + 4 * tier as u32) * self.map_height / 10;
+        Some(Cell::new(x as i32, y as i32))
     }
 
     fn tally(&self, firm: &Firm, tally: &mut Tally) {
@@ -265,12 +294,14 @@ impl Society for Market {
     }
 
     fn conclude(&self, tally: &mut Tally) -> Result<(), String> {
-        let (produced, in_transit) = (tally.get("units_produced"), tally.get("units_in_transit"));
-        match tally.get("units_in_stock") + in_transit + tally.get("units_sold") {
-            found if found == produced && in_transit >= 0 => Ok(()),
-            found => Err(format!(
+        let produced = tally.get("units_produced");
+        let in_transit = tally.get("units_in_transit");
+        let found = tally.get("units_in_stock") + in_transit + tally.get("units_sold");
+        if found != produced || in_transit < 0 {
+            return Err(format!(
                 "{produced} units were produced, and {found} are accounted for, {in_transit} of them in transit"
-            )),
+            ));
         }
+        Ok(())
     }
 }

@@ -5,6 +5,9 @@
 //! gateway <--moves and claims--> gateway two may step to one cell, or pick up one mine
 //! gateway --deletion--> environment      the winner's gateway takes the mine over
 //! ```
+//!
+//! A soldier steps only to a cell that it saw empty, so a rollback never displaces anybody. At the
+//! end, every mine that was laid must be accounted for.
 
 use std::sync::Arc;
 
@@ -166,6 +169,7 @@ impl Game for Minesweeper {
         // It keeps its heading for a while, unless somebody has just beaten it to a cell.
         let roll = dice.roll();
         let turns = percept.carrying | percept.lost_to.is_some() | roll.is_multiple_of(4);
+        // It takes the first open neighbour, clockwise from its heading or from a random one.
         let first = std::hint::select_unpredictable(turns, roll / 4, u32::from(*heading));
         *heading = ((first + open.rotate_right(first).trailing_zeros()) % 8) as u8;
         Action::Step(*heading)
@@ -184,8 +188,8 @@ impl Game for Minesweeper {
                 claims.take(MINE, mine);
             }
             Action::Drop => {
-                soldier.state =
-                    Soldier { carrying: false, cleared: soldier.state.cleared.saturating_add(1) }
+                soldier.state.carrying = false;
+                soldier.state.cleared = soldier.state.cleared.saturating_add(1);
             }
         }
     }
@@ -225,12 +229,14 @@ impl Game for Minesweeper {
         tally.add("mines_exploded", mines.expired as i64);
         tally.add("mines_lying", mines.remaining as i64);
         let fates = ["mines_cleared", "mines_carried", "mines_exploded", "mines_lying"];
-        match fates.map(|fate| tally.get(fate)).iter().sum::<i64>() {
-            known if known == mines.spawned as i64 => Ok(()),
-            known => {
-                Err(format!("{} mines were laid, and {known} are accounted for", mines.spawned))
-            }
+        let known: i64 = fates.iter().map(|fate| tally.get(fate)).sum();
+        if known != mines.spawned as i64 {
+            return Err(format!(
+                "{} mines were laid, and {known} are accounted for",
+                mines.spawned
+            ));
         }
+        Ok(())
     }
 }
 
@@ -239,15 +245,14 @@ impl Game for Minesweeper {
 fn slope_to_border(map: &Arc<Map>) -> Slope {
     let (right, bottom) = (map.width() as i32 - 1, map.height() as i32 - 1);
     let mut slope = Slope::new(map.clone(), &Cell::AROUND);
-    let across = (0..=right).flat_map(|x| [Cell::new(x, 0), Cell::new(x, bottom)]);
-    slope.spread(
-        across.chain((0..=bottom).flat_map(|y| [Cell::new(0, y), Cell::new(right, y)])),
-        |_| {},
-    );
+    let top_and_bottom = (0..=right).flat_map(|x| [Cell::new(x, 0), Cell::new(x, bottom)]);
+    let sides = (0..=bottom).flat_map(|y| [Cell::new(0, y), Cell::new(right, y)]);
+    slope.spread(top_and_bottom.chain(sides), |_| {});
     for cell in map.cells() {
         if slope.reaches(cell) {
             continue;
         }
+        // A trial spread finds the cells that are walled in together with this one.
         let mut enclosure = Vec::new();
         slope.spread([cell], |reached| enclosure.push(reached));
         slope.forget(&enclosure);
@@ -263,10 +268,11 @@ fn slope_to_border(map: &Arc<Map>) -> Slope {
 
 impl Looks for Soldier {
     fn look(&self) -> Option<Look> {
-        Some(match self.carrying {
-            true => Look::new(Shape::Marked, "soldier with a mine"),
-            false => Look::new(Shape::Disc, "soldier"),
-        })
+        if self.carrying {
+            Some(Look::new(Shape::Marked, "soldier with a mine"))
+        } else {
+            Some(Look::new(Shape::Disc, "soldier"))
+        }
     }
 }
 

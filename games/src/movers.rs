@@ -1,10 +1,12 @@
-//! Loads that nobody can lift alone, and doors that not all can pass at once.
+//! Movers bring loads that nobody can lift alone to a depot, through doors that admit only a few.
 //!
 //! ```text
 //! lift    the claims on a load combine, and win only if they add up to its weight
 //! carry   the crew claims the load again at each step, and any door on its way
 //! door    a mover who does not fit is rolled back, and with it the whole crew
 //! ```
+//!
+//! A *crew* is the movers that hold one load. It never comes apart, which is checked at the end.
 
 use std::sync::Arc;
 
@@ -46,8 +48,16 @@ pub(crate) struct Load {
     weight: u8,
 }
 
+impl Load {
+    /// What one mover adds to the claims on it.
+    fn share(self) -> [f64; 2] {
+        [f64::from(WHOLE) / f64::from(self.weight), 0.0]
+    }
+}
+
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Mover {
+    /// The load's id, and the load.
     holding: Option<(u64, Load)>,
     crew: u8,
     parts_delivered: u32,
@@ -88,6 +98,20 @@ impl Movers {
         mover.cell = cell;
         if self.is_door(cell) {
             claims.cell(DOOR, cell).priority = priority;
+        }
+    }
+
+    /// Takes a load one cell nearer to the depot, or puts it down there.
+    fn carry(&self, id: u64, load: Load, mover: &mut Agent<Mover>, claims: &mut Claims<'_>) {
+        let here = mover.cell;
+        claims.placed(LOAD, id, here).vector = load.share();
+        if let Some(next) = self.to_depot.next_step(here) {
+            // One priority for the whole crew, so that two crews do not split a door.
+            let priority = 1 + (id % (1 << 30)) as i32;
+            self.enter(next, priority, mover, claims);
+        } else {
+            mover.state.holding = None;
+            mover.state.parts_delivered += WHOLE / u32::from(mover.state.crew.max(1));
         }
     }
 }
@@ -150,13 +174,15 @@ impl Game for Movers {
         if nearest.is_some() || memory.waited >= PATIENCE {
             memory.waited = (memory.waited + 1) % (PATIENCE + PATIENCE / 2);
         }
-        if let Some((item, load)) = nearest.filter(|_| memory.waited < PATIENCE) {
+        if let Some((item, load)) = nearest
+            && memory.waited < PATIENCE
+        {
             let gap = |cell: Cell| cell.x.abs_diff(item.cell.x) + cell.y.abs_diff(item.cell.y);
             if item.cell == here {
                 return Action::Lift(item, load);
-            } else if let Some(way) =
-                dice.pick(open.clone().filter(|way| gap(toward(*way)) < gap(here)))
-            {
+            }
+            let nearer = open.clone().filter(|way| gap(toward(*way)) < gap(here));
+            if let Some(way) = dice.pick(nearer) {
                 return Action::Walk(toward(way));
             }
         }
@@ -168,53 +194,37 @@ impl Game for Movers {
     }
 
     fn act(&self, action: &Action, mover: &mut Agent<Mover>, claims: &mut Claims<'_>) {
-        let share = |load: Load| [f64::from(WHOLE) / f64::from(load.weight), 0.0];
         match (action, mover.state.holding) {
             (&Action::Walk(cell), None) => self.enter(cell, 0, mover, claims),
             (&Action::Lift(item, load), None) => {
                 mover.state.holding = Some((item.id, load));
-                claims.take(LOAD, item).vector = share(load);
+                claims.take(LOAD, item).vector = load.share();
             }
             // Whoever holds a load goes with its crew, whatever it chose.
-            (_, Some((id, load))) => {
-                let here = mover.cell;
-                claims.placed(LOAD, id, here).vector = share(load);
-                match Cell::SIDES
-                    .iter()
-                    .map(|side| here.offset(*side))
-                    .find(|next| self.to_depot.descends(here, *next))
-                {
-                    // One priority for the whole crew, so that two crews do not split a door.
-                    Some(next) => self.enter(next, 1 + (id % (1 << 30)) as i32, mover, claims),
-                    None => {
-                        mover.state.holding = None;
-                        mover.state.parts_delivered += WHOLE / u32::from(mover.state.crew.max(1));
-                    }
-                }
-            }
+            (_, Some((id, load))) => self.carry(id, load, mover, claims),
             (Action::Wait | Action::Carry, None) => {}
         }
     }
 
     fn check(&self, percept: &Percept, action: &Action) -> Result<(), String> {
         match *action {
-            Action::Walk(cell)
-                if !Cell::SIDES.iter().any(|side| {
-                    percept.here.offset(*side) == cell && self.map.is_passable(cell)
-                }) =>
-            {
-                Err(format!("{cell} is not open ground beside it"))
+            Action::Walk(cell) => {
+                let is_beside = Cell::SIDES.iter().any(|side| percept.here.offset(*side) == cell);
+                if !is_beside || !self.map.is_passable(cell) {
+                    return Err(format!("{cell} is not open ground beside it"));
+                }
             }
-            Action::Lift(item, load)
-                if item.cell != percept.here
-                    || percept
-                        .nearest
-                        .is_none_or(|own| (own.0, own.1.weight) != (item, load.weight)) =>
-            {
-                Err("that is not the load under it".into())
+            Action::Lift(item, load) => {
+                let is_seen = percept.nearest.is_some_and(|(seen_item, seen_load)| {
+                    seen_item == item && seen_load.weight == load.weight
+                });
+                if !is_seen || item.cell != percept.here {
+                    return Err("that is not the load under it".into());
+                }
             }
-            _ => Ok(()),
+            Action::Wait | Action::Carry => {}
         }
+        Ok(())
     }
 
     fn combine(&self, mover: &mut Mover, total: Total) {

@@ -1,10 +1,12 @@
-//! Multi-agent path finding with no central planner.
+//! Agents find their paths to their own goals, with no central planner.
 //!
 //! ```text
 //! plan    each agent finds its own shortest path, along the four sides of a cell
 //! step    every agent claims a cell; the movement rule rolls back whole trains
 //! yield   one that is in the way steps aside, and one that stays blocked plans a detour
 //! ```
+//!
+//! An agent claims its cell also when it stays, so no two agents ever share one.
 
 mod scen;
 
@@ -32,6 +34,7 @@ pub(crate) struct Paths {
     map: Arc<Map>,
     steps: u64,
     rules: Rules,
+    /// Each agent's start and goal.
     journeys: Vec<[Cell; 2]>,
     rows_skipped: u32,
 }
@@ -68,6 +71,17 @@ pub(crate) struct Percept {
 pub(crate) struct Action {
     to: Option<Cell>,
     signal: Option<Cell>,
+}
+
+fn random_journeys(map: &Map, count: u32, seed: u64) -> Vec<[Cell; 2]> {
+    let mut goals: Vec<_> = map.scatter(count, Dice::named(seed, "goals")).collect();
+    let mut dice = Dice::named(seed, "pairs");
+    let mut journeys = Vec::new();
+    for start in map.scatter(count, Dice::named(seed, "starts")) {
+        let goal = goals.swap_remove(dice.below(goals.len() as u32) as usize);
+        journeys.push([start, goal]);
+    }
+    journeys
 }
 
 impl Paths {
@@ -109,18 +123,7 @@ impl Game for Paths {
             Some((name, text)) => scen::read(name, text, &map, scenario.agents, default)?,
             None => {
                 let count = scenario.agents_that_fit(default, "agents")?;
-                let mut goals: Vec<_> =
-                    map.scatter(count, Dice::named(scenario.seed, "goals")).collect();
-                let mut dice = Dice::named(scenario.seed, "pairs");
-                let starts = map.scatter(count, Dice::named(scenario.seed, "starts"));
-                (
-                    starts
-                        .map(|start| {
-                            [start, goals.swap_remove(dice.below(goals.len() as u32) as usize)]
-                        })
-                        .collect(),
-                    0,
-                )
+                (random_journeys(&map, count, scenario.seed), 0)
             }
         };
         Ok(Self { map, steps: scenario.steps, rules: scenario.rules()?, journeys, rows_skipped })
@@ -128,11 +131,8 @@ impl Game for Paths {
 
     fn agents(&self) -> impl Iterator<Item = Agent<Traveller>> {
         self.journeys.iter().map(|&[start, goal]| {
-            Agent::new(
-                start,
-                0,
-                Traveller { goal, arrived: (start == goal).then_some(0), signal: None },
-            )
+            let arrived = if start == goal { Some(0) } else { None };
+            Agent::new(start, 0, Traveller { goal, arrived, signal: None })
         })
     }
 
@@ -170,9 +170,8 @@ impl Game for Paths {
         let progressed = plan.route.pop_if(|next| *next == here).is_some();
         plan.blocked =
             if progressed || plan.route.is_empty() { 0 } else { (plan.blocked + 1).min(1000) };
-        if percept.in_the_way && (plan.blocked > 0 || here == goal)
-            || plan.blocked > 3 && dice.chance(0.2)
-        {
+        let should_yield = percept.in_the_way && (plan.blocked > 0 || here == goal);
+        if should_yield || (plan.blocked > 3 && dice.chance(0.2)) {
             let free = self.neighbours(here).filter(|cell| !percept.occupied.contains(cell));
             if let Some(aside) = dice.pick(free) {
                 plan.route.clear();
@@ -180,7 +179,7 @@ impl Game for Paths {
             }
         }
         let lost = plan.route.is_empty() && here != goal;
-        if !plan.unreachable && (lost || plan.blocked > 1 && dice.chance(0.5)) {
+        if !plan.unreachable && (lost || (plan.blocked > 1 && dice.chance(0.5))) {
             self.replan(percept, plan);
         }
         let mut ahead = plan.route.iter().rev().copied();
@@ -197,17 +196,18 @@ impl Game for Paths {
         agent.cell = action.to.unwrap_or(agent.cell);
         claims.cell(CELL, agent.cell);
         let Traveller { goal, arrived, signal } = &mut agent.state;
-        *arrived = (agent.cell == *goal).then(|| arrived.unwrap_or(claims.step()));
+        *arrived = if agent.cell == *goal { arrived.or(Some(claims.step())) } else { None };
         *signal = action.signal;
     }
 
     fn check(&self, percept: &Percept, action: &Action) -> Result<(), String> {
-        match action.to.filter(|to| {
-            *to != percept.here && self.neighbours(percept.here).all(|next| next != *to)
-        }) {
-            Some(to) => Err(format!("{to} is not open ground beside it")),
-            None => Ok(()),
+        if let Some(to) = action.to
+            && to != percept.here
+            && !self.neighbours(percept.here).any(|next| next == to)
+        {
+            return Err(format!("{to} is not open ground beside it"));
         }
+        Ok(())
     }
 
     /// An agent's cost is the step since which it has stayed at its goal, or else the whole run.

@@ -1,4 +1,4 @@
-//! Himmelspach, Röhl and Uhrmacher's test bed for a reminder program.
+//! This is Himmelspach, Röhl and Uhrmacher's test bed for a program that reminds a resident of chores.
 //!
 //! ```text
 //! environment  a chain of events for each chore lays it out at its times of day
@@ -6,6 +6,8 @@
 //! carer        calls once in the afternoon, and reminds too
 //! resident     sees only ahead and not through walls, one thing at a time, every other minute
 //! ```
+//!
+//! A step is a minute. A chore lies on the kitchen table until it is done or its grace runs out.
 
 use std::sync::Arc;
 
@@ -20,16 +22,34 @@ use crate::slope::Slope;
 
 const CHORE: Kind = Kind(0);
 const RESIDENT: AgentId = 0;
+const CARER: AgentId = 1;
 const ROBOT: AgentId = 2;
 const DAY: u64 = 1440;
 const CARERS_CALL: u64 = 14 * 60 + 30;
 /// The minutes after a chore is due at which the robot's own behaviour speaks.
 const ROBOTS_PATIENCE: u64 = 20;
 
-/// Each chore's name, instructions, minutes to do, and times of day.
-const CHORES: [(&str, &str, u32, [u64; 3]); 2] = [
-    ("medicine", "one white tablet with a glass of water", 5, [8 * 60, 14 * 60, 20 * 60]),
-    ("meal", "a covered plate, to be warmed for two minutes", 25, [6 * 60 + 30, 12 * 60, 18 * 60]),
+/// A chore that comes back every day.
+struct Routine {
+    name: &'static str,
+    instructions: &'static str,
+    minutes_to_do: u32,
+    times_of_day: [u64; 3],
+}
+
+const ROUTINES: [Routine; 2] = [
+    Routine {
+        name: "medicine",
+        instructions: "one white tablet with a glass of water",
+        minutes_to_do: 5,
+        times_of_day: [8 * 60, 14 * 60, 20 * 60],
+    },
+    Routine {
+        name: "meal",
+        instructions: "a covered plate, to be warmed for two minutes",
+        minutes_to_do: 25,
+        times_of_day: [6 * 60 + 30, 12 * 60, 18 * 60],
+    },
 ];
 
 #[derive(Deserialize)]
@@ -42,9 +62,9 @@ struct Rules {
 pub(crate) struct Reminder {
     map: Arc<Map>,
     rules: Rules,
-    /// The armchair and the kitchen table, and the way to each.
-    places: [Cell; 2],
-    ways: [Slope; 2],
+    table: Cell,
+    to_table: Slope,
+    to_armchair: Slope,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -89,9 +109,22 @@ pub(crate) enum Action {
     Do(ItemRef, u32),
 }
 
-fn chore(kind: usize, due: u64) -> Chore {
-    let (name, instructions, minutes, _) = CHORES[kind];
-    Chore { name: name.into(), due, minutes, instructions: instructions.into() }
+impl Routine {
+    fn chore(&self, due: u64) -> Chore {
+        Chore {
+            name: self.name.into(),
+            due,
+            minutes: self.minutes_to_do,
+            instructions: self.instructions.into(),
+        }
+    }
+
+    /// The minutes from one step to the next at which the chore is due.
+    fn minutes_until_next(&self, step: u64) -> u64 {
+        let now = step % DAY;
+        let later_today = self.times_of_day.into_iter().find(|time| *time > now);
+        later_today.unwrap_or(self.times_of_day[0] + DAY) - now
+    }
 }
 
 impl Reminder {
@@ -104,18 +137,14 @@ impl Reminder {
         *on_errand |= percept.hears_reminder
             || !percept.chores.is_empty()
             || dice.chance(2.0 * self.rules.remembers);
-        if percept.here == self.places[1] {
+        if percept.here == self.table {
             *on_errand = false;
             if let Some((item, chore)) = percept.chores.first() {
                 return Action::Do(*item, chore.minutes);
             }
         }
-        let way = &self.ways[usize::from(*on_errand)];
-        let next = Cell::SIDES
-            .iter()
-            .map(|side| percept.here.offset(*side))
-            .find(|next| way.descends(percept.here, *next));
-        next.map_or(Action::Wait, Action::Walk)
+        let way = if *on_errand { &self.to_table } else { &self.to_armchair };
+        way.next_step(percept.here).map_or(Action::Wait, Action::Walk)
     }
 }
 
@@ -136,13 +165,16 @@ impl Game for Reminder {
                 scenario.error("agents", "this game has 3 agents: a resident, a carer and a robot")
             );
         }
-        let places = [map.cells().next(), map.cells().last()].map(Option::unwrap_or_default);
-        let ways = places.map(|place| {
+        let armchair = map.cells().next().unwrap_or_default();
+        let table = map.cells().last().unwrap_or_default();
+        let way_to = |place| {
             let mut way = Slope::new(map.clone(), &Cell::SIDES);
             way.spread([place], |_| {});
             way
-        });
-        Ok(Self { map, rules: scenario.rules()?, places, ways })
+        };
+        let to_table = way_to(table);
+        let to_armchair = way_to(armchair);
+        Ok(Self { map, rules: scenario.rules()?, table, to_table, to_armchair })
     }
 
     fn agents(&self) -> impl Iterator<Item = Agent<Person>> {
@@ -167,8 +199,11 @@ impl Game for Reminder {
         let mut senses = Senses::default();
         senses.focus = &["medicine", "meal"];
         if let Person::Resident { facing, .. } = agent.state {
-            (senses.radius, senses.facing, senses.occluded) = (4, Some(facing), true);
-            (senses.bandwidth, senses.every) = (1, 2);
+            senses.radius = 4;
+            senses.facing = Some(facing);
+            senses.occluded = true;
+            senses.bandwidth = 1;
+            senses.every = 2;
         }
         senses
     }
@@ -195,7 +230,7 @@ impl Game for Reminder {
         match percept.who {
             RESIDENT => self.decide_for_resident(percept, on_errand, dice),
             ROBOT if percept.chores.iter().any(overdue) => Action::Remind,
-            1 if percept.minute % DAY == CARERS_CALL && !percept.chores.is_empty() => {
+            CARER if percept.minute % DAY == CARERS_CALL && !percept.chores.is_empty() => {
                 Action::Remind
             }
             _ => Action::Wait,
@@ -218,7 +253,8 @@ impl Game for Reminder {
     fn act(&self, action: &Action, agent: &mut Agent<Person>, claims: &mut Claims<'_>) {
         match (&mut agent.state, action) {
             (Person::Resident { facing, .. }, Action::Walk(to)) => {
-                (*facing, agent.cell) = ((to.x - agent.cell.x, to.y - agent.cell.y), *to);
+                *facing = (to.x - agent.cell.x, to.y - agent.cell.y);
+                agent.cell = *to;
             }
             (Person::Resident { done, .. }, Action::Do(item, _)) => {
                 *done += 1;
@@ -226,26 +262,29 @@ impl Game for Reminder {
             }
             (Person::Resident { .. }, _) => {}
             (Person::Helper { speaking, reminders, .. }, Action::Remind) => {
-                (*speaking, *reminders) = (2, *reminders + 1)
+                *speaking = 2;
+                *reminders += 1;
             }
             (Person::Helper { speaking, .. }, _) => *speaking = speaking.saturating_sub(1),
         }
     }
 
     fn stereotypes(&self) -> Vec<Chore> {
-        (0..CHORES.len()).map(|kind| chore(kind, 0)).collect()
+        ROUTINES.iter().map(|routine| routine.chore(0)).collect()
     }
 
     fn tend(&self, flat: &mut Environment<Chore>, _: &mut Dice) {
         if flat.step() == 0 {
-            (0..).zip(CHORES).for_each(|(kind, (.., times))| flat.start_chain(kind, times[0]));
+            for (kind, routine) in (0..).zip(&ROUTINES) {
+                flat.start_chain(kind, routine.times_of_day[0]);
+            }
         }
     }
 
     fn generate(&self, kind: u32, flat: &mut Environment<Chore>, _: &mut Dice) -> Option<u64> {
-        flat.spawn(self.places[1], chore(kind as usize, flat.step()), self.rules.grace.into());
-        let (times, now) = (CHORES[kind as usize].3, flat.step() % DAY);
-        Some(times.into_iter().find(|time| *time > now).unwrap_or(times[0] + DAY) - now)
+        let routine = &ROUTINES[kind as usize];
+        flat.spawn(self.table, routine.chore(flat.step()), self.rules.grace.into());
+        Some(routine.minutes_until_next(flat.step()))
     }
 
     fn tally(&self, agent: &Agent<Person>, tally: &mut Tally) {

@@ -1,4 +1,8 @@
-//! Which way is downhill, from every cell to the nearest of some goals.
+//! A slope tells which way leads from any cell to the nearest of some goals.
+//!
+//! A breadth-first search from the goals gives each cell a *level*, which is its distance modulo 3.
+//! Neighbours' distances differ by at most one, so that is enough to tell which of two is nearer. It
+//! takes one byte a cell, which keeps a map of ten million cells small.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -8,8 +12,7 @@ use muster_gateway::{Cell, Map};
 const UNREACHED: u8 = 0;
 const GOAL: u8 = 4;
 
-/// Neighbours' distances differ by at most one, so a distance modulo 3 is enough to tell which is
-/// nearer. A cell holds 1, 2 or 3 for that, which keeps a map of ten million cells small.
+/// Each cell's level is 1, 2 or 3, or else `UNREACHED` or `GOAL`, which counts as 1.
 pub(crate) struct Slope {
     map: Arc<Map>,
     moves: &'static [(i32, i32)],
@@ -27,14 +30,14 @@ impl Slope {
         goals: impl IntoIterator<Item = Cell>,
         mut visit: impl FnMut(Cell),
     ) {
-        let mut frontier: VecDeque<_> =
+        let mut queue: VecDeque<_> =
             goals.into_iter().filter(|goal| self.mark(*goal, GOAL)).collect();
-        while let Some(cell) = frontier.pop_front() {
+        while let Some(cell) = queue.pop_front() {
             visit(cell);
             let further = self.level(cell) % 3 + 1;
             for next in self.moves.iter().map(|offset| cell.offset(*offset)) {
                 if self.mark(next, further) {
-                    frontier.push_back(next);
+                    queue.push_back(next);
                 }
             }
         }
@@ -46,13 +49,15 @@ impl Slope {
         }
     }
 
+    /// Gives a level to a passable cell that has none, and says whether it did.
     #[inline]
     fn mark(&mut self, cell: Cell, level: u8) -> bool {
-        let fresh = self
-            .map
-            .index(cell)
-            .filter(|at| self.levels[*at] == UNREACHED && self.map.is_passable(cell));
-        fresh.inspect(|at| self.levels[*at] = level).is_some()
+        let Some(at) = self.map.index(cell) else { return false };
+        let is_fresh = self.levels[at] == UNREACHED && self.map.is_passable(cell);
+        if is_fresh {
+            self.levels[at] = level;
+        }
+        is_fresh
     }
 
     #[inline]
@@ -68,6 +73,11 @@ impl Slope {
     #[inline]
     pub(crate) fn is_goal(&self, cell: Cell) -> bool {
         self.level(cell) == GOAL
+    }
+
+    /// The first neighbour that is nearer to a goal.
+    pub(crate) fn next_step(&self, from: Cell) -> Option<Cell> {
+        self.moves.iter().map(|offset| from.offset(*offset)).find(|to| self.descends(from, *to))
     }
 
     /// Whether a step to a neighbour leads nearer to a goal.

@@ -22,15 +22,14 @@ fn reference(text: &str) -> Report {
 
 /// Runs on the RTI, and with `checked` compares every step with the reference's.
 fn run(text: &str, checked: bool) -> Report {
-    let (simulation, options) = (load(text), Options::default());
+    let simulation = load(text);
+    let options = Options::default();
     let executive = Executive::start(Default::default()).unwrap();
-    let outcome = match checked {
-        true => simulation.run(
-            &executive,
-            &options,
-            &mut [&mut Check::against(simulation.clone(), &options.control)],
-        ),
-        false => simulation.run(&executive, &options, &mut []),
+    let outcome = if checked {
+        let mut check = Check::against(simulation.clone(), &options.control);
+        simulation.run(&executive, &options, &mut [&mut check])
+    } else {
+        simulation.run(&executive, &options, &mut [])
     };
     outcome.unwrap_or_else(|error| panic!("{error}\n{text}"))
 }
