@@ -95,7 +95,7 @@ impl Flags {
         let mut findings = Findings::new(title, COLUMNS);
         let mut chart = Chart::new("Time against that of one agent", "ratio");
         let service = thinkers::Service::start().map_err(failed)?;
-        for workload in self.workloads(service.port()) {
+        for workload in self.workloads(service.port) {
             for sync in [SyncMode::Optimistic, SyncMode::Conservative, SyncMode::Blocking] {
                 let [alone, many] = self.measure(&workload, sync, control)?;
                 findings.row(alone.row(&workload, sync, &alone));

@@ -1,4 +1,7 @@
-//! What a benchmark found, as a table, JSON, CSV, SVG or a page.
+//! Findings are what one benchmark measured. They print as a table, JSON, CSV, SVG or a page.
+//!
+//! A *row* is a JSON object for one measurement, and a *headline* is a figure that sums the rows up.
+//! JSON and CSV have every key of a row, exactly. The table has only its chosen columns, rounded.
 
 mod chart;
 
@@ -23,8 +26,10 @@ impl Spread {
         let mut samples: Vec<_> = samples.into_iter().collect();
         samples.sort_by(f64::total_cmp);
         let at = |place: usize| samples.get(place).copied().unwrap_or(f64::NAN);
-        let (last, middle) = (samples.len().saturating_sub(1), samples.len() / 2);
-        Self { min: at(0), median: (at(last / 2) + at(middle)) / 2.0, max: at(last) }
+        let last = samples.len().saturating_sub(1);
+        // With an odd number of samples, these two are the same one.
+        let median = (at(last / 2) + at(samples.len() / 2)) / 2.0;
+        Self { min: at(0), median, max: at(last) }
     }
 
     /// The same measurements in another unit.
@@ -50,8 +55,13 @@ pub struct Findings {
 
 impl Findings {
     pub(crate) fn new(title: impl Into<String>, columns: &[(&'static str, &'static str)]) -> Self {
-        let (rows, headline, charts) = Default::default();
-        Self { title: title.into(), columns: columns.into(), rows, headline, charts }
+        Self {
+            title: title.into(),
+            columns: columns.into(),
+            rows: Vec::new(),
+            headline: Map::new(),
+            charts: Vec::new(),
+        }
     }
 
     pub(crate) fn row(&mut self, row: Value) {
@@ -77,14 +87,17 @@ impl Findings {
     pub(crate) fn to_csv(&self) -> Result<String> {
         let mut keys = Vec::new();
         for key in self.rows.iter().flat_map(Map::keys) {
-            keys.extend((!keys.contains(&key)).then_some(key));
+            if !keys.contains(&key) {
+                keys.push(key);
+            }
         }
         let mut writer = csv::Writer::from_writer(Vec::new());
         writer.write_record(&keys).map_err(failed)?;
         for row in &self.rows {
             let exact = |key: &&String| match row.get(*key) {
                 None | Some(Value::Null) => String::new(),
-                Some(value) => value.as_str().map_or_else(|| value.to_string(), Into::into),
+                Some(Value::String(text)) => text.clone(),
+                Some(value) => value.to_string(),
             };
             writer.write_record(keys.iter().map(exact)).map_err(failed)?;
         }
@@ -118,7 +131,9 @@ impl Findings {
         for (line, cells) in self.table().into_iter().enumerate() {
             let tag = if line == 0 { "th" } else { "td" };
             page += "\n<tr>";
-            cells.iter().for_each(|cell| _ = write!(page, "<{tag}>{}", escape(cell)));
+            for cell in &cells {
+                _ = write!(page, "<{tag}>{}", escape(cell));
+            }
         }
         Ok(page + "\n</table></figure></html>\n")
     }
@@ -127,14 +142,17 @@ impl Findings {
     fn table(&self) -> Vec<Vec<String>> {
         let filled =
             |key: &str| self.rows.iter().any(|row| row.get(key).is_some_and(|v| !v.is_null()));
-        let columns = || self.columns.iter().filter(|(key, _)| filled(key));
-        let cells = |row: &Map<_, _>| {
-            columns().map(|(key, _)| row.get(*key).map_or(String::new(), brief)).collect()
-        };
-        [columns().map(|(_, heading)| heading.to_string()).collect()]
-            .into_iter()
-            .chain(self.rows.iter().map(cells))
-            .collect()
+        let mut keys = Vec::new();
+        let mut headings = Vec::new();
+        for &(key, heading) in self.columns.iter().filter(|(key, _)| filled(key)) {
+            keys.push(key);
+            headings.push(heading.to_owned());
+        }
+        let mut table = vec![headings];
+        for row in &self.rows {
+            table.push(keys.iter().map(|key| row.get(*key).map_or(String::new(), brief)).collect());
+        }
+        table
     }
 }
 
@@ -176,9 +194,10 @@ impl fmt::Display for Findings {
             writeln!(f, "{}", cells.join("  "))?;
         }
         writeln!(f)?;
-        self.headline
-            .iter()
-            .try_for_each(|(key, value)| writeln!(f, "{}: {}", key.replace('_', " "), brief(value)))
+        for (key, value) in &self.headline {
+            writeln!(f, "{}: {}", key.replace('_', " "), brief(value))?;
+        }
+        Ok(())
     }
 }
 

@@ -66,24 +66,38 @@ enum Workload {
     Worker,
 }
 
-type Render = fn(&Findings) -> Result<String>;
+/// A file that the findings are written to, in one of their forms.
+struct OutputFile {
+    path: PathBuf,
+    render: fn(&Findings) -> Result<String>,
+}
+
+impl OutputFile {
+    /// Opens the file without changing it, because a bad path must not cost minutes of measuring.
+    fn check(&self) -> Result<()> {
+        let file = std::fs::File::options().append(true).create(true).open(&self.path);
+        file.map(drop).map_err(|error| Error::Input(self.unwritable(error)))
+    }
+
+    fn write(&self, findings: &Findings) -> Result<()> {
+        std::fs::write(&self.path, (self.render)(findings)?)
+            .map_err(|error| Error::Failed(self.unwritable(error)))
+    }
+
+    fn unwritable(&self, error: std::io::Error) -> String {
+        format!("cannot write {}: {error}", self.path.display())
+    }
+}
 
 impl Bench {
     /// Runs the benchmark and writes its files. A worker process has no findings.
     pub fn execute(self, control: &Control) -> Result<Option<Findings>> {
-        let outputs: [(_, Render); 3] = [
-            (self.csv, Findings::to_csv),
-            (self.svg, Findings::to_svg),
-            (self.report, Findings::to_html),
-        ];
-        let outputs: Vec<_> =
-            outputs.into_iter().filter_map(|(path, render)| Some((path?, render))).collect();
-        let unwritable =
-            |path: &PathBuf, error| format!("cannot write {}: {error}", path.display());
-        // A bad path must not cost minutes of measuring.
-        for (path, _) in &outputs {
-            let probe = std::fs::File::options().append(true).create(true).open(path);
-            probe.map_err(|error| Error::Input(unwritable(path, error)))?;
+        let mut files = Vec::new();
+        files.extend(self.csv.map(|path| OutputFile { path, render: Findings::to_csv }));
+        files.extend(self.svg.map(|path| OutputFile { path, render: Findings::to_svg }));
+        files.extend(self.report.map(|path| OutputFile { path, render: Findings::to_html }));
+        for file in &files {
+            file.check()?;
         }
         let findings = match self.workload {
             Workload::Contest(flags) => flags.run(control)?,
@@ -95,9 +109,8 @@ impl Bench {
             Workload::Timewarp(flags) => flags.run(control)?,
             Workload::Worker => return workers::serve(control).map(|()| None),
         };
-        for (path, render) in &outputs {
-            std::fs::write(path, render(&findings)?)
-                .map_err(|e| Error::Failed(unwritable(path, e)))?;
+        for file in &files {
+            file.write(&findings)?;
         }
         Ok(Some(findings))
     }

@@ -1,4 +1,8 @@
-//! A UDP relay on loopback that delays and drops packets.
+//! A relay on loopback delays and drops UDP packets, as a real link would.
+//!
+//! Clients send to its *front* socket. It passes each client's packets on from a *back* socket of that
+//! client's own, so that the server can tell them apart. Both directions share one queue with one
+//! delay, so packets keep their order.
 
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
@@ -6,7 +10,7 @@ use std::io;
 use std::net::{SocketAddr, UdpSocket};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::mpsc::{SyncSender, sync_channel};
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::time::{Duration, Instant};
 
 use muster_gateway::sdk::Invite;
@@ -32,10 +36,13 @@ struct Packet {
 }
 
 /// Relays until it is dropped.
-pub(crate) struct Relay(Arc<AtomicBool>);
+pub(crate) struct Relay {
+    closed: Arc<AtomicBool>,
+}
 
+/// Puts the packets that arrive at a socket into the queue.
 #[derive(Clone)]
-struct Lane {
+struct Forwarder {
     delay: Duration,
     queue: SyncSender<Packet>,
     closed: Arc<AtomicBool>,
@@ -47,42 +54,52 @@ impl Relay {
         if faults == Faults::default() {
             return Ok(None);
         }
-        let (executive, front) =
-            (invite.address.parse().map_err(failed)?, socket().map_err(failed)?);
+        let server = invite.address.parse().map_err(failed)?;
+        let front = socket().map_err(failed)?;
         invite.address = front.local_addr().map_err(failed)?.to_string();
-        let (queue, in_flight) = sync_channel::<Packet>(QUEUE);
+        let (queue, in_flight) = sync_channel(QUEUE);
+        let closed = Arc::new(AtomicBool::new(false));
+        let forwarder = Forwarder { delay: faults.delay, queue, closed: closed.clone() };
         // Threads and not tasks, because an async timer is only good to a millisecond.
-        std::thread::spawn(move || {
-            let mut dice = Dice::named(1, "loss");
-            for packet in in_flight.into_iter().filter(|_| !dice.chance(faults.loss)) {
-                std::thread::sleep(packet.due.saturating_duration_since(Instant::now()));
-                _ = packet.through.send_to(&packet.bytes, packet.to);
-            }
-        });
-        let lane = Lane { delay: faults.delay, queue, closed: Arc::default() };
-        let relay = Self(lane.closed.clone());
-        std::thread::spawn(move || {
-            let mut backs = HashMap::new();
-            lane.forward(&front, |client| {
-                let back = match backs.entry(client) {
-                    Entry::Occupied(known) => known.into_mut(),
-                    Entry::Vacant(new) => {
-                        let back = new.insert(socket().ok()?);
-                        let (lane, front, back_copy) = (lane.clone(), front.clone(), back.clone());
-                        std::thread::spawn(move || {
-                            lane.forward(&back_copy, |_| Some((front.clone(), client)))
-                        });
-                        back
-                    }
-                };
-                Some((back.clone(), executive))
-            });
-        });
-        Ok(Some(relay))
+        std::thread::spawn(move || deliver(in_flight, faults.loss));
+        std::thread::spawn(move || forwarder.serve_clients(&front, server));
+        Ok(Some(Self { closed }))
     }
 }
 
-impl Lane {
+/// Sends each packet when it is due, unless it is lost.
+fn deliver(in_flight: Receiver<Packet>, loss: f64) {
+    let mut dice = Dice::named(1, "loss");
+    for packet in in_flight {
+        if !dice.chance(loss) {
+            std::thread::sleep(packet.due.saturating_duration_since(Instant::now()));
+            _ = packet.through.send_to(&packet.bytes, packet.to);
+        }
+    }
+}
+
+impl Forwarder {
+    fn serve_clients(&self, front: &Arc<UdpSocket>, server: SocketAddr) {
+        let mut backs = HashMap::new();
+        self.forward(front, |client| {
+            let back = match backs.entry(client) {
+                Entry::Occupied(known) => known.into_mut(),
+                Entry::Vacant(new) => new.insert(self.open_back(front.clone(), client).ok()?),
+            };
+            Some((back.clone(), server))
+        });
+    }
+
+    /// Opens a client's back socket, and forwards the server's replies from it to that client.
+    fn open_back(&self, front: Arc<UdpSocket>, client: SocketAddr) -> io::Result<Arc<UdpSocket>> {
+        let back = socket()?;
+        let replies = back.clone();
+        let forwarder = self.clone();
+        std::thread::spawn(move || forwarder.forward(&replies, |_| Some((front.clone(), client))));
+        Ok(back)
+    }
+
+    /// For a packet's sender, `route` gives the socket to send it through and the address to send it to.
     fn forward(
         &self,
         from: &UdpSocket,
@@ -93,8 +110,13 @@ impl Lane {
             if let Ok((size, sender)) = from.recv_from(&mut buffer)
                 && let Some((through, to)) = route(sender)
             {
-                let (due, bytes) = (Instant::now() + self.delay, buffer[..size].to_vec());
-                _ = self.queue.try_send(Packet { due, through, to, bytes });
+                let due = Instant::now() + self.delay;
+                _ = self.queue.try_send(Packet {
+                    due,
+                    through,
+                    to,
+                    bytes: buffer[..size].to_vec(),
+                });
             }
         }
     }
@@ -108,6 +130,6 @@ fn socket() -> io::Result<Arc<UdpSocket>> {
 
 impl Drop for Relay {
     fn drop(&mut self) {
-        self.0.store(true, Relaxed);
+        self.closed.store(true, Relaxed);
     }
 }

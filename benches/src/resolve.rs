@@ -1,4 +1,7 @@
-//! The resolver alone, on one core.
+//! Times the resolver alone, on one core.
+//!
+//! The *density* is the mean number of claims on a cell. A *round* resolves all the claims once, and
+//! must give each claimed cell exactly one winner.
 
 use std::collections::HashSet;
 use std::time::Instant;
@@ -11,6 +14,7 @@ use serde_json::json;
 use crate::failed;
 use crate::findings::{Chart, Findings, Spread};
 
+const CELL: Kind = Kind(0);
 const ROUNDS: u64 = 9;
 
 /// The resolver alone, on claims in random order at several levels of contention
@@ -32,40 +36,49 @@ impl Flags {
                 ("spread_percent", "±%"),
             ],
         );
-        let (mut chart, mut slowest) =
-            (Chart::new("Resolving, by claims a cell", "milliseconds"), 0f64);
+        let mut chart = Chart::new("Resolving, by claims a cell", "milliseconds");
+        let mut slowest = 0f64;
         for density in [0.1, 1.0, 4.0, 100.0] {
-            let (side, mut dice) =
-                ((f64::from(self.claims) / density).sqrt() as u32, Dice::named(1, "claims"));
-            let claim = |agent| {
-                let cell =
-                    Resource::cell(Kind(0), dice.below(side) as i32, dice.below(side) as i32);
-                Claim::new(agent, cell).priority(dice.below(4) as i32)
-            };
-            let claims: Vec<_> = (0..self.claims).map(claim).collect();
+            let claims = random_claims(self.claims, density);
             let cells = claims.iter().map(|claim| claim.resource).collect::<HashSet<_>>().len();
-            let mut resolver =
-                Resolver::new().rule(Kind(0), "cell", Ranked::by_priority(), Reach::Within(1));
-            let mut samples = Vec::new();
-            for round in 0..ROUNDS {
-                control.check()?;
-                let began = Instant::now();
-                let verdicts = resolver.resolve(round, &claims)?;
-                samples.push(began.elapsed().as_secs_f64() * 1e3);
-                if verdicts.iter().filter(|verdict| verdict.won()).count() != cells {
-                    return Err(failed("a cell does not have exactly one winner"));
-                }
-            }
-            let time = Spread::of(samples);
+            let milliseconds = time_rounds(&claims, cells, control)?;
             findings.row(json!({
-                "claims_per_cell": density, "lost_percent": 100.0 - cells as f64 * 100.0 / claims.len() as f64,
-                "milliseconds": time.median, "spread_percent": time.percent(),
+                "claims_per_cell": density,
+                "lost_percent": 100.0 - cells as f64 * 100.0 / claims.len() as f64,
+                "milliseconds": milliseconds.median,
+                "spread_percent": milliseconds.percent(),
             }));
-            chart.bar(density, "", time);
-            slowest = slowest.max(time.median);
+            chart.bar(density, "", milliseconds);
+            slowest = slowest.max(milliseconds.median);
         }
         findings.headline("slowest_milliseconds", slowest);
         findings.chart(chart);
         Ok(findings)
     }
+}
+
+fn random_claims(count: u32, density: f64) -> Vec<Claim> {
+    let side = (f64::from(count) / density).sqrt() as u32;
+    let mut dice = Dice::named(1, "claims");
+    let claim = |agent| {
+        let cell = Resource::cell(CELL, dice.below(side) as i32, dice.below(side) as i32);
+        Claim::new(agent, cell).priority(dice.below(4) as i32)
+    };
+    (0..count).map(claim).collect()
+}
+
+/// The milliseconds of a round, for claims on so many different cells.
+fn time_rounds(claims: &[Claim], cells: usize, control: &Control) -> Result<Spread> {
+    let mut resolver = Resolver::new().rule(CELL, "cell", Ranked::by_priority(), Reach::Within(1));
+    let mut samples = Vec::new();
+    for round in 0..ROUNDS {
+        control.check()?;
+        let began = Instant::now();
+        let verdicts = resolver.resolve(round, claims)?;
+        samples.push(began.elapsed().as_secs_f64() * 1e3);
+        if verdicts.iter().filter(|verdict| verdict.won()).count() != cells {
+            return Err(failed("a cell does not have exactly one winner"));
+        }
+    }
+    Ok(Spread::of(samples))
 }

@@ -1,4 +1,7 @@
-//! Agents that do nothing but think: they plan, or they wait for a slow service on loopback.
+//! Thinkers are agents that do nothing but deliberate, again and again.
+//!
+//! A thinker either plans, by solving a sliding puzzle, or waits for a slow service on loopback. Every
+//! answer is checked, and a wrong one fails the run.
 
 use std::io::{self, Read, Write};
 use std::net::{Ipv4Addr, TcpListener, TcpStream};
@@ -9,7 +12,9 @@ use muster_gateway::{Result, Scenario, Tally};
 use serde::{Deserialize, Serialize};
 
 /// Sends a number back after that many microseconds. It serves until the process ends.
-pub(super) struct Service(u16);
+pub(super) struct Service {
+    pub port: u16,
+}
 
 impl Service {
     pub(super) fn start() -> io::Result<Self> {
@@ -22,16 +27,11 @@ impl Service {
             stream.write_all(&number)
         };
         std::thread::spawn(move || {
-            listener
-                .incoming()
-                .flatten()
-                .for_each(|stream| _ = std::thread::spawn(move || serve(stream)))
+            for stream in listener.incoming().flatten() {
+                std::thread::spawn(move || serve(stream));
+            }
         });
-        Ok(Self(port))
-    }
-
-    pub(super) fn port(&self) -> u16 {
-        self.0
+        Ok(Self { port })
     }
 }
 
@@ -47,12 +47,15 @@ impl Deliberation for Ask {
     type Answer = bool;
 
     fn think(self, _: &mut Effort) -> bool {
-        let (number, mut echo) = (self.microseconds.to_le_bytes(), [0; 4]);
-        let call = |mut stream: TcpStream| {
-            stream.write_all(&number).and_then(|()| stream.read_exact(&mut echo))
+        let number = self.microseconds.to_le_bytes();
+        let call = || -> io::Result<[u8; 4]> {
+            let mut stream = TcpStream::connect((Ipv4Addr::LOCALHOST, self.port))?;
+            stream.write_all(&number)?;
+            let mut echo = [0; 4];
+            stream.read_exact(&mut echo)?;
+            Ok(echo)
         };
-        TcpStream::connect((Ipv4Addr::LOCALHOST, self.port)).and_then(call).is_ok()
-            && echo == number
+        call().is_ok_and(|echo| echo == number)
     }
 }
 
@@ -80,8 +83,11 @@ impl Deliberation for Puzzle {
     type Answer = bool;
 
     fn think(self, effort: &mut Effort) -> bool {
-        let successors =
-            |state: &Self| effort.spend(1).then(|| state.slides()).into_iter().flatten();
+        // A cancelled search finds no more successors, and so ends.
+        let successors = |state: &Self| {
+            let slides = if effort.spend(1) { Some(state.slides()) } else { None };
+            slides.into_iter().flatten()
+        };
         pathfinding::prelude::bfs(&self, successors, |state| *state == Self::SOLVED)
             .is_some_and(|plan| plan.len() <= 32)
     }
@@ -114,7 +120,7 @@ impl Atomic for Thinker {
     const KIND: &str = "thinker";
 
     fn time_advance(&self, _: u64) -> Option<u64> {
-        (!self.started).then_some(0)
+        if self.started { None } else { Some(0) }
     }
 
     fn internal(&mut self, context: &mut Context<'_>) {
@@ -129,8 +135,10 @@ impl Atomic for Thinker {
     }
 
     fn external(&mut self, inputs: &Inputs, context: &mut Context<'_>) {
-        self.wrong_answers +=
-            u32::from(inputs.answer::<Ask>().or(inputs.answer::<Puzzle>()) != Some(true));
+        let is_right = inputs.answer::<Ask>().or(inputs.answer::<Puzzle>());
+        if is_right != Some(true) {
+            self.wrong_answers += 1;
+        }
         self.internal(context);
     }
 
