@@ -1,4 +1,8 @@
-//! Ownership management against the resolver, as in section 4 of Wang, Turner and Wang.
+//! Times ownership management against the resolver, as in section 4 of Wang, Turner and Wang.
+//!
+//! In a *cycle*, all rivals go for one cell or one mine, and exactly one wins. A *row* is one way of
+//! spreading the agents over federates, and a *sweep* is the rows of one chart. The two arbiters take
+//! turns on each row.
 
 mod game;
 
@@ -6,8 +10,8 @@ use std::time::Duration;
 
 use clap::Args;
 pub(crate) use game::Contest;
-use muster_gateway::{Control, Report, Result};
-use serde_json::json;
+use muster_gateway::{Arbiter, Control, Report, Result};
+use serde_json::{Value, json};
 
 use crate::findings::{Chart, Findings, Spread};
 use crate::relay::Faults;
@@ -15,7 +19,24 @@ use crate::relay::Faults;
 /// The federates and the agents of the paper's Table 1. Agents are dealt out evenly.
 const TABLE_1: [(u32, u32); 10] =
     [(2, 2), (2, 4), (2, 6), (2, 8), (3, 4), (3, 6), (3, 8), (4, 4), (4, 6), (4, 8)];
-const ARBITERS: [&str; 2] = ["ownership", "resolver"];
+
+const COLUMNS: &[(&str, &str)] = &[
+    ("test", "test"),
+    ("distribution", "agents"),
+    ("rivals", "rivals"),
+    ("delay_ms", "delay ms"),
+    ("ownership_seconds", "own s"),
+    ("ownership_spread_percent", "±%"),
+    ("resolver_seconds", "res s"),
+    ("resolver_spread_percent", "±%"),
+    ("speedup", "speedup"),
+    ("ownership_round_trips_per_cycle", "own trips"),
+    ("resolver_round_trips_per_cycle", "res trips"),
+    ("ownership_bytes_per_cycle", "own bytes"),
+    ("resolver_bytes_per_cycle", "res bytes"),
+    ("ownership_highest_priority_won", "own best won"),
+    ("resolver_highest_priority_won", "res best won"),
+];
 
 /// Ownership management against the resolver, each federate in its own process over QUIC
 #[derive(Args)]
@@ -92,96 +113,104 @@ fn extended() -> Vec<Sweep> {
     ]
 }
 
+/// The repeated runs of one row with one arbiter.
+struct Series {
+    arbiter: Arbiter,
+    cycles: u32,
+    reports: Vec<Report>,
+}
+
+impl Series {
+    fn seconds(&self) -> Spread {
+        Spread::of(self.reports.iter().map(|report| report.seconds))
+    }
+
+    fn mean_per_cycle(&self, total: fn(&Report) -> u64) -> f64 {
+        let sum: u64 = self.reports.iter().map(total).sum();
+        sum as f64 / f64::from(self.cycles) / self.reports.len() as f64
+    }
+
+    /// Adds its figures to a row, under keys that start with the arbiter's name.
+    fn add_to(&self, json: &mut Value) {
+        let wins = self.mean_per_cycle(|report| report.figures["wins"] as u64);
+        let best_wins = self.mean_per_cycle(|report| report.figures["best_wins"] as u64);
+        for (key, value) in [
+            ("seconds", self.seconds().median),
+            ("spread_percent", self.seconds().percent()),
+            ("round_trips_per_cycle", self.mean_per_cycle(|report| report.round_trips)),
+            ("bytes_per_cycle", self.mean_per_cycle(|report| report.bytes)),
+            ("highest_priority_won", best_wins / wins),
+        ] {
+            json[format!("{}_{key}", self.arbiter)] = value.into();
+        }
+    }
+}
+
 impl Flags {
     pub(crate) fn run(self, control: &Control) -> Result<Findings> {
         let cycles = self.cycles.unwrap_or(if self.extended { 200 } else { 2000 });
-        let mut findings = Findings::new(
-            format!(
-                "Ownership (own) against the resolver (res): {cycles} cycles, median of {}",
-                self.repeats
-            ),
-            &[
-                ("test", "test"),
-                ("distribution", "agents"),
-                ("rivals", "rivals"),
-                ("delay_ms", "delay ms"),
-                ("ownership_seconds", "own s"),
-                ("ownership_spread_percent", "±%"),
-                ("resolver_seconds", "res s"),
-                ("resolver_spread_percent", "±%"),
-                ("speedup", "speedup"),
-                ("ownership_round_trips_per_cycle", "own trips"),
-                ("resolver_round_trips_per_cycle", "res trips"),
-                ("ownership_bytes_per_cycle", "own bytes"),
-                ("resolver_bytes_per_cycle", "res bytes"),
-                ("ownership_highest_priority_won", "own best won"),
-                ("resolver_highest_priority_won", "res best won"),
-            ],
+        let sweeps = if self.extended { extended() } else { paper() };
+        let title = format!(
+            "Ownership (own) against the resolver (res): {cycles} cycles, median of {}",
+            self.repeats
         );
+        let mut findings = Findings::new(title, COLUMNS);
         let mut speedups = Vec::new();
-        for Sweep { title, rows, label } in if self.extended { extended() } else { paper() } {
+        for Sweep { title, rows, label } in sweeps {
             let mut chart = Chart::new(title, "seconds");
             for row in rows {
                 crate::announce(format_args!("{}: {}", title.to_lowercase(), label(&row)));
-                let mut json = json!({
-                    "test": row.test, "federates": row.federates, "agents": row.agents,
-                    "distribution": distribution(&row), "rivals": row.rivals, "delay_ms": row.delay_ms,
-                    "cycles": cycles,
-                });
-                let mut medians = Vec::new();
-                for (arbiter, reports) in
-                    ARBITERS.iter().zip(row.measure(cycles, self.repeats, control)?)
-                {
-                    let seconds = Spread::of(reports.iter().map(|report| report.seconds));
-                    let per_cycle = |total: fn(&Report) -> u64| {
-                        reports.iter().map(total).sum::<u64>() as f64
-                            / f64::from(cycles)
-                            / reports.len() as f64
-                    };
-                    let contests = per_cycle(|report| report.figures["wins"] as u64);
-                    for (key, value) in [
-                        ("seconds", seconds.median),
-                        ("spread_percent", seconds.percent()),
-                        ("round_trips_per_cycle", per_cycle(|report| report.round_trips)),
-                        ("bytes_per_cycle", per_cycle(|report| report.bytes)),
-                        (
-                            "highest_priority_won",
-                            per_cycle(|report| report.figures["best_wins"] as u64) / contests,
-                        ),
-                    ] {
-                        json[format!("{arbiter}_{key}")] = value.into();
-                    }
-                    chart.bar(label(&row), arbiter, seconds);
-                    medians.push(seconds.median);
+                let [ownership, resolver] = row.measure(cycles, self.repeats, control)?;
+                let mut json = row.to_json(cycles);
+                for series in [&ownership, &resolver] {
+                    series.add_to(&mut json);
+                    chart.bar(label(&row), series.arbiter, series.seconds());
                 }
-                speedups.push(medians[0] / medians[1]);
-                json["speedup"] = (medians[0] / medians[1]).into();
+                let speedup = ownership.seconds().median / resolver.seconds().median;
+                json["speedup"] = speedup.into();
                 findings.row(json);
+                speedups.push(speedup);
             }
             findings.chart(chart);
         }
-        findings.headline(
-            "rows_where_the_resolver_is_faster",
-            speedups.iter().filter(|s| **s > 1.0).count(),
-        );
+        let faster = speedups.iter().filter(|speedup| **speedup > 1.0).count();
+        findings.headline("rows_where_the_resolver_is_faster", faster);
         findings.headline("median_speedup", Spread::of(speedups).median);
         Ok(findings)
     }
 }
 
 impl Row {
-    /// The reports of each arbiter. The game itself checks that each cycle has one winner.
-    fn measure(&self, cycles: u32, repeats: u32, control: &Control) -> Result<[Vec<Report>; 2]> {
+    fn to_json(self, cycles: u32) -> Value {
+        json!({
+            "test": self.test,
+            "federates": self.federates,
+            "agents": self.agents,
+            "distribution": distribution(&self),
+            "rivals": self.rivals,
+            "delay_ms": self.delay_ms,
+            "cycles": cycles,
+        })
+    }
+
+    /// The runs of ownership and of the resolver. The game checks that each cycle has one winner.
+    fn measure(&self, cycles: u32, repeats: u32, control: &Control) -> Result<[Series; 2]> {
         let Self { test, federates, agents, rivals, delay_ms } = *self;
         let link = Faults { delay: Duration::from_millis(delay_ms), loss: 0.0 };
-        let mut reports = [Vec::new(), Vec::new()];
-        for turn in 0..2 * repeats as usize {
+        let mut both = [Arbiter::Ownership, Arbiter::Resolver].map(|arbiter| Series {
+            arbiter,
+            cycles,
+            reports: Vec::new(),
+        });
+        for repeat in 0..repeats {
             // Each goes first as often as the other.
-            let arbiter = (turn + turn / 2) % 2;
-            let scenario =
-                game::scenario(test, ARBITERS[arbiter], federates, agents, rivals, cycles);
-            reports[arbiter].push(crate::play(&scenario, link, control)?);
+            let order = if repeat % 2 == 0 { [0, 1] } else { [1, 0] };
+            for at in order {
+                let arbiter = both[at].arbiter.to_string();
+                let scenario = game::scenario(test, &arbiter, federates, agents, rivals, cycles);
+                both[at].reports.push(crate::play(&scenario, link, control)?);
+            }
         }
-        Ok(reports)
+        Ok(both)
     }
 }

@@ -1,15 +1,34 @@
-//! The four ways to keep time, on the market and on PHOLD.
+//! Times the four modes in which conversing agents keep time, on the market and on PHOLD.
+//!
+//! Each event is given the same amount of *reasoning*, calibrated to take a chosen time on this machine.
+//! The modes take turns, and must all commit the same history.
+
+use std::collections::HashSet;
 
 use clap::{Args, value_parser};
 use muster_gateway::society::{Post, Society, Turn};
-use muster_gateway::{Control, Looks, Report, Result, Scenario};
+use muster_gateway::{Control, Looks, Report, Result, Scenario, SyncMode};
 use serde::{Deserialize, Serialize};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::failed;
 use crate::findings::{Chart, Findings, Spread};
+use crate::relay::Faults;
 
-const MODES: [&str; 4] = ["sequential", "conservative", "timewarp", "hybrid"];
+const MODES: [SyncMode; 4] =
+    [SyncMode::Sequential, SyncMode::Conservative, SyncMode::TimeWarp, SyncMode::Hybrid];
+
+const COLUMNS: &[(&str, &str)] = &[
+    ("workload", "workload"),
+    ("sync", "mode"),
+    ("seconds", "seconds"),
+    ("spread_percent", "±%"),
+    ("times_sequential", "times sequential"),
+    ("events", "events"),
+    ("rollbacks", "rollbacks"),
+    ("wasted_percent", "% wasted"),
+    ("digest", "digest"),
+];
 
 /// Sequential, conservative, Time Warp and hybrid runs of the market and of PHOLD, over QUIC
 #[derive(Args)]
@@ -28,76 +47,103 @@ pub(crate) struct Flags {
     repeats: u32,
 }
 
+/// The repeated runs of one workload in one mode.
+struct Series {
+    sync: SyncMode,
+    reports: Vec<Report>,
+}
+
+impl Series {
+    fn spread(&self, figure: impl Fn(&Report) -> f64) -> Spread {
+        Spread::of(self.reports.iter().map(figure))
+    }
+
+    fn seconds(&self) -> Spread {
+        self.spread(|report| report.seconds)
+    }
+
+    fn rollbacks(&self) -> f64 {
+        self.spread(|report| report.rollbacks as f64).median
+    }
+
+    /// The events of the committed history, which are the same in every run.
+    fn events(&self) -> i64 {
+        self.reports[0].counts["events"]
+    }
+
+    fn times_as_fast_as(&self, other: &Self) -> f64 {
+        other.seconds().median / self.seconds().median
+    }
+
+    fn row(&self, workload: &str, sequential: &Self) -> Value {
+        let wasted_in = |report: &Report| report.counts.get("wasted_events").copied().unwrap_or(0);
+        let wasted = self.spread(|report| wasted_in(report) as f64).median;
+        json!({
+            "workload": workload,
+            "sync": self.sync.to_string(),
+            "seconds": self.seconds().median,
+            "spread_percent": self.seconds().percent(),
+            "times_sequential": self.times_as_fast_as(sequential),
+            "events": sequential.events(),
+            "rollbacks": self.rollbacks() as u64,
+            "wasted_events": wasted as u64,
+            "wasted_percent": 100.0 * wasted / (wasted + sequential.events() as f64),
+            "digest": self.reports[0].digest,
+        })
+    }
+}
+
 impl Flags {
     pub(crate) fn run(self, control: &Control) -> Result<Findings> {
-        let Self { reasoning, steps, gateways, repeats } = self;
-        let mut findings = Findings::new(
-            format!("Conversing agents on {gateways} gateways over QUIC, median of {repeats}"),
-            &[
-                ("workload", "workload"),
-                ("sync", "mode"),
-                ("seconds", "seconds"),
-                ("spread_percent", "±%"),
-                ("times_sequential", "times sequential"),
-                ("events", "events"),
-                ("rollbacks", "rollbacks"),
-                ("wasted_percent", "% wasted"),
-                ("digest", "digest"),
-            ],
-        );
+        let market = self.measure("market", self.reasoning, control)?;
+        let phold = self.measure("phold", self.reasoning / 10, control)?;
+
+        let Self { gateways, repeats, .. } = self;
+        let title =
+            format!("Conversing agents on {gateways} gateways over QUIC, median of {repeats}");
+        let mut findings = Findings::new(title, COLUMNS);
         let mut chart = Chart::new("Time of a run", "seconds");
-        for (workload, microseconds) in [("market", reasoning), ("phold", reasoning / 10)] {
-            let amount = calibrate(workload, microseconds, control)?;
-            let mut reports = MODES.map(|_| Vec::new());
-            for repeat in 1..=repeats {
-                crate::announce(format_args!("{workload}, run {repeat} of {repeats}"));
-                for (sync, reports) in MODES.iter().zip(&mut reports) {
-                    let scenario = format!(
-                        "game = '{workload}'\nsteps = {steps}\ngateways = {gateways}\nclock.sync \
-                         = '{sync}'\nrules.reasoning = {amount}"
-                    );
-                    reports.push(crate::play(&scenario, Default::default(), control)?);
-                }
-            }
-            if reports.iter().flatten().any(|report| report.digest != reports[0][0].digest) {
-                return Err(failed(format_args!(
-                    "the modes committed different histories of {workload}"
-                )));
-            }
-            let spread = |mode: usize, figure: &dyn Fn(&Report) -> f64| {
-                Spread::of(reports[mode].iter().map(figure))
-            };
-            let seconds = [0, 1, 2, 3].map(|mode| spread(mode, &|report| report.seconds));
-            let rollbacks =
-                [0, 1, 2, 3].map(|mode| spread(mode, &|report| report.rollbacks as f64).median);
-            let events = reports[0][0].counts["events"];
-            for (mode, sync) in MODES.into_iter().enumerate() {
-                let wasted = spread(mode, &|report| {
-                    report.counts.get("wasted_events").map_or(0.0, |count| *count as f64)
-                })
-                .median;
-                findings.row(json!({
-                    "workload": workload, "sync": sync, "seconds": seconds[mode].median,
-                    "spread_percent": seconds[mode].percent(),
-                    "times_sequential": seconds[0].median / seconds[mode].median, "events": events,
-                    "rollbacks": rollbacks[mode] as u64,
-                    "wasted_events": wasted as u64,
-                    "wasted_percent": 100.0 * wasted / (wasted + events as f64),
-                    "digest": reports[mode][0].digest,
-                }));
-                chart.bar(workload, sync, seconds[mode]);
-            }
-            if workload == "market" {
-                findings.headline("microseconds_an_event", seconds[0].median * 1e6 / events as f64);
-                findings.headline("hybrid_times_sequential", seconds[0].median / seconds[3].median);
-                findings.headline("hybrid_rollbacks_against_timewarp", rollbacks[3] / rollbacks[2]);
-            } else {
-                let times_sequential = seconds[0].median / seconds[3].median;
-                findings.headline("phold_hybrid_times_sequential", times_sequential);
+        for (workload, modes) in [("market", &market), ("phold", &phold)] {
+            let [sequential, ..] = modes;
+            for series in modes {
+                findings.row(series.row(workload, sequential));
+                chart.bar(workload, series.sync, series.seconds());
             }
         }
         findings.chart(chart);
+
+        let [sequential, _, timewarp, hybrid] = &market;
+        let seconds_an_event = sequential.seconds().median / sequential.events() as f64;
+        findings.headline("microseconds_an_event", seconds_an_event * 1e6);
+        findings.headline("hybrid_times_sequential", hybrid.times_as_fast_as(sequential));
+        let rollbacks = hybrid.rollbacks() / timewarp.rollbacks();
+        findings.headline("hybrid_rollbacks_against_timewarp", rollbacks);
+        let [sequential, .., hybrid] = &phold;
+        findings.headline("phold_hybrid_times_sequential", hybrid.times_as_fast_as(sequential));
         Ok(findings)
+    }
+
+    /// The runs of a game in each of the `MODES`, with so many microseconds of reasoning an event.
+    fn measure(&self, game: &str, microseconds: u32, control: &Control) -> Result<[Series; 4]> {
+        let Self { steps, gateways, repeats, .. } = *self;
+        let reasoning = calibrate(game, microseconds, control)?;
+        let mut modes = MODES.map(|sync| Series { sync, reports: Vec::new() });
+        for repeat in 1..=repeats {
+            crate::announce(format_args!("{game}, run {repeat} of {repeats}"));
+            for Series { sync, reports } in &mut modes {
+                let scenario = format!(
+                    "game = '{game}'\nsteps = {steps}\ngateways = {gateways}\n\
+                     clock.sync = '{sync}'\nrules.reasoning = {reasoning}"
+                );
+                reports.push(crate::play(&scenario, Faults::default(), control)?);
+            }
+        }
+        let reports = modes.iter().flat_map(|series| &series.reports);
+        let digests: HashSet<_> = reports.map(|report| &report.digest).collect();
+        if digests.len() > 1 {
+            return Err(failed(format_args!("the modes committed different histories of {game}")));
+        }
+        Ok(modes)
     }
 }
 
@@ -105,11 +151,12 @@ impl Flags {
 fn calibrate(game: &str, microseconds: u32, control: &Control) -> Result<u64> {
     const TRIAL: f64 = 100_000.0;
     let trial = crate::load(&format!("game = '{game}'\nsteps = 30\nrules.reasoning = {TRIAL}"))?;
-    let each = |_| {
+    let mut samples = Vec::new();
+    for _ in 0..5 {
         let report = trial.run_reference(&crate::options(control), &mut [])?;
-        Ok(report.seconds / report.counts["events"] as f64)
-    };
-    let seconds = Spread::of((0..5).map(each).collect::<Result<Vec<_>>>()?).median;
+        samples.push(report.seconds / report.counts["events"] as f64);
+    }
+    let seconds = Spread::of(samples).median;
     Ok((TRIAL * f64::from(microseconds) / 1e6 / seconds) as u64)
 }
 
@@ -146,11 +193,10 @@ impl Society for Phold {
     fn handle(&self, state: &mut Checksum, turn: Turn<()>, post: &mut Post<()>) {
         state.0 =
             (0..self.reasoning).fold(state.0, |sum, _| sum.rotate_left(1) ^ post.dice().roll());
-        for _ in 0..if matches!(turn, Turn::Start) { MESSAGES_AN_AGENT } else { 1 } {
-            let (to, delay) = (
-                post.dice().below(PHOLD_AGENTS),
-                -MEAN_DELAY * (1.0 - post.dice().fraction()).ln(),
-            );
+        let messages = if matches!(turn, Turn::Start) { MESSAGES_AN_AGENT } else { 1 };
+        for _ in 0..messages {
+            let to = post.dice().below(PHOLD_AGENTS);
+            let delay = -MEAN_DELAY * (1.0 - post.dice().fraction()).ln();
             post.wait(delay as u32);
             post.tell(to, ());
         }

@@ -1,4 +1,5 @@
-//! The paper's two test fields: five by five cells, with the contested one in the middle.
+//! The contest is played on the paper's test *fields* of five by five cells, side by side. The
+//! contested cell is in the middle of each.
 //!
 //! ```text
 //! cell   all step to the middle; the winner steps back while the rest stand   2 steps a cycle
@@ -62,7 +63,8 @@ pub(super) fn scenario(
     rivals: u32,
     cycles: u32,
 ) -> String {
-    let (mine, width) = (test == "mine", agents.div_ceil(rivals) * FIELD);
+    let mine = test == "mine";
+    let width = agents.div_ceil(rivals) * FIELD;
     let steps = u64::from(cycles) * steps_per_cycle(mine);
     format!(
         "game = 'contest'\narbiter = '{arbiter}'\ngateways = {federates}\nagents = {agents}\nsteps = {steps}\n\
@@ -104,7 +106,8 @@ impl Game for Contest {
 
     fn agents(&self) -> impl Iterator<Item = Agent<Contender>> {
         (0..self.agents).map(|id| {
-            let (field, place) = (id / self.rules.rivals, id % self.rules.rivals);
+            let field = id / self.rules.rivals;
+            let place = id % self.rules.rivals;
             let home = Self::middle(field).offset(Cell::AROUND[place as usize % 8]);
             Agent::new(home, place as i32, Contender { home, wins: 0, tickets: 0 })
         })
@@ -137,7 +140,10 @@ impl Game for Contest {
         let field = agent.id() / self.rules.rivals;
         match action {
             Action::Stand => return,
-            Action::StepOut => return agent.cell = agent.state.home,
+            Action::StepOut => {
+                agent.cell = agent.state.home;
+                return;
+            }
             Action::PickUp(mine) => _ = claims.take(MINE, *mine),
             Action::StepIn => {
                 agent.cell = Self::middle(field);
@@ -149,7 +155,10 @@ impl Game for Contest {
     }
 
     fn tend(&self, environment: &mut Environment<()>, _: &mut Dice) {
-        for middle in (0..self.fields()).map(Self::middle).filter(|_| self.rules.mine) {
+        if !self.rules.mine {
+            return;
+        }
+        for middle in (0..self.fields()).map(Self::middle) {
             if environment.is_free(middle) {
                 environment.spawn(middle, (), u64::MAX);
             }
@@ -165,17 +174,20 @@ impl Game for Contest {
 
     /// The tickets add up only if every cycle had exactly one winner on every field.
     fn conclude(&self, tally: &mut Tally, _: ItemCounts) -> Result<(), String> {
-        let contests = (1..=self.steps).step_by(steps_per_cycle(self.rules.mine) as usize);
-        let tickets = contests
-            .flat_map(|step| (0..self.fields()).map(move |field| Self::ticket(field, step)));
-        let expected =
-            tickets.fold((0, 0u32), |(count, sum), ticket| (count + 1, sum.wrapping_add(ticket)));
-        match (tally.get("wins"), tally.remove("tickets") as u32) {
-            counted if counted == expected => Ok(()),
-            (wins, _) => {
-                Err(format!("{} contests had {wins} winners, and not one each", expected.0))
+        let mut contests = 0;
+        let mut tickets = 0u32;
+        for step in (1..=self.steps).step_by(steps_per_cycle(self.rules.mine) as usize) {
+            for field in 0..self.fields() {
+                contests += 1;
+                tickets = tickets.wrapping_add(Self::ticket(field, step));
             }
         }
+        let wins = tally.get("wins");
+        let tickets_won = tally.remove("tickets") as u32;
+        if wins != contests || tickets_won != tickets {
+            return Err(format!("{contests} contests had {wins} winners, and not one each"));
+        }
+        Ok(())
     }
 }
 

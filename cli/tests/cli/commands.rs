@@ -130,6 +130,10 @@ fn the_benchmarks_run_and_write_their_files() {
     );
     assert_eq!(step["rows"][1]["setting"], "untuned quinn");
     assert!(folder.json("bench resolve --claims 20000")["slowest_milliseconds"].is_f64());
+    let modes = folder.json("bench timewarp --reasoning 10 --steps 30 --repeats 1");
+    assert_eq!(modes["rows"][7]["sync"], "hybrid");
+    assert_eq!(modes["rows"][3]["times_sequential"], modes["hybrid_times_sequential"]);
+    assert_eq!(modes["rows"][7]["times_sequential"], modes["phold_hybrid_times_sequential"]);
 }
 
 #[cfg(target_os = "linux")]
