@@ -1,12 +1,16 @@
-//! One federate of the STEP workload, on the public SDK.
+//! Plays one federate of the STEP workload, on the public SDK.
+//!
+//! Every update carries its step's number. A step counts only if it reflected each object of each
+//! federate that this one hears, with that number.
 
+use std::ops::Range;
 use std::time::Duration;
 
 use muster_gateway::Result;
 use muster_gateway::sdk::blocking::{Connection, Federate};
 use muster_gateway::sdk::fom::{Class, Module};
 use muster_gateway::sdk::{
-    Callback, Envelope, Extent, Federation, Join, LossPolicy, NewObject, ResignAction,
+    Callback, Envelope, Extent, Federation, Join, LossPolicy, NewObject, Object, ResignAction,
 };
 use serde::{Deserialize, Serialize};
 
@@ -36,36 +40,51 @@ impl Job {
         self.play(join(connection, "step", format!("f{}", self.index))?, |_| {})
     }
 
+    /// The indices of the federates that this one hears, its own included.
+    fn heard(&self) -> Range<u64> {
+        let reach = self.neighbours.unwrap_or(self.shape.federates);
+        let end = (self.index + reach + 1).min(self.shape.federates);
+        self.index.saturating_sub(reach).into()..end.into()
+    }
+
+    /// Declares the federate's interests, registers its objects, and waits for the others.
+    fn get_ready(&self, federate: &mut Federate) -> Result<Vec<Object>> {
+        let thing = federate.model().object_class("Thing")?;
+        let state = federate.model().attribute(thing, "State")?;
+        let mut new = NewObject::of(thing);
+        let mut subscription = None;
+        if self.neighbours.is_some() {
+            let x = federate.model().dimension("x")?;
+            let place = u64::from(self.index);
+            new = new.within(federate.create_region(Extent::new([(x, place..place + 1)]))?);
+            subscription = Some(federate.create_region(Extent::new([(x, self.heard())]))?);
+        }
+        federate.publish(thing, [state])?;
+        federate.subscribe(thing, [state], subscription)?;
+        federate.enable_time(1)?;
+        let mut objects = Vec::new();
+        for _ in 0..self.shape.objects {
+            objects.push(federate.register(new.clone())?);
+        }
+        federate.wait_for_federates(self.shape.federates as usize, Duration::from_secs(120))?;
+        federate.synchronize("ready")?;
+        Ok(objects)
+    }
+
     /// Calls `after` with the number of each step that is done.
     pub(crate) fn play(
         &self,
         mut federate: Federate,
         mut after: impl FnMut(u32),
     ) -> Result<Timing> {
-        let Self { index, shape: Shape { federates, objects, steps }, neighbours, .. } = *self;
+        let Shape { objects, steps, .. } = self.shape;
+        let own = self.get_ready(&mut federate)?;
         let thing = federate.model().object_class("Thing")?;
-        let (state, x) =
-            (federate.model().attribute(thing, "State")?, federate.model().dimension("x")?);
-        let reach = neighbours.unwrap_or(federates);
-        let heard =
-            u64::from(index.saturating_sub(reach))..u64::from((index + reach + 1).min(federates));
-        let (mut new, mut lens) = (NewObject::of(thing), None);
-        if neighbours.is_some() {
-            new = new.within(
-                federate.create_region(Extent::new([(x, index.into()..u64::from(index) + 1)]))?,
-            );
-            lens = Some(federate.create_region(Extent::new([(x, heard.clone())]))?);
-        }
-        federate.publish(thing, [state])?;
-        federate.subscribe(thing, [state], lens)?;
-        federate.enable_time(1)?;
-        let own =
-            (0..objects).map(|_| federate.register(new.clone())).collect::<Result<Vec<_>, _>>()?;
-        federate.wait_for_federates(federates as usize, Duration::from_secs(120))?;
-        federate.synchronize("ready")?;
-
-        let expected = (heard.end - heard.start - 1) * u64::from(objects);
-        let (mut stopwatch, mut before) = (Stopwatch::new(), federate.traffic());
+        let state = federate.model().attribute(thing, "State")?;
+        let others = self.heard().end - self.heard().start - 1;
+        let expected = others * u64::from(objects);
+        let mut stopwatch = Stopwatch::new();
+        let mut before = federate.traffic();
         for step in 1..=WARM_UP + steps {
             let mut payload = [0; 32];
             payload[..4].copy_from_slice(&step.to_le_bytes());
