@@ -16,7 +16,7 @@ use serde_json::{Value, json};
 use crate::failed;
 use crate::findings::{Chart, Findings, Spread};
 use crate::relay::Faults;
-use crate::workers::{self, Processes};
+use crate::workers;
 
 /// There are 10 cells for each soldier, and the game lays a mine for every 50.
 const SOLDIERS_A_MINE: u32 = 5;
@@ -341,9 +341,8 @@ fn run_mesa(python: &Path, soldiers: u32, steps: u32, control: &Control) -> Resu
     let mut command = Command::new(python);
     command.arg("-c").arg(include_str!("../peers/crowd_mesa.py"));
     command.arg(soldiers.to_string()).arg(steps.to_string());
-    let mut process = Processes::default();
-    process.start(&mut command)?;
-    process.finish("the Mesa model", control)?.trim().parse().map_err(failed)
+    let process = workers::start(&mut command)?;
+    workers::finish(vec![process], "the Mesa model", control)?.trim().parse().map_err(failed)
 }
 
 #[cfg(test)]

@@ -1,4 +1,8 @@
-//! The STEP workload: every federate updates its objects and reads everybody else's, in lockstep.
+//! In the STEP workload, every federate updates its objects and reads everybody else's, in lockstep.
+//!
+//! It runs on Muster, on the *floor*, which is a barrier on untuned quinn, and on any *peers*, which
+//! are other middleware. These systems take turns. A machine's speed drifts, so each run is compared
+//! only with Muster's run in the same repeat.
 
 pub(crate) mod federate;
 pub(crate) mod floor;
@@ -10,7 +14,7 @@ use std::time::{Duration, Instant};
 use clap::{Args, value_parser};
 use muster_gateway::{Control, Result};
 use serde::{Deserialize, Serialize};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::findings::{Chart, Findings, Spread};
 use crate::relay::{Faults, Relay};
@@ -18,6 +22,16 @@ use crate::workers::{self, Job};
 
 /// Steps before the timing starts, as in the peers' programs.
 pub(crate) const WARM_UP: u32 = 20;
+
+const COLUMNS: &[(&str, &str)] = &[
+    ("system", "system"),
+    ("steps_per_second", "steps a second"),
+    ("spread_percent", "±%"),
+    ("p50_ms", "p50 ms"),
+    ("p99_ms", "p99 ms"),
+    ("muster_times", "Muster is"),
+    ("setting", "setting"),
+];
 
 /// Time steps through the SDK over QUIC, beside a barrier on untuned quinn and other middleware
 #[derive(Args)]
@@ -49,9 +63,10 @@ pub(crate) struct Flags {
 }
 
 fn percentage(text: &str) -> Result<f64, &'static str> {
-    let percent =
-        text.trim_end_matches('%').parse::<f64>().ok().filter(|p| (0.0..=50.0).contains(p));
-    percent.map(|percent| percent / 100.0).ok_or("expected a percentage from 0 to 50")
+    match text.trim_end_matches('%').parse::<f64>() {
+        Ok(percent @ 0.0..=50.0) => Ok(percent / 100.0),
+        _ => Err("expected a percentage from 0 to 50"),
+    }
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -84,7 +99,9 @@ impl Stopwatch {
 
     fn lap(&mut self, step: u32) {
         let now = Instant::now();
-        self.laps.extend((step > WARM_UP).then(|| now - self.last));
+        if step > WARM_UP {
+            self.laps.push(now - self.last);
+        }
         self.last = now;
     }
 
@@ -98,71 +115,93 @@ impl Stopwatch {
     }
 }
 
+/// One of the systems that are compared, with its timing in each repeat.
+struct System {
+    name: &'static str,
+    /// The key of its rate among the headline figures.
+    key: &'static str,
+    setting: Option<&'static str>,
+    timings: Vec<Timing>,
+}
+
+impl System {
+    fn new(name: &'static str, key: &'static str, setting: Option<&'static str>) -> Self {
+        Self { name, key, setting, timings: Vec::new() }
+    }
+
+    fn rate(&self) -> Spread {
+        Spread::of(self.timings.iter().map(|timing| timing.rate))
+    }
+
+    /// The median of a percentile over the repeats. Peers report none.
+    fn milliseconds(&self, percentile: fn(&Timing) -> f64) -> Option<f64> {
+        let seconds = Spread::of(self.timings.iter().map(percentile)).median;
+        if seconds > 0.0 { Some(seconds * 1e3) } else { None }
+    }
+
+    fn row(&self, muster: &Self) -> Value {
+        let repeats = muster.timings.iter().zip(&self.timings);
+        let ratio = Spread::of(repeats.map(|(ours, its)| ours.rate / its.rate));
+        json!({
+            "system": self.name,
+            "steps_per_second": self.rate().median,
+            "spread_percent": self.rate().percent(),
+            "p50_ms": self.milliseconds(|timing| timing.p50),
+            "p99_ms": self.milliseconds(|timing| timing.p99),
+            "muster_times": ratio.median,
+            "setting": self.setting,
+        })
+    }
+}
+
 impl Flags {
     pub(crate) fn run(self, control: &Control) -> Result<Findings> {
-        let Self { federates, objects, steps, repeats, loss, .. } = self;
-        let (shape, link) =
-            (Shape { federates, objects, steps }, Faults { loss, ..Faults::default() });
-        let mut peers = Vec::new();
-        peers.extend(self.hla.map(|home| peers::Peer::hla(&home, self.hla_address)).transpose()?);
-        peers.extend(self.helics.map(|python| peers::Peer::helics(&python)).transpose()?);
+        let Self { federates, objects, steps, repeats, .. } = self;
+        let (muster, others) = self.measure(control)?;
 
-        let mut timings = vec![Vec::new(); 2 + peers.len()];
+        let workload = format!("{federates} federates, {objects} objects each");
+        let title = format!("STEP: {workload}, {steps} steps, median of {repeats}");
+        let mut findings = Findings::new(title, COLUMNS);
+        let mut chart = Chart::new(workload, "steps a second");
+        for system in std::iter::once(&muster).chain(&others) {
+            findings.row(system.row(&muster));
+            findings.headline(system.key, system.rate().median);
+            chart.bar(system.name, "", system.rate());
+        }
+        findings.headline("p50_ms", muster.milliseconds(|timing| timing.p50));
+        findings.headline("p99_ms", muster.milliseconds(|timing| timing.p99));
+        findings.chart(chart);
+        Ok(findings)
+    }
+
+    /// Returns Muster, and the systems that it is compared with.
+    fn measure(self, control: &Control) -> Result<(System, Vec<System>)> {
+        let Self { federates, objects, steps, repeats, loss, .. } = self;
+        let shape = Shape { federates, objects, steps };
+        let link = Faults { loss, ..Faults::default() };
+        let mut peers = Vec::new();
+        if let Some(home) = &self.hla {
+            peers.push(peers::Peer::hla(home, self.hla_address)?);
+        }
+        if let Some(python) = &self.helics {
+            peers.push(peers::Peer::helics(python)?);
+        }
+        let mut muster = System::new("Muster", "steps_per_second", None);
+        let mut floor = System::new("floor", "floor_steps_per_second", Some("untuned quinn"));
         for repeat in 1..=repeats {
             crate::announce(format_args!(
                 "{federates} federates with {objects} objects each, run {repeat} of {repeats}"
             ));
-            let muster = over_quic(shape, link, control)?;
-            timings[0].push(muster);
-            timings[1].push(floor::measure(shape, muster, link, control)?);
-            for (peer, own) in peers.iter_mut().zip(&mut timings[2..]) {
-                own.push(Timing { rate: peer.measure(shape, control)?, ..Timing::default() });
+            let timing = over_quic(shape, link, control)?;
+            muster.timings.push(timing);
+            floor.timings.push(floor::measure(shape, timing, link, control)?);
+            for peer in &mut peers {
+                peer.measure(shape, control)?;
             }
         }
-
-        let mut findings = Findings::new(
-            format!(
-                "STEP: {federates} federates, {objects} objects each, {steps} steps, median of {repeats}"
-            ),
-            &[
-                ("system", "system"),
-                ("steps_per_second", "steps a second"),
-                ("spread_percent", "±%"),
-                ("p50_ms", "p50 ms"),
-                ("p99_ms", "p99 ms"),
-                ("muster_times", "Muster is"),
-                ("setting", "setting"),
-            ],
-        );
-        let mut chart =
-            Chart::new(format!("{federates} federates, {objects} objects each"), "steps a second");
-        let muster = timings[0].clone();
-        let systems =
-            [("Muster", "", None), ("floor", "floor_", Some("untuned quinn"))].into_iter();
-        for ((system, prefix, setting), own) in
-            systems.chain(peers.iter().map(peers::Peer::describe)).zip(timings)
-        {
-            let rate = Spread::of(own.iter().map(|timing| timing.rate));
-            // A machine's speed drifts, so each run is compared with the one next to it.
-            let ratio = Spread::of(muster.iter().zip(&own).map(|(ours, its)| ours.rate / its.rate));
-            let millis = |of: fn(&Timing) -> f64| {
-                Some(Spread::of(own.iter().map(of)).median * 1e3).filter(|ms| *ms > 0.0)
-            };
-            let (p50, p99) = (millis(|timing| timing.p50), millis(|timing| timing.p99));
-            findings.row(json!({
-                "system": system, "steps_per_second": rate.median, "spread_percent": rate.percent(),
-                "p50_ms": p50, "p99_ms": p99, "muster_times": ratio.median, "setting": setting,
-            }));
-            findings.headline(&format!("{prefix}steps_per_second"), rate.median);
-            for (key, value) in
-                [("p50_ms", p50), ("p99_ms", p99)].into_iter().filter(|_| prefix.is_empty())
-            {
-                findings.headline(key, value);
-            }
-            chart.bar(system, "", rate);
-        }
-        findings.chart(chart);
-        Ok(findings)
+        let mut others = vec![floor];
+        others.extend(peers.into_iter().map(|peer| peer.system));
+        Ok((muster, others))
     }
 }
 

@@ -1,11 +1,14 @@
-//! Child processes of a benchmark. Each reads its job from its standard input, so that no secret
-//! is on a command line, and ends when that closes.
+//! Starts and awaits the child processes of a benchmark.
+//!
+//! A *worker* is this program again, started to carry out one *job*. It reads the job from its standard
+//! input, so that no secret is on a command line, prints what it measured as JSON, and ends at once if
+//! that input closes.
 
 use std::io::{Read, Write};
-use std::process::{Child, Command, Stdio};
+use std::process::Command;
 use std::time::{Duration, Instant};
 
-use muster_gateway::{Control, Error, Result};
+use muster_gateway::{ChildProcess, Control, Error, Result};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -13,6 +16,7 @@ use crate::{crowd, failed, step};
 
 /// No single run of a benchmark takes this long unless it hangs.
 const DEADLINE: Duration = Duration::from_secs(900);
+const POLL: Duration = Duration::from_millis(50);
 
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Job {
@@ -21,52 +25,50 @@ pub(crate) enum Job {
     Crowd(crowd::Job),
 }
 
-/// Processes that are killed and reaped on every way out.
-#[derive(Default)]
-pub(crate) struct Processes(Vec<Child>);
-
-impl Processes {
-    pub(crate) fn start(&mut self, command: &mut Command) -> Result<&mut Child> {
-        let child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn();
-        Ok(self.0.push_mut(
-            child.map_err(|e| {
-                failed(format_args!("cannot start {:?}: {e}", command.get_program()))
-            })?,
-        ))
-    }
-
-    /// Waits for all to succeed, and returns what the first printed, which must fit in a pipe.
-    pub(crate) fn finish(mut self, what: &str, control: &Control) -> Result<String> {
-        let (began, mut waiting) = (Instant::now(), (0..self.0.len()).collect::<Vec<_>>());
-        while !waiting.is_empty() {
-            std::thread::sleep(Duration::from_millis(50));
-            control.check()?;
-            for at in std::mem::take(&mut waiting) {
-                match self.0[at].try_wait().map_err(failed)? {
-                    Some(status) if status.success() => {}
-                    Some(status) => return Err(failed(format_args!("{what} failed ({status})"))),
-                    None if began.elapsed() > DEADLINE => {
-                        return Err(failed(format_args!("{what} ran for over {DEADLINE:?}")));
-                    }
-                    None => waiting.push(at),
-                }
-            }
-        }
-        let mut printed = String::new();
-        if let Some(output) = self.0.first_mut().and_then(|first| first.stdout.as_mut()) {
-            output.read_to_string(&mut printed).map_err(failed)?;
-        }
-        Ok(printed)
-    }
+/// Starts somebody else's program. It ends when it is dropped, and also if this process is killed.
+pub(crate) fn start(command: &mut Command) -> Result<ChildProcess> {
+    let mut process = spawn(command)?;
+    process.end_with_this_process();
+    Ok(process)
 }
 
-impl Drop for Processes {
-    fn drop(&mut self) {
-        for child in &mut self.0 {
-            _ = child.kill();
-            _ = child.wait();
+fn spawn(command: &mut Command) -> Result<ChildProcess> {
+    ChildProcess::spawn(command)
+        .map_err(|error| failed(format_args!("cannot start {:?}: {error}", command.get_program())))
+}
+
+/// Waits for all to succeed, and returns what the first printed, which must fit in a pipe.
+pub(crate) fn finish(
+    mut processes: Vec<ChildProcess>,
+    what: &str,
+    control: &Control,
+) -> Result<String> {
+    let began = Instant::now();
+    while !have_all_ended(&mut processes, what)? {
+        if began.elapsed() > DEADLINE {
+            return Err(failed(format_args!("{what} ran for over {DEADLINE:?}")));
+        }
+        std::thread::sleep(POLL);
+        control.check()?;
+    }
+    let mut printed = String::new();
+    if let Some(output) = processes.first_mut().and_then(|first| first.output.as_mut()) {
+        output.read_to_string(&mut printed).map_err(failed)?;
+    }
+    Ok(printed)
+}
+
+/// Fails as soon as any one has, since the others may be waiting for it.
+fn have_all_ended(processes: &mut [ChildProcess], what: &str) -> Result<bool> {
+    let mut all_ended = true;
+    for process in processes {
+        match process.status().map_err(failed)? {
+            Some(status) if status.success() => {}
+            Some(status) => return Err(failed(format_args!("{what} failed ({status})"))),
+            None => all_ended = false,
         }
     }
+    Ok(all_ended)
 }
 
 /// Runs each job in a process of its own, all at once, and returns what the first measured.
@@ -74,17 +76,21 @@ pub(crate) fn run<T: DeserializeOwned>(
     jobs: impl IntoIterator<Item = Job>,
     control: &Control,
 ) -> Result<T> {
-    let mut processes = Processes::default();
+    let program = std::env::current_exe().map_err(failed)?;
+    let mut workers = Vec::new();
     for job in jobs {
-        let mut command = Command::new(std::env::current_exe().map_err(failed)?);
         let line = serde_json::to_string(&job).map_err(failed)?;
-        let child = processes.start(command.args(["bench", "worker"]))?;
-        child.stdin.iter_mut().try_for_each(|input| writeln!(input, "{line}")).map_err(failed)?;
+        let mut worker = spawn(Command::new(&program).args(["bench", "worker"]))?;
+        if let Some(input) = &mut worker.input {
+            writeln!(input, "{line}").map_err(failed)?;
+        }
+        workers.push(worker);
     }
-    let printed = processes.finish("a worker", control)?;
+    let printed = finish(workers, "a worker", control)?;
     serde_json::from_str(&printed).map_err(failed)
 }
 
+/// Carries out the job that this process was started for.
 pub(crate) fn serve(control: &Control) -> Result<()> {
     let mut line = String::new();
     std::io::stdin().read_line(&mut line).map_err(failed)?;

@@ -31,6 +31,7 @@ fn runtime() -> std::io::Result<tokio::runtime::Runtime> {
     tokio::runtime::Builder::new_current_thread().enable_all().build()
 }
 
+/// Times the barrier with as many bytes a step as Muster moved in `like`.
 pub(super) fn measure(
     shape: Shape,
     like: Timing,
@@ -76,8 +77,9 @@ async fn serve(endpoint: Endpoint, clients: u32, job: Job) -> Outcome<()> {
     let barrier = Arc::new(tokio::sync::Barrier::new(streams.len()));
     let mut tasks = tokio::task::JoinSet::<Outcome<()>>::new();
     for (mut send, mut receive) in streams {
-        let (barrier, mut request, reply) =
-            (barrier.clone(), vec![0; job.sent], vec![0; job.received]);
+        let barrier = barrier.clone();
+        let mut request = vec![0; job.sent];
+        let reply = vec![0; job.received];
         tasks.spawn(async move {
             loop {
                 receive.read_exact(&mut request).await?;
@@ -99,7 +101,8 @@ impl Job {
             let endpoint = Endpoint::client(([127, 0, 0, 1], 0).into())?;
             let connection = endpoint.connect_with(config, self.address.parse()?, "floor")?.await?;
             let (mut send, mut receive) = connection.open_bi().await?;
-            let (request, mut reply) = (vec![0; self.sent], vec![0; self.received]);
+            let request = vec![0; self.sent];
+            let mut reply = vec![0; self.received];
             let mut stopwatch = Stopwatch::new();
             for step in 1..=WARM_UP + self.steps {
                 send.write_all(&request).await?;

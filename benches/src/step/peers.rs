@@ -1,5 +1,7 @@
-//! The STEP workload on other middleware that the user has installed. Each is given its best
-//! setting of those tried, and about as many steps as it can do in three seconds.
+//! Runs the STEP workload on *peers*, which are other middleware that the user has installed.
+//!
+//! A peer's federate is a small program from `benches/peers`, compiled here against its library. A
+//! short trial picks the peer's best setting, and each run then has about three seconds' worth of steps.
 
 use std::ffi::OsString;
 use std::net::{TcpListener, TcpStream};
@@ -7,26 +9,44 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::{Duration, Instant};
 
-use muster_gateway::{Control, Error, Result};
+use muster_gateway::{ChildProcess, Control, Error, Result};
 use tempfile::TempDir;
 
-use super::Shape;
+use super::{Shape, System, Timing};
 use crate::failed;
-use crate::workers::Processes;
+use crate::workers;
 
 const SECONDS: f64 = 3.0;
+const OPENRTI_SERVER: &str = "bin/rtinode";
 
 enum Kind {
-    Hla { server: Option<PathBuf>, address: String },
+    Hla(Server),
     Helics { broker: PathBuf },
 }
 
+/// The server of an IEEE 1516-2010 RTI.
+enum Server {
+    /// OpenRTI's program, which is started for each run.
+    OpenRti(PathBuf),
+    /// The address of one that the user has started.
+    Running(String),
+}
+
 pub(super) struct Peer {
+    /// Its name, its best setting and its timings so far.
+    pub system: System,
     kind: Kind,
+    /// Holds the compiled federate.
     folder: TempDir,
     settings: &'static [&'static str],
-    /// The best setting and its rate, once they are known.
-    best: Option<(&'static str, f64)>,
+    best: Option<Trial>,
+}
+
+/// A setting, and the steps a second that it made in a short run.
+#[derive(Clone, Copy)]
+struct Trial {
+    setting: &'static str,
+    rate: f64,
 }
 
 fn first_folder(home: &Path, names: &[&str]) -> Result<PathBuf> {
@@ -44,9 +64,8 @@ fn compile(
     home: &Path,
     flags: &[OsString],
 ) -> Result<TempDir> {
-    let (folder, libraries) =
-        (tempfile::tempdir().map_err(failed)?, first_folder(home, &["lib64", "lib"])?);
-    let libraries = libraries.canonicalize().map_err(failed)?;
+    let folder = tempfile::tempdir().map_err(failed)?;
+    let libraries = first_folder(home, &["lib64", "lib"])?.canonicalize().map_err(failed)?;
     std::fs::write(folder.path().join(file), source).map_err(failed)?;
     let mut command = Command::new(compiler);
     command.args(["-O2", "-w", "-o"]).arg(folder.path().join("step")).arg(folder.path().join(file));
@@ -71,27 +90,29 @@ fn compile(
 
 impl Peer {
     pub(super) fn hla(home: &Path, address: Option<String>) -> Result<Self> {
-        let server =
-            Some(home.join("bin/rtinode")).filter(|path| address.is_none() && path.exists());
-        if server.is_none() && address.is_none() {
-            return Err(Error::Input(format!(
-                "{} is not OpenRTI; start its server and give --hla-address",
-                home.display()
-            )));
-        }
+        let server = match address {
+            Some(address) => Server::Running(address),
+            None if home.join(OPENRTI_SERVER).exists() => {
+                Server::OpenRti(home.join(OPENRTI_SERVER))
+            }
+            None => {
+                return Err(Error::Input(format!(
+                    "{} is not OpenRTI; start its server and give --hla-address",
+                    home.display()
+                )));
+            }
+        };
         let flags = ["-std=c++14", "-lrti1516e", "-lfedtime1516e"].map(OsString::from);
         let folder =
             compile("c++", "step_hla.cpp", include_str!("../../peers/step_hla.cpp"), home, &flags)?;
         std::fs::write(folder.path().join("step.xml"), include_str!("../../peers/step.xml"))
             .map_err(failed)?;
-        let settings: &[_] =
-            if server.is_some() { &["uncompressed", "compressed"] } else { &["as installed"] };
-        Ok(Self {
-            kind: Kind::Hla { server, address: address.unwrap_or_default() },
-            folder,
-            settings,
-            best: None,
-        })
+        let (name, settings): (_, &[_]) = match server {
+            Server::OpenRti(_) => ("OpenRTI", &["uncompressed", "compressed"]),
+            Server::Running(_) => ("1516-2010 RTI", &["as installed"]),
+        };
+        let system = System::new(name, "hla_steps_per_second", None);
+        Ok(Self { system, kind: Kind::Hla(server), folder, settings, best: None })
     }
 
     pub(super) fn helics(python: &Path) -> Result<Self> {
@@ -109,6 +130,7 @@ impl Peer {
         let folder = compile("cc", "step_helics.c", source, &home, &["-lhelics".into()])?;
         let settings = &["tcp", "tcp --globaltime", "zmq", "zmq --globaltime"];
         Ok(Self {
+            system: System::new("HELICS", "helics_steps_per_second", None),
             kind: Kind::Helics { broker: home.join("bin/helics_broker") },
             folder,
             settings,
@@ -116,71 +138,77 @@ impl Peer {
         })
     }
 
-    /// Its name, the prefix of its JSON key, and its best setting.
-    pub(super) fn describe(&self) -> (&'static str, &'static str, Option<&'static str>) {
-        let setting = self.best.map(|(setting, _)| setting);
-        match self.kind {
-            Kind::Hla { server: Some(_), .. } => ("OpenRTI", "hla_", setting),
-            Kind::Hla { .. } => ("1516-2010 RTI", "hla_", setting),
-            Kind::Helics { .. } => ("HELICS", "helics_", setting),
-        }
+    /// Times one more run.
+    pub(super) fn measure(&mut self, shape: Shape, control: &Control) -> Result<()> {
+        let best = match self.best {
+            Some(best) => best,
+            None => self.try_settings(shape, control)?,
+        };
+        self.best = Some(best);
+        let steps = ((best.rate * SECONDS) as u32).max(10).min(shape.steps);
+        let rate = self.run(best.setting, Shape { steps, ..shape }, control)?;
+        self.system.setting = Some(best.setting);
+        self.system.timings.push(Timing { rate, ..Timing::default() });
+        Ok(())
     }
 
-    pub(super) fn measure(&mut self, shape: Shape, control: &Control) -> Result<f64> {
-        if self.best.is_none() {
-            let load = shape.federates.pow(2).saturating_mul(shape.objects.max(1));
-            let trial = Shape { steps: (20_000 / load).clamp(5, 2000), ..shape };
-            for setting in self.settings {
-                let rate = self.run(setting, trial, control)?;
-                self.best = self.best.filter(|best| best.1 > rate).or(Some((setting, rate)));
-            }
+    /// Gives each setting a short run, and returns the fastest.
+    fn try_settings(&self, shape: Shape, control: &Control) -> Result<Trial> {
+        let load = shape.federates.pow(2).saturating_mul(shape.objects.max(1));
+        let short = Shape { steps: (20_000 / load).clamp(5, 2000), ..shape };
+        let mut trials = Vec::new();
+        for setting in self.settings {
+            trials.push(Trial { setting, rate: self.run(setting, short, control)? });
         }
-        let (setting, rate) = self.best.ok_or_else(|| failed("there is no setting to try"))?;
-        self.run(
-            setting,
-            Shape { steps: ((rate * SECONDS) as u32).max(10).min(shape.steps), ..shape },
-            control,
-        )
+        let best = trials.into_iter().max_by(|a, b| a.rate.total_cmp(&b.rate));
+        best.ok_or_else(|| failed("there is no setting to try"))
     }
 
-    fn run(&self, setting: &str, shape: Shape, control: &Control) -> Result<f64> {
-        let (mut servers, mut federates) = (Processes::default(), Processes::default());
-        let arguments: Vec<OsString> = match &self.kind {
-            Kind::Hla { server, address } => {
+    /// Starts any server that the peer needs, and returns the first arguments of its federates.
+    fn start_server(
+        &self,
+        setting: &str,
+        shape: Shape,
+        servers: &mut Vec<ChildProcess>,
+    ) -> Result<Vec<OsString>> {
+        match &self.kind {
+            Kind::Hla(server) => {
                 let address = match server {
-                    Some(server) => {
-                        self.start_openrti(server, setting == "compressed", &mut servers)?
+                    Server::OpenRti(program) => {
+                        self.start_openrti(program, setting == "compressed", servers)?
                     }
-                    None => address.clone(),
+                    Server::Running(address) => address.clone(),
                 };
-                vec![address.into(), self.folder.path().join("step.xml").into()]
+                Ok(vec![address.into(), self.folder.path().join("step.xml").into()])
             }
             Kind::Helics { broker } => {
                 let mut words = setting.split(' ');
                 let core = words.next().unwrap_or_default();
                 let mut command = Command::new(broker);
-                command.args([
-                    "--coretype",
-                    core,
-                    "--local_interface=127.0.0.1",
-                    "--loglevel=error",
-                ]);
-                servers
-                    .start(command.arg(format!("--federates={}", shape.federates)).args(words))?;
+                command.args(["--coretype", core]);
+                command.args(["--local_interface=127.0.0.1", "--loglevel=error"]);
+                command.arg(format!("--federates={}", shape.federates)).args(words);
+                servers.push(workers::start(&mut command)?);
                 // Its broker gives no sign that it listens, and early federates back off for long.
                 std::thread::sleep(Duration::from_millis(500));
-                vec![core.into()]
+                Ok(vec![core.into()])
             }
-        };
+        }
+    }
+
+    /// The steps a second of one run.
+    fn run(&self, setting: &str, shape: Shape, control: &Control) -> Result<f64> {
+        let mut servers = Vec::new();
+        let arguments = self.start_server(setting, shape, &mut servers)?;
+        let mut federates = Vec::new();
         for index in 0..shape.federates {
             let numbers =
                 [index, shape.federates, shape.objects, shape.steps].map(|n| n.to_string());
-            federates.start(
-                Command::new(self.folder.path().join("step")).args(&arguments).args(numbers),
-            )?;
+            let mut command = Command::new(self.folder.path().join("step"));
+            federates.push(workers::start(command.args(&arguments).args(numbers))?);
         }
-        let name = self.describe().0;
-        let printed = federates.finish(name, control)?;
+        let name = self.system.name;
+        let printed = workers::finish(federates, name, control)?;
         let rate = printed.lines().find_map(|line| line.trim().parse().ok());
         rate.ok_or_else(|| failed(format_args!("{name} printed no rate")))
     }
@@ -189,7 +217,7 @@ impl Peer {
         &self,
         server: &Path,
         compressed: bool,
-        servers: &mut Processes,
+        servers: &mut Vec<ChildProcess>,
     ) -> Result<String> {
         let address =
             TcpListener::bind("127.0.0.1:0").and_then(|free| free.local_addr()).map_err(failed)?;
@@ -200,8 +228,9 @@ impl Peer {
         );
         std::fs::write(&config, text).map_err(failed)?;
         let libraries = server.with_file_name("../lib");
-        servers
-            .start(Command::new(server).env("LD_LIBRARY_PATH", libraries).arg("-c").arg(config))?;
+        let mut command = Command::new(server);
+        command.env("LD_LIBRARY_PATH", libraries).arg("-c").arg(config);
+        servers.push(workers::start(&mut command)?);
         let began = Instant::now();
         while TcpStream::connect(address).is_err() {
             if began.elapsed() > Duration::from_secs(10) {

@@ -64,7 +64,7 @@ impl ChildProcess {
 
     /// Has the group ended even if this process is killed. That is for other people's programs,
     /// which may hang and so never notice that their input has closed.
-    pub(crate) fn end_with_this_process(&mut self) {
+    pub fn end_with_this_process(&mut self) {
         self.guardian = self.group.spawn_guardian();
     }
 
