@@ -1,4 +1,8 @@
-//! A picture of the world at one step, for traces, checks, recordings and the viewer.
+//! A frame is a picture of the world at one step, for traces, checks, recordings and the viewer.
+//!
+//! Each federate makes the *part* that it hosts. The parts are merged and then put in order, so that a
+//! whole frame does not depend on the order in which they came. Recordings store a frame's fields by
+//! position, so their order is fixed.
 
 use std::borrow::Cow;
 
@@ -167,22 +171,25 @@ pub struct ItemFrame {
 }
 
 impl Frame {
+    /// The place of a look in [`Self::looks`], to which it is added if it is new.
     pub(crate) fn look(&mut self, look: Look) -> u16 {
-        let known = self.looks.iter().position(|own| *own == look);
-        known.unwrap_or_else(|| {
-            self.looks.push(look);
-            self.looks.len() - 1
-        }) as u16
+        if let Some(known) = self.looks.iter().position(|own| *own == look) {
+            return known as u16;
+        }
+        self.looks.push(look);
+        (self.looks.len() - 1) as u16
     }
 
     /// Adds another federate's part of the same step.
     pub(crate) fn merge(&mut self, part: Self) {
         let looks: Vec<_> = part.looks.into_iter().map(|look| self.look(look)).collect();
         let renumber = |look: u16| looks.get(usize::from(look)).copied().unwrap_or(0);
-        self.agents
-            .extend(part.agents.into_iter().map(|a| AgentFrame { look: renumber(a.look), ..a }));
-        self.items
-            .extend(part.items.into_iter().map(|i| ItemFrame { look: renumber(i.look), ..i }));
+        for agent in part.agents {
+            self.agents.push(AgentFrame { look: renumber(agent.look), ..agent });
+        }
+        for item in part.items {
+            self.items.push(ItemFrame { look: renumber(item.look), ..item });
+        }
         self.claims.extend(part.claims);
         self.subscriptions.extend(part.subscriptions);
         self.messages.extend(part.messages);
@@ -218,52 +225,72 @@ impl Frame {
     /// The first way in which the history here is not that in `other`. Who hosted whom, and how
     /// long it took, are not history.
     pub fn difference(&self, other: &Self) -> Option<String> {
-        let step = self.step;
-        if (step, self.agents.len()) != (other.step, other.agents.len()) {
-            let (ours, theirs) = (self.agents.len(), other.agents.len());
+        if self.step != other.step || self.agents.len() != other.agents.len() {
             return Some(format!(
-                "step {step} with {ours} agents, against step {} with {theirs}",
-                other.step
+                "step {} with {} agents, against step {} with {}",
+                self.step,
+                self.agents.len(),
+                other.step,
+                other.agents.len()
             ));
         }
-        let about = |agent: &AgentFrame| {
-            format!("step {step}, agent {} on gateway {}", agent.id, agent.gateway)
-        };
-        let pairs = || self.agents.iter().zip(&other.agents);
-        for (ours, theirs) in pairs() {
-            if (ours.id, ours.cell) != (theirs.id, theirs.cell) {
+        // Sensors come last, because any other difference also shows in them.
+        self.difference_in_agents(other)
+            .or_else(|| self.difference_in_claims(other))
+            .or_else(|| self.difference_in_items_or_events(other))
+            .or_else(|| self.difference_in_sensors(other))
+    }
+
+    fn difference_in_agents(&self, other: &Self) -> Option<String> {
+        for (ours, theirs) in self.agents.iter().zip(&other.agents) {
+            if ours.id != theirs.id || ours.cell != theirs.cell {
                 return Some(format!(
                     "{}: it is at {}, against agent {} at {}",
-                    about(ours),
+                    self.describe(ours),
                     ours.cell,
                     theirs.id,
                     theirs.cell
                 ));
             }
-            if (ours.priority, ours.state) != (theirs.priority, theirs.state) {
-                return Some(format!("{}: its state differs", about(ours)));
+            if ours.priority != theirs.priority || ours.state != theirs.state {
+                return Some(format!("{}: its state differs", self.describe(ours)));
             }
         }
-        if let Some(at) = (0..self.claims.len().max(other.claims.len()))
-            .find(|&at| self.claims.get(at) != other.claims.get(at))
-        {
-            let [ours, theirs] = [self, other].map(|frame| match frame.claims.get(at) {
-                Some(claim) => format!(
-                    "agent {} claimed {} ({:?})",
-                    claim.agent, claim.resource, claim.verdict.reason
-                ),
-                None => "no further claim".into(),
-            });
-            return Some(format!("step {step}: {ours}, against {theirs}"));
+        None
+    }
+
+    fn difference_in_claims(&self, other: &Self) -> Option<String> {
+        let describe = |claim: Option<&ClaimFrame>| match claim {
+            Some(ClaimFrame { agent, resource, verdict, .. }) => {
+                format!("agent {agent} claimed {resource} ({:?})", verdict.reason)
+            }
+            None => "no further claim".into(),
+        };
+        let count = self.claims.len().max(other.claims.len());
+        let at = (0..count).find(|&at| self.claims.get(at) != other.claims.get(at))?;
+        let ours = describe(self.claims.get(at));
+        let theirs = describe(other.claims.get(at));
+        Some(format!("step {}: {ours}, against {theirs}", self.step))
+    }
+
+    fn difference_in_items_or_events(&self, other: &Self) -> Option<String> {
+        let id_and_cell = |item: &ItemFrame| (item.id, item.cell);
+        if self.items.iter().map(id_and_cell).ne(other.items.iter().map(id_and_cell)) {
+            return Some(format!("step {}: the items differ", self.step));
         }
-        if !self.items.iter().map(|i| (i.id, i.cell)).eq(other.items.iter().map(|i| (i.id, i.cell)))
-        {
-            return Some(format!("step {step}: the items differ"));
+        if self.history != other.history || self.output != other.output {
+            return Some(format!("step {}: the events differ", self.step));
         }
-        if (self.history, &self.output) != (other.history, &other.output) {
-            return Some(format!("step {step}: the events differ"));
-        }
-        let (agent, _) = pairs().find(|(ours, theirs)| ours.sensor != theirs.sensor)?;
-        Some(format!("{}: its sensor differs", about(agent)))
+        None
+    }
+
+    fn difference_in_sensors(&self, other: &Self) -> Option<String> {
+        let mut pairs = self.agents.iter().zip(&other.agents);
+        let (agent, _) = pairs.find(|(ours, theirs)| ours.sensor != theirs.sensor)?;
+        Some(format!("{}: its sensor differs", self.describe(agent)))
+    }
+
+    fn describe(&self, agent: &AgentFrame) -> String {
+        format!("step {}, agent {} on gateway {}", self.step, agent.id, agent.gateway)
     }
 }

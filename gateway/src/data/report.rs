@@ -1,4 +1,7 @@
-//! What a run came to.
+//! A report says what a run came to, for the whole world.
+//!
+//! Each federate keeps a *summary* of its own share, with the game's figures in a *tally*. Summaries
+//! can be merged in any order and give the same sums, so a report does not depend on who hosted what.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -52,7 +55,9 @@ impl Tally {
     }
 
     pub(crate) fn merge(&mut self, other: &Self) {
-        other.0.iter().for_each(|(name, figure)| self.include(name, *figure));
+        for (name, figure) in &other.0 {
+            self.include(name, *figure);
+        }
     }
 }
 
@@ -267,33 +272,54 @@ impl fmt::Display for Report {
             count => format!("{count} gateways, {mode}"),
         };
         writeln!(f, "{game}: {agents} agents, {steps} steps, seed {seed}, {host}")?;
-        let mut lines =
-            vec![("map".into(), format!("{width} x {height}, {passable} cells passable"))];
-        let counts = [("conflicts", self.conflicts), ("rollbacks", self.rollbacks)];
-        lines.extend(counts.map(|(name, count)| (name.into(), count.to_string())));
-        let figures = self.figures.iter().chain(&self.counts);
-        lines.extend(figures.map(|(name, n)| (name.replace('_', " "), n.to_string())));
+        let mut table = Table::default();
+        table.add("map", format_args!("{width} x {height}, {passable} cells passable"));
+        table.add("conflicts", self.conflicts);
+        table.add("rollbacks", self.rollbacks);
+        for (name, value) in self.figures.iter().chain(&self.counts) {
+            table.add(name.replace('_', " "), value);
+        }
         if *steps > 0 && *seconds > 0.0 {
             let rate = *steps as f64 / seconds;
-            lines.push(("time".into(), format!("{seconds:.3} s, {rate:.1} steps a second")));
+            table.add("time", format_args!("{seconds:.3} s, {rate:.1} steps a second"));
         }
-        lines.extend(self.lag_seconds.map(|lag| ("greatest lag".into(), format!("{lag:.3} s"))));
-        if let Some(OutsideCounts { actions, late_actions, void_actions, stale_actions, faults }) =
-            self.outside
-        {
-            let fates = format!(
-                "{late_actions} late, {void_actions} void, {stale_actions} stale; {faults} faults"
-            );
-            lines.push(("outside actions".into(), format!("{actions}: {fates}")));
-            lines.push((
-                "valid experiment".into(),
-                if self.valid_experiment { "yes" } else { "no" }.into(),
-            ));
+        if let Some(lag) = self.lag_seconds {
+            table.add("greatest lag", format_args!("{lag:.3} s"));
         }
-        lines.push(("digest".into(), self.digest.clone()));
-        lines.extend(self.caveat.iter().map(|why| ("not reproducible".into(), why.clone())));
-        let column = lines.iter().map(|(name, _)| name.len()).max().unwrap_or(0);
-        lines.iter().try_for_each(|(name, value)| writeln!(f, "  {name:column$}  {value}"))
+        if let Some(counts) = self.outside {
+            let OutsideCounts { actions, late_actions, void_actions, stale_actions, faults } =
+                counts;
+            let fates = format!("{late_actions} late, {void_actions} void, {stale_actions} stale");
+            table.add("outside actions", format_args!("{actions}: {fates}; {faults} faults"));
+            table.add("valid experiment", if self.valid_experiment { "yes" } else { "no" });
+        }
+        table.add("digest", &self.digest);
+        if let Some(why) = &self.caveat {
+            table.add("not reproducible", why);
+        }
+        table.fmt(f)
+    }
+}
+
+/// Names and their values, which display in two columns.
+#[derive(Default)]
+struct Table {
+    rows: Vec<(String, String)>,
+}
+
+impl Table {
+    fn add(&mut self, name: impl Into<String>, value: impl fmt::Display) {
+        self.rows.push((name.into(), value.to_string()));
+    }
+}
+
+impl fmt::Display for Table {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let width = self.rows.iter().map(|(name, _)| name.len()).max().unwrap_or(0);
+        for (name, value) in &self.rows {
+            writeln!(f, "  {name:width$}  {value}")?;
+        }
+        Ok(())
     }
 }
 

@@ -1,4 +1,7 @@
-//! The trace: one line of JSON a step.
+//! The trace is a run's history as text, for other programs to read.
+//!
+//! It has one line of JSON a step, with the agents after rollback and the claims that led there. It
+//! says nothing of gateways or wall time, so every run of one history writes the same bytes.
 
 use std::fs::File;
 use std::io::{BufWriter, Write};
@@ -24,7 +27,7 @@ struct Line<'a> {
     agents: Vec<AgentLine>,
     claims: Vec<ClaimLine<'a>>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
-    output: Vec<serde_json::Value>,
+    output: Vec<OutputLine<'a>>,
 }
 
 #[derive(Serialize)]
@@ -42,6 +45,37 @@ struct ClaimLine<'a> {
     won: bool,
     reason: Reason,
     winner: Option<AgentId>,
+}
+
+#[derive(Serialize)]
+struct OutputLine<'a> {
+    agent: AgentId,
+    text: &'a str,
+}
+
+impl<'a> Line<'a> {
+    fn of(frame: &'a Frame) -> Self {
+        let agents = frame.agents.iter().map(|agent| AgentLine {
+            id: agent.id,
+            x: agent.cell.x,
+            y: agent.cell.y,
+            priority: agent.priority,
+        });
+        let claims = frame.claims.iter().map(|claim| ClaimLine {
+            agent: claim.agent,
+            resource: &claim.resource,
+            won: claim.verdict.won(),
+            reason: claim.verdict.reason,
+            winner: claim.verdict.winner,
+        });
+        let output = frame.output.iter().map(|(agent, text)| OutputLine { agent: *agent, text });
+        Self {
+            step: frame.step,
+            agents: agents.collect(),
+            claims: claims.collect(),
+            output: output.collect(),
+        }
+    }
 }
 
 impl Trace {
@@ -63,30 +97,8 @@ impl Trace {
 
 impl Sink for Trace {
     fn frame(&mut self, frame: &Frame) -> Result<()> {
-        let agents = frame.agents.iter().map(|a| AgentLine {
-            id: a.id,
-            x: a.cell.x,
-            y: a.cell.y,
-            priority: a.priority,
-        });
-        let claims = frame.claims.iter().map(|claim| ClaimLine {
-            agent: claim.agent,
-            resource: &claim.resource,
-            won: claim.verdict.won(),
-            reason: claim.verdict.reason,
-            winner: claim.verdict.winner,
-        });
-        let output = frame
-            .output
-            .iter()
-            .map(|(agent, text)| serde_json::json!({ "agent": agent, "text": text }));
-        let line = Line {
-            step: frame.step,
-            agents: agents.collect(),
-            claims: claims.collect(),
-            output: output.collect(),
-        };
-        serde_json::to_writer(&mut self.file, &line).map_err(|error| self.failed(error))?;
+        serde_json::to_writer(&mut self.file, &Line::of(frame))
+            .map_err(|error| self.failed(error))?;
         writeln!(self.file).map_err(|error| self.failed(error))
     }
 

@@ -1,4 +1,7 @@
-//! Writing a recording.
+//! Writes a recording.
+//!
+//! Messages are gathered in a chunk, which reaches the file only when it is whole. The header has the
+//! first chunk to itself, so even a recorder that is killed at once leaves a file that opens.
 
 use std::fs::File;
 use std::io::BufWriter;
@@ -29,6 +32,23 @@ pub struct Recorder {
     flushed: Instant,
 }
 
+fn create_writer(path: &Path) -> mcap::McapResult<mcap::Writer<BufWriter<File>>> {
+    let mut writer = mcap::WriteOptions::new()
+        .profile("muster")
+        .compression(Some(mcap::Compression::Zstd))
+        .compression_level(1)
+        .compression_threads(0)
+        .chunk_size(Some(CHUNK_BYTES))
+        // Without seeking, a chunk reaches the file only when it is whole.
+        .disable_seeking(true)
+        .create(BufWriter::new(File::create(path)?))?;
+    for topic in TOPICS {
+        let encoding = if topic == "frame" { "postcard" } else { "json" };
+        writer.add_channel(0, topic, encoding, &Default::default())?;
+    }
+    Ok(writer)
+}
+
 impl Recorder {
     /// Creates the file. A game's scenario goes into it whole, so it replays on its own.
     pub fn create(
@@ -37,28 +57,12 @@ impl Recorder {
         scenario: Option<&Scenario>,
     ) -> Result<Self> {
         let path = path.as_ref().to_owned();
-        let open = || -> mcap::McapResult<_> {
-            let options = mcap::WriteOptions::new()
-                .profile("muster")
-                .compression_level(1)
-                .compression_threads(0);
-            let options =
-                options.compression(Some(mcap::Compression::Zstd)).chunk_size(Some(CHUNK_BYTES));
-            // Without seeking, a chunk reaches the file only when it is whole.
-            let mut writer =
-                options.disable_seeking(true).create(BufWriter::new(File::create(&path)?))?;
-            for topic in TOPICS {
-                writer.add_channel(
-                    0,
-                    topic,
-                    if topic == "frame" { "postcard" } else { "json" },
-                    &Default::default(),
-                )?;
-            }
-            Ok(writer)
-        };
-        let writer = open().map_err(|e| {
-            Error::Input(format!("cannot create the recording {}: {}", path.display(), cause(e)))
+        let writer = create_writer(&path).map_err(|error| {
+            Error::Input(format!(
+                "cannot create the recording {}: {}",
+                path.display(),
+                cause(error)
+            ))
         })?;
         let mut recorder = Self { path, writer, step: 0, sequence: 0, flushed: Instant::now() };
         let header =
@@ -94,10 +98,8 @@ impl Recorder {
     }
 
     fn write_json(&mut self, channel: Channel, value: &impl Serialize) -> Result<()> {
-        self.write(
-            channel,
-            &serde_json::to_vec(value).map_err(|error| Error::Failed(error.to_string()))?,
-        )
+        let json = serde_json::to_vec(value).map_err(|error| Error::Failed(error.to_string()))?;
+        self.write(channel, &json)
     }
 }
 
@@ -121,7 +123,9 @@ impl Sink for Recorder {
     }
 
     fn finish(&mut self, report: Option<&Report>) -> Result<()> {
-        report.map_or(Ok(()), |report| self.write_json(Channel::Report, report))?;
+        if let Some(report) = report {
+            self.write_json(Channel::Report, report)?;
+        }
         self.writer.finish().map(drop).map_err(|error| self.failed(error))
     }
 }
