@@ -4,6 +4,7 @@
 //! other site can reach it by pointing a name of its own here.
 
 mod scene;
+mod series;
 mod source;
 
 use std::net::{IpAddr, SocketAddr};

@@ -1,8 +1,12 @@
-//! The part of a frame that is in view. Its size is bounded, however large the world.
+//! A scene is the part of a frame that is in the page's view, as JSON.
+//!
+//! *Marks* are the conflicts, rollbacks, messages and regions that are drawn over the agents. Long
+//! lists are flat arrays of numbers, with a fixed count for each thing. Every list has a limit, so a
+//! scene's size is bounded, however large the world.
 
 use std::collections::{BTreeMap, HashSet};
 
-use muster_gateway::{AgentClock, AgentFrame, Area, Cell, ClaimFrame, Frame};
+use muster_gateway::{AgentFrame, Area, Cell, ClaimFrame, Frame};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
@@ -11,6 +15,8 @@ const MOST_AGENTS: usize = 12_000;
 const MOST_MARKS: usize = 3_000;
 const MOST_CLOCKS: usize = 64;
 const MOST_LINES: usize = 8;
+/// Of the things that the selected agent sees.
+const MOST_SEEN: usize = 50;
 const TILES_A_SIDE: u32 = 120;
 
 /// What the page asks for.
@@ -35,76 +41,141 @@ pub(super) fn within(frame: &Frame, window: &Window) -> Value {
         min: Cell::new(window.left, window.top),
         max: Cell::new(window.right, window.bottom),
     };
-    let visible: Vec<_> = frame.agents.iter().filter(|agent| view.contains(agent.cell)).collect();
-    let crowded = visible.len() > MOST_AGENTS;
-    let row = |a: &&AgentFrame| {
-        [a.id.into(), a.cell.x.into(), a.cell.y.into(), a.gateway.into(), i64::from(a.look)]
-    };
-    let items = frame.items.iter().filter(|item| view.contains(item.cell)).take(MOST_AGENTS);
-
-    let placed = frame
-        .claims
-        .iter()
-        .filter_map(|claim| Some((claim, claim.place.filter(|p| !crowded && view.contains(*p))?)));
-    let lost: Vec<_> = placed.filter(|(claim, _)| !claim.verdict.won()).take(MOST_MARKS).collect();
-    let rollback = |(claim, place): &(&ClaimFrame, Cell)| {
-        agent(frame, claim.agent).map(|back| [place.x, place.y, back.cell.x, back.cell.y])
-    };
-    let mut marked = HashSet::new();
-    let refused = lost
-        .iter()
-        .filter(|(claim, _)| claim.verdict.was_refused() && marked.insert(&claim.resource));
-    let conflict = |(claim, place): &(&ClaimFrame, Cell)| {
-        json!({
-            "place": place,
-            "winner": claim.verdict.winner.and_then(|id| agent(frame, id)).map(|winner| winner.cell),
-        })
-    };
-    let message = |&(from, to): &(u32, u32)| {
-        let (from, to) = (agent(frame, from)?.cell, agent(frame, to)?.cell);
-        (view.contains(from) || view.contains(to)).then_some([from.x, from.y, to.x, to.y])
-    };
-    let clocks = frame.clocks.iter().filter_map(|clock| {
-        Some((clock, agent(frame, clock.agent).filter(|own| view.contains(own.cell))?))
-    });
-    let clock = |(clock, agent): (&AgentClock, &AgentFrame)| {
-        json!({
-            "agent": clock.agent, "time": clock.time, "rollbacks": clock.rollbacks,
-            "gateway": agent.gateway,
-        })
-    };
-    json!({
-        "messages": frame.messages.iter().filter_map(message).take(MOST_MARKS).flatten().collect::<Value>(),
-        "clocks": clocks.take(MOST_CLOCKS).map(clock).collect::<Value>(),
-        "output": frame.output.iter().take(MOST_LINES).collect::<Vec<_>>(),
-        "step": frame.step, "population": frame.agents.len(), "looks": frame.looks,
+    let selected = window.agent.and_then(|id| agent(frame, id));
+    let mut scene = json!({
+        "step": frame.step,
+        "population": frame.agents.len(),
+        "looks": frame.looks,
         "radius": frame.sensor_radius,
-        "agents": visible.iter().filter(|_| !crowded).flat_map(row).collect::<Value>(),
-        "density": crowded.then(|| density(&visible, view)),
-        "items": items.flat_map(|item| [item.cell.x, item.cell.y, item.look.into()]).collect::<Value>(),
-        "conflicts": refused.map(conflict).collect::<Value>(),
-        "rollbacks": lost.iter().filter_map(rollback).flatten().collect::<Value>(),
+        "items": items(frame, view),
+        "messages": messages(frame, view),
+        "clocks": clocks(frame, view),
+        "output": frame.output.iter().take(MOST_LINES).collect::<Vec<_>>(),
         "regions": frame.subscriptions.iter().take(MOST_MARKS).collect::<Vec<_>>(),
-        "selected": window.agent.and_then(|id| agent(frame, id)).map(|selected| details(frame, selected)),
-    })
-}
-
-/// Square tiles, each with its corner, its count and the gateway of its first agent.
-fn density(agents: &[&AgentFrame], Area { min, max }: Area) -> Value {
-    let side = (min.distance(max) / TILES_A_SIDE + 1) as i32;
-    let mut tiles = BTreeMap::<_, (i64, u32)>::new();
-    for agent in agents {
-        tiles
-            .entry([agent.cell.x, agent.cell.y].map(|axis| axis - axis % side))
-            .or_insert((0, agent.gateway))
-            .0 += 1;
+        "selected": selected.map(|selected| details(frame, selected)),
+        "agents": [],
+        "conflicts": [],
+        "rollbacks": [],
+        "density": null,
+    });
+    let visible: Vec<_> = frame.agents.iter().filter(|agent| view.contains(agent.cell)).collect();
+    if visible.len() > MOST_AGENTS {
+        scene["density"] = density(&visible, view);
+    } else {
+        let lost = lost_claims(frame, view);
+        scene["agents"] = agents(&visible);
+        scene["conflicts"] = conflicts(frame, &lost);
+        scene["rollbacks"] = rollbacks(frame, &lost);
     }
-    let row = |([x, y], (count, gateway)): ([i32; 2], (i64, u32))| {
-        [x.into(), y.into(), count, gateway.into()]
-    };
-    json!({ "side": side, "tiles": tiles.into_iter().flat_map(row).collect::<Value>() })
+    scene
 }
 
+/// The id, x, y, gateway and look of each agent.
+fn agents(visible: &[&AgentFrame]) -> Value {
+    let mut numbers: Vec<i64> = Vec::new();
+    for &&AgentFrame { id, cell, gateway, look, .. } in visible {
+        numbers.extend([i64::from(id), cell.x.into(), cell.y.into(), gateway.into(), look.into()]);
+    }
+    numbers.into()
+}
+
+/// The x, y and look of each item.
+fn items(frame: &Frame, view: Area) -> Value {
+    let visible = frame.items.iter().filter(|item| view.contains(item.cell)).take(MOST_AGENTS);
+    visible.flat_map(|item| [item.cell.x, item.cell.y, item.look.into()]).collect()
+}
+
+/// The x and y of the sender and of the receiver, for each message with an end in view.
+fn messages(frame: &Frame, view: Area) -> Value {
+    let arrow = |&(sender, receiver): &(u32, u32)| {
+        let from = agent(frame, sender)?.cell;
+        let to = agent(frame, receiver)?.cell;
+        if view.contains(from) || view.contains(to) {
+            Some([from.x, from.y, to.x, to.y])
+        } else {
+            None
+        }
+    };
+    frame.messages.iter().filter_map(arrow).take(MOST_MARKS).flatten().collect()
+}
+
+fn clocks(frame: &Frame, view: Area) -> Value {
+    let mut clocks = Vec::new();
+    for clock in &frame.clocks {
+        if clocks.len() < MOST_CLOCKS
+            && let Some(owner) = agent(frame, clock.agent)
+            && view.contains(owner.cell)
+        {
+            clocks.push(json!({
+                "agent": clock.agent,
+                "time": clock.time,
+                "rollbacks": clock.rollbacks,
+                "gateway": owner.gateway,
+            }));
+        }
+    }
+    clocks.into()
+}
+
+/// A claim that did not win, and where its resource is.
+struct LostClaim<'a> {
+    claim: &'a ClaimFrame,
+    place: Cell,
+}
+
+fn lost_claims(frame: &Frame, view: Area) -> Vec<LostClaim<'_>> {
+    let lost = frame.claims.iter().filter(|claim| !claim.verdict.won());
+    let placed = lost.filter_map(|claim| Some(LostClaim { claim, place: claim.place? }));
+    placed.filter(|lost| view.contains(lost.place)).take(MOST_MARKS).collect()
+}
+
+/// Each resource at which somebody was refused, with where its winner is.
+fn conflicts(frame: &Frame, lost: &[LostClaim<'_>]) -> Value {
+    let mut marked = HashSet::new();
+    let mut conflicts = Vec::new();
+    for LostClaim { claim, place } in lost {
+        if claim.verdict.was_refused() && marked.insert(&claim.resource) {
+            let winner = claim.verdict.winner.and_then(|id| agent(frame, id));
+            conflicts.push(json!({ "place": place, "winner": winner.map(|winner| winner.cell) }));
+        }
+    }
+    conflicts.into()
+}
+
+/// The x and y of each lost claim, and of the cell that its agent went back to.
+fn rollbacks(frame: &Frame, lost: &[LostClaim<'_>]) -> Value {
+    let mut numbers = Vec::new();
+    for LostClaim { claim, place } in lost {
+        if let Some(loser) = agent(frame, claim.agent) {
+            numbers.extend([place.x, place.y, loser.cell.x, loser.cell.y]);
+        }
+    }
+    numbers.into()
+}
+
+/// A square of cells, in the place of the agents on it.
+struct Tile {
+    agents: i64,
+    /// That of its first agent.
+    gateway: u32,
+}
+
+/// The side of the tiles, and the x, y, number of agents and gateway of each.
+fn density(agents: &[&AgentFrame], view: Area) -> Value {
+    let side = (view.min.distance(view.max) / TILES_A_SIDE + 1) as i32;
+    let mut tiles = BTreeMap::new();
+    for agent in agents {
+        let corner = [agent.cell.x, agent.cell.y].map(|axis| axis - axis % side);
+        tiles.entry(corner).or_insert(Tile { agents: 0, gateway: agent.gateway }).agents += 1;
+    }
+    let mut numbers: Vec<i64> = Vec::new();
+    for ([x, y], tile) in tiles {
+        numbers.extend([x.into(), y.into(), tile.agents, tile.gateway.into()]);
+    }
+    json!({ "side": side, "tiles": numbers })
+}
+
+/// What the panel says of the selected agent.
 fn details(frame: &Frame, me: &AgentFrame) -> Value {
     let near = |cell: Cell| cell.distance(me.cell) <= frame.sensor_radius;
     let label = |look: u16| frame.looks.get(usize::from(look)).map(|look| &look.label);
@@ -122,7 +193,7 @@ fn details(frame: &Frame, me: &AgentFrame) -> Value {
     };
     json!({
         "id": me.id, "label": label(me.look), "cell": me.cell, "priority": me.priority, "gateway": me.gateway,
-        "sees": agents.chain(items).take(50).collect::<Value>(),
+        "sees": agents.chain(items).take(MOST_SEEN).collect::<Value>(),
         "claims": frame.claims.iter().filter(|claim| claim.agent == me.id).map(claim).collect::<Value>(),
     })
 }

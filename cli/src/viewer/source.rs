@@ -1,18 +1,20 @@
-//! What the viewer shows: a recording, or the latest part of a live run.
+//! A source is what the viewer shows: a recording, or the latest part of a live run.
 //!
-//! A run only adds to it, and never waits for a browser.
+//! The run and the web server share it. A run only adds to it, and never waits for a browser. The
+//! memory that it takes is bounded, however long the run.
 
 use std::collections::VecDeque;
+use std::ops::RangeInclusive;
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use muster_gateway::sdk::FederationStatus;
 use muster_gateway::{Frame, Recording, Report, Result, Scenario, Sink, StepSummary};
 use serde_json::{Value, json};
 
+use super::series::Series;
+
 /// Agents, claims and items in the frames that a live viewer keeps.
 const KEPT_ENTITIES: usize = 4_000_000;
-/// The charts have between this many points and twice as many.
-const POINTS: usize = 300;
 
 #[derive(Clone)]
 pub(crate) struct Source(Arc<Shared>);
@@ -26,63 +28,18 @@ struct Shared {
 
 #[derive(Default)]
 struct State {
+    /// The latest frames of a live run, or the one that was last read from a recording.
     frames: VecDeque<Arc<Frame>>,
     entities: usize,
-    steps: Option<(u64, u64)>,
+    /// The steps that can be shown.
+    steps: Option<RangeInclusive<u64>>,
     series: Series,
     status: Option<FederationStatus>,
     running: bool,
     digest: Option<String>,
 }
 
-/// Figures by step, thinned as they grow. A point holds the means of the steps that it stands for.
-#[derive(Default)]
-struct Series {
-    points: Vec<Point>,
-    halvings: u32,
-}
-
-struct Point {
-    last: StepSummary,
-    count: u64,
-    conflicts: u64,
-    rollbacks: u64,
-    seconds: f64,
-}
-
-impl Point {
-    fn absorb(&mut self, later: &Self) {
-        self.last.clone_from(&later.last);
-        self.count += later.count;
-        self.conflicts += later.conflicts;
-        self.rollbacks += later.rollbacks;
-        self.seconds += later.seconds;
-    }
-}
-
-impl Series {
-    fn add(&mut self, figures: StepSummary) {
-        let point = Point {
-            count: 1,
-            conflicts: figures.conflicts,
-            rollbacks: figures.rollbacks,
-            seconds: figures.seconds,
-            last: figures,
-        };
-        match self.points.last_mut().filter(|last| last.count < 1 << self.halvings) {
-            Some(last) => last.absorb(&point),
-            None => self.points.push(point),
-        }
-        if self.points.len() > 2 * POINTS {
-            self.halvings += 1;
-            self.points.dedup_by(|later, earlier| {
-                let room = earlier.count < 1 << self.halvings;
-                room.then(|| earlier.absorb(later)).is_some()
-            });
-        }
-    }
-}
-
+/// What a frame counts for against `KEPT_ENTITIES`. Even an empty one takes room.
 fn size(frame: &Frame) -> usize {
     100 + frame.agents.len()
         + frame.claims.len()
@@ -110,30 +67,41 @@ impl Source {
     pub(crate) fn recorded(mut recording: Recording) -> Result<Self> {
         let mut state =
             State { digest: recording.report()?.map(|report| report.digest), ..State::default() };
-        state.steps = recording.frame_from(0)?.map(|first| (first.step, recording.last_step()));
+        state.steps = recording.frame_from(0)?.map(|first| first.step..=recording.last_step());
         recording.figures(|figures| {
             state.series.add(figures);
             Ok(())
         })?;
-        let (federation, scenario) = (recording.federation().into(), recording.scenario().cloned());
         Ok(Self(Arc::new(Shared {
-            federation,
-            scenario,
+            federation: recording.federation().into(),
+            scenario: recording.scenario().cloned(),
             recording: Some(recording.into()),
             state: state.into(),
         })))
     }
 
     pub(super) fn about(&self) -> Value {
-        let (state, scenario) = (lock(&self.0.state), self.0.scenario.as_ref());
+        let game = self.0.scenario.as_ref().map(|scenario| {
+            json!({
+                "name": scenario.game,
+                // JavaScript's numbers do not hold every seed.
+                "seed": scenario.seed.to_string(),
+                "gateways": scenario.gateways,
+                "arbiter": scenario.arbiter,
+                "sync": scenario.clock.sync,
+                "steps": scenario.steps,
+            })
+        });
+        let is_cut_off = self.0.recording.as_ref().is_some_and(|file| lock(file).is_cut_off());
+        let state = lock(&self.0.state);
         json!({
-            "federation": self.0.federation, "running": state.running, "digest": state.digest,
-            "cutOff": self.0.recording.as_ref().is_some_and(|recording| lock(recording).is_cut_off()),
-            "first": state.steps.map(|steps| steps.0), "last": state.steps.map(|steps| steps.1),
-            "game": scenario.map(|s| json!({
-                "name": s.game, "seed": s.seed.to_string(), "gateways": s.gateways,
-                "arbiter": s.arbiter, "sync": s.clock.sync, "steps": s.steps,
-            })),
+            "federation": self.0.federation,
+            "running": state.running,
+            "digest": state.digest,
+            "cutOff": is_cut_off,
+            "first": state.steps.as_ref().map(RangeInclusive::start),
+            "last": state.steps.as_ref().map(RangeInclusive::end),
+            "game": game,
         })
     }
 
@@ -142,15 +110,7 @@ impl Source {
     }
 
     pub(super) fn series(&self) -> Value {
-        let point = |Point { last, count, conflicts, rollbacks, seconds }: &Point| {
-            let steps = *count as f64;
-            json!({
-                "step": last.step, "conflicts": *conflicts as f64 / steps,
-                "rollbacks": *rollbacks as f64 / steps, "seconds": seconds / steps,
-                "figures": last.figures,
-            })
-        };
-        lock(&self.0.state).series.points.iter().map(point).collect()
+        lock(&self.0.state).series.to_json()
     }
 
     pub(super) fn status(&self, step: u64) -> Result<Option<FederationStatus>> {
@@ -180,7 +140,8 @@ impl Source {
 
 impl Sink for Source {
     fn frame(&mut self, frame: &Frame) -> Result<()> {
-        let (frame, figures) = (Arc::new(frame.clone()), StepSummary::from(frame));
+        let figures = StepSummary::from(frame);
+        let frame = Arc::new(frame.clone());
         let mut state = lock(&self.0.state);
         state.entities += size(&frame);
         while state.entities > KEPT_ENTITIES
@@ -188,7 +149,8 @@ impl Sink for Source {
         {
             state.entities -= size(&oldest);
         }
-        state.steps = Some((state.frames.front().unwrap_or(&frame).step, frame.step));
+        let oldest = state.frames.front().unwrap_or(&frame).step;
+        state.steps = Some(oldest..=frame.step);
         state.frames.push_back(frame);
         state.series.add(figures);
         Ok(())
@@ -201,7 +163,8 @@ impl Sink for Source {
 
     fn finish(&mut self, report: Option<&Report>) -> Result<()> {
         let mut state = lock(&self.0.state);
-        (state.running, state.digest) = (false, report.map(|report| report.digest.clone()));
+        state.running = false;
+        state.digest = report.map(|report| report.digest.clone());
         Ok(())
     }
 }
