@@ -1,4 +1,6 @@
-//! The commands.
+//! Lists the commands. Each has a module of its own, which holds its flags and carries it out.
+//!
+//! Scripts depend on the names of commands and flags, so these are only ever added to.
 
 use clap::{Parser, Subcommand};
 

@@ -1,4 +1,6 @@
-//! `muster games`.
+//! `muster games` lists the games of a catalog, or prints the scenario of one.
+//!
+//! A game's description is the comment on the first line of its scenario.
 
 use clap::Args;
 use muster_gateway::{Catalog, Error, Result};
@@ -14,33 +16,39 @@ pub(crate) struct Games {
     game: Option<String>,
 }
 
+fn about(scenario: &str) -> &str {
+    scenario.lines().next().and_then(|line| line.strip_prefix("# ")).unwrap_or("")
+}
+
+fn game_json(name: &str, scenario: &str) -> Value {
+    json!({ "name": name, "about": about(scenario), "scenario": scenario })
+}
+
 impl Games {
     pub(crate) fn execute(self, catalog: &Catalog, terminal: &Terminal) -> Result<()> {
-        let about = |scenario: &'static str| {
-            scenario.lines().next().and_then(|line| line.strip_prefix("# ")).unwrap_or("")
-        };
-        let wanted =
-            |name: &str| self.game.as_ref().is_none_or(|game| game.eq_ignore_ascii_case(name));
-        let games: Vec<_> = catalog.games().filter(|(name, _)| wanted(name)).collect();
-        let text: String = match (&self.game, games.first()) {
-            (None, _) => games
-                .iter()
-                .map(|(name, scenario)| format!("{name:12} {}\n", about(scenario)))
-                .collect(),
-            (Some(_), Some((_, scenario))) => (*scenario).into(),
-            (Some(game), None) => {
-                let known: Vec<_> = catalog.games().map(|(name, _)| name).collect();
-                return Err(Error::Input(format!(
-                    "there is no game {game:?}; choose from {}",
-                    known.join(", ")
-                )));
-            }
-        };
-        let describe = |&(name, scenario): &(&str, _)| {
-            json!({
-                "name": name, "about": about(scenario), "scenario": scenario,
-            })
-        };
-        terminal.print(&json!({ "games": games.iter().map(describe).collect::<Value>() }), text)
+        match &self.game {
+            Some(game) => print_scenario(game, catalog, terminal),
+            None => print_list(catalog, terminal),
+        }
     }
+}
+
+fn print_list(catalog: &Catalog, terminal: &Terminal) -> Result<()> {
+    let mut games = Vec::new();
+    let mut text = String::new();
+    for (name, scenario) in catalog.games() {
+        games.push(game_json(name, scenario));
+        text += &format!("{name:12} {}\n", about(scenario));
+    }
+    terminal.print(&json!({ "games": games }), text)
+}
+
+fn print_scenario(game: &str, catalog: &Catalog, terminal: &Terminal) -> Result<()> {
+    let Some((name, scenario)) = catalog.games().find(|(name, _)| game.eq_ignore_ascii_case(name))
+    else {
+        let known: Vec<_> = catalog.games().map(|(name, _)| name).collect();
+        let known = known.join(", ");
+        return Err(Error::Input(format!("there is no game {game:?}; choose from {known}")));
+    };
+    terminal.print(&json!({ "games": [game_json(name, scenario)] }), scenario)
 }

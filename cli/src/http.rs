@@ -1,4 +1,6 @@
-//! A web server on a thread of its own.
+//! Runs a web server on a thread of its own, for the viewer and for the metrics.
+//!
+//! The address is bound before the thread starts, so a bad one is reported to the caller.
 
 use std::net::SocketAddr;
 

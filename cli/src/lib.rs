@@ -39,7 +39,10 @@ pub fn main(catalog: Catalog) -> ExitCode {
         Terminal::open(output).and_then(|terminal| dispatch(command, &catalog, &terminal));
     let Err(error) = outcome else { return ExitCode::SUCCESS };
     terminal::complain(&error);
-    ExitCode::from(if matches!(error, Error::Input(_)) { 2 } else { 1 })
+    match error {
+        Error::Input(_) => ExitCode::from(2),
+        _ => ExitCode::from(1),
+    }
 }
 
 fn dispatch(command: Command, catalog: &Catalog, terminal: &Terminal) -> Result<()> {
@@ -60,16 +63,13 @@ fn dispatch(command: Command, catalog: &Catalog, terminal: &Terminal) -> Result<
             Some(findings) => terminal.print(&findings.to_json(), &findings),
             None => Ok(()),
         },
-        Command::Completions { shell } => {
-            let mut script = Vec::new();
-            clap_complete::generate(
-                shell,
-                &mut Arguments::command(),
-                terminal::program(),
-                &mut script,
-            );
-            terminal::write_out(String::from_utf8_lossy(&script))
-        }
+        Command::Completions { shell } => print_completions(shell),
         Command::Federate => catalog.serve_as_child(),
     }
+}
+
+fn print_completions(shell: clap_complete::Shell) -> Result<()> {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Arguments::command(), terminal::program(), &mut script);
+    terminal::write_out(String::from_utf8_lossy(&script))
 }

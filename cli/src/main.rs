@@ -1,4 +1,4 @@
-//! The `muster` binary.
+//! The `muster` binary is the command line with the built-in games and those of the benchmarks.
 
 // A step allocates many small buffers, and a crowd's arrays gain from large pages.
 #[global_allocator]

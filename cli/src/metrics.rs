@@ -1,4 +1,7 @@
-//! An executive's state in Prometheus's text format.
+//! Serves an executive's state in Prometheus's text format.
+//!
+//! A *counter* only ever grows, and is for the whole executive. A *gauge* is a present value, with one
+//! sample for each federation or federate. Their names come from peers, and stay inside their labels.
 
 use std::fmt::Write;
 use std::sync::Weak;
@@ -25,14 +28,50 @@ fn label(name: &str, value: &str) -> String {
     format!("{name}=\"{}\"", value.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n"))
 }
 
+/// The text of the page, as it is written.
+struct Page {
+    federations: Vec<FederationStatus>,
+    text: String,
+}
+
+impl Page {
+    fn declare(&mut self, name: &str, kind: &str, help: &str) {
+        _ = writeln!(self.text, "# HELP muster_{name} {help}\n# TYPE muster_{name} {kind}");
+    }
+
+    fn counter(&mut self, name: &str, help: &str, value: u64) {
+        self.declare(name, "counter", help);
+        _ = writeln!(self.text, "muster_{name} {value}");
+    }
+
+    fn federation_gauge(&mut self, name: &str, help: &str, value: fn(&FederationStatus) -> u64) {
+        self.declare(name, "gauge", help);
+        for federation in &self.federations {
+            let labels = label("federation", &federation.name);
+            _ = writeln!(self.text, "muster_{name}{{{labels}}} {}", value(federation));
+        }
+    }
+
+    fn federate_gauge(&mut self, name: &str, help: &str, value: fn(&FederateStatus) -> f64) {
+        self.declare(name, "gauge", help);
+        for federation in &self.federations {
+            for federate in &federation.federates {
+                let labels =
+                    [label("federation", &federation.name), label("federate", &federate.name)];
+                _ = writeln!(
+                    self.text,
+                    "muster_{name}{{{}}} {}",
+                    labels.join(","),
+                    value(federate)
+                );
+            }
+        }
+    }
+}
+
 fn render(executive: &Executive) -> String {
-    let (counters, status, mut page) = (executive.counters(), executive.status(), String::new());
-    let mut family = |name: &str, kind: &str, help: &str, samples: Vec<(String, f64)>| {
-        _ = writeln!(page, "# HELP muster_{name} {help}\n# TYPE muster_{name} {kind}");
-        samples
-            .iter()
-            .for_each(|(labels, value)| _ = writeln!(page, "muster_{name}{labels} {value}"));
-    };
+    let counters = executive.counters();
+    let mut page = Page { federations: executive.status().federations, text: String::new() };
     for (name, help, value) in [
         ("requests_total", "Requests carried out or refused.", counters.requests),
         ("received_bytes_total", "Bytes of requests.", counters.bytes_received),
@@ -41,52 +80,24 @@ fn render(executive: &Executive) -> String {
         ("lost_federates_total", "Federates that left without resigning.", counters.federates_lost),
         ("pauses_total", "Times a sender was paused for a slow reader.", counters.pauses),
     ] {
-        family(name, "counter", help, vec![(String::new(), value as f64)]);
+        page.counter(name, help, value);
     }
-    let per_federation = |value: fn(&FederationStatus) -> u64| {
-        let sample = |f: &FederationStatus| {
-            (format!("{{{}}}", label("federation", &f.name)), value(f) as f64)
-        };
-        status.federations.iter().map(sample).collect()
-    };
-    family("federates", "gauge", "Members.", per_federation(|f| f.federates.len() as u64));
-    family("objects", "gauge", "Objects.", per_federation(|f| f.objects));
-    family("regions", "gauge", "Regions.", per_federation(|f| f.regions));
-    let per_federate = |value: fn(&FederateStatus) -> f64| {
-        let members = status
-            .federations
-            .iter()
-            .flat_map(|f| f.federates.iter().map(move |member| (f, member)));
-        let labels = |federation, federate| {
-            format!("{{{},{}}}", label("federation", federation), label("federate", federate))
-        };
-        members.map(|(f, member)| (labels(&f.name, &member.name), value(member))).collect()
-    };
-    family(
-        "federate_time",
-        "gauge",
-        "The logical time last granted.",
-        per_federate(|f| f.time.as_f64()),
-    );
-    family(
-        "federate_waiting_for",
-        "gauge",
-        "Members that hold it up.",
-        per_federate(|f| f.waiting_for.len() as f64),
-    );
-    family(
-        "federate_queued",
-        "gauge",
-        "Callbacks that wait for its advance.",
-        per_federate(|f| f.queued as f64),
-    );
-    family(
-        "federate_unread_bytes",
-        "gauge",
-        "Bytes it has not read.",
-        per_federate(|f| f.unread_bytes as f64),
-    );
-    page
+    page.federation_gauge("federates", "Members.", |federation| federation.federates.len() as u64);
+    page.federation_gauge("objects", "Objects.", |federation| federation.objects);
+    page.federation_gauge("regions", "Regions.", |federation| federation.regions);
+    page.federate_gauge("federate_time", "The logical time last granted.", |federate| {
+        federate.time.as_f64()
+    });
+    page.federate_gauge("federate_waiting_for", "Members that hold it up.", |federate| {
+        federate.waiting_for.len() as f64
+    });
+    page.federate_gauge("federate_queued", "Callbacks that wait for its advance.", |federate| {
+        federate.queued as f64
+    });
+    page.federate_gauge("federate_unread_bytes", "Bytes it has not read.", |federate| {
+        federate.unread_bytes as f64
+    });
+    page.text
 }
 
 #[cfg(test)]

@@ -1,5 +1,9 @@
-//! The flags for outside agents and clocks, and `muster pace`.
+//! Holds the flags for outside agents and clocks, and `muster pace`.
+//!
+//! An *outside agent* is one for which another program decides. The *pace* is the steps a second of
+//! wall time. It can be changed during a run, with `muster pace` or by typing a new one.
 
+use std::io::IsTerminal;
 use std::sync::Weak;
 use std::time::Duration;
 
@@ -84,20 +88,22 @@ impl ClockFlags {
 }
 
 fn pace(text: &str) -> Result<f64, String> {
-    match text.trim() {
-        word if word.eq_ignore_ascii_case("pause") => Ok(0.0),
-        number => {
-            number.parse().map_err(|_| format!("{number:?} is neither steps a second nor `pause`"))
-        }
+    let text = text.trim();
+    if text.eq_ignore_ascii_case("pause") {
+        return Ok(0.0);
     }
+    text.parse().map_err(|_| format!("{text:?} is neither steps a second nor `pause`"))
 }
 
 /// A job that reads its terminal from the background is suspended.
 fn in_the_background() -> bool {
     let stat = std::fs::read_to_string("/proc/self/stat").unwrap_or_default();
+    // The fields after the program's name, which is in parentheses and may hold anything.
     let fields: Vec<_> = stat.rsplit(')').next().unwrap_or_default().split_whitespace().collect();
-    // Its own process group, and the terminal's.
-    std::io::IsTerminal::is_terminal(&std::io::stdin()) && fields.get(2) != fields.get(5)
+    let [_state, _parent, own_group, _session, _terminal, foreground_group, ..] = fields[..] else {
+        return false;
+    };
+    std::io::stdin().is_terminal() && own_group != foreground_group
 }
 
 /// Lets the user type a new pace, or `pause`, while a run goes on.
@@ -106,16 +112,17 @@ pub(crate) fn take_pace_from_stdin(executive: Weak<Executive>, federation: Strin
         return;
     }
     std::thread::spawn(move || {
-        for line in std::io::stdin()
-            .lines()
-            .map_while(|line| line.ok())
-            .filter(|line| !line.trim().is_empty())
-        {
-            let Some(executive) = executive.upgrade() else { return };
+        for line in std::io::stdin().lines() {
+            let (Ok(line), Some(executive)) = (line, executive.upgrade()) else { return };
+            if line.trim().is_empty() {
+                continue;
+            }
             let changed = pace(&line)
                 .map_err(Error::Input)
                 .and_then(|pace| set_pace(Link::Embedded(&executive), &federation, pace));
-            changed.unwrap_or_else(|error| tracing::warn!("{error}"));
+            if let Err(error) = changed {
+                tracing::warn!("{error}");
+            }
         }
     });
 }

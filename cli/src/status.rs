@@ -1,4 +1,7 @@
-//! `muster status`.
+//! `muster status` asks an executive who waits for whom.
+//!
+//! It connects without joining, so it changes nothing in any federation. The viewer shows a
+//! federation's status in the same JSON.
 
 use clap::Args;
 use muster_gateway::Result;
@@ -20,31 +23,41 @@ pub(crate) struct Status {
 impl Status {
     pub(crate) fn execute(self, terminal: &Terminal) -> Result<()> {
         let status = Connection::open(&self.invite.read()?)?.status()?;
-        terminal.print(
-            &json!({
-                "federations": status.federations.iter().map(federation_json).collect::<Value>(),
-            }),
-            &status,
-        )
+        let federations: Value = status.federations.iter().map(federation_json).collect();
+        terminal.print(&json!({ "federations": federations }), &status)
     }
 }
 
-pub(crate) fn federation_json(f: &FederationStatus) -> Value {
-    let number = |time: Time| match time {
+pub(crate) fn federation_json(federation: &FederationStatus) -> Value {
+    json!({
+        "name": federation.name,
+        "federates": federation.federates.iter().map(federate_json).collect::<Value>(),
+        "sync_points": federation.sync_points,
+        "saving": federation.saving,
+        "restoring": federation.restoring,
+        "objects": federation.objects,
+        "regions": federation.regions,
+    })
+}
+
+fn federate_json(federate: &FederateStatus) -> Value {
+    json!({
+        "name": federate.name,
+        "federate_type": federate.federate_type,
+        "time": time_json(federate.time),
+        "requested": federate.requested.map(time_json),
+        "lookahead": federate.lookahead.map(time_json),
+        "constrained": federate.constrained,
+        "waiting_for": federate.waiting_for,
+        "sent_ahead": federate.sent_ahead,
+        "queued": federate.queued,
+        "unread_bytes": federate.unread_bytes,
+    })
+}
+
+fn time_json(time: Time) -> Value {
+    match time {
         Time::Integer(time) => json!(time),
         Time::Float(time) => json!(time),
-    };
-    let federate = |f: &FederateStatus| {
-        json!({
-            "name": f.name, "federate_type": f.federate_type, "time": number(f.time),
-            "requested": f.requested.map(number), "lookahead": f.lookahead.map(number),
-            "constrained": f.constrained, "waiting_for": f.waiting_for,
-            "sent_ahead": f.sent_ahead, "queued": f.queued, "unread_bytes": f.unread_bytes,
-        })
-    };
-    json!({
-        "name": f.name, "federates": f.federates.iter().map(federate).collect::<Value>(),
-        "sync_points": f.sync_points, "saving": f.saving, "restoring": f.restoring,
-        "objects": f.objects, "regions": f.regions,
-    })
+    }
 }

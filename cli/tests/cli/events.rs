@@ -41,12 +41,14 @@ fn a_run_that_goes_by_the_machines_clocks_says_so_and_replays_exactly() {
 fn an_outside_planner_is_charged_its_work_and_its_faults_follow_the_policy() {
     let folder = Folder::new();
     let planner = |plan: &'static str| {
-        program(move |line| match line["type"] == "percepts" {
-            true => format!(
+        program(move |line| {
+            if line["type"] != "percepts" {
+                return String::new();
+            }
+            format!(
                 r#"{{"type":"actions","agents":[{{"id":{},"action":{plan},"work":10000}}]}}"#,
                 line["agents"][0]["id"]
-            ),
-            false => String::new(),
+            )
         })
     };
     let walker = planner(r#"[{"step":1}]"#);

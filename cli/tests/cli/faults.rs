@@ -40,11 +40,7 @@ fn a_paused_rank_is_named_by_status_and_in_the_log_and_then_goes_on() {
     signal(ranks[2].child.id(), "STOP");
     folder.status_when(|federates| federates[0]["waiting_for"] == serde_json::json!(["gateway-2"]));
     for log in [&rti, &ranks[1]] {
-        until(|| {
-            log.stderr()
-                .contains("waits for [\"gateway-2\"]; \"gateway-2\" is at time")
-                .then_some(())
-        });
+        log.wait_for_log("waits for [\"gateway-2\"]; \"gateway-2\" is at time");
     }
     signal(ranks[2].child.id(), "CONT");
     let expected = folder.json(&format!("run {game} --reference"));

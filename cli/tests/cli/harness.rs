@@ -70,7 +70,7 @@ impl Folder {
     /// Starts an executive, and waits for its invite, `invite`.
     pub(crate) fn rti(&self, flags: &str) -> Running {
         let rti = self.start(&format!("rti --invite invite {flags}"));
-        until(|| rti.stderr().contains("the invite is").then_some(()));
+        rti.wait_for_log("the invite is");
         rti
     }
 
@@ -104,6 +104,11 @@ impl Running {
 
     pub(crate) fn stderr(&self) -> String {
         std::fs::read_to_string(&self.logs[1]).unwrap()
+    }
+
+    #[track_caller]
+    pub(crate) fn wait_for_log(&self, text: &str) {
+        until(|| self.stderr().find(text));
     }
 
     #[track_caller]

@@ -17,7 +17,7 @@ fn ranks_start_in_any_order_even_before_the_executive() {
         folder.start(&format!("join {GAME} --gateways 4 --invite invite --json --rank {rank}"))
     };
     let early = [join(3), join(0)];
-    until(|| early[0].stderr().contains("there is no invite at invite; waiting").then_some(()));
+    early[0].wait_for_log("there is no invite at invite; waiting");
     let _rti = folder.rti("--listen localhost:0");
     for mut rank in early.into_iter().chain([join(2), join(1)]) {
         assert_eq!(rank.json()["digest"], reference(&folder));
@@ -105,7 +105,7 @@ fn a_rank_waits_while_its_invite_is_being_copied() {
         std::fs::write(folder.path("copy"), part).unwrap();
         let mut rank =
             folder.start(&format!("join {GAME} --gateways 1 --invite copy --rank 0 --json"));
-        until(|| rank.stderr().contains("copy is empty or incomplete; waiting").then_some(()));
+        rank.wait_for_log("copy is empty or incomplete; waiting");
         std::fs::write(folder.path("copy"), &invite).unwrap();
         assert_eq!(rank.json()["digest"], reference(&folder));
     }

@@ -81,7 +81,7 @@ fn a_guest_records_a_game_under_way_and_its_death_stops_nobody() {
     let join = |rank| folder.start(&format!("join {game} --invite invite --json --rank {rank}"));
     let mut first = join(0);
     let doomed = folder.start("record doomed --invite invite");
-    until(|| doomed.stderr().contains("recording").then_some(()));
+    doomed.wait_for_log("recording");
     drop(doomed);
     folder.status_when(|federates| federates.len() == 2);
     let _second = join(1);
@@ -107,7 +107,7 @@ fn any_federation_can_be_recorded() {
     let _rti = folder.rti("");
     let mut federate = stranger(&folder, "pitcher");
     let mut recorder = folder.start("record any --invite invite --json");
-    until(|| recorder.stderr().contains("recording").then_some(()));
+    recorder.wait_for_log("recording");
     federate.synchronize("a guest must not hold this up").unwrap();
     let class = federate.model().object_class("Ball").unwrap();
     let x = federate.model().attribute(class, "x").unwrap();

@@ -25,7 +25,7 @@ fn an_executive_outlives_an_ignored_signal_and_stops_in_order_at_another() {
     for (ignored, meant) in [("HUP", "INT"), ("INT", "TERM"), ("TERM", "HUP")] {
         let folder = Folder::new();
         let mut rti = folder.start_ignoring(&[ignored], "rti --invite invite");
-        until(|| rti.stderr().contains("the invite is").then_some(()));
+        rti.wait_for_log("the invite is");
         assert_eq!(ignores(rti.child.id()), ["HUP", "INT", "TERM"].map(|name| name == ignored));
         signal(rti.child.id(), ignored);
         folder.json("status --invite invite");
