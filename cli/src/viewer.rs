@@ -1,7 +1,7 @@
-//! `muster view`: a read-only page, served from the binary.
+//! `muster view` serves a read-only page from the binary, with a recording or a live run on it.
 //!
-//! The token is the first part of every path. The `Host` header must name this server, so that no
-//! other site can reach it by pointing a name of its own here.
+//! A random *token* is the first part of every path. The `Host` header must name this server, so that
+//! no other site can reach it by pointing a name of its own here.
 
 mod scene;
 mod series;
@@ -15,24 +15,20 @@ use axum::extract::{Path, Query, State};
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use clap::Args;
-use muster_gateway::{Catalog, Error, Link, Observer, Result};
+use muster_gateway::{Catalog, Error, Result};
 use serde_json::json;
 pub(crate) use source::Source;
 use subtle::ConstantTimeEq;
 
 use crate::invite::InviteFlag;
+use crate::record;
+use crate::status::federation_json;
 use crate::terminal::{Terminal, tell};
 
+const HTML: &str = "text/html; charset=utf-8";
+const STYLE: &str = "text/css; charset=utf-8";
 const SCRIPT: &str = "text/javascript; charset=utf-8";
-const FILES: [(&str, &str, &str); 7] = [
-    ("", "text/html; charset=utf-8", include_str!("viewer/page/index.html")),
-    ("style.css", "text/css; charset=utf-8", include_str!("viewer/page/style.css")),
-    ("app.js", SCRIPT, include_str!("viewer/page/app.js")),
-    ("camera.js", SCRIPT, include_str!("viewer/page/camera.js")),
-    ("charts.js", SCRIPT, include_str!("viewer/page/charts.js")),
-    ("panels.js", SCRIPT, include_str!("viewer/page/panels.js")),
-    ("world.js", SCRIPT, include_str!("viewer/page/world.js")),
-];
+const PLAIN_TEXT: &str = "text/plain; charset=utf-8";
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; \
     img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 
@@ -43,35 +39,85 @@ struct Site {
     host: String,
 }
 
+/// What a request is answered with.
+struct Body {
+    content_type: &'static str,
+    text: String,
+}
+
+impl Site {
+    fn admits(&self, token: &str, headers: &HeaderMap) -> bool {
+        let host = headers.get(header::HOST).and_then(|host| host.to_str().ok());
+        let host = without_port(host.unwrap_or_default());
+        let is_our_host = host.parse::<IpAddr>().is_ok()
+            || host.eq_ignore_ascii_case("localhost")
+            || host.eq_ignore_ascii_case(&self.host);
+        is_our_host && bool::from(token.as_bytes().ct_eq(self.token.as_bytes()))
+    }
+
+    /// What is served under a name, if anything.
+    fn body(&self, name: &str, window: &scene::Window) -> Result<Option<Body>> {
+        let json = match name {
+            "api/about" => self.source.about(),
+            "api/map" => self.source.map(),
+            "api/series" => self.source.series(),
+            "api/status" => json!(self.source.status(window.step)?.as_ref().map(federation_json)),
+            "api/frame" => {
+                json!(self.source.frame(window.step)?.map(|frame| scene::within(&frame, window)))
+            }
+            _ => return Ok(page_file(name)),
+        };
+        Ok(Some(Body { content_type: "application/json", text: json.to_string() }))
+    }
+}
+
+fn page_file(name: &str) -> Option<Body> {
+    let (content_type, text) = match name {
+        "" => (HTML, include_str!("viewer/page/index.html")),
+        "style.css" => (STYLE, include_str!("viewer/page/style.css")),
+        "app.js" => (SCRIPT, include_str!("viewer/page/app.js")),
+        "camera.js" => (SCRIPT, include_str!("viewer/page/camera.js")),
+        "charts.js" => (SCRIPT, include_str!("viewer/page/charts.js")),
+        "panels.js" => (SCRIPT, include_str!("viewer/page/panels.js")),
+        "world.js" => (SCRIPT, include_str!("viewer/page/world.js")),
+        _ => return None,
+    };
+    Some(Body { content_type, text: text.into() })
+}
+
 /// Serves a source, and returns the page's address.
 pub(crate) fn serve(source: Source, address: &str) -> Result<String> {
-    let random = ring::rand::generate::<[u8; 16]>(&ring::rand::SystemRandom::new());
-    let token = hex::encode(
-        random.map_err(|_| Error::Failed("the system has no random numbers".into()))?.expose(),
-    );
+    let token = random_token()?;
     let site = Arc::new(Site { source, token: token.clone(), host: without_port(address).into() });
-    let front = |site, Path(token), headers, query| {
+    let front_page = |site, Path(token), headers, query| {
         answer(site, Path((token, String::new())), headers, query)
     };
     let routes = axum::Router::new()
-        .route("/{token}/", axum::routing::get(front))
-        .route("/{token}/{*name}", axum::routing::get(answer));
-    let bound = crate::http::serve(address, routes.fallback(async || refusal()).with_state(site))?;
-    let reachable = if bound.ip().is_unspecified() {
-        SocketAddr::from(([127, 0, 0, 1], bound.port()))
-    } else {
-        bound
-    };
+        .route("/{token}/", axum::routing::get(front_page))
+        .route("/{token}/{*name}", axum::routing::get(answer))
+        .fallback(async || refusal())
+        .with_state(site);
+    let mut reachable = crate::http::serve(address, routes)?;
+    if reachable.ip().is_unspecified() {
+        reachable = SocketAddr::from(([127, 0, 0, 1], reachable.port()));
+    }
     let url = format!("http://{reachable}/{token}/");
     tell(format_args!("The viewer is at {url}"));
     Ok(url)
 }
 
+fn random_token() -> Result<String> {
+    let random = ring::rand::generate::<[u8; 16]>(&ring::rand::SystemRandom::new())
+        .map_err(|_| Error::Failed("the system has no random numbers".into()))?;
+    Ok(hex::encode(random.expose()))
+}
+
 fn without_port(address: &str) -> &str {
-    let host = address
-        .rsplit_once(':')
-        .filter(|(_, port)| !port.ends_with(']'))
-        .map_or(address, |(host, _)| host);
+    let host = match address.rsplit_once(':') {
+        // The last colon of `[::1]` is part of the host.
+        Some((host, port)) if !port.ends_with(']') => host,
+        _ => address,
+    };
     host.trim_matches(['[', ']'])
 }
 
@@ -85,50 +131,28 @@ async fn answer(
     headers: HeaderMap,
     Query(window): Query<scene::Window>,
 ) -> Response {
-    let host = without_port(
-        headers.get(header::HOST).and_then(|host| host.to_str().ok()).unwrap_or_default(),
-    );
-    let ours = host.parse::<IpAddr>().is_ok()
-        || ["localhost", &site.host].iter().any(|own| own.eq_ignore_ascii_case(host));
-    if !ours || !bool::from(token.as_bytes().ct_eq(site.token.as_bytes())) {
+    if !site.admits(&token, &headers) {
         return refusal();
     }
-    let json = |value: Result<serde_json::Value>| {
-        value.map(|value| ("application/json", value.to_string()))
-    };
-    let body = match name.as_str() {
-        "api/about" => json(Ok(site.source.about())),
-        "api/map" => json(Ok(site.source.map())),
-        "api/series" => json(Ok(site.source.series())),
-        "api/status" => json(
-            site.source
-                .status(window.step)
-                .map(|status| json!(status.as_ref().map(crate::status::federation_json))),
-        ),
-        "api/frame" => json(
-            site.source
-                .frame(window.step)
-                .map(|frame| json!(frame.map(|frame| scene::within(&frame, &window)))),
-        ),
-        name => match FILES.iter().find(|file| file.0 == name) {
-            Some(&(_, kind, text)) => Ok((kind, text.into())),
-            None => return StatusCode::NOT_FOUND.into_response(),
-        },
-    };
-    let (code, (kind, body)) = match body {
-        Ok(body) => (StatusCode::OK, body),
+    match site.body(&name, &window) {
+        Ok(Some(body)) => respond(StatusCode::OK, body),
+        Ok(None) => StatusCode::NOT_FOUND.into_response(),
         Err(error) => {
-            (StatusCode::INTERNAL_SERVER_ERROR, ("text/plain; charset=utf-8", error.to_string()))
+            let body = Body { content_type: PLAIN_TEXT, text: error.to_string() };
+            respond(StatusCode::INTERNAL_SERVER_ERROR, body)
         }
-    };
+    }
+}
+
+fn respond(code: StatusCode, body: Body) -> Response {
     let headers = [
-        (header::CONTENT_TYPE, kind),
+        (header::CONTENT_TYPE, body.content_type),
         (header::CONTENT_SECURITY_POLICY, POLICY),
         (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
         (header::REFERRER_POLICY, "no-referrer"),
         (header::CACHE_CONTROL, "no-store"),
     ];
-    (code, headers, body).into_response()
+    (code, headers, body.text).into_response()
 }
 
 /// Show a recording or a live federation in the browser, until Ctrl-C
@@ -151,27 +175,25 @@ pub(crate) struct View {
 impl View {
     pub(crate) fn execute(self, catalog: &Catalog, terminal: &Terminal) -> Result<()> {
         let control = terminal.control();
-        let (source, observer) = match &self.file {
-            Some(path) => (Source::recorded(crate::record::open(path)?)?, None),
-            None => {
-                let observer = Observer::attach(
-                    Link::Remote(&self.invite.read()?),
-                    self.federation.as_deref(),
-                    crate::record::GUESTS_WAIT,
-                    &control,
-                )?;
-                (Source::live(observer.federation(), observer.scenario()), Some(observer))
+        if let Some(path) = &self.file {
+            self.show(&Source::recorded(record::open(path)?)?, terminal)?;
+        } else {
+            let observer =
+                record::join_as_guest(&self.invite, self.federation.as_deref(), &control)?;
+            let mut source = Source::live(observer.federation(), observer.scenario());
+            self.show(&source, terminal)?;
+            if let Err(error) = observer.watch(catalog, &control, &mut [&mut source]) {
+                tracing::warn!("{error}; the page keeps what it has");
             }
-        };
-        let (url, about) = (serve(source.clone(), &self.listen)?, source.about());
-        terminal
-            .print(&json!({ "url": url, "digest": about["digest"], "steps": about["last"] }), "")?;
-        if let Some(Err(error)) =
-            observer.map(|observer| observer.watch(catalog, &control, &mut [&mut source.clone()]))
-        {
-            tracing::warn!("{error}; the page keeps what it has");
         }
         terminal.wait_for_signal();
         Ok(())
+    }
+
+    fn show(&self, source: &Source, terminal: &Terminal) -> Result<()> {
+        let url = serve(source.clone(), &self.listen)?;
+        let about = source.about();
+        terminal
+            .print(&json!({ "url": url, "digest": about["digest"], "steps": about["last"] }), "")
     }
 }

@@ -33,7 +33,7 @@ pub use foundation::map::{Cell, Map};
 #[doc(hidden)]
 pub use io::children::ChildProcess;
 pub use io::outside::{FaultPolicy, Outside};
-pub use io::stores::recording::{Recorder, Recording, StepSummary};
+pub use io::stores::recording::{Comparison, Recorder, Recording, StepSummary, Verifier};
 pub use io::stores::sink::Sink;
 pub use io::stores::trace::Trace;
 pub use muster_federate_sdk as sdk;

@@ -1,4 +1,7 @@
-//! Recordings: MCAP files with Zstandard chunks, in which a message's log time is its step.
+//! A recording keeps a run, so that it can be replayed, compared and viewed.
+//!
+//! It is an MCAP file with Zstandard chunks, in which a message's log time is its step. Each kind
+//! of message has a *channel*, whose number and encoding never change within a version.
 //!
 //! | Channel | Topic | Encoding | Holds |
 //! |---|---|---|---|
@@ -9,11 +12,15 @@
 //! | 5 | `event` | JSON | each callback, when the federation is not a game |
 //! | 6 | `report` | JSON | the [`Report`](crate::Report), when the run ended well |
 
+mod chunks;
+mod compare;
+mod export;
 mod read;
 mod write;
 
 use std::collections::BTreeMap;
 
+pub use compare::{Comparison, Verifier};
 pub use read::Recording;
 use serde::{Deserialize, Serialize};
 pub use write::Recorder;
@@ -33,6 +40,7 @@ enum Channel {
     Report,
 }
 
+/// The name of each [`Channel`], in their order.
 const TOPICS: [&str; 6] = ["header", "frame", "figures", "status", "event", "report"];
 
 #[derive(Serialize, Deserialize)]

@@ -1,0 +1,109 @@
+//! Exports the figures of a recording as CSV, with one row a step.
+//!
+//! The columns are the step, its conflicts, rollbacks and seconds, and then every figure that the
+//! game has at any step, by name. A figure that a step lacks is written as 0.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use super::Recording;
+use crate::foundation::error::{Error, Result, fail};
+
+const FIXED_COLUMNS: [&str; 4] = ["step", "conflicts", "rollbacks", "seconds"];
+
+impl Recording {
+    /// Writes each step's conflicts, rollbacks, time and figures to a CSV file.
+    pub fn export_csv(&mut self, path: impl AsRef<Path>) -> Result<()> {
+        let path = path.as_ref();
+        if is_same_file(path, self.path()) {
+            fail!(Input, "the CSV file would overwrite the recording {}", self.name());
+        }
+        let mut names = BTreeSet::new();
+        self.figures(|summary| {
+            names.extend(summary.figures.into_keys());
+            Ok(())
+        })?;
+
+        let failed =
+            |error: csv::Error| Error::Failed(format!("cannot write {}: {error}", path.display()));
+        let mut writer = csv::Writer::from_path(path).map_err(failed)?;
+        let columns = FIXED_COLUMNS.into_iter().chain(names.iter().map(String::as_str));
+        writer.write_record(columns.map(heading)).map_err(failed)?;
+        self.figures(|summary| {
+            let figure = |name| summary.figures.get(name).copied().unwrap_or(0);
+            let figures: Vec<_> = names.iter().map(figure).collect();
+            let row =
+                (summary.step, summary.conflicts, summary.rollbacks, summary.seconds, figures);
+            writer.serialize(row).map_err(failed)
+        })?;
+        writer.flush().map_err(|error| failed(error.into()))
+    }
+}
+
+/// A figure's name, quoted if a spreadsheet would take it for a formula.
+fn heading(name: &str) -> String {
+    if name.starts_with(['=', '+', '-', '@', '\t', '\r']) {
+        format!("'{name}")
+    } else {
+        name.to_owned()
+    }
+}
+
+#[cfg(unix)]
+fn is_same_file(one: &Path, other: &Path) -> bool {
+    use std::os::unix::fs::MetadataExt;
+
+    let (Ok(one), Ok(other)) = (one.metadata(), other.metadata()) else { return false };
+    one.dev() == other.dev() && one.ino() == other.ino()
+}
+
+#[cfg(not(unix))]
+fn is_same_file(one: &Path, other: &Path) -> bool {
+    let (Ok(one), Ok(other)) = (one.canonicalize(), other.canonicalize()) else { return false };
+    one == other
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::Recorder;
+    use super::*;
+    use crate::data::frame::Frame;
+    use crate::io::stores::sink::Sink;
+
+    /// A recording with one step for each name, which has only that figure.
+    fn recording(path: &Path, names: &[&str]) -> Recording {
+        let mut recorder = Recorder::create(path, "f", None).unwrap();
+        for (step, name) in (0..).zip(names) {
+            let mut frame = Frame { step, ..Frame::default() };
+            frame.figures.add(name, 7);
+            recorder.frame(&frame).unwrap();
+        }
+        recorder.finish(None).unwrap();
+        Recording::open(path).unwrap()
+    }
+
+    #[test]
+    fn every_figure_has_a_column_whose_name_stays_text() {
+        let folder = tempfile::tempdir().unwrap();
+        let csv = folder.path().join("steps.csv");
+        recording(&folder.path().join("run"), &["sheep", "=A1,2"]).export_csv(&csv).unwrap();
+        assert_eq!(
+            std::fs::read_to_string(csv).unwrap(),
+            "step,conflicts,rollbacks,seconds,\"'=A1,2\",sheep\n0,0,0,0.0,0,7\n1,0,0,0.0,7,0\n"
+        );
+    }
+
+    #[cfg(unix)]
+    #[test]
+    fn the_recording_is_not_overwritten_under_any_of_its_names() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = |name: &str| folder.path().join(name);
+        let mut recording = recording(&path("run"), &["sheep"]);
+        std::fs::hard_link(path("run"), path("hard")).unwrap();
+        std::os::unix::fs::symlink("run", path("soft")).unwrap();
+        for name in ["run", "hard", "soft"] {
+            assert!(matches!(recording.export_csv(path(name)), Err(Error::Input(_))), "{name}");
+        }
+        assert!(!Recording::open(path("run")).unwrap().is_cut_off());
+    }
+}
