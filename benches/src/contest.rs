@@ -122,7 +122,7 @@ struct Series {
 
 impl Series {
     fn seconds(&self) -> Spread {
-        Spread::of(self.reports.iter().map(|report| report.seconds))
+        Spread::over(&self.reports, |report| report.seconds)
     }
 
     fn mean_per_cycle(&self, total: fn(&Report) -> u64) -> f64 {

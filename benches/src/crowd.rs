@@ -176,7 +176,7 @@ impl Series {
     /// Agent-steps a second.
     fn rate(&self) -> Spread {
         let agent_steps = f64::from(self.crowd.soldiers) * f64::from(self.crowd.steps);
-        Spread::of(self.runs.iter().map(|run| agent_steps / run.report.seconds))
+        Spread::over(&self.runs, |run| agent_steps / run.report.seconds)
     }
 
     /// The greatest of the runs' values, in megabytes.

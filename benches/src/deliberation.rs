@@ -62,16 +62,12 @@ struct Series {
 }
 
 impl Series {
-    fn spread(&self, figure: impl Fn(&Report) -> f64) -> Spread {
-        Spread::of(self.reports.iter().map(figure))
-    }
-
     fn seconds(&self) -> Spread {
-        self.spread(|report| report.seconds)
+        Spread::over(&self.reports, |report| report.seconds)
     }
 
     fn row(&self, workload: &Workload, sync: SyncMode, alone: &Series) -> serde_json::Value {
-        let deliberations = self.spread(|Report { counts, .. }| {
+        let deliberations = Spread::over(&self.reports, |Report { counts, .. }| {
             (counts["deliberations_answered"] + counts["deliberations_cancelled"]) as f64
         });
         json!({
@@ -83,7 +79,7 @@ impl Series {
             "spread_percent": self.seconds().percent(),
             "ratio": self.seconds().median / alone.seconds().median,
             "deliberations": deliberations.median as u64,
-            "rollbacks": self.spread(|report| report.rollbacks as f64).median as u64,
+            "rollbacks": Spread::over(&self.reports, |report| report.rollbacks as f64).median as u64,
             "runs": self.reports.len(),
         })
     }

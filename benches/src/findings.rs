@@ -32,6 +32,11 @@ impl Spread {
         Self { min: at(0), median, max: at(last) }
     }
 
+    /// The spread of one figure of repeated runs.
+    pub(crate) fn over<T>(runs: &[T], figure: impl Fn(&T) -> f64) -> Self {
+        Self::of(runs.iter().map(figure))
+    }
+
     /// The same measurements in another unit.
     pub(crate) fn scaled(self, factor: f64) -> Self {
         Self { min: self.min * factor, median: self.median * factor, max: self.max * factor }

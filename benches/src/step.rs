@@ -130,12 +130,12 @@ impl System {
     }
 
     fn rate(&self) -> Spread {
-        Spread::of(self.timings.iter().map(|timing| timing.rate))
+        Spread::over(&self.timings, |timing| timing.rate)
     }
 
     /// The median of a percentile over the repeats. Peers report none.
     fn milliseconds(&self, percentile: fn(&Timing) -> f64) -> Option<f64> {
-        let seconds = Spread::of(self.timings.iter().map(percentile)).median;
+        let seconds = Spread::over(&self.timings, percentile).median;
         if seconds > 0.0 { Some(seconds * 1e3) } else { None }
     }
 

@@ -54,16 +54,12 @@ struct Series {
 }
 
 impl Series {
-    fn spread(&self, figure: impl Fn(&Report) -> f64) -> Spread {
-        Spread::of(self.reports.iter().map(figure))
-    }
-
     fn seconds(&self) -> Spread {
-        self.spread(|report| report.seconds)
+        Spread::over(&self.reports, |report| report.seconds)
     }
 
     fn rollbacks(&self) -> f64 {
-        self.spread(|report| report.rollbacks as f64).median
+        Spread::over(&self.reports, |report| report.rollbacks as f64).median
     }
 
     /// The events of the committed history, which are the same in every run.
@@ -77,7 +73,7 @@ impl Series {
 
     fn row(&self, workload: &str, sequential: &Self) -> Value {
         let wasted_in = |report: &Report| report.counts.get("wasted_events").copied().unwrap_or(0);
-        let wasted = self.spread(|report| wasted_in(report) as f64).median;
+        let wasted = Spread::over(&self.reports, |report| wasted_in(report) as f64).median;
         json!({
             "workload": workload,
             "sync": self.sync.to_string(),
