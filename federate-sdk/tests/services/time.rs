@@ -167,6 +167,14 @@ on_both_transports! {
         assert_eq!(b.ask(FlushQueue, 20), ["retracted @8", "grant 8"]);
     }
 
+    fn a_retraction_with_the_other_kind_of_time_is_refused(world) {
+        let [mut a, _b] = world.timed(["a", "b"], 2);
+        let mut id = a.send(noise("kept"), Envelope::at(8))?.unwrap();
+        id.time = Time::Float(8.0);
+        a.retract(id)?;
+        assert_eq!(a.refusal(), ErrorKind::InvalidMessageRetractionHandle);
+    }
+
     fn a_message_too_near_cannot_be_retracted(world) {
         let [mut a, _b] = world.timed(["a", "b"], 2);
         let id = a.send(noise("firm"), Envelope::at(2))?.unwrap();

@@ -250,6 +250,9 @@ impl Federation {
         if sender != caller {
             refuse!(InvalidMessageRetractionHandle, "message {serial} is another federate's");
         }
+        if clock.check_time(time).is_err() {
+            refuse!(InvalidMessageRetractionHandle, "no message can have the timestamp {time}");
+        }
         if time <= promise.time {
             let nearest = promise.time;
             refuse!(MessageCanNoLongerBeRetracted, "its time, {time}, is not later than {nearest}");

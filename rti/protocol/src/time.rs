@@ -1,7 +1,11 @@
-//! Logical time.
+//! Logical time, and the ways to ask for more of it.
+//!
+//! A federation counts time in integers or in floats. Times compare by their exact value whatever
+//! their kind, and two times that are equal have the same hash.
 
 use std::cmp::Ordering;
 use std::fmt;
+use std::hash::{Hash, Hasher};
 
 use serde::{Deserialize, Serialize};
 
@@ -37,6 +41,9 @@ impl TimeKind {
 
 /// A point in logical time, or an interval such as a lookahead. Valid values are finite and not
 /// negative, and all those of one federation are of one [`TimeKind`].
+///
+/// Times compare by value, so `Integer(5)` equals `Float(5.0)`, and `-0.0` equals `0.0`. Nothing is
+/// rounded on the way. Not-a-number, which no service accepts, is later than every other time.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub enum Time {
     /// A time in an integer federation.
@@ -98,10 +105,31 @@ impl Ord for Time {
     fn cmp(&self, other: &Self) -> Ordering {
         match (self, other) {
             (Self::Integer(a), Self::Integer(b)) => a.cmp(b),
-            // Adding zero turns -0.0 into 0.0, which `total_cmp` would tell apart.
-            (Self::Float(a), Self::Float(b)) => (a + 0.0).total_cmp(&(b + 0.0)),
-            (Self::Integer(_), Self::Float(_)) => Ordering::Less,
-            (Self::Float(_), Self::Integer(_)) => Ordering::Greater,
+            (Self::Float(a), Self::Float(b)) => compare_floats(*a, *b),
+            (Self::Integer(a), Self::Float(b)) => compare_across_kinds(*a, *b),
+            (Self::Float(a), Self::Integer(b)) => compare_across_kinds(*b, *a).reverse(),
+        }
+    }
+}
+
+#[inline]
+fn compare_floats(a: f64, b: f64) -> Ordering {
+    a.partial_cmp(&b).unwrap_or_else(|| a.is_nan().cmp(&b.is_nan()))
+}
+
+/// Beyond 2^53 an integer may round on its way to a float. Rounding keeps order, so only a tie is
+/// in doubt, and then the float is a whole number that an `i128` holds exactly.
+#[cold]
+fn compare_across_kinds(integer: i64, float: f64) -> Ordering {
+    compare_floats(integer as f64, float).then_with(|| i128::from(integer).cmp(&(float as i128)))
+}
+
+impl Hash for Time {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        match *self {
+            time if time == Self::Integer(time.as_i64()) => time.as_i64().hash(state),
+            time if time.as_f64().is_nan() => f64::NAN.to_bits().hash(state),
+            time => time.as_f64().to_bits().hash(state),
         }
     }
 }
@@ -174,5 +202,54 @@ impl Advance {
     /// Whether the grant can be earlier than the request.
     pub fn may_stop_early(self) -> bool {
         !matches!(self, Self::Time | Self::TimeAvailable)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::hash::{BuildHasher, RandomState};
+
+    use super::Time::{Float, Integer};
+
+    #[test]
+    fn times_compare_and_hash_by_their_exact_value() {
+        const LAST_EXACT: i64 = 1 << 53;
+        let two_to_the_63 = -(i64::MIN as f64);
+        // The times of a row are equal, and earlier than those of the next row.
+        let rows = [
+            vec![Float(f64::NEG_INFINITY)],
+            vec![Integer(i64::MIN), Float(-two_to_the_63)],
+            vec![Integer(i64::MIN + 1)],
+            vec![Float(-0.5)],
+            vec![Integer(0), Float(0.0), Float(-0.0)],
+            vec![Float(f64::MIN_POSITIVE)],
+            vec![Float(5.0_f64.next_down())],
+            vec![Integer(5), Float(5.0)],
+            vec![Float(5.5)],
+            vec![Integer(100)],
+            vec![Integer(LAST_EXACT), Float(LAST_EXACT as f64)],
+            vec![Integer(LAST_EXACT + 1)],
+            vec![Integer(LAST_EXACT + 2), Float((LAST_EXACT + 2) as f64)],
+            vec![Integer(LAST_EXACT + 3)],
+            vec![Integer(i64::MAX)],
+            vec![Float(two_to_the_63)],
+            vec![Float(f64::MAX)],
+            vec![Float(f64::INFINITY)],
+            vec![Float(f64::NAN), Float(-f64::NAN)],
+        ];
+        let mut ranked = Vec::new();
+        for (rank, row) in rows.iter().enumerate() {
+            ranked.extend(row.iter().map(|time| (rank, *time)));
+        }
+        let hasher = RandomState::new();
+        for (rank_of_a, a) in &ranked {
+            for (rank_of_b, b) in &ranked {
+                assert_eq!(a.cmp(b), rank_of_a.cmp(rank_of_b), "{a:?} against {b:?}");
+                assert_eq!(a == b, rank_of_a == rank_of_b, "{a:?} against {b:?}");
+                if a == b {
+                    assert_eq!(hasher.hash_one(a), hasher.hash_one(b), "{a:?} against {b:?}");
+                }
+            }
+        }
     }
 }
