@@ -150,7 +150,7 @@ impl Channel {
     }
 
     #[inline]
-    fn check(&self) -> Result<()> {
+    pub(crate) fn check(&self) -> Result<()> {
         self.broken.as_ref().map_or(Ok(()), |why| Err(why.clone()))
     }
 

@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use muster_fom::{Model, Module};
 use muster_protocol::wire::{Applicant, ExecutiveRequest, Message, Reply, Rules};
-use muster_protocol::{Error, ErrorKind, Invite, LossPolicy, Result, Status, TimeKind};
+use muster_protocol::{ErrorKind, Invite, LossPolicy, Result, Status, TimeKind};
 
 use crate::Federate;
 use crate::channel::Channel;
 use crate::driver::Driver;
 use crate::quic::QuicLink;
+use crate::replies::{Replies, unexpected};
 use crate::transport::Transport;
 
 /// A federation as its creator describes it.
@@ -107,8 +108,7 @@ impl Join {
 /// A link to an executive. It works under any async runtime, since it has a thread of its own.
 pub struct Connection {
     pub(crate) channel: Channel,
-    /// Replies that belong to calls which were cancelled.
-    unanswered: usize,
+    replies: Replies,
 }
 
 impl Connection {
@@ -121,7 +121,10 @@ impl Connection {
         let opening = driver.handle().spawn(QuicLink::open(invite.clone()));
         let link = opening.await.map_err(|error| ErrorKind::RTIinternalError.error(error))??;
         let peer = format!("the executive at {:?}", invite.address);
-        Ok(Self { channel: Channel::new(Transport::Quic(link), driver, peer), unanswered: 0 })
+        Ok(Self {
+            channel: Channel::new(Transport::Quic(link), driver, peer),
+            replies: Replies::default(),
+        })
     }
 
     /// Connects to an executive in this process.
@@ -129,7 +132,7 @@ impl Connection {
     pub fn embedded(executive: &crate::executive::Executive) -> Result<Self> {
         let (transport, driver) = (Transport::Embedded(executive.link()), Driver::new(false)?);
         let channel = Channel::new(transport, Arc::new(driver), "the embedded executive".into());
-        Ok(Self { channel, unanswered: 0 })
+        Ok(Self { channel, replies: Replies::default() })
     }
 
     /// Creates a federation.
@@ -171,23 +174,16 @@ impl Connection {
     }
 
     async fn call(&mut self, request: ExecutiveRequest) -> Result<Reply> {
-        self.channel.send(&request.into())?;
-        self.unanswered += 1;
+        let ticket = self.replies.ask(&mut self.channel, request.into())?;
         loop {
+            if let Some(reply) = self.replies.take(ticket) {
+                return reply;
+            }
             match self.channel.pop()? {
-                Some(Message::Reply(reply)) => {
-                    self.unanswered -= 1;
-                    if self.unanswered == 0 {
-                        return reply;
-                    }
-                }
+                Some(Message::Reply(reply)) => self.replies.receive(reply),
                 Some(_) => {}
                 None => self.channel.fill().await?,
             }
         }
     }
-}
-
-pub(crate) fn unexpected(reply: &Reply) -> Error {
-    ErrorKind::ProtocolViolation.error(format_args!("the executive answered {reply:?}"))
 }

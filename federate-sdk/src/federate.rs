@@ -6,6 +6,7 @@ mod object;
 mod ownership;
 mod region;
 mod save;
+mod sync_point;
 mod time;
 
 use std::collections::{BTreeMap, VecDeque};
@@ -18,6 +19,7 @@ pub use object::{Interaction, NewObject};
 
 use crate::Traffic;
 use crate::channel::{Channel, MAX_UNREAD};
+use crate::replies::Replies;
 
 /// A member of a federation.
 ///
@@ -39,8 +41,12 @@ pub struct Federate {
     /// of bytes that had been received when each was.
     backlog: VecDeque<(Result<Callback>, u64)>,
     reflections: Option<Reflections>,
-    unanswered: usize,
-    reply: Option<Result<Reply>>,
+    replies: Replies,
+    sync_attempts: sync_point::Attempts,
+    /// `enable_time` has begun, and has not yet returned a time.
+    enabling_time: bool,
+    /// It has resigned, and `resign` has not yet returned success.
+    resigned_unreported: bool,
     objects: object::Ledger,
     regions_created: u64,
 }
@@ -63,8 +69,10 @@ impl Federate {
             others: BTreeMap::new(),
             backlog: VecDeque::new(),
             reflections: None,
-            unanswered: 0,
-            reply: None,
+            replies: Replies::default(),
+            sync_attempts: sync_point::Attempts::default(),
+            enabling_time: false,
+            resigned_unreported: false,
             objects: object::Ledger::default(),
             regions_created: 0,
         }
@@ -143,12 +151,10 @@ impl Federate {
 
     /// Makes a request that is answered, and waits for the answer.
     async fn call(&mut self, request: impl Into<Request>) -> Result<Reply> {
-        self.channel.send(&request.into())?;
-        self.unanswered += 1;
-        self.reply = None;
+        let ticket = self.replies.ask(&mut self.channel, request.into())?;
         loop {
             self.read_ahead()?;
-            if let Some(reply) = self.reply.take() {
+            if let Some(reply) = self.replies.take(ticket) {
                 return reply;
             }
             self.channel.fill().await?;
@@ -166,12 +172,19 @@ impl Federate {
             if let Some((event, _)) = found.and_then(|at| self.backlog.remove(searched + at)) {
                 return event.inspect(|callback| self.note_delivery(callback));
             }
-            let mut unsearched =
-                self.backlog.range(searched..).filter_map(|(event, _)| event.as_ref().ok());
-            unsearched.try_for_each(save::check_uninterrupted)?;
+            self.check_uninterrupted_from(searched)?;
             searched = self.backlog.len();
             self.channel.fill().await?;
         }
+    }
+
+    /// Fails if a save or a restore begins in the backlog, from a position on.
+    fn check_uninterrupted_from(&self, first: usize) -> Result<()> {
+        let callbacks = self.backlog.range(first..).filter_map(|(event, _)| event.as_ref().ok());
+        for callback in callbacks {
+            save::check_uninterrupted(callback)?;
+        }
+        Ok(())
     }
 
     fn first_refusal(&mut self) -> Result<()> {
@@ -209,12 +222,11 @@ impl Federate {
                 }
                 Message::Refused(error) => {
                     self.objects.doubt_best_effort();
-                    return Ok(Some(Err(error)));
+                    if self.sync_attempts.note_refusal(&error, self.replies.last_answered()) {
+                        return Ok(Some(Err(error)));
+                    }
                 }
-                Message::Reply(reply) => {
-                    self.unanswered = self.unanswered.saturating_sub(1);
-                    self.reply = (self.unanswered == 0).then_some(reply);
-                }
+                Message::Reply(reply) => self.replies.receive(reply),
                 Message::Closed(why) => return Err(self.channel.fail(why)),
                 Message::ModelExtended(modules) => {
                     self.model = self.model.extended(Module::unpack(&modules)?)?;
@@ -234,6 +246,9 @@ impl Federate {
                 self.others.insert(*federate, name.clone());
             }
             Callback::FederateLeft { federate, .. } => _ = self.others.remove(federate),
+            Callback::SaveInitiated(_) | Callback::RestoreInitiated { .. } => {
+                self.sync_attempts.note_pause(self.replies.last_answered());
+            }
             other => return self.objects.note(other),
         }
         true
@@ -242,14 +257,17 @@ impl Federate {
     /// Time moves when the author is told so, not when the message is read.
     #[inline]
     fn note_delivery(&mut self, callback: &Callback) {
-        if let Callback::Granted(time)
-        | Callback::RegulationEnabled(time)
-        | Callback::ConstraintEnabled(time) = callback
-        {
-            self.clock.grant(*time);
-            if let Some(floor) = self.floor.take() {
-                self.clock.raise_floor(floor);
+        match callback {
+            Callback::Granted(time)
+            | Callback::RegulationEnabled(time)
+            | Callback::ConstraintEnabled(time) => {
+                self.clock.grant(*time);
+                if let Some(floor) = self.floor.take() {
+                    self.clock.raise_floor(floor);
+                }
             }
+            Callback::Synchronized { label, .. } => self.sync_attempts.finish(label),
+            _ => {}
         }
     }
 }

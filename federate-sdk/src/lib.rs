@@ -64,6 +64,9 @@
 //! No wait is endless without a reason. A lost executive fails every call with an error that names
 //! it. A lost federate is named in [`Callback::FederateLeft`], or in an error when the federation
 //! stops on loss. A long wait logs whom it is waiting for, through `tracing`.
+//!
+//! Every method that waits may be called again after a refusal, and after its future was dropped,
+//! as by a timeout. It then goes on with the request that it has already made.
 
 pub mod blocking;
 mod channel;
@@ -71,6 +74,7 @@ mod connection;
 mod driver;
 mod federate;
 mod quic;
+mod replies;
 mod transport;
 
 pub use channel::Traffic;

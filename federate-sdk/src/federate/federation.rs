@@ -1,12 +1,10 @@
-//! Membership and synchronization points.
+//! Membership.
 
 use muster_protocol::wire::{ExecutiveRequest, FederationRequest, Reply};
-use muster_protocol::{
-    Advisory, Blob, Callback, ErrorKind, FederateHandle, ResignAction, Result, Status,
-};
+use muster_protocol::{Advisory, ErrorKind, FederateHandle, ResignAction, Result, Status};
 
 use super::Federate;
-use crate::connection::unexpected;
+use crate::replies::unexpected;
 
 /// Federation management.
 impl Federate {
@@ -17,48 +15,17 @@ impl Federate {
 
     /// Waits until the federation has at least `count` members, this one included.
     pub async fn wait_for_federates(&mut self, count: usize) -> Result<()> {
+        let mut searched = 0;
         loop {
             self.read_ahead()?;
             if self.others.len() + 1 >= count {
                 return Ok(());
             }
+            // Nobody can join until a save is over, and it cannot be over without this federate.
+            self.check_uninterrupted_from(searched)?;
+            searched = self.backlog.len();
             self.channel.fill().await?;
         }
-    }
-
-    /// Waits until every member has called this with the same label. Other callbacks stay queued.
-    pub async fn synchronize(&mut self, label: &str) -> Result<()> {
-        let (tag, members) = (Blob::default(), Vec::new());
-        // Whoever is first registers the point; either way it exists for the second request.
-        let register = FederationRequest::RegisterSyncPoint { label: label.into(), tag, members };
-        let achieve = FederationRequest::AchieveSyncPoint { label: label.into(), success: true };
-        self.channel.send(&register.into())?;
-        self.channel.send(&achieve.into())?;
-        self.wait_for(|c| matches!(c, Callback::Synchronized { label: own, .. } if own == label))
-            .await?;
-        self.backlog.retain(|(event, _)| {
-            !matches!(event,
-                Ok(Callback::SyncPointRegistered { label: own, .. }
-                    | Callback::SyncPointAnnounced { label: own, .. }) if own == label)
-        });
-        Ok(())
-    }
-
-    /// Registers a synchronization point for some members, or for all when `members` is empty.
-    /// [`Callback::SyncPointRegistered`] says whether the label was free.
-    pub fn register_sync_point(
-        &mut self,
-        label: &str,
-        tag: impl Into<Blob>,
-        members: &[FederateHandle],
-    ) -> Result<()> {
-        let (label, tag, members) = (label.into(), tag.into(), members.into());
-        self.post(FederationRequest::RegisterSyncPoint { label, tag, members })
-    }
-
-    /// Reports that this federate has reached a synchronization point, or has failed to.
-    pub fn achieve_sync_point(&mut self, label: &str, success: bool) -> Result<()> {
-        self.post(FederationRequest::AchieveSyncPoint { label: label.into(), success })
     }
 
     /// Switches a kind of advisory callback on or off.
@@ -75,12 +42,29 @@ impl Federate {
     }
 
     /// Leaves the federation, once all that was queued has reached the executive. A refusal of an
-    /// earlier call that has not been taken yet is returned, so that none goes unnoticed.
+    /// earlier call that has not been taken yet is returned, so that none goes unnoticed. The
+    /// federate has left all the same, and calling this again gives the next refusal, or success.
     pub async fn resign(&mut self, action: ResignAction) -> Result<()> {
-        self.call(FederationRequest::Resign { action }).await?;
+        if !self.resigned_unreported {
+            self.leave(action).await?;
+            self.resigned_unreported = true;
+        }
+        self.first_refusal()?;
+        self.resigned_unreported = false;
+        Ok(())
+    }
+
+    async fn leave(&mut self, action: ResignAction) -> Result<()> {
+        self.channel.check()?;
+        match self.call(FederationRequest::Resign { action }).await {
+            Ok(_) => {}
+            // On a link that is still open, only a call that was given up on can have done that.
+            Err(error) if error.kind() == ErrorKind::FederateNotExecutionMember => {}
+            Err(error) => return Err(error),
+        }
         self.channel
             .fail(ErrorKind::FederateNotExecutionMember.error("this federate has resigned"));
-        self.first_refusal()
+        Ok(())
     }
 
     /// Leaves as a lost federate, and tells the others why. Where the federation's policy is to

@@ -4,7 +4,7 @@ use muster_protocol::wire::{OwnershipRequest, Reply};
 use muster_protocol::{Attribute, AttributeSet, Blob, Envelope, Object, Owner, Result, Time};
 
 use super::Federate;
-use crate::connection::unexpected;
+use crate::replies::unexpected;
 
 macro_rules! tagged_services {
     ($($(#[$doc:meta])* $name:ident => $request:ident,)*) => {$(

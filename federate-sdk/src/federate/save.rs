@@ -9,7 +9,7 @@ use super::object::Ledger;
 
 /// Ends a helper's wait at a callback that only the federate's author can answer.
 pub(super) fn check_uninterrupted(callback: &Callback) -> Result<()> {
-    const ADVICE: &str = "take part through `next_callback`, which then also ends this wait";
+    const ADVICE: &str = "take part through `next_callback`, and then wait again";
     match callback {
         Callback::SaveInitiated(label) => {
             refuse!(SaveInProgress, "{label:?} is to be saved; {ADVICE}")
@@ -21,10 +21,10 @@ pub(super) fn check_uninterrupted(callback: &Callback) -> Result<()> {
     }
 }
 
-/// Federation save and restore. `advance_to`, `synchronize` and `enable_time` cannot take part, so
-/// they fail when one begins, and leave its callback and their own request in place. Each federate
-/// keeps its own state where it likes. The executive
-/// keeps the RTI's in memory, for as long as it runs.
+/// Federation save and restore. `advance_to`, `synchronize`, `enable_time` and
+/// `wait_for_federates` cannot take part, so they fail when one begins, and leave its callback and
+/// their own request in place. They can be called again once it is over. Each federate keeps its
+/// own state where it likes. The executive keeps the RTI's in memory, for as long as it runs.
 impl Federate {
     /// Starts a save. Every member gets [`SaveInitiated`](crate::Callback::SaveInitiated).
     pub fn request_save(&mut self, label: &str) -> Result<()> {
@@ -62,6 +62,7 @@ impl Federate {
         let [objects, regions, messages] = serials;
         self.model = Model::new(Module::unpack(&modules)?)?;
         (self.handle, self.clock, self.regions_created) = (federate, clock, regions);
+        self.sync_attempts = Default::default();
         self.others = others.into_iter().collect();
         self.objects =
             Ledger::restored(objects, messages, known.into_iter().map(|k| k.0).collect());

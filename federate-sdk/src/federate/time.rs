@@ -1,11 +1,11 @@
 //! Logical time.
 
-use muster_protocol::clock::Pending;
+use muster_protocol::clock::{Clock, Pending};
 use muster_protocol::wire::{Reply, TimeRequest};
 use muster_protocol::{Advance, Callback, MessageId, Result, Time};
 
 use super::Federate;
-use crate::connection::unexpected;
+use crate::replies::unexpected;
 
 /// Time management.
 impl Federate {
@@ -21,11 +21,28 @@ impl Federate {
 
     /// Becomes regulating and constrained, and returns the time at which it did: later than zero
     /// if the federation is under way. Other callbacks stay queued.
+    ///
+    /// If a refusal ends the wait, calling this again does what remains to be done.
     pub async fn enable_time(&mut self, lookahead: impl Into<Time>) -> Result<Time> {
-        self.enable_regulation(lookahead)?;
-        self.wait_for(|callback| matches!(callback, Callback::RegulationEnabled(_))).await?;
-        self.enable_constraint()?;
-        self.wait_for(|callback| matches!(callback, Callback::ConstraintEnabled(_))).await?;
+        let lookahead = lookahead.into();
+        if !self.enabling_time {
+            self.enable_regulation(lookahead)?;
+            self.enabling_time = true;
+        }
+        loop {
+            match self.clock.pending() {
+                Some(Pending::Regulation(_) | Pending::Constraint) => {
+                    self.wait_for(is_role_enabled).await?;
+                }
+                _ if self.lookahead().is_none() => self.enable_regulation(lookahead)?,
+                _ if !self.clock.is_constrained() => self.enable_constraint()?,
+                _ => break,
+            }
+        }
+        if self.lookahead() != Some(lookahead) {
+            self.modify_lookahead(lookahead)?;
+        }
+        self.enabling_time = false;
         Ok(self.time())
     }
 
@@ -38,8 +55,7 @@ impl Federate {
 
     /// Stops holding others back.
     pub fn disable_regulation(&mut self) -> Result<()> {
-        self.clock.disable_regulation()?;
-        self.post(TimeRequest::DisableRegulation)
+        self.change_clock(TimeRequest::DisableRegulation, Clock::disable_regulation)
     }
 
     /// Asks to receive in timestamp order. [`Callback::ConstraintEnabled`] answers.
@@ -49,8 +65,7 @@ impl Federate {
 
     /// Goes back to receiving everything as it arrives.
     pub fn disable_constraint(&mut self) -> Result<()> {
-        self.clock.disable_constraint()?;
-        self.post(TimeRequest::DisableConstraint)
+        self.change_clock(TimeRequest::DisableConstraint, Clock::disable_constraint)
     }
 
     /// Asks for a later time. The messages that are due come first, then [`Callback::Granted`].
@@ -60,14 +75,29 @@ impl Federate {
     }
 
     /// Advances to a time, and hands every callback before the grant to `handle`.
+    ///
+    /// If the refusal of an earlier call ends the wait, the request stands. Calling this again, with
+    /// the same time or a later one, first completes it.
     pub async fn advance_to(
         &mut self,
         time: impl Into<Time>,
         mut handle: impl FnMut(Callback),
     ) -> Result<()> {
         let time = time.into();
-        self.clock.request(Pending::Advance(Advance::Time, time))?;
-        self.channel.send(&TimeRequest::Advance { advance: Advance::Time, time }.into())?;
+        if let Some(Pending::Advance(Advance::Time, requested)) = self.clock.pending()
+            && requested <= time
+        {
+            self.clock.check_time(time)?;
+            self.wait_for_grant(&mut handle).await?;
+            if requested == time {
+                return Ok(());
+            }
+        }
+        self.advance(Advance::Time, time)?;
+        self.wait_for_grant(&mut handle).await
+    }
+
+    async fn wait_for_grant(&mut self, handle: &mut impl FnMut(Callback)) -> Result<()> {
         loop {
             match self.buffered_callback()? {
                 Some(Callback::Granted(_)) => return Ok(()),
@@ -86,8 +116,8 @@ impl Federate {
     /// Changes the lookahead. A shorter one takes effect gradually, as time advances.
     pub fn modify_lookahead(&mut self, lookahead: impl Into<Time>) -> Result<()> {
         let lookahead = lookahead.into();
-        self.clock.modify_lookahead(lookahead)?;
-        self.post(TimeRequest::ModifyLookahead { lookahead })
+        let request = TimeRequest::ModifyLookahead { lookahead };
+        self.change_clock(request, |clock| clock.modify_lookahead(lookahead))
     }
 
     /// Sets whether receive-order messages reach a constrained federate between advances too.
@@ -118,9 +148,25 @@ impl Federate {
         }
     }
 
-    /// These never block, so that async helpers can use them on a blocking federate.
     fn request(&mut self, pending: Pending, request: TimeRequest) -> Result<()> {
-        self.clock.request(pending)?;
-        self.channel.send(&request.into())
+        self.change_clock(request, |clock| clock.request(pending))
     }
+
+    /// Queues a request and makes its change to the clock, or does neither. It never blocks, so
+    /// that async helpers can use it on a blocking federate.
+    fn change_clock(
+        &mut self,
+        request: TimeRequest,
+        change: impl FnOnce(&mut Clock) -> Result<()>,
+    ) -> Result<()> {
+        let mut clock = self.clock.clone();
+        change(&mut clock)?;
+        self.channel.send(&request.into())?;
+        self.clock = clock;
+        Ok(())
+    }
+}
+
+fn is_role_enabled(callback: &Callback) -> bool {
+    matches!(callback, Callback::RegulationEnabled(_) | Callback::ConstraintEnabled(_))
 }

@@ -30,6 +30,7 @@ mod guards;
 mod objects;
 mod ownership;
 mod regions;
+mod retries;
 mod saves;
 mod time;
 mod world;

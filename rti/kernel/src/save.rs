@@ -21,6 +21,9 @@ use crate::limits::{check_name, check_tag};
 /// The saves of one federation, oldest first.
 pub(crate) type Saves = VecDeque<(String, Save)>;
 
+/// The bytes of time requests that are kept when other calls no longer are.
+const ROOM_FOR_TIME_REQUESTS: usize = 1 << 20;
+
 type Calls = Vec<(FederateHandle, Request)>;
 
 #[derive(Clone)]
@@ -61,11 +64,16 @@ impl Federation {
         let Some(pause) = self.pause.as_mut().filter(|_| keeps) else {
             return self.check_running();
         };
-        pause.deferred_bytes +=
+        let bytes =
             size_of::<Request>() + postcard::to_stdvec(&request).map_or(0, |bytes| bytes.len());
-        if pause.deferred_bytes > self.limits.sent_ahead_bytes {
+        let mut limit = self.limits.sent_ahead_bytes;
+        if matches!(request, Request::Time(_)) {
+            limit = limit.saturating_add(ROOM_FOR_TIME_REQUESTS);
+        }
+        if pause.deferred_bytes + bytes > limit {
             return self.check_running();
         }
+        pause.deferred_bytes += bytes;
         if in_flight && !pause.restoring {
             pause.state.in_flight.push((caller, request.clone()));
         }

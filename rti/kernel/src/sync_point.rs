@@ -29,7 +29,9 @@ impl Federation {
     ) -> Result<()> {
         check_name(&label, "a label")?;
         check_tag(&tag)?;
-        check_room(self.sync_points.len(), self.limits.sync_points, "synchronization points")?;
+        if !self.sync_points.contains_key(&label) {
+            check_room(self.sync_points.len(), self.limits.sync_points, "synchronization points")?;
+        }
         if let Some(absent) = members.iter().find(|member| self.members.get(**member).is_none()) {
             refuse!(InvalidFederateHandle, "{absent} is not a member");
         }
