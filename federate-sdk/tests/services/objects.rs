@@ -78,6 +78,59 @@ on_both_transports! {
         assert_eq!(b.heard(), ["reserved true"]);
     }
 
+    fn a_restarted_regulator_takes_its_names_back_before_time_moves_on(world) {
+        let departures: [fn(&mut Federate, Object) -> Result<()>; 3] = [
+            |leaver, _| leaver.resign(ResignAction::DeleteObjects),
+            |leaver, object| {
+                leaver.delete(object, Envelope::at(6))?;
+                leaver.resign(ResignAction::NoAction)
+            },
+            |leaver, _| {
+                leaver.abort("it crashed");
+                Ok(())
+            },
+        ];
+        for depart in departures {
+            let world = World::new(world.invite.is_some());
+            let [mut a, mut b] = world.timed(["a", "b"], 1);
+            a.reserve_names(&["red"])?;
+            let old = a.register(NewObject::of(VEHICLE).named("red"))?;
+            a.ask(Advance::Time, 5);
+            assert_eq!(b.ask(Advance::Time, 5), ["discover red", "grant 5"]);
+            a.heard();
+            depart(&mut a, old)?;
+            while !matches!(b.next_callback()?, Callback::FederateLeft { .. }) {}
+
+            let mut a = world.join("a");
+            a.publish(VEHICLE, [PLACE])?;
+            a.reserve_names(&["red"])?;
+            let new = a.register(NewObject::of(VEHICLE).named("red"))?;
+            a.subscribe(VEHICLE, [PLACE], None)?;
+            assert_eq!(a.enable_time(1)?, 5.into());
+            a.update(new, [(PLACE, "back")], Envelope::at(6))?;
+            assert_eq!(a.ask(Advance::Time, 6), ["reserved true"]);
+            assert_eq!(b.ask(Advance::Time, 6), ["discover red", "remove @6", "reflect back @6", "grant 6"]);
+
+            // The removal of the old object has not freed the new one's name.
+            a.heard();
+            a.register(NewObject::of(VEHICLE).named("red"))?;
+            assert_eq!(a.refusal(), ErrorKind::ObjectInstanceNameInUse);
+        }
+    }
+
+    fn a_name_stays_taken_while_its_object_may_live_on(world) {
+        let [mut a, mut b] = world.timed(["a", "b"], 1);
+        a.reserve_names(&["red"])?;
+        let object = a.register(NewObject::of(VEHICLE).named("red"))?;
+        let deletion = a.delete(object, Envelope::at(9))?.unwrap();
+        a.register(NewObject::of(VEHICLE).named("red"))?;
+        assert_eq!(a.refusal(), ErrorKind::ObjectInstanceNameInUse);
+        a.retract(deletion)?;
+        a.resign(ResignAction::Divest)?;
+        b.reserve_names(&["red"])?;
+        assert_eq!(b.heard().last().unwrap(), "reserved false");
+    }
+
     fn owners_are_asked_to_provide_updates(world) {
         let [mut a, mut b] = world.peers(["a", "b"]);
         let object = a.register(VEHICLE)?;

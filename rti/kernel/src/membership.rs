@@ -128,6 +128,10 @@ impl Federation {
             }
             self.abandon(leaver, object);
         }
+        // Nobody can retract these deletions now, and a restarted federate needs the names.
+        for object in self.timeline.deletions_by(leaver) {
+            self.objects.free_name_of(object);
+        }
         self.regions.abandon_all(leaver);
         self.excuse_from_sync_points(leaver);
         self.advise_publishers();

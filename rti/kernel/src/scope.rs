@@ -123,6 +123,7 @@ impl Federation {
     /// Brings one federate's view of an object in line with its matches.
     fn rescope(&mut self, object: Object, matches: &[Match], when: When) -> Option<Arrival> {
         let federate = matches[0].federate;
+        let superseded = self.objects[object].doomed && self.objects.is_superseded(object);
         let instance = &mut self.objects[object];
         let at = instance.watchers.binary_search_by_key(&federate, |watcher| watcher.federate);
         let class = match at {
@@ -140,7 +141,7 @@ impl Federation {
         let before = match at {
             Ok(at) if instance.watchers[at].scope == scope => return None,
             Ok(at) => std::mem::replace(&mut instance.watchers[at].scope, scope.clone()),
-            Err(_) if scope.is_empty() => return None,
+            Err(_) if scope.is_empty() || superseded => return None,
             Err(at) => {
                 instance.watchers.insert(at, Watcher { federate, class, scope: scope.clone() });
                 let name = instance.name.clone();

@@ -72,6 +72,15 @@ impl Timeline {
         latest_first.find(|(_, lanes)| lanes.iter().any(|lane| lane.sender == sender)).map(|m| *m.0)
     }
 
+    /// The objects that a federate has deleted at times that have not come.
+    pub(crate) fn deletions_by(&self, sender: FederateHandle) -> impl Iterator<Item = Object> {
+        let lanes = self.moments.values().flatten().filter(move |lane| lane.sender == sender);
+        lanes.flat_map(|lane| &lane.parcels).filter_map(|parcel| match parcel.content {
+            Content::Delete(object) => Some(object),
+            _ => None,
+        })
+    }
+
     pub(crate) fn backlog(&self, sender: FederateHandle) -> Backlog {
         self.backlogs.get(sender.0 as usize).copied().unwrap_or_default()
     }

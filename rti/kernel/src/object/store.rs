@@ -130,7 +130,8 @@ impl Instance {
 #[derive(Clone)]
 struct Name {
     holder: Option<FederateHandle>,
-    in_use: bool,
+    /// The object that has the name.
+    bearer: Option<Object>,
 }
 
 #[derive(Clone, Default)]
@@ -161,7 +162,7 @@ impl Objects {
 
     pub(crate) fn insert(&mut self, object: Object, instance: Instance) -> Result<()> {
         if let Some(name) = &instance.name {
-            self.reserved_by(object.creator, name)?.in_use = true;
+            self.reserved_by(object.creator, name)?.bearer = Some(object);
         }
         self.all.insert(object, instance);
         Ok(())
@@ -170,15 +171,31 @@ impl Objects {
     pub(crate) fn remove(&mut self, object: Object) -> Option<Instance> {
         let instance = self.all.remove(object)?;
         self.stored_bytes -= instance.attributes.iter().map(AttributeState::stored).sum::<usize>();
-        if let Some(name) = &instance.name
-            && let Some(entry) = self.names.get_mut(name)
-        {
-            entry.in_use = false;
-            if entry.holder.is_none() {
-                self.names.remove(name);
-            }
+        if let Some(name) = &instance.name {
+            self.take_name_from(object, name);
         }
         Some(instance)
+    }
+
+    /// Lets another object have the name of one whose deletion can no longer be retracted.
+    pub(crate) fn free_name_of(&mut self, object: Object) {
+        if let Some(name) = self.get(object).and_then(|instance| instance.name.clone()) {
+            self.take_name_from(object, &name);
+        }
+    }
+
+    /// Whether an object that awaits its deletion has a successor of the same name.
+    pub(crate) fn is_superseded(&self, object: Object) -> bool {
+        let entry = self[object].name.as_ref().and_then(|name| self.names.get(name));
+        entry.and_then(|entry| entry.bearer).is_some_and(|bearer| bearer != object)
+    }
+
+    fn take_name_from(&mut self, object: Object, name: &str) {
+        let Some(entry) = self.names.get_mut(name) else { return };
+        entry.bearer.take_if(|bearer| *bearer == object);
+        if entry.holder.is_none() && entry.bearer.is_none() {
+            self.names.remove(name);
+        }
     }
 
     /// Checks that an update would not take the stored values past a limit.
@@ -225,7 +242,7 @@ impl Objects {
         check_room(self.names.len() + names.len().saturating_sub(1), limit, "reserved names")?;
         let free = names.iter().all(|name| !self.names.contains_key(name));
         for name in names.iter().filter(|_| free) {
-            self.names.insert(name.clone(), Name { holder: Some(caller), in_use: false });
+            self.names.insert(name.clone(), Name { holder: Some(caller), bearer: None });
         }
         Ok(free)
     }
@@ -239,7 +256,7 @@ impl Objects {
     pub(crate) fn release_names_of(&mut self, leaver: FederateHandle) {
         self.names.retain(|_, name| {
             name.holder.take_if(|holder| *holder == leaver);
-            name.holder.is_some() || name.in_use
+            name.holder.is_some() || name.bearer.is_some()
         });
     }
 
@@ -247,7 +264,7 @@ impl Objects {
     fn reserved_by(&mut self, caller: FederateHandle, name: &str) -> Result<&mut Name> {
         check_name(name, "an object's name")?;
         match self.names.get_mut(name) {
-            Some(Name { in_use: true, .. }) => {
+            Some(Name { bearer: Some(_), .. }) => {
                 refuse!(ObjectInstanceNameInUse, "an object is named {name:?}")
             }
             Some(entry) if entry.holder == Some(caller) => Ok(entry),
