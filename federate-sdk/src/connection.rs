@@ -97,8 +97,15 @@ impl Join {
         self
     }
 
-    /// Joins as one that the federation can do without, such as a viewer. Its loss stops nobody,
-    /// and it takes no part in saves.
+    /// Joins as a *guest*: one that only watches, such as a viewer, and is not a member.
+    ///
+    /// Nobody is told that it has joined or left, and nobody waits for it, whether in time, at a
+    /// synchronization point or in a save. Its name, its terms and its loss stop no member. If it
+    /// creates the federation, the first member's description replaces its own. A restore closes
+    /// its link.
+    ///
+    /// Its subscriptions do turn on the publishers' relevance advisories. What it publishes and
+    /// sends does reach subscribers, always in receive order.
     pub fn guest(mut self) -> Self {
         self.applicant.guest = true;
         self

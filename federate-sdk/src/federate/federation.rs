@@ -8,12 +8,14 @@ use crate::replies::unexpected;
 
 /// Federation management.
 impl Federate {
-    /// The other members with their names, as far as this federate has heard.
+    /// The other members with their names, as far as this federate has heard. Guests are not
+    /// among them.
     pub fn others(&self) -> impl Iterator<Item = (FederateHandle, &str)> {
         self.others.iter().map(|(handle, name)| (*handle, name.as_str()))
     }
 
-    /// Waits until the federation has at least `count` members, this one included.
+    /// Waits until the federation has at least `count` members. This federate counts as one, and
+    /// no other guest does.
     pub async fn wait_for_federates(&mut self, count: usize) -> Result<()> {
         let mut searched = 0;
         loop {

@@ -27,6 +27,7 @@ macro_rules! on_both_transports {
 mod faults;
 mod federation;
 mod guards;
+mod guests;
 mod objects;
 mod ownership;
 mod regions;

@@ -219,7 +219,7 @@ impl Federation {
                 Some(region) => self.regions.objects_near(region, &mut affected),
                 None => affected.extend(self.instances_of(class)),
             }
-            self.refresh_now(affected);
+            self.refresh_for(caller, affected);
         }
         Ok(())
     }

@@ -33,6 +33,10 @@ pub(crate) struct Federation {
     pub saves: Saves,
     /// A restore has changed which handle each peer has.
     pub reseated: bool,
+    /// A guest created it, and no member has come yet to say how it is to run.
+    pub provisional: bool,
+    /// The guests whose links have just been closed.
+    pub dismissed: Vec<crate::Peer>,
 }
 
 impl Federation {
@@ -52,6 +56,8 @@ impl Federation {
             pause: None,
             saves: Saves::default(),
             reseated: false,
+            provisional: false,
+            dismissed: Vec::new(),
             limits,
         })
     }

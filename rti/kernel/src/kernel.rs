@@ -67,7 +67,8 @@ impl Kernel {
         let resigning = matches!(request, Request::Federation(FederationRequest::Resign { .. }));
         let reply = self.within(id, |federation| federation.handle(federate, request))?;
         if resigning {
-            self.unseat(peer);
+            self.seats.remove(&peer);
+            self.end_if_spent(id);
         }
         Ok(reply)
     }
@@ -83,7 +84,7 @@ impl Kernel {
         } else {
             self.seats.remove(&peer);
             self.within(id, |federation| federation.lose(federate, reason));
-            self.destroy_if_spent(id);
+            self.end_if_spent(id);
         }
     }
 
@@ -110,9 +111,15 @@ impl Kernel {
 
     /// Who is there, and who waits for whom. The transport knows each peer's unread bytes.
     pub fn status(&self, unread_bytes: impl Fn(Peer) -> u64) -> Status {
+        // One that has ended is listed while guests read from it, unless it has a successor.
+        let mut listed = self.by_name.clone();
+        for (id, federation) in self.federations.iter().filter(|(_, own)| own.rules.temporary) {
+            let latest = listed.entry(federation.name.clone()).or_insert(*id);
+            *latest = (*latest).max(*id);
+        }
         let describe = |id| self.federations[id].status(&unread_bytes);
         let mut status = Status::default();
-        status.federations.extend(self.by_name.values().map(describe));
+        status.federations.extend(listed.values().map(describe));
         status
     }
 
@@ -133,7 +140,12 @@ impl Kernel {
             let members = &federation.members;
             self.seats.extend(members.handles().map(|member| (members[member].peer, (id, member))));
         }
-        for peer in std::mem::take(&mut federation.members.overflowed) {
+        let overflowed = std::mem::take(&mut federation.members.overflowed);
+        for peer in std::mem::take(&mut federation.dismissed) {
+            self.seats.remove(&peer);
+            self.end_if_spent(id);
+        }
+        for peer in overflowed {
             let limit = self.limits.queued_bytes;
             let reason = format!("over {limit} bytes of callbacks waited for it to advance");
             self.output.push((peer, Message::Closed(ErrorKind::LimitExceeded.error(&reason))));
@@ -150,11 +162,14 @@ impl Kernel {
             ExecutiveRequest::Destroy { federation } => {
                 let id = self.find(&federation)?;
                 let members = &self.federations[&id].members;
-                let names: Vec<_> = members.handles().map(|member| members.name(member)).collect();
+                let names: Vec<_> = members.proper().map(|member| members.name(member)).collect();
                 if !names.is_empty() {
                     refuse!(FederatesCurrentlyJoined, "{federation:?} still has {names:?}");
                 }
-                self.destroy(id);
+                if members.joins_of(false) == 0 {
+                    self.dismiss_guests(id, &format!("federation {federation:?} was destroyed"));
+                }
+                self.end(id);
             }
             ExecutiveRequest::Join { federation, applicant, create } => {
                 if let Some((joined, name)) = self.identify(peer) {
@@ -167,8 +182,14 @@ impl Kernel {
                     check_name(term, "a term's name")?;
                     check_name(value, "a term's value")?;
                 }
-                if let Some(rules) = create.filter(|_| !self.by_name.contains_key(&federation)) {
+                let existing = self.by_name.get(&federation).map(|id| &self.federations[id]);
+                let may_create = existing.is_none_or(|found| found.provisional && !applicant.guest);
+                if let Some(rules) = create
+                    && may_create
+                {
                     self.create(federation.clone(), rules, &applicant.modules)?;
+                    let id = self.find(&federation)?;
+                    self.within(id, |federation| federation.provisional = applicant.guest);
                 }
                 let id = self.find(&federation)?;
                 let (federate, reply) =
@@ -184,11 +205,21 @@ impl Kernel {
 
     fn create(&mut self, name: String, rules: Rules, modules: &[u8]) -> Result<()> {
         check_name(&name, "a federation's name")?;
-        if self.by_name.contains_key(&name) {
-            refuse!(FederationExecutionAlreadyExists, "federation {name:?} exists");
+        let existing = self.by_name.get(&name).copied();
+        match existing {
+            Some(id) if self.federations[&id].provisional => {}
+            Some(_) => refuse!(FederationExecutionAlreadyExists, "federation {name:?} exists"),
+            None => check_room(self.by_name.len(), self.limits.federations, "federations")?,
         }
-        check_room(self.by_name.len(), self.limits.federations, "federations")?;
         let model = Model::new(Module::unpack(modules)?)?;
+        if let Some(id) = existing {
+            let modules = model.modules().to_vec();
+            let Err(conflict) = self.within(id, |own| own.adopt(rules, modules)) else {
+                return Ok(());
+            };
+            self.dismiss_guests(id, &format!("the members have another object model: {conflict}"));
+            self.end(id);
+        }
         let mut federation = Federation::new(name.clone(), rules, model, self.limits.clone())?;
         federation.saves = self.shelved.remove(&name).unwrap_or_default();
         self.created += 1;
@@ -206,16 +237,27 @@ impl Kernel {
         })
     }
 
-    fn unseat(&mut self, peer: Peer) {
-        if let Some((id, _)) = self.seats.remove(&peer) {
-            self.destroy_if_spent(id);
-        }
+    fn dismiss_guests(&mut self, id: FederationId, why: &str) {
+        self.within(id, |federation| {
+            for guest in federation.members.guests().collect::<Vec<_>>() {
+                federation.dismiss(guest, why);
+            }
+        });
     }
 
-    fn destroy_if_spent(&mut self, id: FederationId) {
-        let spent = |f: &Federation| f.rules.temporary && f.members.handles().next().is_none();
-        if self.federations.get(&id).is_some_and(spent) {
-            self.destroy(id);
+    /// Ends a temporary federation that its last member has left, and forgets an ended one that
+    /// its last guest has left.
+    fn end_if_spent(&mut self, id: FederationId) {
+        let Some(federation) = self.federations.get(&id) else { return };
+        let members = &federation.members;
+        let deserted = if federation.provisional {
+            members.len() == 0
+        } else {
+            members.joins_of(false) > 0 && members.proper().next().is_none()
+        };
+        let ended = self.by_name.get(&federation.name) != Some(&id);
+        if ended || (federation.rules.temporary && deserted) {
+            self.end(id);
         }
     }
 
@@ -227,19 +269,26 @@ impl Kernel {
                 self.output.push((peer, Message::Closed(why.clone())));
             }
         }
-        self.destroy(id);
+        self.end(id);
+        self.federations.remove(&id);
     }
 
-    fn destroy(&mut self, id: FederationId) {
-        if let Some(federation) = self.federations.remove(&id) {
+    /// Frees a federation's name. Its guests keep it to themselves until they leave, so that they
+    /// can read what they have been sent, and resign.
+    fn end(&mut self, id: FederationId) {
+        let Some(federation) = self.federations.get_mut(&id) else { return };
+        if self.by_name.get(&federation.name) == Some(&id) {
             self.by_name.remove(&federation.name);
-            let lasting = !federation.rules.temporary && !federation.saves.is_empty();
-            if lasting && self.shelved.len() >= self.limits.federations {
-                self.shelved.pop_first();
+            let saves = std::mem::take(&mut federation.saves);
+            if (federation.provisional || !federation.rules.temporary) && !saves.is_empty() {
+                if self.shelved.len() >= self.limits.federations {
+                    self.shelved.pop_first();
+                }
+                self.shelved.insert(federation.name.clone(), saves);
             }
-            if lasting {
-                self.shelved.insert(federation.name, federation.saves);
-            }
+        }
+        if federation.members.len() == 0 {
+            self.federations.remove(&id);
         }
     }
 }

@@ -5,7 +5,7 @@ mod queued;
 use std::collections::{BTreeSet, VecDeque};
 use std::ops::{Index, IndexMut};
 
-use muster_protocol::clock::Clock;
+use muster_protocol::clock::{Bound, Clock};
 use muster_protocol::wire::{Applicant, Message};
 use muster_protocol::{Advisory, Callback, FederateHandle, Object, ObjectClass, Order, Time};
 use queued::{Queued, RUN_BYTES, Run, in_receive_order, receipt_mut, size, subject};
@@ -30,6 +30,10 @@ pub(crate) struct Federate {
     pub federate_type: String,
     pub terms: Vec<(String, String)>,
     pub guest: bool,
+    /// A guest's past. No regulator has to respect it, so messages may still come for it.
+    pub guest_past: Option<Bound>,
+    /// It is a guest that was told another kind of time than the members then chose.
+    pub misinformed: bool,
     pub clock: Clock,
     pub standing: Standing,
     pub publications: Publications,
@@ -61,6 +65,8 @@ impl Federate {
             federate_type: applicant.federate_type,
             terms: applicant.terms,
             guest: applicant.guest,
+            guest_past: None,
+            misinformed: false,
             clock,
             standing: Standing::default(),
             publications: Publications::default(),
@@ -137,6 +143,7 @@ pub(crate) struct Members {
     /// By handle. A name outlives its federate, because it orders the messages left behind.
     names: Vec<Box<str>>,
     present: BTreeSet<FederateHandle>,
+    guest_joins: usize,
     queue_limit: usize,
     /// Those whose `ready` queue has just got its first entry.
     pub woken: Vec<FederateHandle>,
@@ -151,6 +158,7 @@ impl Members {
             seats: Vec::new(),
             names: Vec::new(),
             present: BTreeSet::new(),
+            guest_joins: 0,
             queue_limit,
             woken: Vec::new(),
             overflowed: Vec::new(),
@@ -160,6 +168,7 @@ impl Members {
 
     pub(crate) fn admit(&mut self, name: &str, federate: Federate) -> FederateHandle {
         let handle = FederateHandle(self.seats.len() as u32);
+        self.guest_joins += usize::from(federate.guest);
         self.seats.push(Some(Box::new(federate)));
         self.names.push(name.into());
         self.present.insert(handle);
@@ -173,6 +182,20 @@ impl Members {
 
     pub(crate) fn joins(&self) -> usize {
         self.seats.len()
+    }
+
+    /// How many guests have ever joined, or how many members have.
+    pub(crate) fn joins_of(&self, guests: bool) -> usize {
+        if guests { self.guest_joins } else { self.seats.len() - self.guest_joins }
+    }
+
+    /// The federates that are not guests.
+    pub(crate) fn proper(&self) -> impl Iterator<Item = FederateHandle> {
+        self.handles().filter(|handle| !self[*handle].guest)
+    }
+
+    pub(crate) fn guests(&self) -> impl Iterator<Item = FederateHandle> {
+        self.handles().filter(|handle| self[*handle].guest)
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -293,9 +316,11 @@ impl Members {
         if federate.ready.front().is_some_and(|(time, _)| *time <= until) {
             federate.release_held(&mut self.output);
         }
-        let order = if federate.clock.is_constrained() { Order::Timestamp } else { Order::Receive };
         while let Some((time, queued)) = federate.ready.pop_front_if(|(time, _)| *time <= until) {
             federate.queued_bytes -= queued.size();
+            let late = federate.guest_past.is_some_and(|past| Bound::before(time) < past);
+            let in_order = federate.clock.is_constrained() && !late;
+            let order = if in_order { Order::Timestamp } else { Order::Receive };
             match queued {
                 Queued::Run(run) if run.forgotten == federate.forgotten => {
                     self.output

@@ -2,15 +2,16 @@
 
 use muster_fom::Module;
 use muster_protocol::clock::Clock;
-use muster_protocol::wire::{Applicant, Message, Reply};
+use muster_protocol::wire::{Applicant, Message, Reply, Rules};
 use muster_protocol::{
-    Attribute, Callback, FederateHandle, Object, ResignAction, Result, frame, refuse,
+    Attribute, Callback, ErrorKind, FederateHandle, Object, ResignAction, Result, frame, refuse,
 };
 
 use crate::Peer;
 use crate::federation::Federation;
 use crate::limits::check_room;
 use crate::members::Federate;
+use crate::time::Promises;
 
 impl Federation {
     pub(crate) fn join(
@@ -23,10 +24,13 @@ impl Federation {
             self.check_running()?;
         }
         self.check_terms(&applicant)?;
-        if self.members.handles().any(|member| self.members.name(member) == name) {
+        let guest = applicant.guest;
+        let is_rival =
+            |other| self.members.name(other) == name && (guest || !self.members[other].guest);
+        if self.members.handles().any(is_rival) {
             refuse!(FederateNameAlreadyInUse, "{:?} already has a federate {name:?}", self.name);
         }
-        check_room(self.members.joins(), self.limits.joins, "joins")?;
+        check_room(self.members.joins_of(guest), self.limits.joins, "joins")?;
         let others: Vec<_> = self.members.handles().collect();
         self.extend_model(Module::unpack(&applicant.modules)?, &others)?;
 
@@ -34,16 +38,56 @@ impl Federation {
         let federate = Federate::new(peer, applicant, Clock::new(time_kind));
         let federate = self.members.admit(&name, federate);
         for other in others {
-            self.members.notify(other, Callback::FederateJoined { federate, name: name.clone() });
-            let name = self.members.name(other).to_owned();
-            self.members.notify(federate, Callback::FederateJoined { federate: other, name });
+            if !guest {
+                self.members
+                    .notify(other, Callback::FederateJoined { federate, name: name.clone() });
+            }
+            if !self.members[other].guest {
+                let name = self.members.name(other).to_owned();
+                self.members.notify(federate, Callback::FederateJoined { federate: other, name });
+            }
         }
+        self.provisional &= guest;
         self.announce_sync_points(federate);
         Ok((federate, Reply::Joined { federate, time_kind, modules: self.packed_model.clone() }))
     }
 
+    /// Makes a federation that a guest created into the one that a member asks for.
+    pub(crate) fn adopt(&mut self, rules: Rules, modules: Vec<Module>) -> Result<()> {
+        let guests: Vec<_> = self.members.guests().collect();
+        self.extend_model(modules, &guests)?;
+        let old_kind = std::mem::replace(&mut self.rules, rules).time_kind;
+        self.provisional = false;
+        if old_kind == rules.time_kind {
+            return Ok(());
+        }
+        for guest in guests {
+            if self.members[guest].clock == Clock::new(old_kind) {
+                self.members[guest].clock = Clock::new(rules.time_kind);
+                self.members[guest].misinformed = true;
+            } else {
+                self.dismiss_for_its_time(guest);
+            }
+        }
+        self.promises = Promises::new(rules.time_kind);
+        Ok(())
+    }
+
+    pub(crate) fn dismiss_for_its_time(&mut self, guest: FederateHandle) {
+        let kind = self.rules.time_kind;
+        let why = format!("the members have chosen time of kind {kind:?}; join again");
+        self.dismiss(guest, &why);
+    }
+
+    /// Closes the link of a guest that would be in the members' way.
+    pub(crate) fn dismiss(&mut self, guest: FederateHandle, why: &str) {
+        self.dismissed.push(self.members[guest].peer);
+        self.members.send(guest, Message::Closed(ErrorKind::NotConnected.error(why)));
+        self.depart(guest, true, None);
+    }
+
     fn check_terms(&self, applicant: &Applicant) -> Result<()> {
-        for member in self.members.handles() {
+        for member in self.members.proper() {
             let differs = |(term, offered): &(String, String)| {
                 let (_, held) = self.members[member].terms.iter().find(|(own, _)| own == term)?;
                 (held != offered)
@@ -111,8 +155,10 @@ impl Federation {
         self.withdraw_promise(leaver, lost.is_some());
         let took_part = !self.members[leaver].guest;
         self.members.remove(leaver);
-        let name = self.members.name(leaver).to_owned();
-        self.members.notify_all(&Callback::FederateLeft { federate: leaver, name, lost });
+        if took_part {
+            let name = self.members.name(leaver).to_owned();
+            self.members.notify_all(&Callback::FederateLeft { federate: leaver, name, lost });
+        }
 
         self.subscriptions.forget(leaver);
         self.objects.release_names_of(leaver);

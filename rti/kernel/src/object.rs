@@ -50,7 +50,9 @@ impl Federation {
                         refuse!(IllegalName, "{name:?}: names that start with HLA are the RTI's");
                     }
                 }
-                let reserved = self.objects.reserve(caller, &names, self.limits.objects)?;
+                let is_guest = |federate| self.members[federate].guest;
+                let yields = |holder| is_guest(holder) && !is_guest(caller);
+                let reserved = self.objects.reserve(caller, &names, self.limits.objects, yields)?;
                 self.members.notify(caller, Callback::NamesReserved { names, reserved });
                 Ok(())
             }

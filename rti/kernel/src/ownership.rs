@@ -102,7 +102,11 @@ impl Federation {
                 self.check_acquirable(caller, object, &attributes)?;
                 let bytes = attributes.len() * size_of::<Attribute>();
                 let bid = Bid { bidder: caller, object, attributes, priority };
-                self.schedule_change(caller, time, Change::Acquire(bid), bytes)?;
+                if self.members[caller].guest {
+                    self.settle_bids(vec![bid], When::Now);
+                } else {
+                    self.schedule_change(caller, time, Change::Acquire(bid), bytes)?;
+                }
             }
             CancelAcquisition { object, attributes } => {
                 self.cancel_acquisition(caller, object, attributes)?
@@ -110,12 +114,12 @@ impl Federation {
             Divest { object, attributes, envelope } => {
                 self.check_divestible(caller, object, &attributes, &envelope.tag)?;
                 match envelope.time {
-                    None => self.release(object, &attributes, &envelope.tag, When::Now),
-                    Some(time) => {
+                    Some(time) if !self.members[caller].guest => {
                         let bytes = attributes.len() * size_of::<Attribute>() + envelope.tag.len();
                         let change = Change::Divest(object, attributes, envelope.tag);
                         self.schedule_change(caller, time, change, bytes)?;
                     }
+                    _ => self.release(object, &attributes, &envelope.tag, When::Now),
                 }
             }
             Offer { object, attributes, tag } => self.offer(caller, object, &attributes, &tag)?,

@@ -222,10 +222,10 @@ impl Federation {
             RegionRequest::Move { region, extent, time } => {
                 self.regions.own(caller, region)?;
                 self.model.check_extent(&extent)?;
-                let Some(time) = time else {
+                let (Some(time), false) = (time, self.members[caller].guest) else {
                     let mut affected = Vec::new();
                     self.regions.move_all(vec![(region, extent)], &mut affected);
-                    self.refresh_now(affected);
+                    self.refresh_for(caller, affected);
                     return Ok(());
                 };
                 let bytes = size_of_val(extent.ranges());

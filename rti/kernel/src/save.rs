@@ -124,6 +124,9 @@ impl Federation {
         caller: FederateHandle,
         request: SaveRequest,
     ) -> Result<()> {
+        if self.members[caller].guest {
+            refuse!(Unsupported, "a guest takes no part in saves and restores");
+        }
         let (restoring, aborts, failure) = match request {
             SaveRequest::Save { label } => return self.begin_save(label),
             SaveRequest::Restore { label } => return self.begin_restore(label),
@@ -171,14 +174,7 @@ impl Federation {
             let known: Vec<_> = self.saves.iter().map(|(label, _)| label).collect();
             refuse!(CouldNotInitiateRestore, "there is no save {label:?}; there are {known:?}");
         };
-        let (state, present) = (state.clone(), self.members.names(self.members.handles()));
-        if let Some(guest) = self.members.handles().find(|member| self.members[*member].guest) {
-            refuse!(
-                CouldNotInitiateRestore,
-                "the guest {:?} must leave first",
-                self.members.name(guest)
-            );
-        }
+        let (state, present) = (state.clone(), self.members.names(self.members.proper()));
         let saved = state.federation.participants();
         if !saved.keys().eq(&present) {
             let saved: Vec<_> = saved.keys().collect();
@@ -213,6 +209,10 @@ impl Federation {
         match (restoring, &failure) {
             (_, Some(_)) => {}
             (true, None) => {
+                for guest in self.members.guests().collect::<Vec<_>>() {
+                    let why = format!("the federation went back to {label:?}; join again");
+                    self.dismiss(guest, &why);
+                }
                 absent_guests = self.go_back_to(*state.federation, &state.in_flight);
                 deferred = state.in_flight;
             }
@@ -249,11 +249,12 @@ impl Federation {
         }
         saved.saves = std::mem::take(&mut self.saves);
         saved.members.output = std::mem::take(&mut self.members.output);
+        saved.dismissed = std::mem::take(&mut self.dismissed);
         saved.reseated = true;
         *self = saved;
         for federate in self.participants().into_values() {
             let member = &self.members[federate];
-            let others = self.members.handles().filter(|other| *other != federate);
+            let others = self.members.proper().filter(|other| *other != federate);
             let name = |object| self.objects.get(object).and_then(|instance| instance.name.clone());
             let mut restoration = Restoration {
                 federate,

@@ -52,8 +52,25 @@ impl Federation {
         self.send_arrivals(arrivals, When::Now);
     }
 
+    /// Refreshes objects after a federate has changed its subscriptions or regions. A guest's change
+    /// must not make members discover again what they have deleted locally.
+    pub(crate) fn refresh_for(&mut self, caller: FederateHandle, objects: Vec<Object>) {
+        let guest = self.members[caller].guest.then_some(caller);
+        let arrivals = self.refresh_as(guest, objects, When::Now);
+        self.send_arrivals(arrivals, When::Now);
+    }
+
     /// Works out the scope of objects anew, and announces what changed.
     pub(crate) fn refresh(&mut self, objects: Vec<Object>, when: When) -> Vec<Arrival> {
+        self.refresh_as(None, objects, when)
+    }
+
+    fn refresh_as(
+        &mut self,
+        guest: Option<FederateHandle>,
+        objects: Vec<Object>,
+        when: When,
+    ) -> Vec<Arrival> {
         let (mut arrivals, mut matches) = (Vec::new(), Vec::new());
         for object in self.in_stable_order(objects) {
             let Some(instance) = self.objects.get(object) else { continue };
@@ -66,11 +83,15 @@ impl Federation {
                     Match { federate, class, attributes: AttributeSet::new(), regional: false }
                 },
             ));
+            let stays_stale = instance.stale && guest.is_some();
+            if stays_stale {
+                matches.retain(|found| Some(found.federate) == guest);
+            }
             matches.sort_unstable_by_key(|found| found.federate);
             for own in matches.chunk_by(|a, b| a.federate == b.federate) {
                 arrivals.extend(self.rescope(object, own, when));
             }
-            self.objects[object].stale = false;
+            self.objects[object].stale = stays_stale;
             self.advise_owners(object);
         }
         arrivals

@@ -39,7 +39,7 @@ impl<'a> Seat<'a> {
 
     /// The members, this one included.
     pub fn members(self) -> impl Iterator<Item = FederateHandle> {
-        self.federation.members.handles()
+        self.federation.members.proper()
     }
 
     /// The name of a federate that is or was a member.

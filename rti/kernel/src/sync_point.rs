@@ -17,6 +17,8 @@ pub(crate) struct SyncPoint {
     pub awaited: BTreeSet<FederateHandle>,
     /// Those that have arrived, and whether each reported success.
     pub arrived: BTreeMap<FederateHandle, bool>,
+    /// The guests that were told of it. They are told of its end too, and nobody waits for them.
+    guests: BTreeSet<FederateHandle>,
 }
 
 impl Federation {
@@ -29,6 +31,10 @@ impl Federation {
     ) -> Result<()> {
         check_name(&label, "a label")?;
         check_tag(&tag)?;
+        if self.members[caller].guest {
+            self.members.notify(caller, Callback::SyncPointRegistered { label, registered: false });
+            return Ok(());
+        }
         if !self.sync_points.contains_key(&label) {
             check_room(self.sync_points.len(), self.limits.sync_points, "synchronization points")?;
         }
@@ -40,7 +46,7 @@ impl Federation {
             .notify(caller, Callback::SyncPointRegistered { label: label.clone(), registered });
         if registered {
             let for_everybody = members.is_empty();
-            let awaited: BTreeSet<_> = match for_everybody {
+            let mut awaited: BTreeSet<_> = match for_everybody {
                 true => self.members.handles().collect(),
                 false => members.into_iter().collect(),
             };
@@ -48,8 +54,10 @@ impl Federation {
                 let (label, tag) = (label.clone(), tag.clone());
                 self.members.notify(member, Callback::SyncPointAnnounced { label, tag });
             }
-            let point = SyncPoint { tag, for_everybody, awaited, arrived: BTreeMap::new() };
+            let guests = awaited.extract_if(.., |member| self.members[*member].guest).collect();
+            let point = SyncPoint { tag, for_everybody, awaited, arrived: BTreeMap::new(), guests };
             self.sync_points.insert(label, point);
+            self.close_sync_points();
         }
         Ok(())
     }
@@ -61,6 +69,9 @@ impl Federation {
         success: bool,
     ) -> Result<()> {
         check_name(label, "a label")?;
+        if self.members[caller].guest {
+            return Ok(());
+        }
         let Some(point) = self.sync_points.get_mut(label).filter(|p| p.awaited.contains(&caller))
         else {
             let open = self.sync_points.iter().filter(|(_, point)| point.awaited.contains(&caller));
@@ -79,7 +90,11 @@ impl Federation {
 
     pub(crate) fn announce_sync_points(&mut self, joiner: FederateHandle) {
         for (label, point) in self.sync_points.iter_mut().filter(|(_, point)| point.for_everybody) {
-            point.awaited.insert(joiner);
+            if self.members[joiner].guest {
+                point.guests.insert(joiner);
+            } else {
+                point.awaited.insert(joiner);
+            }
             let (label, tag) = (label.clone(), point.tag.clone());
             self.members.notify(joiner, Callback::SyncPointAnnounced { label, tag });
         }
@@ -89,6 +104,7 @@ impl Federation {
         for point in self.sync_points.values_mut() {
             point.awaited.remove(&leaver);
             point.arrived.remove(&leaver);
+            point.guests.remove(&leaver);
         }
         self.close_sync_points();
     }
@@ -98,7 +114,7 @@ impl Federation {
             let failed = point.arrived.iter().filter(|(_, success)| !**success);
             let done =
                 Callback::Synchronized { label, failed: failed.map(|(who, _)| *who).collect() };
-            for &member in point.arrived.keys() {
+            for &member in point.arrived.keys().chain(&point.guests) {
                 self.members.notify(member, done.clone());
             }
         }

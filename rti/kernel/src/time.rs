@@ -24,13 +24,22 @@ pub(crate) struct Standing {
     constrained: bool,
     /// It would take a message at the frontier itself, although more may follow.
     eager: bool,
+    guest: bool,
 }
 
 impl Standing {
     fn of(federate: &Federate) -> Self {
+        let standing = Self::of_member(federate);
+        if federate.guest {
+            return Self { promise: None, eager: false, guest: true, ..standing };
+        }
+        standing
+    }
+
+    fn of_member(federate: &Federate) -> Self {
         let clock = &federate.clock;
         let (promise, constrained) = (clock.promise(), clock.is_constrained());
-        let idle = Self { promise, need: None, constrained, eager: false };
+        let idle = Self { promise, need: None, constrained, eager: false, guest: false };
         match clock.pending() {
             Some(Pending::Advance(advance, requested)) => {
                 let next = federate.next_event().filter(|_| advance.may_stop_early());
@@ -52,7 +61,10 @@ impl Standing {
 pub(crate) struct Promises {
     promised: BTreeSet<(Bound, FederateHandle)>,
     needed: BTreeSet<(Bound, FederateHandle)>,
+    /// A guest's need is met when it happens to be, and causes no commit.
+    needed_by_guests: BTreeSet<(Bound, FederateHandle)>,
     pub constrained: usize,
+    constrained_guests: usize,
     pub eager: usize,
     /// Everything before this is closed: committed, or in a constrained federate's past.
     horizon: Bound,
@@ -60,13 +72,26 @@ pub(crate) struct Promises {
 
 impl Promises {
     pub(crate) fn new(kind: TimeKind) -> Self {
-        let (promised, needed) = Default::default();
-        Self { promised, needed, constrained: 0, eager: 0, horizon: Bound::before(kind.zero()) }
+        Self {
+            promised: BTreeSet::new(),
+            needed: BTreeSet::new(),
+            needed_by_guests: BTreeSet::new(),
+            constrained_guests: 0,
+            constrained: 0,
+            eager: 0,
+            horizon: Bound::before(kind.zero()),
+        }
     }
 
     fn replace(&mut self, federate: FederateHandle, old: Standing, new: Standing) {
+        let mut needed = &mut self.needed;
+        if old.guest || new.guest {
+            needed = &mut self.needed_by_guests;
+            self.constrained_guests += usize::from(new.constrained);
+            self.constrained_guests -= usize::from(old.constrained);
+        }
         for (set, old, new) in
-            [(&mut self.promised, old.promise, new.promise), (&mut self.needed, old.need, new.need)]
+            [(&mut self.promised, old.promise, new.promise), (needed, old.need, new.need)]
         {
             if old != new {
                 old.map(|bound| set.remove(&(bound, federate)));
@@ -94,6 +119,10 @@ impl Federation {
         request: TimeRequest,
     ) -> Result<Reply> {
         let federate = &mut self.members[caller];
+        if federate.misinformed {
+            self.dismiss_for_its_time(caller);
+            return Ok(Reply::Done);
+        }
         match request {
             TimeRequest::Advance { advance, time } => {
                 federate.clock.request(Pending::Advance(advance, time))?;
@@ -173,6 +202,19 @@ impl Federation {
 
     /// Commits and grants all that has become safe.
     pub(crate) fn settle(&mut self) {
+        self.settle_members();
+        while let Some(&(need, guest)) = self.promises.needed_by_guests.first()
+            && self.promises.is_safe(need)
+            && self.timeline.first().is_none_or(|moment| Bound::before(moment) >= need)
+        {
+            self.grant(guest, need.time);
+            self.members[guest].guest_past = self.members[guest].guest_past.max(Some(need));
+            self.restand(guest);
+        }
+    }
+
+    fn settle_members(&mut self) {
+        let nobody_is_constrained = self.promises.constrained == self.promises.constrained_guests;
         loop {
             let (need, moment) = (self.promises.needed.first().copied(), self.timeline.first());
             if let Some((need, federate)) = need
@@ -188,8 +230,7 @@ impl Federation {
             }
             // A moment that nobody has asked for stays open, so that a federate that begins to
             // regulate is not pushed past it.
-            let Some(moment) = moment.filter(|_| need.is_some() || self.promises.constrained == 0)
-            else {
+            let Some(moment) = moment.filter(|_| need.is_some() || nobody_is_constrained) else {
                 return;
             };
             let wanted_now =
@@ -226,10 +267,12 @@ impl Federation {
     }
 
     fn flush_queue(&mut self, caller: FederateHandle, requested: Time) {
+        let guest = self.members[caller].guest;
         let time = loop {
             let limits = [self.members[caller].next_event(), self.galt(caller, false)];
             let time = limits.into_iter().flatten().fold(requested, Time::min);
             match self.timeline.first().filter(|moment| *moment < time) {
+                Some(moment) if guest => break moment.max(self.members[caller].clock.time()),
                 Some(moment) => self.commit_at(moment),
                 None => break time.max(self.members[caller].clock.time()),
             }
@@ -237,7 +280,12 @@ impl Federation {
         self.flush_to(caller);
         self.members.release_ready(caller, self.rules.time_kind.end());
         self.grant(caller, time);
-        self.promises.close(Bound::before(time));
+        if guest {
+            let past = &mut self.members[caller].guest_past;
+            *past = (*past).max(Some(Bound::before(time)));
+        } else {
+            self.promises.close(Bound::before(time));
+        }
     }
 
     /// The earliest timestamp that another federate might yet send. One that waits for its next
@@ -265,11 +313,22 @@ impl Federation {
     pub(crate) fn blockers(&self, waiter: FederateHandle) -> impl Iterator<Item = FederateHandle> {
         let need = self.members[waiter].standing.need;
         let behind = self.promises.promised.iter().take_while(move |(p, _)| Some(*p) < need);
-        behind.map(|(_, federate)| *federate).filter(move |federate| *federate != waiter)
+        let regulators = behind.map(|(_, federate)| *federate).filter(move |own| *own != waiter);
+        let mut blockers: Vec<_> = regulators.collect();
+        if blockers.is_empty() && need.is_some() && self.members[waiter].guest {
+            // A moment stays open until a constrained member asks for it.
+            blockers.extend(
+                self.members.proper().filter(|own| self.members[*own].clock.is_constrained()),
+            );
+        }
+        blockers.into_iter()
     }
 
     /// When a departing regulator's objects vanish: the first open time behind all that it sent.
     pub(crate) fn parting_time(&self, leaver: FederateHandle) -> Option<Time> {
+        if self.members[leaver].guest {
+            return None;
+        }
         let (clock, horizon) = (&self.members[leaver].clock, self.promises.horizon);
         let next =
             clock.time().max(horizon.time).plus(clock.lookahead()?).max(horizon.first_time());

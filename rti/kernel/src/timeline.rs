@@ -17,7 +17,7 @@ pub(crate) use parcel::{Content, Parcel};
 
 use crate::federation::Federation;
 use crate::limits::check_tag;
-use crate::members::When;
+use crate::members::{Federate, When};
 use crate::ownership::Bid;
 
 /// Something with a timestamp that is not a message.
@@ -106,8 +106,8 @@ impl Federation {
         serial: u64,
     ) -> Result<()> {
         check_tag(&envelope.tag)?;
-        let clock = &self.members[sender].clock;
-        let ordered = delivery.order == Order::Timestamp && clock.lookahead().is_some();
+        let Federate { clock, guest, .. } = &self.members[sender];
+        let ordered = delivery.order == Order::Timestamp && clock.lookahead().is_some() && !guest;
         let mut parcel = Parcel::new(sender, content, delivery, envelope);
         match parcel.receipt.time {
             Some(time) if ordered => {

@@ -232,15 +232,18 @@ impl Objects {
         }
     }
 
-    /// Reserves all the names or none, and says which.
+    /// Reserves all the names or none, and says which. A name that no object has is taken from a
+    /// holder that `yields`.
     pub(crate) fn reserve(
         &mut self,
         caller: FederateHandle,
         names: &[String],
         limit: usize,
+        yields: impl Fn(FederateHandle) -> bool,
     ) -> Result<bool> {
         check_room(self.names.len() + names.len().saturating_sub(1), limit, "reserved names")?;
-        let free = names.iter().all(|name| !self.names.contains_key(name));
+        let can_be_taken = |name: &Name| name.bearer.is_none() && name.holder.is_some_and(&yields);
+        let free = names.iter().all(|name| self.names.get(name).is_none_or(can_be_taken));
         for name in names.iter().filter(|_| free) {
             self.names.insert(name.clone(), Name { holder: Some(caller), bearer: None });
         }
