@@ -1,98 +1,245 @@
-//! One federation: the state of every service, and the routing of a request to its service.
+//! One federation, and the dispatcher that hands each request to its service.
+//!
+//! The rules of the services are in their own modules. The dispatcher knows only which service a
+//! request is for, and that a save or a restore holds requests back until it is over.
+//!
+//! A federation is *provisional* if a guest has created it and no member has come yet. The first
+//! member may then still say how it is to run.
 
 use muster_fom::{Model, Module};
-use muster_protocol::wire::{FederationRequest, Reply, Request, Rules};
-use muster_protocol::{Blob, FederateHandle, Result};
+use muster_protocol::wire::{
+    Applicant, FederationRequest, Message, ObjectRequest, Reply, Request, Rules,
+};
+use muster_protocol::{Error, FederateHandle, FederationStatus, LossPolicy, Result};
 
-use crate::Limits;
-use crate::declaration::Subscriptions;
-use crate::members::Members;
-use crate::object::Objects;
-use crate::region::Regions;
-use crate::save::{Pause, Saves};
-use crate::sync_point::SyncPoints;
-use crate::time::Promises;
-use crate::timeline::Timeline;
+use crate::limits::Limits;
+use crate::members::{Members, Outgoing};
+use crate::peer::Peer;
+use crate::save::{Call, Saves, StoredSaves};
+use crate::services::Services;
+use crate::view::MemberView;
+use crate::{membership, status};
 
-#[derive(Clone)]
 pub(crate) struct Federation {
-    pub name: String,
-    pub rules: Rules,
-    pub limits: Limits,
-    pub model: Model,
-    /// The model as joiners get it.
-    pub packed_model: Blob,
-    pub members: Members,
-    pub sync_points: SyncPoints,
-    pub subscriptions: Subscriptions,
-    pub objects: Objects,
-    pub regions: Regions,
-    pub promises: Promises,
-    pub timeline: Timeline,
-    pub pause: Option<Pause>,
-    pub saves: Saves,
-    /// A restore has changed which handle each peer has.
-    pub reseated: bool,
-    /// A guest created it, and no member has come yet to say how it is to run.
-    pub provisional: bool,
-    /// The guests whose links have just been closed.
-    pub dismissed: Vec<crate::Peer>,
+    name: String,
+    provisional: bool,
+    services: Services,
+    saves: Saves,
 }
 
-impl Federation {
-    pub(crate) fn new(name: String, rules: Rules, model: Model, limits: Limits) -> Result<Self> {
-        Ok(Self {
-            name,
-            rules,
-            packed_model: Module::pack(model.modules())?,
-            model,
-            members: Members::new(limits.queued_bytes),
-            sync_points: SyncPoints::default(),
-            subscriptions: Subscriptions::default(),
-            objects: Objects::default(),
-            regions: Regions::default(),
-            promises: Promises::new(rules.time_kind),
-            timeline: Timeline::default(),
-            pause: None,
-            saves: Saves::default(),
-            reseated: false,
-            provisional: false,
-            dismissed: Vec::new(),
-            limits,
-        })
-    }
+/// The message that tells a federate of the refusal of a request that is not answered.
+pub(crate) fn refusal_of(service: &str, error: Error) -> Message {
+    Message::Refused(error.context(format_args!("{service} was refused")))
+}
 
+/// Requests.
+impl Federation {
     pub(crate) fn handle(&mut self, caller: FederateHandle, request: Request) -> Result<Reply> {
-        if self.is_paused_for(caller, &request) {
-            return self.defer(caller, request).map(|()| Reply::Done);
+        if self.saves.holds_back(&self.services.members, caller, &request) {
+            self.saves.defer(caller, request)?;
+            return Ok(Reply::Done);
         }
+        let services = &mut self.services;
         match request {
-            Request::Save(request) => self.handle_save(caller, request)?,
-            Request::Object(request) => {
-                self.handle_object(caller, request)?;
-                // A message at the frontier is just what an "available" request waits for.
-                if self.promises.eager > 0 {
-                    self.settle();
-                }
+            Request::Object(request) => self.handle_object(caller, request)?,
+            Request::Time(_) if services.members[caller].told_other_time_kind => {
+                membership::dismiss_for_time_kind(services, caller);
             }
-            Request::Time(request) => return self.handle_time(caller, request),
-            Request::Region(request) => self.handle_region(caller, request)?,
-            Request::Ownership(request) => return self.handle_ownership(caller, request),
-            Request::Declaration(request) => self.handle_declaration(caller, request)?,
-            Request::Federation(request) => match request {
-                FederationRequest::Resign { action } => self.resign(caller, action)?,
-                FederationRequest::RegisterSyncPoint { label, tag, members } => {
-                    self.register_sync_point(caller, label, tag, members)?;
-                }
-                FederationRequest::AchieveSyncPoint { label, success } => {
-                    self.achieve_sync_point(caller, &label, success)?;
-                }
-                FederationRequest::SetAdvisory { advisory, enabled } => {
-                    self.set_advisory(caller, advisory, enabled);
-                }
-            },
+            Request::Time(request) => return services.time().handle(caller, request),
+            Request::Region(request) => services.region().handle(caller, request)?,
+            Request::Ownership(request) => return services.ownership().handle(caller, request),
+            Request::Declaration(request) => services.declaration().handle(caller, request)?,
+            Request::Federation(request) => self.handle_federation(caller, request)?,
+            Request::Save(request) => {
+                self.saves.handle(services, caller, request)?;
+                self.resume_if_pause_is_over();
+            }
             Request::Executive(_) => unreachable!("the kernel serves these itself"),
         }
         Ok(Reply::Done)
+    }
+
+    #[inline]
+    fn handle_object(&mut self, caller: FederateHandle, request: ObjectRequest) -> Result<()> {
+        use ObjectRequest::*;
+        let services = &mut self.services;
+        match request {
+            Update { object, values, envelope, serial } => {
+                services.object().update(caller, object, values, envelope, serial)
+            }
+            Send { class, values, address, envelope, serial } => {
+                services.interaction().send(caller, class, values, address, envelope, serial)
+            }
+            Register { serial, class, name, region } => {
+                services.object().register(caller, serial, class, name, region)
+            }
+            Delete { object, envelope, serial } => {
+                services.object().delete(caller, object, envelope, serial)
+            }
+            LocalDelete { object } => services.object().local_delete(caller, object),
+            ReserveNames { names } => services.object().reserve_names(caller, names),
+            ReleaseNames { names } => services.object().release_names(caller, &names),
+            RequestUpdate { subject, attributes, tag } => {
+                services.object().request_update(caller, subject, &attributes, &tag)
+            }
+            SetAttributeDelivery { object, attributes, order, transport } => {
+                services.object().set_delivery(caller, object, &attributes, order, transport)
+            }
+            SetInteractionDelivery { class, order, transport } => {
+                services.declaration().set_interaction_delivery(caller, class, order, transport)
+            }
+        }?;
+        services.time().settle_after_message();
+        Ok(())
+    }
+
+    fn handle_federation(
+        &mut self,
+        caller: FederateHandle,
+        request: FederationRequest,
+    ) -> Result<()> {
+        let services = &mut self.services;
+        match request {
+            FederationRequest::Resign { action } => {
+                let guest = services.members[caller].guest;
+                membership::resign(services, caller, action)?;
+                self.tell_saves_of_departure(caller, guest);
+            }
+            FederationRequest::RegisterSyncPoint { label, tag, members } => {
+                services.sync_point().register(caller, label, tag, members)?;
+            }
+            FederationRequest::AchieveSyncPoint { label, success } => {
+                services.sync_point().achieve(caller, &label, success)?;
+            }
+            FederationRequest::SetAdvisory { advisory, enabled } => {
+                services.declaration().set_advisory(caller, advisory, enabled);
+            }
+        }
+        Ok(())
+    }
+
+    pub(crate) fn join(
+        &mut self,
+        peer: Peer,
+        applicant: Applicant,
+    ) -> Result<(FederateHandle, Reply)> {
+        let guest = applicant.guest;
+        self.saves.check_may_join(guest)?;
+        let joined = membership::join(&mut self.services, &self.name, peer, applicant)?;
+        if !guest {
+            self.provisional = false;
+        }
+        Ok(joined)
+    }
+
+    pub(crate) fn lose(&mut self, leaver: FederateHandle, reason: &str) {
+        let guest = self.services.members[leaver].guest;
+        membership::lose(&mut self.services, leaver, reason);
+        self.tell_saves_of_departure(leaver, guest);
+    }
+
+    fn tell_saves_of_departure(&mut self, leaver: FederateHandle, guest: bool) {
+        if !guest {
+            self.saves.note_departure(&self.services.members, leaver);
+            self.resume_if_pause_is_over();
+        }
+    }
+
+    /// Carries out the calls that a save or a restore has held back, if it is over.
+    fn resume_if_pause_is_over(&mut self) {
+        for Call { caller, request } in self.saves.conclude(&mut self.services) {
+            if self.services.members.get(caller).is_none() {
+                continue;
+            }
+            let service = request.service();
+            if let Err(error) = self.handle(caller, request) {
+                self.services.members.send(caller, refusal_of(service, error));
+            }
+        }
+    }
+}
+
+/// Its life, and what can be asked about it.
+impl Federation {
+    pub(crate) fn new(name: &str, rules: Rules, model: Model, limits: &Limits) -> Result<Self> {
+        Ok(Self {
+            name: name.into(),
+            provisional: false,
+            services: Services::new(rules, model, limits)?,
+            saves: Saves::new(limits),
+        })
+    }
+
+    pub(crate) fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub(crate) fn members(&self) -> &Members {
+        &self.services.members
+    }
+
+    #[inline]
+    pub(crate) fn outgoing(&mut self) -> &mut Outgoing {
+        &mut self.services.members.outgoing
+    }
+
+    pub(crate) fn is_provisional(&self) -> bool {
+        self.provisional
+    }
+
+    pub(crate) fn mark_provisional(&mut self) {
+        self.provisional = true;
+    }
+
+    /// Makes a provisional federation into the one that a member asks for.
+    pub(crate) fn adopt(&mut self, rules: Rules, modules: &[Module]) -> Result<()> {
+        membership::adopt(&mut self.services, rules, modules.to_vec())?;
+        self.provisional = false;
+        Ok(())
+    }
+
+    pub(crate) fn dismiss_guests(&mut self, why: &str) {
+        membership::dismiss_guests(&mut self.services, why);
+    }
+
+    pub(crate) fn is_temporary(&self) -> bool {
+        self.services.rules.temporary
+    }
+
+    /// Whether those for whom it was created have all left.
+    pub(crate) fn is_deserted(&self) -> bool {
+        let members = self.members();
+        if self.provisional {
+            members.len() == 0
+        } else {
+            members.member_joins() > 0 && members.non_guests().next().is_none()
+        }
+    }
+
+    pub(crate) fn stops_on_loss_of(&self, federate: FederateHandle) -> bool {
+        self.services.rules.on_loss == LossPolicy::Stop && !self.members()[federate].guest
+    }
+
+    pub(crate) fn inherit_saves(&mut self, saves: StoredSaves) {
+        self.saves.stored = saves;
+    }
+
+    /// The saves that outlive it, if any do. A guest's rules cannot discard what members have saved.
+    pub(crate) fn take_lasting_saves(&mut self) -> Option<StoredSaves> {
+        let saves = std::mem::take(&mut self.saves.stored);
+        let lasting = self.provisional || !self.is_temporary();
+        (lasting && !saves.is_empty()).then_some(saves)
+    }
+
+    pub(crate) fn view(&self, federate: FederateHandle) -> MemberView<'_> {
+        MemberView::new(&self.services, &self.saves, federate)
+    }
+
+    pub(crate) fn status(&self, unread_bytes: impl Fn(Peer) -> u64) -> FederationStatus {
+        status::describe(&self.name, &self.services, &self.saves, unread_bytes)
+    }
+
+    pub(crate) fn report_stalls(&mut self) -> Vec<String> {
+        status::report_stalls(&self.name, &mut self.services, &self.saves)
     }
 }

@@ -1,40 +1,36 @@
-//! The federations of one executive, and which peer is which federate.
-
-use std::collections::BTreeMap;
+//! The way into the RTI: requests come from peers, and messages go back to them.
+//!
+//! The kernel itself serves the requests that need no membership, such as creating and joining a
+//! federation. Every other request goes to the federation that its peer has joined. A peer is one
+//! federate of one federation at most, and a federation is kept for as long as it has a peer.
 
 use muster_fom::{Model, Module};
-use muster_protocol::wire::{ExecutiveRequest, FederationRequest, Message, Reply, Request, Rules};
-use muster_protocol::{Error, ErrorKind, FederateHandle, LossPolicy, Result, Status, refuse};
+use muster_protocol::wire::{
+    Applicant, ExecutiveRequest, FederationRequest, Message, Reply, Request, Rules,
+};
+use muster_protocol::{Error, ErrorKind, FederateHandle, Result, Status, refuse};
 use rustc_hash::FxHashMap;
 
-use crate::Limits;
-use crate::federation::Federation;
-use crate::limits::{check_name, check_room};
-use crate::save::Saves;
+use crate::directory::{Directory, FederationId};
+use crate::federation::{Federation, refusal_of};
+use crate::limits::{Limits, check_name};
+use crate::membership::check_applicant;
+use crate::peer::Peer;
+use crate::view::MemberView;
 
-const MOST_TERMS: usize = 64;
-
-/// One link to the kernel, numbered by the transport.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Peer(pub u64);
-
-impl Peer {
-    /// Stands for a link that is gone. No transport may use this number.
-    pub(crate) const NOBODY: Self = Self(u64::MAX);
+/// Which federate a peer is.
+#[derive(Clone, Copy)]
+struct Joined {
+    federation: FederationId,
+    federate: FederateHandle,
 }
-
-type FederationId = u64;
 
 /// The RTI's whole state.
 #[derive(Default)]
 pub struct Kernel {
     limits: Limits,
-    federations: FxHashMap<FederationId, Federation>,
-    by_name: BTreeMap<String, FederationId>,
-    created: FederationId,
-    seats: FxHashMap<Peer, (FederationId, FederateHandle)>,
-    /// The saves of destroyed federations, for when one is created again under the same name.
-    shelved: BTreeMap<String, Saves>,
+    directory: Directory,
+    joined: FxHashMap<Peer, Joined>,
     output: Vec<(Peer, Message)>,
 }
 
@@ -46,14 +42,15 @@ impl Kernel {
 
     /// Carries out a request. Its reply or refusal precedes the callbacks that it causes.
     pub fn handle(&mut self, peer: Peer, request: Request) {
-        let (service, answered, first) =
-            (request.service(), request.is_answered(), self.output.len());
+        let service = request.service();
+        let is_answered = request.is_answered();
+        let before_callbacks = self.output.len();
         let message = match self.call(peer, request) {
-            outcome if answered => Message::Reply(outcome),
+            outcome if is_answered => Message::Reply(outcome),
             Ok(_) => return,
-            Err(error) => Message::Refused(error.context(format_args!("{service} was refused"))),
+            Err(error) => refusal_of(service, error),
         };
-        self.output.insert(first, (peer, message));
+        self.output.insert(before_callbacks, (peer, message));
     }
 
     /// Carries out a request, and returns its outcome instead of sending it.
@@ -61,30 +58,27 @@ impl Kernel {
         if let Request::Executive(request) = request {
             return self.serve(peer, request);
         }
-        let Some(&(id, federate)) = self.seats.get(&peer) else {
-            refuse!(FederateNotExecutionMember, "this link has not joined a federation");
-        };
+        let Joined { federation: id, federate } = self.joined_as(peer)?;
         let resigning = matches!(request, Request::Federation(FederationRequest::Resign { .. }));
         let reply = self.within(id, |federation| federation.handle(federate, request))?;
         if resigning {
-            self.seats.remove(&peer);
-            self.end_if_spent(id);
+            self.joined.remove(&peer);
+            self.directory.end_if_deserted(id, &self.limits);
         }
         Ok(reply)
     }
 
     /// A peer is gone, for a reason that the other members will be told.
     pub fn handle_loss(&mut self, peer: Peer, reason: &str) {
-        let Some(&(id, federate)) = self.seats.get(&peer) else { return };
-        let federation = &self.federations[&id];
-        if federation.rules.on_loss == LossPolicy::Stop && !federation.members[federate].guest {
-            let name = federation.members.name(federate);
+        let Some(Joined { federation: id, federate }) = self.joined.remove(&peer) else { return };
+        let federation = &self.directory[id];
+        if federation.stops_on_loss_of(federate) {
+            let name = federation.members().name(federate);
             let why = format_args!("federate {name:?} was lost: {reason}");
             self.stop(id, peer, &ErrorKind::FederateLost.error(why));
         } else {
-            self.seats.remove(&peer);
             self.within(id, |federation| federation.lose(federate, reason));
-            self.end_if_spent(id);
+            self.directory.end_if_deserted(id, &self.limits);
         }
     }
 
@@ -95,107 +89,89 @@ impl Kernel {
 
     /// The names of a peer's federation and federate, if it has joined.
     pub fn identify(&self, peer: Peer) -> Option<(&str, &str)> {
-        let (id, federate) = self.seats.get(&peer)?;
-        let federation = &self.federations[id];
-        Some((&federation.name, federation.members.name(*federate)))
+        let joined = self.joined.get(&peer)?;
+        let federation = &self.directory[joined.federation];
+        Some((federation.name(), federation.members().name(joined.federate)))
     }
 
     /// What can be looked up about a peer that has joined.
     #[doc(hidden)]
-    pub fn seat(&self, peer: Peer) -> Result<crate::Seat<'_>> {
-        let Some(&(id, handle)) = self.seats.get(&peer) else {
-            refuse!(FederateNotExecutionMember, "this link has not joined a federation");
-        };
-        Ok(crate::Seat { federation: &self.federations[&id], handle })
+    pub fn view(&self, peer: Peer) -> Result<MemberView<'_>> {
+        let joined = self.joined_as(peer)?;
+        Ok(self.directory[joined.federation].view(joined.federate))
+    }
+
+    /// The same as [`view`](Self::view).
+    #[doc(hidden)]
+    pub fn seat(&self, peer: Peer) -> Result<MemberView<'_>> {
+        self.view(peer)
     }
 
     /// Who is there, and who waits for whom. The transport knows each peer's unread bytes.
     pub fn status(&self, unread_bytes: impl Fn(Peer) -> u64) -> Status {
-        // One that has ended is listed while guests read from it, unless it has a successor.
-        let mut listed = self.by_name.clone();
-        for (id, federation) in self.federations.iter().filter(|(_, own)| own.rules.temporary) {
-            let latest = listed.entry(federation.name.clone()).or_insert(*id);
-            *latest = (*latest).max(*id);
-        }
-        let describe = |id| self.federations[id].status(&unread_bytes);
         let mut status = Status::default();
-        status.federations.extend(listed.values().map(describe));
+        for id in self.directory.listed() {
+            status.federations.push(self.directory[id].status(&unread_bytes));
+        }
         status
     }
 
     /// Tells each federate that has been in one wait since the last call whom it is waiting for,
     /// and returns the same lines for a log.
     pub fn report_stalls(&mut self) -> Vec<String> {
-        let ids: Vec<_> = self.by_name.values().copied().collect();
+        let ids = self.directory.listed();
         ids.into_iter().flat_map(|id| self.within(id, Federation::report_stalls)).collect()
     }
 
-    /// Runs `work` with the output lent to a federation, then drops whoever overflowed.
+    #[inline]
+    fn joined_as(&self, peer: Peer) -> Result<Joined> {
+        match self.joined.get(&peer) {
+            Some(joined) => Ok(*joined),
+            None => refuse!(FederateNotExecutionMember, "this link has not joined a federation"),
+        }
+    }
+
+    /// Runs `work` with the output lent to a federation, and then sees to the links it has affected.
     fn within<T>(&mut self, id: FederationId, work: impl FnOnce(&mut Federation) -> T) -> T {
-        let federation = self.federations.get_mut(&id).expect("a seat's federation exists");
-        std::mem::swap(&mut self.output, &mut federation.members.output);
+        let federation = &mut self.directory[id];
+        std::mem::swap(&mut self.output, &mut federation.outgoing().messages);
         let outcome = work(federation);
-        std::mem::swap(&mut self.output, &mut federation.members.output);
-        if std::mem::take(&mut federation.reseated) {
-            let members = &federation.members;
-            self.seats.extend(members.handles().map(|member| (members[member].peer, (id, member))));
+        std::mem::swap(&mut self.output, &mut federation.outgoing().messages);
+        if federation.outgoing().affects_links() {
+            self.update_links(id);
         }
-        let overflowed = std::mem::take(&mut federation.members.overflowed);
-        for peer in std::mem::take(&mut federation.dismissed) {
-            self.seats.remove(&peer);
-            self.end_if_spent(id);
+        outcome
+    }
+
+    #[cold]
+    fn update_links(&mut self, id: FederationId) {
+        let outgoing = std::mem::take(self.directory[id].outgoing());
+        if outgoing.handles_changed {
+            let members = self.directory[id].members();
+            for federate in members.handles() {
+                self.joined.insert(members[federate].peer(), Joined { federation: id, federate });
+            }
         }
-        for peer in overflowed {
+        for peer in outgoing.dismissed {
+            self.joined.remove(&peer);
+            self.directory.end_if_deserted(id, &self.limits);
+        }
+        for peer in outgoing.overflowed {
             let limit = self.limits.queued_bytes;
             let reason = format!("over {limit} bytes of callbacks waited for it to advance");
             self.output.push((peer, Message::Closed(ErrorKind::LimitExceeded.error(&reason))));
             self.handle_loss(peer, &reason);
         }
-        outcome
     }
 
     fn serve(&mut self, peer: Peer, request: ExecutiveRequest) -> Result<Reply> {
         match request {
             ExecutiveRequest::Create { federation, rules, modules } => {
-                self.create(federation, rules, &modules)?;
+                self.create(&federation, rules, &modules)?;
             }
-            ExecutiveRequest::Destroy { federation } => {
-                let id = self.find(&federation)?;
-                let members = &self.federations[&id].members;
-                let names: Vec<_> = members.proper().map(|member| members.name(member)).collect();
-                if !names.is_empty() {
-                    refuse!(FederatesCurrentlyJoined, "{federation:?} still has {names:?}");
-                }
-                if members.joins_of(false) == 0 {
-                    self.dismiss_guests(id, &format!("federation {federation:?} was destroyed"));
-                }
-                self.end(id);
-            }
+            ExecutiveRequest::Destroy { federation } => self.destroy(&federation)?,
             ExecutiveRequest::Join { federation, applicant, create } => {
-                if let Some((joined, name)) = self.identify(peer) {
-                    refuse!(FederateAlreadyExecutionMember, "already in {joined:?} as {name:?}");
-                }
-                check_name(&applicant.name, "a federate's name")?;
-                check_name(&applicant.federate_type, "a federate's type")?;
-                check_room(applicant.terms.len(), MOST_TERMS, "terms")?;
-                for (term, value) in &applicant.terms {
-                    check_name(term, "a term's name")?;
-                    check_name(value, "a term's value")?;
-                }
-                let existing = self.by_name.get(&federation).map(|id| &self.federations[id]);
-                let may_create = existing.is_none_or(|found| found.provisional && !applicant.guest);
-                if let Some(rules) = create
-                    && may_create
-                {
-                    self.create(federation.clone(), rules, &applicant.modules)?;
-                    let id = self.find(&federation)?;
-                    self.within(id, |federation| federation.provisional = applicant.guest);
-                }
-                let id = self.find(&federation)?;
-                let (federate, reply) =
-                    self.within(id, |federation| federation.join(peer, *applicant))?;
-                self.seats.insert(peer, (id, federate));
-                return Ok(reply);
+                return self.join(peer, &federation, *applicant, create);
             }
             ExecutiveRequest::Status => return Ok(Reply::Status(self.status(|_| 0))),
             ExecutiveRequest::Confirm => {}
@@ -203,92 +179,79 @@ impl Kernel {
         Ok(Reply::Done)
     }
 
-    fn create(&mut self, name: String, rules: Rules, modules: &[u8]) -> Result<()> {
-        check_name(&name, "a federation's name")?;
-        let existing = self.by_name.get(&name).copied();
+    /// Creates a federation. One of that name that only a guest has created is taken over.
+    fn create(&mut self, name: &str, rules: Rules, modules: &[u8]) -> Result<FederationId> {
+        check_name(name, "a federation's name")?;
+        let existing = self.directory.id_of(name);
         match existing {
-            Some(id) if self.federations[&id].provisional => {}
+            Some(id) if self.directory[id].is_provisional() => {}
             Some(_) => refuse!(FederationExecutionAlreadyExists, "federation {name:?} exists"),
-            None => check_room(self.by_name.len(), self.limits.federations, "federations")?,
+            None => self.directory.check_room(&self.limits)?,
         }
         let model = Model::new(Module::unpack(modules)?)?;
         if let Some(id) = existing {
-            let modules = model.modules().to_vec();
-            let Err(conflict) = self.within(id, |own| own.adopt(rules, modules)) else {
-                return Ok(());
+            let Err(conflict) = self.within(id, |own| own.adopt(rules, model.modules())) else {
+                return Ok(id);
             };
-            self.dismiss_guests(id, &format!("the members have another object model: {conflict}"));
-            self.end(id);
+            let why = format!("the members have another object model: {conflict}");
+            self.within(id, |federation| federation.dismiss_guests(&why));
+            self.directory.end(id, &self.limits);
         }
-        let mut federation = Federation::new(name.clone(), rules, model, self.limits.clone())?;
-        federation.saves = self.shelved.remove(&name).unwrap_or_default();
-        self.created += 1;
-        self.federations.insert(self.created, federation);
-        self.by_name.insert(name, self.created);
+        self.directory.create(name, rules, model, &self.limits)
+    }
+
+    fn destroy(&mut self, name: &str) -> Result<()> {
+        let id = self.directory.find(name)?;
+        let members = self.directory[id].members();
+        let present: Vec<_> = members.non_guests().map(|member| members.name(member)).collect();
+        if !present.is_empty() {
+            refuse!(FederatesCurrentlyJoined, "{name:?} still has {present:?}");
+        }
+        // A guest that has heard no member leave would wait for ever.
+        if members.member_joins() == 0 {
+            let why = format!("federation {name:?} was destroyed");
+            self.within(id, |federation| federation.dismiss_guests(&why));
+        }
+        self.directory.end(id, &self.limits);
         Ok(())
     }
 
-    fn find(&self, name: &str) -> Result<FederationId> {
-        check_name(name, "a federation's name")?;
-        self.by_name.get(name).copied().ok_or_else(|| {
-            let known: Vec<_> = self.by_name.keys().collect();
-            ErrorKind::FederationExecutionDoesNotExist
-                .error(format_args!("there is no federation {name:?}; there are {known:?}"))
-        })
-    }
-
-    fn dismiss_guests(&mut self, id: FederationId, why: &str) {
-        self.within(id, |federation| {
-            for guest in federation.members.guests().collect::<Vec<_>>() {
-                federation.dismiss(guest, why);
-            }
-        });
-    }
-
-    /// Ends a temporary federation that its last member has left, and forgets an ended one that
-    /// its last guest has left.
-    fn end_if_spent(&mut self, id: FederationId) {
-        let Some(federation) = self.federations.get(&id) else { return };
-        let members = &federation.members;
-        let deserted = if federation.provisional {
-            members.len() == 0
-        } else {
-            members.joins_of(false) > 0 && members.proper().next().is_none()
-        };
-        let ended = self.by_name.get(&federation.name) != Some(&id);
-        if ended || (federation.rules.temporary && deserted) {
-            self.end(id);
+    fn join(
+        &mut self,
+        peer: Peer,
+        name: &str,
+        applicant: Applicant,
+        create: Option<Rules>,
+    ) -> Result<Reply> {
+        if let Some((federation, federate)) = self.identify(peer) {
+            refuse!(FederateAlreadyExecutionMember, "already in {federation:?} as {federate:?}");
         }
+        check_applicant(&applicant)?;
+        let may_create = match self.directory.id_of(name) {
+            Some(id) => self.directory[id].is_provisional() && !applicant.guest,
+            None => true,
+        };
+        if may_create && let Some(rules) = create {
+            let id = self.create(name, rules, &applicant.modules)?;
+            if applicant.guest {
+                self.directory[id].mark_provisional();
+            }
+        }
+        let id = self.directory.find(name)?;
+        let (federate, reply) = self.within(id, |federation| federation.join(peer, applicant))?;
+        self.joined.insert(peer, Joined { federation: id, federate });
+        Ok(reply)
     }
 
+    /// Ends the run of everybody in a federation, because a member was lost.
     fn stop(&mut self, id: FederationId, lost: Peer, why: &Error) {
-        let members = &self.federations[&id].members;
-        for peer in members.handles().map(|member| members[member].peer) {
-            self.seats.remove(&peer);
+        let members = self.directory[id].members();
+        for peer in members.handles().map(|federate| members[federate].peer()) {
+            self.joined.remove(&peer);
             if peer != lost {
                 self.output.push((peer, Message::Closed(why.clone())));
             }
         }
-        self.end(id);
-        self.federations.remove(&id);
-    }
-
-    /// Frees a federation's name. Its guests keep it to themselves until they leave, so that they
-    /// can read what they have been sent, and resign.
-    fn end(&mut self, id: FederationId) {
-        let Some(federation) = self.federations.get_mut(&id) else { return };
-        if self.by_name.get(&federation.name) == Some(&id) {
-            self.by_name.remove(&federation.name);
-            let saves = std::mem::take(&mut federation.saves);
-            if (federation.provisional || !federation.rules.temporary) && !saves.is_empty() {
-                if self.shelved.len() >= self.limits.federations {
-                    self.shelved.pop_first();
-                }
-                self.shelved.insert(federation.name.clone(), saves);
-            }
-        }
-        if federation.members.len() == 0 {
-            self.federations.remove(&id);
-        }
+        self.directory.remove(id, &self.limits);
     }
 }

@@ -1,4 +1,7 @@
 //! How much a kernel will hold.
+//!
+//! Whatever a peer can make grow has a limit here. Each service is given its limits when its
+//! federation is created, and checks them before it changes anything.
 
 use muster_protocol::{Result, refuse};
 
@@ -14,7 +17,7 @@ const LONGEST_TAG: usize = 64 << 10;
 pub struct Limits {
     /// Federations at a time.
     pub federations: usize,
-    /// Joins in the life of one federation.
+    /// Joins of members in the life of one federation, and as many of guests.
     pub joins: usize,
     /// Objects in one federation, and also reserved names.
     pub objects: usize,

@@ -1,189 +1,208 @@
-//! Joining, resigning and being lost.
+//! Joining and leaving a federation.
+//!
+//! A federate leaves by *resigning*, by being *lost* when its link breaks, or, if it is a guest, by
+//! being *dismissed* when it would be in the members' way. Every way ends in [`depart`], which has
+//! each service forget the federate. Nobody is told that a guest has joined or left.
 
 use muster_fom::Module;
 use muster_protocol::clock::Clock;
 use muster_protocol::wire::{Applicant, Message, Reply, Rules};
-use muster_protocol::{
-    Attribute, Callback, ErrorKind, FederateHandle, Object, ResignAction, Result, frame, refuse,
-};
+use muster_protocol::{Callback, FederateHandle, Object, ResignAction, Result, Time, refuse};
 
-use crate::Peer;
-use crate::federation::Federation;
-use crate::limits::check_room;
-use crate::members::Federate;
-use crate::time::Promises;
+use crate::limits::{check_name, check_room};
+use crate::members::Members;
+use crate::object::in_stable_order;
+use crate::peer::Peer;
+use crate::services::Services;
+use crate::time::TimeBounds;
 
-impl Federation {
-    pub(crate) fn join(
-        &mut self,
-        peer: Peer,
-        applicant: Applicant,
-    ) -> Result<(FederateHandle, Reply)> {
-        let name = applicant.name.clone();
-        if !applicant.guest || self.pause.as_ref().is_some_and(|pause| pause.restoring) {
-            self.check_running()?;
-        }
-        self.check_terms(&applicant)?;
-        let guest = applicant.guest;
-        let is_rival =
-            |other| self.members.name(other) == name && (guest || !self.members[other].guest);
-        if self.members.handles().any(is_rival) {
-            refuse!(FederateNameAlreadyInUse, "{:?} already has a federate {name:?}", self.name);
-        }
-        check_room(self.members.joins_of(guest), self.limits.joins, "joins")?;
-        let others: Vec<_> = self.members.handles().collect();
-        self.extend_model(Module::unpack(&applicant.modules)?, &others)?;
+const MOST_TERMS: usize = 64;
 
-        let time_kind = self.rules.time_kind;
-        let federate = Federate::new(peer, applicant, Clock::new(time_kind));
-        let federate = self.members.admit(&name, federate);
-        for other in others {
-            if !guest {
-                self.members
-                    .notify(other, Callback::FederateJoined { federate, name: name.clone() });
-            }
-            if !self.members[other].guest {
-                let name = self.members.name(other).to_owned();
-                self.members.notify(federate, Callback::FederateJoined { federate: other, name });
-            }
-        }
-        self.provisional &= guest;
-        self.announce_sync_points(federate);
-        Ok((federate, Reply::Joined { federate, time_kind, modules: self.packed_model.clone() }))
+/// Checks what can be checked without a federation.
+pub(crate) fn check_applicant(applicant: &Applicant) -> Result<()> {
+    check_name(&applicant.name, "a federate's name")?;
+    check_name(&applicant.federate_type, "a federate's type")?;
+    check_room(applicant.terms.len(), MOST_TERMS, "terms")?;
+    for (term, value) in &applicant.terms {
+        check_name(term, "a term's name")?;
+        check_name(value, "a term's value")?;
     }
+    Ok(())
+}
 
-    /// Makes a federation that a guest created into the one that a member asks for.
-    pub(crate) fn adopt(&mut self, rules: Rules, modules: Vec<Module>) -> Result<()> {
-        let guests: Vec<_> = self.members.guests().collect();
-        self.extend_model(modules, &guests)?;
-        let old_kind = std::mem::replace(&mut self.rules, rules).time_kind;
-        self.provisional = false;
-        if old_kind == rules.time_kind {
-            return Ok(());
-        }
-        for guest in guests {
-            if self.members[guest].clock == Clock::new(old_kind) {
-                self.members[guest].clock = Clock::new(rules.time_kind);
-                self.members[guest].misinformed = true;
-            } else {
-                self.dismiss_for_its_time(guest);
-            }
-        }
-        self.promises = Promises::new(rules.time_kind);
-        Ok(())
+pub(crate) fn join(
+    services: &mut Services,
+    federation: &str,
+    peer: Peer,
+    applicant: Applicant,
+) -> Result<(FederateHandle, Reply)> {
+    check_terms(&services.members, &applicant)?;
+    if is_name_taken(&services.members, &applicant) {
+        let name = &applicant.name;
+        refuse!(FederateNameAlreadyInUse, "{federation:?} already has a federate {name:?}");
     }
+    services.members.check_room(applicant.guest)?;
+    extend_model(services, Module::unpack(&applicant.modules)?)?;
 
-    pub(crate) fn dismiss_for_its_time(&mut self, guest: FederateHandle) {
-        let kind = self.rules.time_kind;
-        let why = format!("the members have chosen time of kind {kind:?}; join again");
-        self.dismiss(guest, &why);
+    let time_kind = services.rules.time_kind;
+    let others: Vec<_> = services.members.handles().collect();
+    let joiner = services.members.admit(peer, applicant, time_kind);
+    for other in others {
+        introduce(&mut services.members, joiner, other);
+        introduce(&mut services.members, other, joiner);
     }
+    services.sync_point().add_joiner(joiner);
+    Ok((joiner, Reply::Joined { federate: joiner, time_kind, modules: services.model.packed() }))
+}
 
-    /// Closes the link of a guest that would be in the members' way.
-    pub(crate) fn dismiss(&mut self, guest: FederateHandle, why: &str) {
-        self.dismissed.push(self.members[guest].peer);
-        self.members.send(guest, Message::Closed(ErrorKind::NotConnected.error(why)));
-        self.depart(guest, true, None);
+fn introduce(members: &mut Members, federate: FederateHandle, to: FederateHandle) {
+    if !members[federate].guest {
+        let name = members.name(federate).to_owned();
+        members.notify(to, Callback::FederateJoined { federate, name });
     }
+}
 
-    fn check_terms(&self, applicant: &Applicant) -> Result<()> {
-        for member in self.members.proper() {
-            let differs = |(term, offered): &(String, String)| {
-                let (_, held) = self.members[member].terms.iter().find(|(own, _)| own == term)?;
-                (held != offered)
-                    .then(|| format!("{} ({offered:?} against {held:?})", term.escape_debug()))
-            };
-            let differences: Vec<_> = applicant.terms.iter().filter_map(differs).collect();
-            if !differences.is_empty() {
-                let (joiner, member) = (&applicant.name, self.members.name(member));
-                refuse!(
-                    TermsDiffer,
-                    "{joiner:?} differs from {member:?} in {}",
-                    differences.join(", ")
-                );
+/// A guest cannot keep a member from its name.
+fn is_name_taken(members: &Members, applicant: &Applicant) -> bool {
+    let mut namesakes = members.handles().filter(|other| members.name(*other) == applicant.name);
+    namesakes.any(|other| applicant.guest || !members[other].guest)
+}
+
+fn check_terms(members: &Members, applicant: &Applicant) -> Result<()> {
+    for member in members.non_guests() {
+        let mut differences = Vec::new();
+        for (term, offered) in &applicant.terms {
+            if let Some((_, held)) = members[member].terms.iter().find(|(own, _)| own == term)
+                && held != offered
+            {
+                differences.push(format!("{} ({offered:?} against {held:?})", term.escape_debug()));
             }
         }
-        Ok(())
+        if !differences.is_empty() {
+            let (joiner, member) = (&applicant.name, members.name(member));
+            let differences = differences.join(", ");
+            refuse!(TermsDiffer, "{joiner:?} differs from {member:?} in {differences}");
+        }
+    }
+    Ok(())
+}
+
+fn extend_model(services: &mut Services, modules: Vec<Module>) -> Result<()> {
+    let Some(added) = services.model.extend(modules)? else { return Ok(()) };
+    for federate in services.members.handles().collect::<Vec<_>>() {
+        services.members.send(federate, Message::ModelExtended(added.clone()));
+    }
+    Ok(())
+}
+
+/// Gives a federation that has only had guests the rules and the modules of its first member.
+pub(crate) fn adopt(services: &mut Services, rules: Rules, modules: Vec<Module>) -> Result<()> {
+    extend_model(services, modules)?;
+    let old_kind = std::mem::replace(&mut services.rules, rules).time_kind;
+    if old_kind == rules.time_kind {
+        return Ok(());
+    }
+    // A guest that does not use time can stay, for as long as it does not.
+    for handle in services.members.guests() {
+        let guest = &mut services.members[handle];
+        if guest.clock == Clock::new(old_kind) {
+            guest.clock = Clock::new(rules.time_kind);
+            guest.told_other_time_kind = true;
+        } else {
+            dismiss_for_time_kind(services, handle);
+        }
+    }
+    services.bounds = TimeBounds::new(rules.time_kind);
+    Ok(())
+}
+
+pub(crate) fn dismiss_for_time_kind(services: &mut Services, guest: FederateHandle) {
+    let kind = services.rules.time_kind;
+    dismiss(services, guest, &format!("the members have chosen time of kind {kind:?}; join again"));
+}
+
+pub(crate) fn dismiss_guests(services: &mut Services, why: &str) {
+    for guest in services.members.guests() {
+        dismiss(services, guest, why);
+    }
+}
+
+fn dismiss(services: &mut Services, guest: FederateHandle, why: &str) {
+    services.members.close_link(guest, why);
+    lose(services, guest, why);
+}
+
+pub(crate) fn resign(
+    services: &mut Services,
+    leaver: FederateHandle,
+    action: ResignAction,
+) -> Result<()> {
+    use ResignAction::*;
+    let cancels = matches!(action, CancelAcquisitions | CancelThenDeleteThenDivest);
+    let deletes = matches!(action, DeleteObjects | DeleteThenDivest | CancelThenDeleteThenDivest);
+    let divests = matches!(action, Divest | DeleteThenDivest | CancelThenDeleteThenDivest);
+    for (object, instance) in services.objects.iter() {
+        if !cancels && instance.is_wanted_by(leaver) {
+            refuse!(OwnershipAcquisitionPending, "{action:?} leaves an acquisition of {object}");
+        }
+        let deleted = instance.deletion_pending || (deletes && instance.may_be_deleted_by(leaver));
+        if !divests && !deleted && instance.has_owner(leaver) {
+            refuse!(FederateOwnsAttributes, "{action:?} leaves attributes of {object} owned");
+        }
+    }
+    depart(services, leaver, Departure { deletes, lost: None });
+    Ok(())
+}
+
+pub(crate) fn lose(services: &mut Services, leaver: FederateHandle, reason: &str) {
+    depart(services, leaver, Departure { deletes: true, lost: Some(reason.to_owned()) });
+}
+
+struct Departure {
+    /// Whether the objects that it may delete are deleted. All else that it owns is divested.
+    deletes: bool,
+    /// Why its link broke, if it did not resign.
+    lost: Option<String>,
+}
+
+fn depart(services: &mut Services, leaver: FederateHandle, departure: Departure) {
+    let Departure { deletes, lost } = departure;
+    let deletion_time = services.time().time_of_last_deletions(leaver);
+    let guest = services.members[leaver].guest;
+    services.bounds.forget(leaver, lost.is_some());
+    services.members.remove(leaver);
+    if !guest {
+        let name = services.members.name(leaver).to_owned();
+        services.members.notify_all(&Callback::FederateLeft { federate: leaver, name, lost });
     }
 
-    fn extend_model(&mut self, mut modules: Vec<Module>, members: &[FederateHandle]) -> Result<()> {
-        modules.retain(|module| !self.model.modules().contains(module));
-        if modules.is_empty() {
-            return Ok(());
+    services.declarations.forget(leaver);
+    leave_objects(services, leaver, deletes, deletion_time);
+    services.regions.abandon_all(leaver);
+    services.sync_point().forget(leaver);
+    services.declaration().advise_publishers();
+    services.time().settle();
+}
+
+/// Deletes or divests what a departed federate owned, and frees its names.
+fn leave_objects(
+    services: &mut Services,
+    leaver: FederateHandle,
+    deletes: bool,
+    deletion_time: Option<Time>,
+) {
+    services.objects.release_names_of(leaver);
+    let watched: Vec<Object> = services.objects.watched_by(leaver).collect();
+    for object in in_stable_order(watched, &services.members) {
+        let instance = &mut services.objects[object];
+        instance.remove_watcher(leaver);
+        if deletes && instance.may_be_deleted_by(leaver) && !instance.deletion_pending {
+            services.router().delete_for_departed(leaver, object, deletion_time);
         }
-        let added = Module::pack(&modules)?;
-        if self.packed_model.len() + added.len() > frame::MAX_REQUEST {
-            refuse!(LimitExceeded, "the object model would pass {} bytes", frame::MAX_REQUEST);
-        }
-        self.model = self.model.extended(modules)?;
-        self.packed_model = Module::pack(self.model.modules())?;
-        for &member in members {
-            self.members.send(member, Message::ModelExtended(added.clone()));
-        }
-        Ok(())
+        services.ownership().abandon(leaver, object);
     }
-
-    pub(crate) fn resign(&mut self, leaver: FederateHandle, action: ResignAction) -> Result<()> {
-        use ResignAction::*;
-        let cancels = matches!(action, CancelAcquisitions | CancelThenDeleteThenDivest);
-        let deletes =
-            matches!(action, DeleteObjects | DeleteThenDivest | CancelThenDeleteThenDivest);
-        let divests = matches!(action, Divest | DeleteThenDivest | CancelThenDeleteThenDivest);
-        for (object, instance) in self.objects.iter() {
-            if !cancels && instance.attributes.iter().any(|state| state.is_wanted_by(leaver)) {
-                refuse!(
-                    OwnershipAcquisitionPending,
-                    "{action:?} leaves an acquisition of {object}"
-                );
-            }
-            let deleted = instance.doomed
-                || deletes && instance.owner(Attribute::PRIVILEGE_TO_DELETE) == Some(leaver);
-            if !divests && !deleted && instance.has_owner(leaver) {
-                refuse!(FederateOwnsAttributes, "{action:?} leaves attributes of {object} owned");
-            }
-        }
-        self.depart(leaver, deletes, None);
-        Ok(())
-    }
-
-    pub(crate) fn lose(&mut self, leaver: FederateHandle, reason: &str) {
-        self.depart(leaver, true, Some(reason.to_owned()));
-    }
-
-    fn depart(&mut self, leaver: FederateHandle, deletes: bool, lost: Option<String>) {
-        let parting_time = self.parting_time(leaver);
-        self.withdraw_promise(leaver, lost.is_some());
-        let took_part = !self.members[leaver].guest;
-        self.members.remove(leaver);
-        if took_part {
-            let name = self.members.name(leaver).to_owned();
-            self.members.notify_all(&Callback::FederateLeft { federate: leaver, name, lost });
-        }
-
-        self.subscriptions.forget(leaver);
-        self.objects.release_names_of(leaver);
-        let watched =
-            self.objects.iter().filter(|(_, instance)| instance.watcher(leaver).is_some());
-        let watched: Vec<Object> = watched.map(|(object, _)| object).collect();
-        for object in self.in_stable_order(watched) {
-            let instance = &mut self.objects[object];
-            instance.watchers.retain(|watcher| watcher.federate != leaver);
-            let may_delete = instance.owner(Attribute::PRIVILEGE_TO_DELETE) == Some(leaver);
-            if deletes && may_delete && !instance.doomed {
-                self.delete_on_parting(leaver, object, parting_time);
-            }
-            self.abandon(leaver, object);
-        }
-        // Nobody can retract these deletions now, and a restarted federate needs the names.
-        for object in self.timeline.deletions_by(leaver) {
-            self.objects.free_name_of(object);
-        }
-        self.regions.abandon_all(leaver);
-        self.excuse_from_sync_points(leaver);
-        self.advise_publishers();
-        self.settle();
-        if took_part {
-            self.report_to_pause(leaver, Some("it left"));
-        }
+    // Nobody can retract these deletions now, and a restarted federate needs the names.
+    for object in services.timeline.deletions_by(leaver) {
+        services.objects.free_name_of(object);
     }
 }

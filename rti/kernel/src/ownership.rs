@@ -1,334 +1,124 @@
-//! Ownership of attributes.
+//! Ownership management: which federate may update each attribute.
+//!
+//! An attribute has one owner at most. The owner *divests* it, either outright or by *offering* it
+//! and confirming once there is an acquirer. Others *acquire* it, either by asking the owner to
+//! release it or only if it is available. A *bid* is an acquisition with a timestamp and a priority.
+//! Whatever the way, an attribute leaves its owner in [`OwnershipService::release`], and gets the
+//! next in `assign`.
 
-use std::cmp::Reverse;
-use std::collections::BTreeMap;
+mod acquisition;
+mod divestiture;
+mod notices;
+mod transfer;
 
+use muster_fom::Model;
 use muster_protocol::wire::{OwnershipRequest, Reply};
 use muster_protocol::{
-    Advisory, Attribute, AttributeSet, Blob, Callback, ErrorKind, FederateHandle, Object, Owner,
-    Result, refuse,
+    Advisory, Attribute, AttributeSet, Blob, ErrorKind, FederateHandle, Object, Owner, Result,
 };
+use notices::{Notice, Notices};
+use transfer::Manner;
+pub(crate) use transfer::Transfer;
 
-use crate::federation::Federation;
-use crate::limits::check_tag;
-use crate::members::When;
-use crate::object::AttributeState;
-use crate::planted::Bug;
-use crate::timeline::Change;
+use crate::declaration::Declarations;
+use crate::members::{Members, When};
+use crate::object::{AttributeState, Objects};
+use crate::region::Regions;
+use crate::scope::Scope;
+use crate::timeline::Timeline;
 
-/// A change of owner that is under way.
-#[derive(Clone, Default)]
-pub(crate) struct Transfer {
-    /// The owner has offered it in a negotiated divestiture.
-    offered: bool,
-    /// Those who want it, first come first.
-    takers: Vec<Taker>,
+pub(crate) struct OwnershipService<'a> {
+    pub objects: &'a mut Objects,
+    pub model: &'a Model,
+    pub declarations: &'a Declarations,
+    pub members: &'a mut Members,
+    pub regions: &'a mut Regions,
+    pub timeline: &'a mut Timeline,
 }
 
-#[derive(Clone)]
-struct Taker {
-    federate: FederateHandle,
-    tag: Blob,
-    /// It asked for a release, and does not merely take what is on offer.
-    insists: bool,
-}
-
-/// A timestamped acquisition.
-#[derive(Clone)]
-pub(crate) struct Bid {
-    bidder: FederateHandle,
+/// Who makes a request, and about which attributes.
+struct Target {
+    caller: FederateHandle,
     object: Object,
     attributes: AttributeSet,
-    priority: i64,
 }
 
-impl AttributeState {
-    pub(crate) fn is_wanted_by(&self, federate: FederateHandle) -> bool {
-        self.takers().iter().any(|taker| taker.federate == federate)
-    }
-
-    fn takers(&self) -> &[Taker] {
-        self.transfer.as_ref().map_or(&[], |transfer| &transfer.takers)
-    }
-
-    fn is_offered(&self) -> bool {
-        self.transfer.as_ref().is_some_and(|transfer| transfer.offered)
-    }
-
-    fn transfer(&mut self) -> &mut Transfer {
-        self.transfer.get_or_insert_default()
-    }
-}
-
-type Notice = fn(Object, AttributeSet, Blob) -> Callback;
-
-/// Callbacks about one object, gathered so that each federate gets one of a kind.
-#[derive(Default)]
-struct Notices(Vec<(FederateHandle, Kind, Blob, AttributeSet)>);
-
-#[derive(Clone, Copy, PartialEq)]
-enum Kind {
-    Acquired,
-    Unavailable,
-    ReleaseRequested,
-    Offered,
-    ConfirmationRequested,
-}
-
-impl Notices {
-    fn add(&mut self, to: FederateHandle, kind: Kind, tag: &Blob, attribute: Attribute) {
-        match self.0.iter_mut().find(|n| (n.0, n.1, &n.2) == (to, kind, tag)) {
-            Some(notice) => _ = notice.3.insert(attribute),
-            None => self.0.push((to, kind, tag.clone(), [attribute].into())),
-        }
-    }
-}
-
-impl Federation {
-    pub(crate) fn handle_ownership(
+impl OwnershipService<'_> {
+    pub(crate) fn handle(
         &mut self,
         caller: FederateHandle,
         request: OwnershipRequest,
     ) -> Result<Reply> {
         use OwnershipRequest::*;
+        let target = |object, attributes| Target { caller, object, attributes };
         match request {
             Acquire { object, attributes, tag } => {
-                self.acquire(caller, object, &attributes, &tag, true)?
+                self.acquire(&target(object, attributes), &tag, Manner::AskForRelease)?;
             }
             AcquireIfAvailable { object, attributes, tag } => {
-                self.acquire(caller, object, &attributes, &tag, false)?;
+                self.acquire(&target(object, attributes), &tag, Manner::IfAvailable)?;
             }
             AcquireAt { object, attributes, time, priority } => {
-                self.check_acquirable(caller, object, &attributes)?;
-                let bytes = attributes.len() * size_of::<Attribute>();
-                let bid = Bid { bidder: caller, object, attributes, priority };
-                if self.members[caller].guest {
-                    self.settle_bids(vec![bid], When::Now);
-                } else {
-                    self.schedule_change(caller, time, Change::Acquire(bid), bytes)?;
-                }
+                self.bid(target(object, attributes), time, priority)?;
             }
             CancelAcquisition { object, attributes } => {
-                self.cancel_acquisition(caller, object, attributes)?
+                self.cancel_acquisition(target(object, attributes))?;
             }
             Divest { object, attributes, envelope } => {
-                self.check_divestible(caller, object, &attributes, &envelope.tag)?;
-                match envelope.time {
-                    Some(time) if !self.members[caller].guest => {
-                        let bytes = attributes.len() * size_of::<Attribute>() + envelope.tag.len();
-                        let change = Change::Divest(object, attributes, envelope.tag);
-                        self.schedule_change(caller, time, change, bytes)?;
-                    }
-                    _ => self.release(object, &attributes, &envelope.tag, When::Now),
-                }
+                self.divest(target(object, attributes), envelope)?;
             }
-            Offer { object, attributes, tag } => self.offer(caller, object, &attributes, &tag)?,
+            Offer { object, attributes, tag } => self.offer(&target(object, attributes), &tag)?,
             ConfirmDivestiture { object, attributes, tag } => {
-                self.check_offered(caller, object, &attributes, &tag)?;
-                let kind = ErrorKind::NoAcquisitionPending;
-                self.forbid(object, &attributes, |s| s.takers().is_empty(), kind, "has no taker")?;
-                self.release(object, &attributes, &tag, When::Now);
+                self.confirm_divestiture(&target(object, attributes), &tag)?;
             }
-            CancelOffer { object, attributes } => {
-                self.check_offered(caller, object, &attributes, &Blob::default())?;
-                self.amend(object, &attributes, |state, notices| {
-                    let handle = state.handle;
-                    state.transfer().offered = false;
-                    for taker in state.transfer().takers.extract_if(.., |taker| !taker.insists) {
-                        notices.add(taker.federate, Kind::Unavailable, &Blob::default(), handle);
-                    }
-                    if let Some(taker) = state.takers().first() {
-                        notices.add(caller, Kind::ReleaseRequested, &taker.tag, handle);
-                    }
-                });
+            CancelOffer { object, attributes } => self.cancel_offer(&target(object, attributes))?,
+            DenyRelease { object, attributes, tag } => {
+                self.deny_release(&target(object, attributes), &tag)?;
             }
             DivestIfWanted { object, attributes, tag } => {
-                self.check_divestible(caller, object, &attributes, &tag)?;
-                let instance = &self.objects[object];
-                let wanted = attributes
-                    .filter(|a| instance.attribute(a).is_some_and(|s| !s.takers().is_empty()));
-                self.release(object, &wanted, &tag, When::Now);
-                return Ok(Reply::Attributes(wanted));
-            }
-            DenyRelease { object, attributes, tag } => {
-                self.check_divestible(caller, object, &attributes, &tag)?;
-                self.amend(object, &attributes, |state, notices| {
-                    for taker in std::mem::take(&mut state.transfer().takers) {
-                        notices.add(taker.federate, Kind::Unavailable, &tag, state.handle);
-                    }
-                });
+                let divested = self.divest_if_wanted(&target(object, attributes), &tag)?;
+                return Ok(Reply::Attributes(divested));
             }
             Query { object, attribute } => {
-                let (instance, class) = self.check_known(caller, object)?;
-                self.model.objects().check(class, [attribute])?;
-                return Ok(Reply::Owner(
-                    instance.owner(attribute).map_or(Owner::Nobody, Owner::Federate),
-                ));
+                return Ok(Reply::Owner(self.query(caller, object, attribute)?));
             }
         }
         Ok(Reply::Done)
     }
 
-    fn check_acquirable(
-        &self,
-        caller: FederateHandle,
-        object: Object,
-        attributes: &AttributeSet,
-    ) -> Result<()> {
-        let (_, class) = self.check_known(caller, object)?;
-        let classes = self.model.objects();
-        classes.check(class, attributes.iter())?;
-        let Some(published) = self.members[caller].publications.objects.get(&class) else {
-            let name = classes.class_name(class)?;
-            refuse!(ObjectClassNotPublished, "this federate does not publish {name}");
-        };
-        if let Some(attribute) = attributes.iter().find(|&a| !published.contains(a)) {
-            let name = classes.member_name(class, attribute)?;
-            refuse!(AttributeNotPublished, "this federate does not publish attribute {name:?}");
-        }
-        Ok(())
+    fn query(&self, caller: FederateHandle, object: Object, attribute: Attribute) -> Result<Owner> {
+        let known = self.objects.check_known(self.members, caller, object)?;
+        self.model.objects().check(known.class, [attribute])?;
+        Ok(known.instance.owner(attribute).map_or(Owner::Nobody, Owner::Federate))
     }
 
-    fn check_divestible(
-        &self,
-        caller: FederateHandle,
-        object: Object,
-        attributes: &AttributeSet,
-        tag: &Blob,
-    ) -> Result<()> {
-        self.check_owned(caller, object, attributes.iter())?;
-        check_tag(tag)
-    }
-
-    fn check_offered(
-        &self,
-        caller: FederateHandle,
-        object: Object,
-        attributes: &AttributeSet,
-        tag: &Blob,
-    ) -> Result<()> {
-        self.check_divestible(caller, object, attributes, tag)?;
-        let kind = ErrorKind::AttributeDivestitureWasNotRequested;
-        self.forbid(object, attributes, |state| !state.is_offered(), kind, "is not on offer")
-    }
-
-    /// Refuses the call if any of the attributes is in a state that it cannot be in.
+    /// Refuses a request if any of its attributes is in a state that it must not be in.
     fn forbid(
         &self,
-        object: Object,
-        attributes: &AttributeSet,
-        wrong: impl Fn(&AttributeState) -> bool,
+        target: &Target,
+        is_wrong: impl Fn(&AttributeState) -> bool,
         kind: ErrorKind,
         complaint: &str,
     ) -> Result<()> {
+        let object = target.object;
         let instance = &self.objects[object];
-        let is_wrong = |&attribute: &Attribute| match instance.attribute(attribute) {
-            Some(state) => wrong(state),
-            None => wrong(&AttributeState::new(attribute, &self.model)),
-        };
-        let Some(attribute) = attributes.iter().find(is_wrong) else { return Ok(()) };
-        let name = self.model.objects().member_name(instance.class, attribute)?;
-        Err(kind.error(format_args!("attribute {name:?} of {object} {complaint}")))
-    }
-
-    fn acquire(
-        &mut self,
-        caller: FederateHandle,
-        object: Object,
-        attributes: &AttributeSet,
-        tag: &Blob,
-        insists: bool,
-    ) -> Result<()> {
-        self.check_acquirable(caller, object, attributes)?;
-        check_tag(tag)?;
-        let kind = ErrorKind::FederateOwnsAttributes;
-        self.forbid(object, attributes, |s| s.owner == Some(caller), kind, "is already its own")?;
-        if !insists {
-            let kind = ErrorKind::AttributeAlreadyBeingAcquired;
-            self.forbid(
-                object,
-                attributes,
-                |s| s.is_wanted_by(caller),
-                kind,
-                "is already asked for",
-            )?;
-        }
-        let mut notices = Notices::default();
-        for attribute in attributes.iter() {
-            let state = self.objects[object].attribute_mut(attribute);
-            let held = state.and_then(|state| Some((state.owner?, state)));
-            let Some((owner, state)) =
-                held.filter(|_| insists || !Bug::AvailableIgnoresOwner.is_planted())
-            else {
-                self.assign(object, attribute, caller, &Blob::default(), &mut notices);
-                continue;
+        for attribute in target.attributes.iter() {
+            let wrong = match instance.attribute(attribute) {
+                Some(state) => is_wrong(state),
+                None => is_wrong(&AttributeState::new(attribute, self.model)),
             };
-            if !insists && !state.is_offered() {
-                notices.add(caller, Kind::Unavailable, &Blob::default(), attribute);
-                continue;
-            }
-            let Transfer { offered, takers } = state.transfer();
-            match takers.iter_mut().find(|taker| taker.federate == caller) {
-                Some(taker) => taker.insists = true,
-                None => takers.push(Taker { federate: caller, tag: tag.clone(), insists }),
-            }
-            match *offered {
-                false => notices.add(owner, Kind::ReleaseRequested, tag, attribute),
-                true if takers.len() == 1 => {
-                    notices.add(owner, Kind::ConfirmationRequested, tag, attribute)
-                }
-                true => {}
+            if wrong {
+                let name = self.model.objects().member_name(instance.class, attribute)?;
+                return Err(kind.error(format_args!("attribute {name:?} of {object} {complaint}")));
             }
         }
-        self.announce(object, notices, When::Now);
         Ok(())
     }
+}
 
-    fn cancel_acquisition(
-        &mut self,
-        caller: FederateHandle,
-        object: Object,
-        attributes: AttributeSet,
-    ) -> Result<()> {
-        let (_, class) = self.check_known(caller, object)?;
-        self.model.objects().check(class, attributes.iter())?;
-        let kind = ErrorKind::AttributeAlreadyOwned;
-        self.forbid(object, &attributes, |s| s.owner == Some(caller), kind, "is already its own")?;
-        let kind = ErrorKind::AttributeAcquisitionWasNotRequested;
-        self.forbid(object, &attributes, |s| !s.is_wanted_by(caller), kind, "was not asked for")?;
-        self.amend(object, &attributes, |s, _| {
-            s.transfer().takers.retain(|t| t.federate != caller)
-        });
-        self.members.notify(caller, Callback::AcquisitionCancelled(object, attributes));
-        Ok(())
-    }
-
-    fn offer(
-        &mut self,
-        caller: FederateHandle,
-        object: Object,
-        attributes: &AttributeSet,
-        tag: &Blob,
-    ) -> Result<()> {
-        self.check_divestible(caller, object, attributes, tag)?;
-        let kind = ErrorKind::AttributeAlreadyBeingDivested;
-        self.forbid(object, attributes, AttributeState::is_offered, kind, "is already on offer")?;
-        let mut notices = Notices::default();
-        for attribute in attributes.iter() {
-            let Some(state) = self.objects[object].attribute_mut(attribute) else { continue };
-            state.transfer().offered = true;
-            match state.takers().first() {
-                Some(taker) => {
-                    notices.add(caller, Kind::ConfirmationRequested, &taker.tag, attribute)
-                }
-                None => self.seek_takers(object, attribute, caller, tag, &mut notices),
-            }
-        }
-        self.announce(object, notices, When::Now);
-        Ok(())
-    }
-
-    /// Takes attributes from their owner, and gives each to its first taker or offers it around.
+/// Changes of owner.
+impl OwnershipService<'_> {
+    /// Takes attributes from their owner, and gives each to its first acquirer or offers it around.
     pub(crate) fn release(
         &mut self,
         object: Object,
@@ -340,21 +130,10 @@ impl Federation {
         for attribute in attributes.iter() {
             let Some(state) = self.objects[object].attribute_mut(attribute) else { continue };
             let Some(last_owner) = state.owner.take() else { continue };
-            let mut takers =
-                state.transfer.take().map(|t| t.takers).unwrap_or_default().into_iter();
-            let Some(first) = takers.next() else {
-                self.seek_takers(object, attribute, last_owner, tag, &mut notices);
-                continue;
-            };
-            for taker in takers {
-                if taker.insists {
-                    notices.add(first.federate, Kind::ReleaseRequested, &taker.tag, attribute);
-                    state.transfer().takers.push(taker);
-                } else {
-                    notices.add(taker.federate, Kind::Unavailable, &Blob::default(), attribute);
-                }
+            match transfer::choose_next_owner(state, &mut notices) {
+                Some(next_owner) => self.assign(object, attribute, next_owner, tag, &mut notices),
+                None => self.offer_around(object, attribute, last_owner, tag, &mut notices),
             }
-            self.assign(object, attribute, first.federate, tag, &mut notices);
         }
         self.announce(object, notices, when);
     }
@@ -362,55 +141,41 @@ impl Federation {
     /// Gives up all that a departed federate owned or wanted of an object.
     pub(crate) fn abandon(&mut self, leaver: FederateHandle, object: Object) {
         let Some(instance) = self.objects.get_mut(object) else { return };
-        for transfer in instance.attributes.iter_mut().filter_map(|state| state.transfer.as_mut()) {
-            transfer.takers.retain(|taker| taker.federate != leaver);
+        let mut owned = AttributeSet::new();
+        for state in &mut instance.attributes {
+            transfer::remove_acquirer(state, leaver);
+            if state.owner == Some(leaver) {
+                owned.insert(state.handle);
+            }
         }
-        let owned = instance.attributes.iter().filter(|state| state.owner == Some(leaver));
-        let owned = owned.map(|state| state.handle).collect();
         self.release(object, &owned, &Blob::default(), When::Now);
     }
 
-    /// Gives each unowned attribute to the highest priority, and then to the last name. The bids
-    /// come in the order of their senders' names.
-    pub(crate) fn settle_bids(&mut self, bids: Vec<Bid>, when: When) {
-        let mut by_rank = BTreeMap::new();
-        for (place, bid) in bids.into_iter().enumerate() {
-            by_rank.insert(Reverse((bid.priority, place)), bid);
-        }
-        for Bid { bidder, object, attributes, .. } in by_rank.into_values() {
-            if self.members.get(bidder).is_none() {
-                continue;
-            }
-            // It may have forgotten the object or stopped publishing since it bid.
-            let eligible = self.check_acquirable(bidder, object, &attributes).is_ok();
-            let mut notices = Notices::default();
-            for attribute in attributes.iter() {
-                match eligible && self.objects[object].owner(attribute).is_none() {
-                    true => self.assign(object, attribute, bidder, &Blob::default(), &mut notices),
-                    false => notices.add(bidder, Kind::Unavailable, &Blob::default(), attribute),
-                }
-            }
-            self.announce(object, notices, when);
-        }
-    }
-
-    fn seek_takers(
+    /// Tells those who could own an attribute that it can be had.
+    fn offer_around(
         &self,
         object: Object,
         attribute: Attribute,
-        except: FederateHandle,
+        last_owner: FederateHandle,
         tag: &Blob,
         notices: &mut Notices,
     ) {
         let instance = &self.objects[object];
-        for watcher in instance.watchers.iter().filter(|w| w.federate != except && !instance.doomed)
-        {
-            let federate = &self.members[watcher.federate];
-            if federate.wants(Advisory::OwnershipOffers)
-                && federate.publications.has(watcher.class, attribute)
-                && federate.known.contains_key(&object)
+        if instance.deletion_pending {
+            return;
+        }
+        for watcher in &instance.watchers {
+            let federate = watcher.federate;
+            let publishes = || {
+                let published = self.declarations.published(federate, watcher.class);
+                published.is_some_and(|published| published.contains(attribute))
+            };
+            if federate != last_owner
+                && self.declarations.wants(federate, Advisory::OwnershipOffers)
+                && publishes()
+                && self.members[federate].mailbox.known_class(object).is_some()
             {
-                notices.add(watcher.federate, Kind::Offered, tag, attribute);
+                notices.add(federate, Notice::Offered, tag, attribute);
             }
         }
     }
@@ -424,60 +189,37 @@ impl Federation {
         tag: &Blob,
         notices: &mut Notices,
     ) {
-        notices.add(owner, Kind::Acquired, tag, attribute);
-        let fresh =
-            AttributeState { owner: Some(owner), ..AttributeState::new(attribute, &self.model) };
+        notices.add(owner, Notice::Acquired, tag, attribute);
+        let mut fresh = AttributeState::new(attribute, self.model);
+        fresh.owner = Some(owner);
         let instance = &mut self.objects[object];
         match instance.position(attribute) {
             Ok(at) => {
                 let state = &mut instance.attributes[at];
-                (state.owner, state.delivery, state.relevant) =
-                    (fresh.owner, fresh.delivery, false);
+                state.owner = fresh.owner;
+                state.delivery = fresh.delivery;
+                state.told_relevant = false;
                 for region in std::mem::take(&mut state.regions) {
-                    self.regions.link(region, object, instance.uses(region));
-                    instance.stale = true;
+                    self.regions.set_associated(region, object, instance.uses(region));
+                    instance.scope_outdated = true;
                 }
             }
             Err(at) => {
                 instance.attributes.insert(at, fresh);
-                instance.stale = true;
+                instance.scope_outdated = true;
             }
         }
     }
 
-    /// Changes the transfers of attributes that the caller has checked.
-    fn amend(
-        &mut self,
-        object: Object,
-        attributes: &AttributeSet,
-        change: impl Fn(&mut AttributeState, &mut Notices),
-    ) {
-        let mut notices = Notices::default();
-        for state in
-            self.objects[object].attributes.iter_mut().filter(|s| attributes.contains(s.handle))
-        {
-            change(state, &mut notices);
+    /// Ends every request: sends its notices, and brings the object's scope up to date.
+    fn announce(&mut self, object: Object, notices: Notices, when: When) {
+        notices.post(object, when, self.members);
+        let Self { objects, model, declarations, members, regions, .. } = self;
+        let mut scope = Scope { objects, model, declarations, regions, members };
+        if scope.objects.get(object).is_some_and(|instance| instance.scope_outdated) {
+            let owed = scope.refresh(vec![object], when);
+            scope.send_owed_values(owed, when);
         }
-        self.announce(object, notices, When::Now);
-    }
-
-    fn announce(&mut self, object: Object, mut notices: Notices, when: When) {
-        // A new owner learns that it owns before it is asked to release.
-        notices.0.sort_by_key(|notice| notice.1 != Kind::Acquired);
-        for (to, kind, tag, attributes) in notices.0 {
-            let notice: Notice = match kind {
-                Kind::Acquired => Callback::OwnershipAcquired,
-                Kind::Unavailable => Callback::OwnershipUnavailable,
-                Kind::ReleaseRequested => Callback::ReleaseRequested,
-                Kind::Offered => Callback::OwnershipOffered,
-                Kind::ConfirmationRequested => Callback::DivestitureConfirmationRequested,
-            };
-            self.members.post(to, when, notice(object, attributes, tag));
-        }
-        if self.objects.get(object).is_some_and(|instance| instance.stale) {
-            let arrivals = self.refresh(vec![object], when);
-            self.send_arrivals(arrivals, when);
-        }
-        self.advise_owners(object);
+        scope.advise_owners(object);
     }
 }

@@ -9,7 +9,7 @@ pub(crate) enum Bug {
     AvailableIgnoresOwner,
     /// A subscription region that moves does not look at what it left behind.
     OldExtentForgotten,
-    /// The promise of a lost federate stays.
+    /// The LBTS of a lost federate stays.
     LostFederateStillRegulates,
 }
 

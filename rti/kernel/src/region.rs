@@ -1,27 +1,57 @@
 //! Regions: their extents, what they are used for, and which overlap.
+//!
+//! A region is an *update region* while an attribute is associated with it, and a *subscription
+//! region* while a topic is subscribed to within it. It can be both. Each use has a spatial index,
+//! which holds exactly the regions of that use, at their present extents.
+
+mod service;
+mod spatial;
 
 use std::collections::BTreeSet;
 
-use muster_protocol::wire::RegionRequest;
+use muster_fom::Model;
 use muster_protocol::{
     AttributeSet, Dimension, Extent, FederateHandle, Object, Region, Result, Time, refuse,
 };
 use rustc_hash::FxHashMap;
+pub(crate) use service::RegionService;
 use smallvec::SmallVec;
+use spatial::SpatialIndex;
 
 use crate::declaration::Topic;
-use crate::federation::Federation;
-use crate::limits::check_room;
+use crate::limits::Limits;
+use crate::per_federate::PerFederate;
 use crate::planted::Bug;
-use crate::spatial::SpatialIndex;
-use crate::timeline::Change;
+
+/// Building the indexes anew is quicker than changing them when more than this many regions move,
+const FEWEST_MOVES_TO_REBUILD: usize = 16;
+/// and they are more than one in this many.
+const SHARE_TO_REBUILD: usize = 8;
+
+pub(crate) struct Move {
+    pub region: Region,
+    pub extent: Extent,
+}
+
+#[derive(Clone)]
+struct ScheduledMove {
+    time: Time,
+    extent: Extent,
+}
+
+/// The attributes of a topic that are subscribed to within a region.
+#[derive(Clone)]
+pub(crate) struct Subscription {
+    pub topic: Topic,
+    pub attributes: AttributeSet,
+}
 
 #[derive(Clone, Default)]
 pub(crate) struct RegionState {
-    pub extent: Extent,
+    extent: Extent,
     /// Moves whose time has not come, in order of time.
-    scheduled: Vec<(Time, Extent)>,
-    pub subscriptions: SmallVec<[(Topic, AttributeSet); 1]>,
+    scheduled: Vec<ScheduledMove>,
+    subscriptions: SmallVec<[Subscription; 1]>,
     /// The objects with an attribute that is associated with it.
     objects: BTreeSet<Object>,
     /// Deleted, or its creator is gone. It stays while objects that are left behind use it.
@@ -29,10 +59,15 @@ pub(crate) struct RegionState {
 }
 
 impl RegionState {
-    /// The extent that it will have at a time, by the moves made so far.
+    /// The extent that it will have at a time, by the moves made so far. With no time, it is the
+    /// present one.
     pub(crate) fn extent_at(&self, time: Option<Time>) -> &Extent {
-        let due = self.scheduled.partition_point(|(at, _)| Some(*at) <= time);
-        self.scheduled[..due].last().map_or(&self.extent, |(_, extent)| extent)
+        let due = time.map_or(0, |time| self.moves_due_by(time));
+        self.scheduled[..due].last().map_or(&self.extent, |last| &last.extent)
+    }
+
+    fn moves_due_by(&self, time: Time) -> usize {
+        self.scheduled.partition_point(|scheduled| scheduled.time <= time)
     }
 
     fn is_update(&self) -> bool {
@@ -42,18 +77,40 @@ impl RegionState {
     fn is_subscription(&self) -> bool {
         !self.subscriptions.is_empty()
     }
+
+    fn subscribes_to_objects(&self) -> bool {
+        self.subscriptions.iter().any(|own| matches!(own.topic, Topic::Objects(_)))
+    }
 }
 
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub(crate) struct Regions {
     all: FxHashMap<Region, RegionState>,
     updates: SpatialIndex,
     subscriptions: SpatialIndex,
+    /// The least number that each federate's next region may have.
+    next_serials: PerFederate<u64>,
+    limit: usize,
 }
 
+/// Looking up.
 impl Regions {
+    pub(crate) fn new(limits: &Limits) -> Self {
+        Self {
+            all: FxHashMap::default(),
+            updates: SpatialIndex::default(),
+            subscriptions: SpatialIndex::default(),
+            next_serials: PerFederate::default(),
+            limit: limits.regions,
+        }
+    }
+
     pub(crate) fn len(&self) -> usize {
         self.all.len()
+    }
+
+    pub(crate) fn next_serial(&self, creator: FederateHandle) -> u64 {
+        self.next_serials[creator]
     }
 
     pub(crate) fn extent(&self, region: Region) -> &Extent {
@@ -62,25 +119,44 @@ impl Regions {
 
     /// A region that the caller may use.
     pub(crate) fn own(&self, caller: FederateHandle, region: Region) -> Result<&RegionState> {
-        match self.all.get(&region).filter(|state| !state.abandoned) {
-            None => refuse!(InvalidRegion, "there is no {region}"),
-            Some(_) if region.creator != caller => {
-                refuse!(RegionNotCreatedByThisFederate, "{region} is another federate's")
-            }
-            Some(state) => Ok(state),
+        let Some(state) = self.all.get(&region).filter(|state| !state.abandoned) else {
+            refuse!(InvalidRegion, "there is no {region}");
+        };
+        if region.creator != caller {
+            refuse!(RegionNotCreatedByThisFederate, "{region} is another federate's");
         }
+        Ok(state)
     }
 
-    /// Visits the subscription regions that overlap an extent.
+    /// Checks that the caller may use a region with a topic.
+    pub(crate) fn check_usable(
+        &self,
+        model: &Model,
+        caller: FederateHandle,
+        region: Region,
+        topic: Topic,
+    ) -> Result<()> {
+        check_dimensions(model, &self.own(caller, region)?.extent, topic)
+    }
+
+    /// The attributes of a topic that are subscribed to within a region.
+    pub(crate) fn subscribed(&self, region: Region, topic: Topic) -> AttributeSet {
+        let subscription = self.all[&region].subscriptions.iter().find(|own| own.topic == topic);
+        subscription.map(|own| own.attributes.clone()).unwrap_or_default()
+    }
+
+    /// Visits the subscriptions whose regions overlap an extent, each with its subscriber.
     pub(crate) fn subscriptions_over(
         &self,
         extent: &Extent,
-        mut visit: impl FnMut(FederateHandle, &RegionState),
+        mut visit: impl FnMut(FederateHandle, &Subscription),
     ) {
         self.subscriptions.candidates(extent, |region| {
             let state = &self.all[&region];
             if state.extent.overlaps(extent) {
-                visit(region.creator, state);
+                for subscription in &state.subscriptions {
+                    visit(region.creator, subscription);
+                }
             }
         });
     }
@@ -95,53 +171,40 @@ impl Regions {
             }
         });
     }
+}
 
-    /// Changes what a region is used for, and keeps the indexes in step.
-    fn change_use<T>(&mut self, region: Region, change: impl FnOnce(&mut RegionState) -> T) -> T {
-        let state = self.all.get_mut(&region).expect("a region in use exists");
-        let was = (state.is_update(), state.is_subscription());
-        let outcome = change(state);
-        for (index, was, is) in [
-            (&mut self.updates, was.0, state.is_update()),
-            (&mut self.subscriptions, was.1, state.is_subscription()),
-        ] {
-            match (was, is) {
-                (false, true) => index.insert(region, &state.extent),
-                (true, false) => index.remove(region, &state.extent),
-                _ => {}
-            }
-        }
-        if state.abandoned && !state.is_update() {
-            self.all.remove(&region);
-        }
-        outcome
-    }
-
-    /// Changes the attributes of a topic that a region subscribes to; returns them before and after.
-    pub(crate) fn resubscribe(
+/// Changing what regions are used for.
+impl Regions {
+    pub(crate) fn set_subscribed(
         &mut self,
         region: Region,
         topic: Topic,
-        change: impl FnOnce(&mut AttributeSet),
-    ) -> (AttributeSet, AttributeSet) {
+        attributes: AttributeSet,
+    ) {
         self.change_use(region, |state| {
-            let at = state.subscriptions.iter().position(|(own, _)| *own == topic);
-            let before = at.map(|at| state.subscriptions.remove(at).1).unwrap_or_default();
-            let mut after = before.clone();
-            change(&mut after);
-            if !after.is_empty() {
-                state.subscriptions.push((topic, after.clone()));
+            state.subscriptions.retain(|own| own.topic != topic);
+            if !attributes.is_empty() {
+                state.subscriptions.push(Subscription { topic, attributes });
             }
-            (before, after)
-        })
+        });
     }
 
     /// Records whether any attribute of an object is associated with a region.
-    pub(crate) fn link(&mut self, region: Region, object: Object, linked: bool) {
-        self.change_use(region, |state| match linked {
-            true => state.objects.insert(object),
-            false => state.objects.remove(&object),
+    pub(crate) fn set_associated(&mut self, region: Region, object: Object, associated: bool) {
+        self.change_use(region, |state| {
+            if associated {
+                state.objects.insert(object);
+            } else {
+                state.objects.remove(&object);
+            }
         });
+    }
+
+    pub(crate) fn abandon_all(&mut self, leaver: FederateHandle) {
+        let own = self.all.keys().filter(|region| region.creator == leaver);
+        for region in own.copied().collect::<Vec<_>>() {
+            self.abandon(region);
+        }
     }
 
     fn abandon(&mut self, region: Region) {
@@ -151,141 +214,95 @@ impl Regions {
         });
     }
 
-    pub(crate) fn abandon_all(&mut self, leaver: FederateHandle) {
-        let own: Vec<_> = self.all.keys().filter(|r| r.creator == leaver).copied().collect();
-        own.into_iter().for_each(|region| self.abandon(region));
-    }
-
-    /// Takes the last move that was scheduled for a time.
-    pub(crate) fn take_scheduled(&mut self, region: Region, time: Time) -> Option<Extent> {
-        let scheduled = &mut self.all.get_mut(&region)?.scheduled;
-        let due = scheduled.partition_point(|(at, _)| *at <= time);
-        scheduled.drain(..due).next_back().map(|(_, extent)| extent)
-    }
-
-    /// Moves regions all at once, and collects the objects whose scope that may change.
-    pub(crate) fn move_all(&mut self, moves: Vec<(Region, Extent)>, affected: &mut Vec<Object>) {
-        // An object that is not moved itself is found from where the subscriptions were and are.
-        let watches_objects = |state: &RegionState| {
-            state.subscriptions.iter().any(|(topic, _)| matches!(topic, Topic::Objects(_)))
+    /// Changes what a region is used for, and keeps the indexes in step.
+    fn change_use(&mut self, region: Region, change: impl FnOnce(&mut RegionState)) {
+        let state = self.all.get_mut(&region).expect("a region in use exists");
+        let (was_update, was_subscription) = (state.is_update(), state.is_subscription());
+        change(state);
+        let keep_in_step = |index: &mut SpatialIndex, was_in: bool, belongs: bool| {
+            if belongs && !was_in {
+                index.insert(region, &state.extent);
+            } else if was_in && !belongs {
+                index.remove(region, &state.extent);
+            }
         };
-        let watching: Vec<_> =
-            moves.iter().map(|m| m.0).filter(|region| watches_objects(&self.all[region])).collect();
-        if !Bug::OldExtentForgotten.is_planted() {
-            watching.iter().for_each(|&region| self.objects_near(region, affected));
+        keep_in_step(&mut self.updates, was_update, state.is_update());
+        keep_in_step(&mut self.subscriptions, was_subscription, state.is_subscription());
+        if state.abandoned && !state.is_update() {
+            self.all.remove(&region);
         }
-        let rebuild = moves.len() > 16 && moves.len() > self.all.len() / 8;
-        for (region, extent) in moves {
+    }
+}
+
+/// Moving.
+impl Regions {
+    /// Takes a region's moves up to a time, and returns the last of them.
+    pub(crate) fn take_scheduled(&mut self, region: Region, time: Time) -> Option<Move> {
+        let state = self.all.get_mut(&region)?;
+        let due = state.moves_due_by(time);
+        let last = state.scheduled.drain(..due).next_back()?;
+        Some(Move { region, extent: last.extent })
+    }
+
+    /// Moves regions all at once, and returns the objects whose scope that may change.
+    pub(crate) fn move_all(&mut self, moves: Vec<Move>) -> Vec<Object> {
+        // An object that is not moved itself is found from where the subscriptions were and are.
+        let moved = moves.iter().map(|own| own.region);
+        let watching: Vec<_> = moved.filter(|own| self.all[own].subscribes_to_objects()).collect();
+        let mut affected = Vec::new();
+        if !Bug::OldExtentForgotten.is_planted() {
+            for &region in &watching {
+                self.objects_near(region, &mut affected);
+            }
+        }
+
+        let rebuild = moves.len() > FEWEST_MOVES_TO_REBUILD
+            && moves.len() > self.all.len() / SHARE_TO_REBUILD;
+        for Move { region, extent } in moves {
             let state = self.all.get_mut(&region).expect("a moved region exists");
-            for (index, used) in [
-                (&mut self.updates, state.is_update()),
-                (&mut self.subscriptions, state.is_subscription()),
-            ] {
-                if used && !rebuild {
-                    index.remove(region, &state.extent);
-                    index.insert(region, &extent);
-                }
+            if !rebuild && state.is_update() {
+                self.updates.remove(region, &state.extent);
+                self.updates.insert(region, &extent);
+            }
+            if !rebuild && state.is_subscription() {
+                self.subscriptions.remove(region, &state.extent);
+                self.subscriptions.insert(region, &extent);
             }
             state.extent = extent;
             affected.extend(&state.objects);
         }
         if rebuild {
-            let build = |used: fn(&RegionState) -> bool| {
-                let used = self.all.iter().filter(|(_, state)| used(state));
-                SpatialIndex::build(used.map(|(region, state)| (*region, &state.extent)))
-            };
-            (self.updates, self.subscriptions) =
-                (build(RegionState::is_update), build(RegionState::is_subscription));
+            self.updates = self.build_index(RegionState::is_update);
+            self.subscriptions = self.build_index(RegionState::is_subscription);
         }
-        watching.iter().for_each(|&region| self.objects_near(region, affected));
+
+        for &region in &watching {
+            self.objects_near(region, &mut affected);
+        }
+        affected
+    }
+
+    fn build_index(&self, belongs: fn(&RegionState) -> bool) -> SpatialIndex {
+        let regions = self.all.iter().filter(|(_, state)| belongs(state));
+        SpatialIndex::build(regions.map(|(region, state)| (*region, &state.extent)))
     }
 }
 
-impl Federation {
-    pub(crate) fn handle_region(
-        &mut self,
-        caller: FederateHandle,
-        request: RegionRequest,
-    ) -> Result<()> {
-        match request {
-            RegionRequest::Create { serial, extent } => {
-                self.model.check_extent(&extent)?;
-                check_room(self.regions.len(), self.limits.regions, "regions")?;
-                let next = &mut self.members[caller].next_region;
-                if !(*next..u64::MAX).contains(&serial) {
-                    refuse!(ProtocolViolation, "region number {serial} does not rise");
-                }
-                *next = serial + 1;
-                let state = RegionState { extent, ..RegionState::default() };
-                self.regions.all.insert(Region { creator: caller, serial }, state);
-            }
-            RegionRequest::Move { region, extent, time } => {
-                self.regions.own(caller, region)?;
-                self.model.check_extent(&extent)?;
-                let (Some(time), false) = (time, self.members[caller].guest) else {
-                    let mut affected = Vec::new();
-                    self.regions.move_all(vec![(region, extent)], &mut affected);
-                    self.refresh_for(caller, affected);
-                    return Ok(());
-                };
-                let bytes = size_of_val(extent.ranges());
-                self.schedule_change(caller, time, Change::Move(region), bytes)?;
-                self.regions.change_use(region, |state| {
-                    let behind = state.scheduled.partition_point(|(at, _)| *at <= time);
-                    state.scheduled.insert(behind, (time, extent));
-                });
-            }
-            RegionRequest::Delete { region } => {
-                let state = self.regions.own(caller, region)?;
-                let in_use = |object: &Object| {
-                    let instance = &self.objects[*object];
-                    let mut owned = instance.attributes.iter().filter(|a| a.owner == Some(caller));
-                    !instance.doomed && owned.any(|state| state.regions.contains(&region))
-                };
-                if state.is_subscription() || state.objects.iter().any(in_use) {
-                    refuse!(RegionInUseForUpdateOrSubscription, "{region} is in use");
-                }
-                self.regions.abandon(region);
-            }
-            RegionRequest::Associate { object, attributes, region, associate } => {
-                let class = self.check_owned(caller, object, attributes.iter())?.class;
-                self.check_region_for(caller, region, Topic::Objects(class))?;
-                let instance = &mut self.objects[object];
-                for state in
-                    instance.attributes.iter_mut().filter(|s| attributes.contains(s.handle))
-                {
-                    state.regions.retain(|own| *own != region);
-                    state.regions.extend(associate.then_some(region));
-                }
-                self.regions.link(region, object, instance.uses(region));
-                self.refresh_now(vec![object]);
-            }
+/// Checks that an extent has only dimensions that a topic may be routed by. A class that declares
+/// none may be routed by any.
+pub(crate) fn check_dimensions(model: &Model, extent: &Extent, topic: Topic) -> Result<()> {
+    let available: SmallVec<[Dimension; 8]> = match topic {
+        Topic::Objects(class) => model.objects().dimensions(class).collect(),
+        Topic::Interactions(class) => model.interactions().dimensions(class).collect(),
+    };
+    if available.is_empty() {
+        return Ok(());
+    }
+    for (dimension, _) in extent.ranges() {
+        if !available.contains(dimension) {
+            let (name, _) = model.describe_dimension(*dimension)?;
+            refuse!(InvalidRegionContext, "the class has no dimension {name:?}");
         }
-        Ok(())
     }
-
-    /// Checks that the caller may use a region with a class.
-    pub(crate) fn check_region_for(
-        &self,
-        caller: FederateHandle,
-        region: Region,
-        topic: Topic,
-    ) -> Result<()> {
-        self.check_context(&self.regions.own(caller, region)?.extent, topic)
-    }
-
-    /// Checks that an extent has only dimensions that a class may be routed by.
-    pub(crate) fn check_context(&self, extent: &Extent, topic: Topic) -> Result<()> {
-        let available: SmallVec<[Dimension; 8]> = match topic {
-            Topic::Objects(class) => self.model.objects().dimensions(class).collect(),
-            Topic::Interactions(class) => self.model.interactions().dimensions(class).collect(),
-        };
-        for (dimension, _) in extent.ranges().iter().filter(|_| !available.is_empty()) {
-            if !available.contains(dimension) {
-                let (name, _) = self.model.describe_dimension(*dimension)?;
-                refuse!(InvalidRegionContext, "the class has no dimension {name:?}");
-            }
-        }
-        Ok(())
-    }
+    Ok(())
 }

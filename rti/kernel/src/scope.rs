@@ -1,26 +1,25 @@
 //! Which federates know an object, and which of its attributes each has in scope.
+//!
+//! An attribute is *in scope* for a federate that subscribes to it, if their regions overlap or
+//! either has none. A federate discovers an object when the first attribute comes into scope, and
+//! is a *watcher* of it from then on. To *refresh* an object is to work its watchers' scopes out
+//! anew. Whoever changes a subscription or a region refreshes the objects that it may affect, so
+//! routing an update has only to read the list of watchers.
 
+use muster_fom::Model;
 use muster_protocol::{
-    Advisory, AttributeSet, Callback, FederateHandle, Object, ObjectClass, Receipt, Transport,
+    Advisory, Attribute, AttributeSet, Blob, Callback, FederateHandle, Object, ObjectClass,
+    Receipt, Transport,
 };
 use smallvec::SmallVec;
 
-use crate::declaration::Topic;
-use crate::federation::Federation;
-use crate::members::When;
-use crate::object::Instance;
+use crate::declaration::{Declarations, Topic};
+use crate::members::{Members, When};
+use crate::object::{Instance, Latest, Objects, Watcher, in_stable_order};
+use crate::region::Regions;
 
-/// A federate that knows an object, or will once its queue reaches the discovery.
-#[derive(Clone)]
-pub(crate) struct Watcher {
-    pub federate: FederateHandle,
-    /// The class that it knows the object by. That never changes.
-    pub class: ObjectClass,
-    pub scope: AttributeSet,
-}
-
-/// Attributes that a region has brought into a federate's scope. It is owed their values.
-pub(crate) struct Arrival {
+/// Attributes that a region has brought into a federate's scope. It is owed their latest values.
+pub(crate) struct OwedValues {
     object: Object,
     federate: FederateHandle,
     attributes: AttributeSet,
@@ -29,150 +28,126 @@ pub(crate) struct Arrival {
 /// Attributes of an object that one subscription reaches.
 struct Match {
     federate: FederateHandle,
+    /// The class that is subscribed to.
     class: ObjectClass,
     attributes: AttributeSet,
+    /// Whether the subscription or the object has a region.
     regional: bool,
 }
 
-impl Federation {
-    /// Sorts objects by their creator's name and drops repeats. Handles depend on join order.
-    pub(crate) fn in_stable_order(&self, mut objects: Vec<Object>) -> Vec<Object> {
-        objects.sort_unstable();
-        objects.dedup();
-        let mut by_creator: Vec<_> = objects.chunk_by(|a, b| a.creator == b.creator).collect();
-        if by_creator.len() < 2 {
-            return objects;
-        }
-        by_creator.sort_by_key(|own| self.members.name(own[0].creator));
-        by_creator.concat()
-    }
+/// The latest value of an attribute.
+struct LatestValue<'a> {
+    attribute: Attribute,
+    update: &'a Latest,
+}
 
+pub(crate) struct Scope<'a> {
+    pub objects: &'a mut Objects,
+    pub model: &'a Model,
+    pub declarations: &'a Declarations,
+    pub regions: &'a Regions,
+    pub members: &'a mut Members,
+}
+
+/// Refreshing.
+impl Scope<'_> {
     pub(crate) fn refresh_now(&mut self, objects: Vec<Object>) {
-        let arrivals = self.refresh(objects, When::Now);
-        self.send_arrivals(arrivals, When::Now);
+        let owed = self.refresh(objects, When::Now);
+        self.send_owed_values(owed, When::Now);
     }
 
-    /// Refreshes objects after a federate has changed its subscriptions or regions. A guest's change
-    /// must not make members discover again what they have deleted locally.
-    pub(crate) fn refresh_for(&mut self, caller: FederateHandle, objects: Vec<Object>) {
+    /// Refreshes objects after a federate has changed its subscriptions or regions.
+    pub(crate) fn refresh_after_change_by(&mut self, caller: FederateHandle, objects: Vec<Object>) {
         let guest = self.members[caller].guest.then_some(caller);
-        let arrivals = self.refresh_as(guest, objects, When::Now);
-        self.send_arrivals(arrivals, When::Now);
+        let owed = self.refresh_all(objects, When::Now, guest);
+        self.send_owed_values(owed, When::Now);
     }
 
-    /// Works out the scope of objects anew, and announces what changed.
-    pub(crate) fn refresh(&mut self, objects: Vec<Object>, when: When) -> Vec<Arrival> {
-        self.refresh_as(None, objects, when)
+    /// Refreshes objects and announces what changed. The caller sends the values that are owed.
+    pub(crate) fn refresh(&mut self, objects: Vec<Object>, when: When) -> Vec<OwedValues> {
+        self.refresh_all(objects, when, None)
     }
 
-    fn refresh_as(
+    fn refresh_all(
         &mut self,
-        guest: Option<FederateHandle>,
         objects: Vec<Object>,
         when: When,
-    ) -> Vec<Arrival> {
-        let (mut arrivals, mut matches) = (Vec::new(), Vec::new());
-        for object in self.in_stable_order(objects) {
+        caused_by_guest: Option<FederateHandle>,
+    ) -> Vec<OwedValues> {
+        let (mut owed, mut matches) = (Vec::new(), Vec::new());
+        for object in in_stable_order(objects, self.members) {
             let Some(instance) = self.objects.get(object) else { continue };
-            matches.clear();
             self.find_matches(instance, &mut matches);
-            // A watcher that nothing matches any more must be visited too.
-            matches.extend(instance.watchers.iter().filter(|w| !w.scope.is_empty()).map(
-                |watcher| {
-                    let Watcher { federate, class, .. } = *watcher;
-                    Match { federate, class, attributes: AttributeSet::new(), regional: false }
-                },
-            ));
-            let stays_stale = instance.stale && guest.is_some();
-            if stays_stale {
-                matches.retain(|found| Some(found.federate) == guest);
+            // A guest must not make members discover again what they have deleted locally.
+            let stays_outdated = instance.scope_outdated && caused_by_guest.is_some();
+            if stays_outdated {
+                matches.retain(|found| Some(found.federate) == caused_by_guest);
             }
-            matches.sort_unstable_by_key(|found| found.federate);
-            for own in matches.chunk_by(|a, b| a.federate == b.federate) {
-                arrivals.extend(self.rescope(object, own, when));
+            for of_one_federate in matches.chunk_by(|a, b| a.federate == b.federate) {
+                owed.extend(self.apply_matches(object, of_one_federate, when));
             }
-            self.objects[object].stale = stays_stale;
+            self.objects[object].scope_outdated = stays_outdated;
             self.advise_owners(object);
         }
-        arrivals
-    }
-
-    fn find_matches(&self, instance: &Instance, matches: &mut Vec<Match>) {
-        let mut add = |federate, class, attributes: AttributeSet, regional| {
-            if !attributes.is_empty() {
-                matches.push(Match { federate, class, attributes, regional });
-            }
-        };
-        let placed = |region| !self.regions.extent(region).ranges().is_empty();
-        let unbounded = |a| instance.attribute(a).is_some_and(|state| state.regions.is_empty());
-        let somewhere =
-            |a| instance.attribute(a).is_some_and(|s| s.regions.iter().copied().any(placed));
-        let regions = instance.regions();
-        let any_unbounded = instance.attributes.iter().any(|state| state.regions.is_empty());
-
-        for class in self.model.objects().lineage(instance.class) {
-            let Some(subscribers) = self.subscriptions.topics.get(&Topic::Objects(class)) else {
-                continue;
-            };
-            for (&federate, wanted) in &subscribers.everywhere {
-                let reached = wanted.filter(|a| unbounded(a) || somewhere(a));
-                add(federate, class, reached, !regions.is_empty());
-            }
-            for (&federate, wanted) in subscribers.regional.iter().take_while(|_| any_unbounded) {
-                add(
-                    federate,
-                    class,
-                    wanted.keys().copied().filter(|a| unbounded(*a)).collect(),
-                    true,
-                );
-            }
-        }
-        for region in regions {
-            let associated = |a| instance.attribute(a).is_some_and(|s| s.regions.contains(&region));
-            self.regions.subscriptions_over(self.regions.extent(region), |federate, state| {
-                for (topic, wanted) in &state.subscriptions {
-                    if let Topic::Objects(class) = *topic
-                        && self.model.objects().is_a(instance.class, class)
-                    {
-                        add(federate, class, wanted.filter(associated), true);
-                    }
-                }
-            });
-        }
+        owed
     }
 
     /// Brings one federate's view of an object in line with its matches.
-    fn rescope(&mut self, object: Object, matches: &[Match], when: When) -> Option<Arrival> {
+    fn apply_matches(
+        &mut self,
+        object: Object,
+        matches: &[Match],
+        when: When,
+    ) -> Option<OwedValues> {
         let federate = matches[0].federate;
-        let superseded = self.objects[object].doomed && self.objects.is_superseded(object);
-        let instance = &mut self.objects[object];
-        let at = instance.watchers.binary_search_by_key(&federate, |watcher| watcher.federate);
-        let class = match at {
+        let instance = &self.objects[object];
+        let position = instance.watcher_position(federate);
+        let class = match position {
             Ok(at) => instance.watchers[at].class,
-            Err(_) => self.model.objects().lineage(instance.class).find(|&class| {
-                let subscribers = self.subscriptions.topics.get(&Topic::Objects(class));
-                subscribers.is_some_and(|subscribers| subscribers.includes(federate))
-            })?,
+            Err(_) if instance.deletion_pending && self.objects.is_superseded(object) => {
+                return None;
+            }
+            Err(_) => self.nearest_subscribed_class(instance.class, federate)?,
         };
         let (mut scope, mut regional) = (AttributeSet::new(), false);
         for found in matches.iter().filter(|found| found.class == class) {
             scope.extend(found.attributes.iter());
             regional |= found.regional;
         }
-        let before = match at {
-            Ok(at) if instance.watchers[at].scope == scope => return None,
-            Ok(at) => std::mem::replace(&mut instance.watchers[at].scope, scope.clone()),
-            Err(_) if scope.is_empty() || superseded => return None,
+        let unchanged = match position {
+            Ok(at) => instance.watchers[at].scope == scope,
+            Err(_) => scope.is_empty(),
+        };
+        if unchanged {
+            return None;
+        }
+
+        let entered = self.set_scope(object, Watcher { federate, class, scope }, when);
+        if !regional || entered.is_empty() {
+            return None;
+        }
+        Some(OwedValues { object, federate, attributes: entered })
+    }
+
+    /// Records a watcher's new scope and tells it. Returns the attributes that have come into scope.
+    fn set_scope(&mut self, object: Object, watcher: Watcher, when: When) -> AttributeSet {
+        let Watcher { federate, class, .. } = watcher;
+        let now = watcher.scope.clone();
+        let instance = &mut self.objects[object];
+        let before = match instance.watcher_position(federate) {
+            Ok(at) => std::mem::replace(&mut instance.watchers[at], watcher).scope,
             Err(at) => {
-                instance.watchers.insert(at, Watcher { federate, class, scope: scope.clone() });
+                instance.watchers.insert(at, watcher);
                 let name = instance.name.clone();
                 self.members.post(federate, when, Callback::Discover { object, class, name });
                 AttributeSet::new()
             }
         };
-        let foreign = |set: AttributeSet| set.filter(|a| instance.owner(a) != Some(federate));
-        let (left, entered) = (foreign(before.without(&scope)), foreign(scope.without(&before)));
-        if self.members[federate].wants(Advisory::Scope) {
+        // An owner is not told about its own attributes.
+        let is_foreign = |attribute| instance.owner(attribute) != Some(federate);
+        let left = before.without(&now).filter(is_foreign);
+        let entered = now.without(&before).filter(is_foreign);
+        if self.declarations.wants(federate, Advisory::Scope) {
             if !left.is_empty() {
                 self.members.post(federate, when, Callback::OutOfScope(object, left));
             }
@@ -180,65 +155,153 @@ impl Federation {
                 self.members.post(federate, when, Callback::InScope(object, entered.clone()));
             }
         }
-        (regional && !entered.is_empty()).then_some(Arrival {
-            object,
-            federate,
-            attributes: entered,
-        })
+        entered
     }
 
     /// Reflects the latest values of what came into scope, but for those that the moment being
-    /// committed has just delivered.
-    pub(crate) fn send_arrivals(&mut self, arrivals: Vec<Arrival>, when: When) {
-        let (time, round) = match when {
-            When::Now => (None, None),
-            When::At(time) => (Some(time), Some(self.timeline.round)),
+    /// committed has just delivered. Each sender's values make one reflection.
+    pub(crate) fn send_owed_values(&mut self, owed: Vec<OwedValues>, when: When) {
+        let time = match when {
+            When::Now => None,
+            When::At(time) => Some(time),
         };
-        for Arrival { object, federate, attributes } in arrivals {
+        for OwedValues { object, federate, attributes } in owed {
             let Some(instance) = self.objects.get(object) else { continue };
-            let mut owed: SmallVec<[_; 4]> = attributes
-                .iter()
-                .filter_map(|handle| Some((handle, instance.attribute(handle)?.latest.as_ref()?)))
-                .filter(|(_, latest)| round.is_none() || latest.round != round)
-                .collect();
-            owed.sort_by_key(|(_, latest)| self.members.name(latest.sender));
-            for from_one in owed.chunk_by(|a, b| a.1.sender == b.1.sender) {
-                let values = from_one.iter().filter_map(|(a, l)| Some((*a, l.values.get(*a)?)));
-                let receipt = Receipt::new(
-                    from_one[0].1.sender,
-                    time,
-                    Transport::Reliable,
-                    Default::default(),
-                );
-                let reflect = Callback::Reflect { object, values: values.collect(), receipt };
-                self.members.post(federate, when, reflect);
+            let mut latest = SmallVec::<[LatestValue<'_>; 4]>::new();
+            for state in attributes.iter().filter_map(|attribute| instance.attribute(attribute)) {
+                let Some(update) = &state.latest else { continue };
+                if when == When::Now || !self.objects.is_from_this_round(update) {
+                    latest.push(LatestValue { attribute: state.handle, update });
+                }
+            }
+            latest.sort_by_key(|value| self.members.name(value.update.sender));
+            for of_one_sender in latest.chunk_by(|a, b| a.update.sender == b.update.sender) {
+                let values =
+                    of_one_sender.iter().filter_map(|LatestValue { attribute, update }| {
+                        Some((*attribute, update.values.get(*attribute)?))
+                    });
+                let sender = of_one_sender[0].update.sender;
+                let receipt = Receipt::new(sender, time, Transport::Reliable, Blob::default());
+                let reflection = Callback::Reflect { object, values: values.collect(), receipt };
+                self.members.post(federate, when, reflection);
             }
         }
     }
 
-    /// Tells owners whose attributes have gained a first watcher or lost the last.
+    /// Tells owners whose attributes have come into somebody's scope, or gone out of everybody's.
     pub(crate) fn advise_owners(&mut self, object: Object) {
         let Some(Instance { attributes, watchers, .. }) = self.objects.get_mut(object) else {
             return;
         };
         for owner in watchers.iter().map(|watcher| watcher.federate) {
-            if !self.members[owner].wants(Advisory::AttributeRelevance) {
+            if !self.declarations.wants(owner, Advisory::AttributeRelevance) {
                 continue;
             }
-            let mut changed = [AttributeSet::new(), AttributeSet::new()];
+            let (mut turned_on, mut turned_off) = (AttributeSet::new(), AttributeSet::new());
             for state in attributes.iter_mut().filter(|state| state.owner == Some(owner)) {
                 let mut others = watchers.iter().filter(|watcher| watcher.federate != owner);
                 let relevant = others.any(|watcher| watcher.scope.contains(state.handle));
-                if std::mem::replace(&mut state.relevant, relevant) != relevant {
-                    changed[usize::from(relevant)].insert(state.handle);
+                if relevant && !state.told_relevant {
+                    turned_on.insert(state.handle);
+                } else if !relevant && state.told_relevant {
+                    turned_off.insert(state.handle);
                 }
+                state.told_relevant = relevant;
             }
-            for (attributes, relevant) in changed.into_iter().zip([false, true]) {
-                if !attributes.is_empty() {
-                    let advice = Callback::AttributeRelevance(object, attributes, relevant);
-                    self.members.notify(owner, advice);
+            if !turned_off.is_empty() {
+                self.members.notify(owner, Callback::AttributeRelevance(object, turned_off, false));
+            }
+            if !turned_on.is_empty() {
+                self.members.notify(owner, Callback::AttributeRelevance(object, turned_on, true));
+            }
+        }
+    }
+}
+
+/// Matching subscriptions against an object.
+impl Scope<'_> {
+    /// Replaces `matches` by those of an object, sorted by federate.
+    fn find_matches(&self, instance: &Instance, matches: &mut Vec<Match>) {
+        matches.clear();
+        self.match_without_overlap(instance, matches);
+        self.match_by_overlap(instance, matches);
+        // A watcher that nothing matches any more must be visited too.
+        for watcher in instance.watchers.iter().filter(|watcher| !watcher.scope.is_empty()) {
+            let Watcher { federate, class, .. } = *watcher;
+            matches.push(Match {
+                federate,
+                class,
+                attributes: AttributeSet::new(),
+                regional: false,
+            });
+        }
+        matches.sort_unstable_by_key(|found| found.federate);
+    }
+
+    /// Finds the matches in which the subscription or the attribute has no region.
+    fn match_without_overlap(&self, instance: &Instance, matches: &mut Vec<Match>) {
+        let regions_of = |attribute| instance.attribute(attribute).map(|state| &state.regions);
+        let is_everywhere = |attribute| regions_of(attribute).is_some_and(|own| own.is_empty());
+        let is_somewhere = |attribute| {
+            let mut regions = regions_of(attribute).into_iter().flatten();
+            regions.any(|region| !self.regions.extent(*region).ranges().is_empty())
+        };
+        let any_has_regions = instance.attributes.iter().any(|state| !state.regions.is_empty());
+        let any_is_everywhere = instance.attributes.iter().any(|state| state.regions.is_empty());
+
+        for class in self.model.objects().lineage(instance.class) {
+            let Some(subscribers) = self.declarations.subscribers(Topic::Objects(class)) else {
+                continue;
+            };
+            for (&federate, wanted) in &subscribers.everywhere {
+                let attributes = wanted.filter(|own| is_everywhere(own) || is_somewhere(own));
+                add(matches, Match { federate, class, attributes, regional: any_has_regions });
+            }
+            if any_is_everywhere {
+                for (&federate, wanted) in &subscribers.regional {
+                    let attributes =
+                        wanted.keys().copied().filter(|own| is_everywhere(*own)).collect();
+                    add(matches, Match { federate, class, attributes, regional: true });
                 }
             }
         }
+    }
+
+    /// Finds the matches in which a subscription region overlaps an update region.
+    fn match_by_overlap(&self, instance: &Instance, matches: &mut Vec<Match>) {
+        for region in instance.regions() {
+            let is_associated = |attribute| {
+                instance.attribute(attribute).is_some_and(|state| state.regions.contains(&region))
+            };
+            self.regions.subscriptions_over(
+                self.regions.extent(region),
+                |federate, subscription| {
+                    if let Topic::Objects(class) = subscription.topic
+                        && self.model.objects().is_a(instance.class, class)
+                    {
+                        let attributes = subscription.attributes.filter(is_associated);
+                        add(matches, Match { federate, class, attributes, regional: true });
+                    }
+                },
+            );
+        }
+    }
+
+    /// The class by which a federate discovers an object of a class.
+    fn nearest_subscribed_class(
+        &self,
+        class: ObjectClass,
+        federate: FederateHandle,
+    ) -> Option<ObjectClass> {
+        self.model.objects().lineage(class).find(|&class| {
+            let subscribers = self.declarations.subscribers(Topic::Objects(class));
+            subscribers.is_some_and(|subscribers| subscribers.includes(federate))
+        })
+    }
+}
+
+fn add(matches: &mut Vec<Match>, found: Match) {
+    if !found.attributes.is_empty() {
+        matches.push(found);
     }
 }

@@ -1,86 +1,122 @@
 //! Who waits for whom.
+//!
+//! A federate can wait for a grant, at a synchronization point, or for the end of a save or a
+//! restore. It is *stalled* if it is in the same wait at two reports in a row. The status and the
+//! report of a stall name the same federates as the cause.
 
 use muster_protocol::clock::Pending;
 use muster_protocol::wire::Message;
 use muster_protocol::{FederateHandle, FederateStatus, FederationStatus, SyncPointStatus};
 
-use crate::Peer;
-use crate::federation::Federation;
+use crate::peer::Peer;
+use crate::save::{Operation, Saves};
+use crate::services::Services;
 
-impl Federation {
-    pub(crate) fn status(&self, unread_bytes: impl Fn(Peer) -> u64) -> FederationStatus {
-        let mut status = FederationStatus::default();
-        (status.name, status.time_kind) = (self.name.clone(), self.rules.time_kind);
-        (status.objects, status.regions) = (self.objects.len() as u64, self.regions.len() as u64);
-        for handle in self.members.handles() {
-            let mut federate = self.federate_status(handle);
-            federate.unread_bytes = unread_bytes(self.members[handle].peer);
-            status.federates.push(federate);
-        }
-        status.federates.sort_by(|a, b| a.name.cmp(&b.name));
-        let open = |label: &String, awaited: &std::collections::BTreeSet<_>| {
-            let mut point = SyncPointStatus::default();
-            (point.label, point.waiting_for) =
-                (label.clone(), self.members.names(awaited.iter().copied()));
-            point
-        };
-        status
-            .sync_points
-            .extend(self.sync_points.iter().map(|(label, point)| open(label, &point.awaited)));
-        if let Some(pause) = &self.pause {
-            let field = if pause.restoring { &mut status.restoring } else { &mut status.saving };
-            *field = Some(open(&pause.label, &pause.awaited));
-        }
-        status
-    }
+/// The most federates whose times a report of a stall gives.
+const BLOCKERS_SHOWN: usize = 3;
 
-    fn federate_status(&self, handle: FederateHandle) -> FederateStatus {
-        let (federate, mut status) = (&self.members[handle], FederateStatus::default());
-        let clock = &federate.clock;
-        (status.name, status.federate_type) =
-            (self.members.name(handle).into(), federate.federate_type.clone());
-        (status.time, status.lookahead, status.constrained) =
-            (clock.time(), clock.lookahead(), clock.is_constrained());
-        if let Some(Pending::Advance(_, time)) = clock.pending() {
-            status.requested = Some(time);
+pub(crate) fn describe(
+    name: &str,
+    services: &Services,
+    saves: &Saves,
+    unread_bytes: impl Fn(Peer) -> u64,
+) -> FederationStatus {
+    let members = &services.members;
+    let mut status = FederationStatus::default();
+    status.name = name.into();
+    status.time_kind = services.rules.time_kind;
+    status.objects = services.objects.len() as u64;
+    status.regions = services.regions.len() as u64;
+    for handle in members.handles() {
+        let mut federate = describe_federate(services, saves, handle);
+        federate.unread_bytes = unread_bytes(members[handle].peer());
+        status.federates.push(federate);
+    }
+    status.federates.sort_by(|a, b| a.name.cmp(&b.name));
+    for (label, point) in services.sync_points.iter() {
+        status.sync_points.push(describe_point(label, members.names(point.awaited())));
+    }
+    if let Some(pause) = saves.pause() {
+        let point = describe_point(pause.label(), members.names(pause.awaited()));
+        match pause.operation() {
+            Operation::Save => status.saving = Some(point),
+            Operation::Restore => status.restoring = Some(point),
         }
-        status.waiting_for = self.members.names(self.awaited_by(handle));
-        status.sent_ahead = self.timeline.backlog(handle).entries as u64;
-        let ready = federate.ready.iter().map(|(_, queued)| queued.count());
-        status.queued = (federate.held.len() + ready.sum::<usize>()) as u64;
-        status
     }
+    status
+}
 
-    fn awaited_by(&self, handle: FederateHandle) -> impl Iterator<Item = FederateHandle> {
-        let reached = self.sync_points.values().filter(move |p| p.arrived.contains_key(&handle));
-        let done = self.pause.iter().filter(move |pause| !pause.awaited.contains(&handle));
-        let awaited = reached.map(|point| &point.awaited).chain(done.map(|pause| &pause.awaited));
-        self.blockers(handle).chain(awaited.flatten().copied())
+fn describe_point(label: &str, waiting_for: Vec<String>) -> SyncPointStatus {
+    let mut point = SyncPointStatus::default();
+    point.label = label.into();
+    point.waiting_for = waiting_for;
+    point
+}
+
+fn describe_federate(services: &Services, saves: &Saves, handle: FederateHandle) -> FederateStatus {
+    let federate = &services.members[handle];
+    let mut status = FederateStatus::default();
+    status.name = services.members.name(handle).into();
+    status.federate_type = federate.federate_type.clone();
+    status.time = federate.clock.time();
+    status.lookahead = federate.clock.lookahead();
+    status.constrained = federate.clock.is_constrained();
+    if let Some(Pending::Advance(_, time)) = federate.clock.pending() {
+        status.requested = Some(time);
     }
+    status.waiting_for = services.members.names(awaited_by(services, saves, handle));
+    status.sent_ahead = services.timeline.entries_of(handle) as u64;
+    status.queued = federate.mailbox.len() as u64;
+    status
+}
 
-    pub(crate) fn report_stalls(&mut self) -> Vec<String> {
-        let mut reports = Vec::new();
-        for handle in self.members.handles().collect::<Vec<_>>() {
-            let waiting = self.awaited_by(handle).next().is_some();
-            if std::mem::replace(&mut self.members[handle].seen_waiting, waiting) && waiting {
-                let mut report = format!("in {:?}, {}", self.name, self.federate_status(handle));
-                let (reached, others): (Vec<_>, Vec<_>) = self
-                    .sync_points
-                    .keys()
-                    .partition(|label| self.sync_points[*label].arrived.contains_key(&handle));
-                if !reached.is_empty() {
-                    report +=
-                        &format!("; it has reached {reached:?}; other open points: {others:?}");
-                }
-                for blocker in self.blockers(handle).take(3) {
-                    let (name, time) =
-                        (self.members.name(blocker), self.members[blocker].clock.time());
-                    report += &format!("; {name:?} is at time {time}");
-                }
-                self.members.send(handle, Message::Stalled(report.clone()));
-                reports.push(report);
-            }
+fn awaited_by(services: &Services, saves: &Saves, waiter: FederateHandle) -> Vec<FederateHandle> {
+    let mut awaited = services.bounds.blockers(waiter, &services.members);
+    for (_, point) in services.sync_points.iter() {
+        if point.is_reached_by(waiter) {
+            awaited.extend(point.awaited());
         }
-        reports
     }
+    if let Some(pause) = saves.pause()
+        && !pause.awaits(waiter)
+    {
+        awaited.extend(pause.awaited());
+    }
+    awaited
+}
+
+/// Tells each stalled federate whom it is waiting for, and returns the same lines.
+pub(crate) fn report_stalls(name: &str, services: &mut Services, saves: &Saves) -> Vec<String> {
+    let mut reports = Vec::new();
+    for handle in services.members.handles().collect::<Vec<_>>() {
+        let waiting = !awaited_by(services, saves, handle).is_empty();
+        let was_waiting = std::mem::replace(&mut services.members[handle].seen_waiting, waiting);
+        if waiting && was_waiting {
+            let report = format!("in {name:?}, {}", explain_stall(services, saves, handle));
+            services.members.send(handle, Message::Stalled(report.clone()));
+            reports.push(report);
+        }
+    }
+    reports
+}
+
+fn explain_stall(services: &Services, saves: &Saves, handle: FederateHandle) -> String {
+    let mut report = describe_federate(services, saves, handle).to_string();
+    let (mut reached, mut others) = (Vec::new(), Vec::new());
+    for (label, point) in services.sync_points.iter() {
+        if point.is_reached_by(handle) {
+            reached.push(label);
+        } else {
+            others.push(label);
+        }
+    }
+    if !reached.is_empty() {
+        report += &format!("; it has reached {reached:?}; other open points: {others:?}");
+    }
+    let members = &services.members;
+    for blocker in services.bounds.blockers(handle, members).into_iter().take(BLOCKERS_SHOWN) {
+        let (name, time) = (members.name(blocker), members[blocker].clock.time());
+        report += &format!("; {name:?} is at time {time}");
+    }
+    report
 }

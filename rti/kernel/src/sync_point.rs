@@ -1,121 +1,167 @@
-//! Synchronization points.
+//! Synchronization points, at which members wait for each other.
+//!
+//! A point is *open* from its registration until the last member that it awaits has achieved it or
+//! has left. Guests are told when a point opens and closes, but they open none and none awaits them.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use muster_protocol::{Blob, Callback, FederateHandle, Result, refuse};
 
-use crate::federation::Federation;
-use crate::limits::{check_name, check_room, check_tag};
-
-pub(crate) type SyncPoints = BTreeMap<String, SyncPoint>;
+use crate::limits::{Limits, check_name, check_room, check_tag};
+use crate::members::Members;
 
 #[derive(Clone)]
 pub(crate) struct SyncPoint {
     tag: Blob,
     /// Whether late joiners are added.
     for_everybody: bool,
-    pub awaited: BTreeSet<FederateHandle>,
+    awaited: BTreeSet<FederateHandle>,
     /// Those that have arrived, and whether each reported success.
-    pub arrived: BTreeMap<FederateHandle, bool>,
-    /// The guests that were told of it. They are told of its end too, and nobody waits for them.
+    arrived: BTreeMap<FederateHandle, bool>,
     guests: BTreeSet<FederateHandle>,
 }
 
-impl Federation {
-    pub(crate) fn register_sync_point(
+impl SyncPoint {
+    pub(crate) fn awaited(&self) -> impl Iterator<Item = FederateHandle> {
+        self.awaited.iter().copied()
+    }
+
+    pub(crate) fn is_reached_by(&self, federate: FederateHandle) -> bool {
+        self.arrived.contains_key(&federate)
+    }
+
+    fn announce(&mut self, label: &str, to: FederateHandle, members: &mut Members) {
+        if members[to].guest {
+            self.guests.insert(to);
+        } else {
+            self.awaited.insert(to);
+        }
+        let announcement =
+            Callback::SyncPointAnnounced { label: label.into(), tag: self.tag.clone() };
+        members.notify(to, announcement);
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct SyncPoints {
+    open: BTreeMap<String, SyncPoint>,
+    limit: usize,
+}
+
+impl SyncPoints {
+    pub(crate) fn new(limits: &Limits) -> Self {
+        Self { open: BTreeMap::new(), limit: limits.sync_points }
+    }
+
+    /// The open points, by label.
+    pub(crate) fn iter(&self) -> impl Iterator<Item = (&String, &SyncPoint)> {
+        self.open.iter()
+    }
+}
+
+pub(crate) struct SyncPointService<'a> {
+    pub points: &'a mut SyncPoints,
+    pub members: &'a mut Members,
+}
+
+impl SyncPointService<'_> {
+    /// Opens a point for some federates, or for everybody if none are named.
+    pub(crate) fn register(
         &mut self,
         caller: FederateHandle,
         label: String,
         tag: Blob,
-        members: Vec<FederateHandle>,
+        named: Vec<FederateHandle>,
     ) -> Result<()> {
         check_name(&label, "a label")?;
         check_tag(&tag)?;
-        if self.members[caller].guest {
-            self.members.notify(caller, Callback::SyncPointRegistered { label, registered: false });
-            return Ok(());
+        let registered = !self.members[caller].guest && !self.points.open.contains_key(&label);
+        if registered {
+            check_room(self.points.open.len(), self.points.limit, "synchronization points")?;
         }
-        if !self.sync_points.contains_key(&label) {
-            check_room(self.sync_points.len(), self.limits.sync_points, "synchronization points")?;
-        }
-        if let Some(absent) = members.iter().find(|member| self.members.get(**member).is_none()) {
+        if let Some(absent) = named.iter().find(|member| self.members.get(**member).is_none()) {
             refuse!(InvalidFederateHandle, "{absent} is not a member");
         }
-        let registered = !self.sync_points.contains_key(&label);
-        self.members
-            .notify(caller, Callback::SyncPointRegistered { label: label.clone(), registered });
+        let answer = Callback::SyncPointRegistered { label: label.clone(), registered };
+        self.members.notify(caller, answer);
         if registered {
-            let for_everybody = members.is_empty();
-            let mut awaited: BTreeSet<_> = match for_everybody {
-                true => self.members.handles().collect(),
-                false => members.into_iter().collect(),
-            };
-            for &member in &awaited {
-                let (label, tag) = (label.clone(), tag.clone());
-                self.members.notify(member, Callback::SyncPointAnnounced { label, tag });
-            }
-            let guests = awaited.extract_if(.., |member| self.members[*member].guest).collect();
-            let point = SyncPoint { tag, for_everybody, awaited, arrived: BTreeMap::new(), guests };
-            self.sync_points.insert(label, point);
-            self.close_sync_points();
+            self.open(label, tag, named);
         }
         Ok(())
     }
 
-    pub(crate) fn achieve_sync_point(
+    fn open(&mut self, label: String, tag: Blob, named: Vec<FederateHandle>) {
+        let for_everybody = named.is_empty();
+        let mut invited: BTreeSet<_> = named.into_iter().collect();
+        if for_everybody {
+            invited.extend(self.members.handles());
+        }
+        let mut point = SyncPoint {
+            tag,
+            for_everybody,
+            awaited: BTreeSet::new(),
+            arrived: BTreeMap::new(),
+            guests: BTreeSet::new(),
+        };
+        for federate in invited {
+            point.announce(&label, federate, self.members);
+        }
+        self.points.open.insert(label, point);
+        self.close_finished();
+    }
+
+    pub(crate) fn achieve(
         &mut self,
         caller: FederateHandle,
         label: &str,
         success: bool,
     ) -> Result<()> {
         check_name(label, "a label")?;
+        // The point may have closed without it, which is no fault of the guest's.
         if self.members[caller].guest {
             return Ok(());
         }
-        let Some(point) = self.sync_points.get_mut(label).filter(|p| p.awaited.contains(&caller))
+        let open = &mut self.points.open;
+        let Some(point) = open.get_mut(label).filter(|point| point.awaited.contains(&caller))
         else {
-            let open = self.sync_points.iter().filter(|(_, point)| point.awaited.contains(&caller));
-            let known: Vec<_> = open.map(|(label, _)| label).collect();
+            let expected = open.iter().filter(|(_, point)| point.awaited.contains(&caller));
+            let expected: Vec<_> = expected.map(|(label, _)| label).collect();
             refuse!(
                 SynchronizationPointLabelNotAnnounced,
-                "this federate is not expected at {label:?}; it is expected at {known:?}"
+                "this federate is not expected at {label:?}; it is expected at {expected:?}"
             );
         };
         point.awaited.remove(&caller);
         point.arrived.insert(caller, success);
         self.members[caller].seen_waiting = false;
-        self.close_sync_points();
+        self.close_finished();
         Ok(())
     }
 
-    pub(crate) fn announce_sync_points(&mut self, joiner: FederateHandle) {
-        for (label, point) in self.sync_points.iter_mut().filter(|(_, point)| point.for_everybody) {
-            if self.members[joiner].guest {
-                point.guests.insert(joiner);
-            } else {
-                point.awaited.insert(joiner);
+    pub(crate) fn add_joiner(&mut self, joiner: FederateHandle) {
+        for (label, point) in &mut self.points.open {
+            if point.for_everybody {
+                point.announce(label, joiner, self.members);
             }
-            let (label, tag) = (label.clone(), point.tag.clone());
-            self.members.notify(joiner, Callback::SyncPointAnnounced { label, tag });
         }
     }
 
-    pub(crate) fn excuse_from_sync_points(&mut self, leaver: FederateHandle) {
-        for point in self.sync_points.values_mut() {
+    pub(crate) fn forget(&mut self, leaver: FederateHandle) {
+        for point in self.points.open.values_mut() {
             point.awaited.remove(&leaver);
             point.arrived.remove(&leaver);
             point.guests.remove(&leaver);
         }
-        self.close_sync_points();
+        self.close_finished();
     }
 
-    fn close_sync_points(&mut self) {
-        for (label, point) in self.sync_points.extract_if(.., |_, point| point.awaited.is_empty()) {
+    fn close_finished(&mut self) {
+        for (label, point) in self.points.open.extract_if(.., |_, point| point.awaited.is_empty()) {
             let failed = point.arrived.iter().filter(|(_, success)| !**success);
-            let done =
-                Callback::Synchronized { label, failed: failed.map(|(who, _)| *who).collect() };
-            for &member in point.arrived.keys().chain(&point.guests) {
-                self.members.notify(member, done.clone());
+            let failed = failed.map(|(member, _)| *member).collect();
+            let synchronized = Callback::Synchronized { label, failed };
+            for &federate in point.arrived.keys().chain(&point.guests) {
+                self.members.notify(federate, synchronized.clone());
             }
         }
     }

@@ -1,135 +1,141 @@
-//! What has been sent for a later time, and what happens when that time comes.
+//! What has been sent for a later time.
 //!
-//! A moment is committed in a fixed order: regions move, attributes are divested, attributes are
-//! acquired, messages are delivered by sender name and then as they were sent, and last, whatever
-//! came into scope gets the values that those messages did not bring.
+//! The timeline holds messages, and *changes* of regions and of ownership. All that has one
+//! timestamp is a *moment*, and one sender's part of a moment is a *batch*. A moment's batches are in
+//! the order of their senders' names, and a batch is in the order it was sent. So nothing in the
+//! timeline shows in which order different senders' requests arrived.
 
-mod parcel;
+mod entry;
 
 use std::collections::BTreeMap;
 
-use muster_fom::Delivery;
-use muster_protocol::{
-    AttributeSet, Blob, Callback, Envelope, FederateHandle, MessageId, Object, Order, Region,
-    Result, Time, refuse,
-};
-pub(crate) use parcel::{Content, Parcel};
+pub(crate) use entry::{Bid, Change, Content, Destination, Divestiture, QueuedMessage};
+use muster_protocol::{FederateHandle, MessageId, Object, Result, Time, refuse};
 
-use crate::federation::Federation;
-use crate::limits::check_tag;
-use crate::members::{Federate, When};
-use crate::ownership::Bid;
+use crate::limits::Limits;
+use crate::members::Members;
+use crate::per_federate::PerFederate;
 
-/// Something with a timestamp that is not a message.
+/// A whole federation may send this many times as much ahead as one federate.
+const FEDERATION_SHARE: usize = 8;
+
 #[derive(Clone)]
-pub(crate) enum Change {
-    /// The region holds the extent.
-    Move(Region),
-    Divest(Object, AttributeSet, Blob),
-    Acquire(Bid),
-}
-
-/// What one federate has sent for one time.
-#[derive(Clone)]
-struct Lane {
+pub(crate) struct Batch {
     sender: FederateHandle,
-    changes: Vec<Change>,
-    parcels: Vec<Parcel>,
+    pub changes: Vec<Change>,
+    pub messages: Vec<QueuedMessage>,
     bytes: usize,
 }
 
+/// A moment that has been taken off the timeline to be committed.
+pub(crate) struct Moment {
+    pub time: Time,
+    pub batches: Vec<Batch>,
+    /// An earlier part of it has been committed already, as zero lookahead allows.
+    pub is_continued: bool,
+}
+
+/// What one sender has on the timeline.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Backlog {
-    pub entries: usize,
+struct Account {
+    entries: usize,
     bytes: usize,
-    /// The parcels in its last lane. The next step is usually as large.
-    usual: usize,
+    /// The size of its last batch. The next step is usually as large.
+    usual_entries: usize,
+    /// The number of its last message.
+    last_serial: u64,
 }
 
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub(crate) struct Timeline {
-    /// The lanes of each time, by their sender's name.
-    moments: BTreeMap<Time, Vec<Lane>>,
-    /// Where the last lane was found. A federate sends in bursts.
-    recent_lane: usize,
-    /// By sender's handle.
-    backlogs: Vec<Backlog>,
-    /// The last update that was packed.
-    packed: Vec<u8>,
+    moments: BTreeMap<Time, Vec<Batch>>,
+    /// Where in its moment the last batch was found. A federate sends in bursts.
+    recent_batch: usize,
+    accounts: PerFederate<Account>,
     bytes: usize,
-    /// How many commits there have been.
-    pub round: u64,
-    committed: Option<Time>,
+    /// How many bytes one federate may have on it.
+    byte_limit: usize,
+    last_taken: Option<Time>,
+    /// Room in which an update is encoded as it is committed.
+    pub scratch: Vec<u8>,
 }
 
+/// Looking up.
 impl Timeline {
+    pub(crate) fn new(limits: &Limits) -> Self {
+        Self {
+            moments: BTreeMap::new(),
+            recent_batch: 0,
+            accounts: PerFederate::default(),
+            bytes: 0,
+            byte_limit: limits.sent_ahead_bytes,
+            last_taken: None,
+            scratch: Vec::new(),
+        }
+    }
+
+    pub(crate) fn byte_limit(&self) -> usize {
+        self.byte_limit
+    }
+
+    /// The time of the earliest moment.
     pub(crate) fn first(&self) -> Option<Time> {
         self.moments.first_key_value().map(|(time, _)| *time)
     }
 
-    pub(crate) fn last_sent_by(&self, sender: FederateHandle) -> Option<Time> {
-        let mut latest_first = self.moments.iter().rev();
-        latest_first.find(|(_, lanes)| lanes.iter().any(|lane| lane.sender == sender)).map(|m| *m.0)
+    pub(crate) fn entries_of(&self, sender: FederateHandle) -> usize {
+        self.accounts[sender].entries
+    }
+
+    /// The number of the last message that a federate sent in timestamp order.
+    pub(crate) fn last_serial(&self, sender: FederateHandle) -> u64 {
+        self.accounts[sender].last_serial
+    }
+
+    /// The latest time for which a federate has anything on the timeline.
+    pub(crate) fn last_time_of(&self, sender: FederateHandle) -> Option<Time> {
+        let has_a_part = |batches: &[Batch]| batches.iter().any(|batch| batch.sender == sender);
+        let (time, _) = self.moments.iter().rev().find(|(_, batches)| has_a_part(batches))?;
+        Some(*time)
     }
 
     /// The objects that a federate has deleted at times that have not come.
     pub(crate) fn deletions_by(&self, sender: FederateHandle) -> impl Iterator<Item = Object> {
-        let lanes = self.moments.values().flatten().filter(move |lane| lane.sender == sender);
-        lanes.flat_map(|lane| &lane.parcels).filter_map(|parcel| match parcel.content {
-            Content::Delete(object) => Some(object),
-            _ => None,
+        let batches = self.moments.values().flatten().filter(move |batch| batch.sender == sender);
+        batches.flat_map(|batch| &batch.messages).filter_map(QueuedMessage::deleted_object)
+    }
+
+    /// Every message with its time, in the order of delivery.
+    pub(crate) fn messages(&self) -> impl Iterator<Item = (Time, &QueuedMessage)> {
+        self.moments.iter().flat_map(|(&time, batches)| {
+            let messages = batches.iter().flat_map(|batch| &batch.messages);
+            messages.map(move |message| (time, message))
         })
     }
 
-    pub(crate) fn backlog(&self, sender: FederateHandle) -> Backlog {
-        self.backlogs.get(sender.0 as usize).copied().unwrap_or_default()
-    }
-
-    fn discharge(&mut self, sender: FederateHandle, entries: usize, bytes: usize) {
-        let backlog = &mut self.backlogs[sender.0 as usize];
-        backlog.usual = entries;
-        backlog.entries -= entries;
-        backlog.bytes -= bytes;
-        self.bytes -= bytes;
+    pub(crate) fn messages_mut(&mut self) -> impl Iterator<Item = (Time, &mut QueuedMessage)> {
+        self.moments.iter_mut().flat_map(|(&time, batches)| {
+            let messages = batches.iter_mut().flat_map(|batch| &mut batch.messages);
+            messages.map(move |message| (time, message))
+        })
     }
 }
 
-impl Federation {
-    /// Sends a message: onto the timeline if it is in timestamp order, and otherwise at once.
+/// Adding and taking away.
+impl Timeline {
+    /// Checks that a federate may send for a time, and has room for so many bytes.
     #[inline]
-    pub(crate) fn dispatch(
-        &mut self,
+    pub(crate) fn check_may_add(
+        &self,
+        members: &Members,
         sender: FederateHandle,
-        content: Content,
-        delivery: Delivery,
-        envelope: Envelope,
-        serial: u64,
+        time: Time,
+        bytes: usize,
     ) -> Result<()> {
-        check_tag(&envelope.tag)?;
-        let Federate { clock, guest, .. } = &self.members[sender];
-        let ordered = delivery.order == Order::Timestamp && clock.lookahead().is_some() && !guest;
-        let mut parcel = Parcel::new(sender, content, delivery, envelope);
-        match parcel.receipt.time {
-            Some(time) if ordered => {
-                self.check_ahead(sender, time, parcel.size())?;
-                parcel.receipt.serial = Some(serial);
-                self.members[sender].last_message = serial;
-                self.schedule_parcel(time, parcel);
-            }
-            time => {
-                time.map_or(Ok(()), |time| clock.check_time(time))?;
-                self.deliver(&parcel, When::Now);
-            }
-        }
-        Ok(())
-    }
-
-    #[inline]
-    fn check_ahead(&self, sender: FederateHandle, time: Time, bytes: usize) -> Result<()> {
-        self.members[sender].clock.check_timestamp(time)?;
-        let limit = self.limits.sent_ahead_bytes;
-        if self.timeline.backlog(sender).bytes + bytes > limit
-            || self.timeline.bytes > limit.saturating_mul(8)
+        members[sender].clock.check_timestamp(time)?;
+        let limit = self.byte_limit;
+        if self.accounts[sender].bytes + bytes > limit
+            || self.bytes > limit.saturating_mul(FEDERATION_SHARE)
         {
             refuse!(
                 LimitExceeded,
@@ -139,177 +145,92 @@ impl Federation {
         Ok(())
     }
 
+    /// Adds a message that has passed [`check_may_add`](Self::check_may_add), or is the RTI's own.
     #[inline]
-    pub(crate) fn schedule_parcel(&mut self, time: Time, mut parcel: Parcel) {
-        if let Content::Delete(object) = parcel.content {
-            self.objects[object].doomed = true;
+    pub(crate) fn add_message(&mut self, members: &Members, time: Time, message: QueuedMessage) {
+        let sender = message.receipt.sender;
+        if let Some(serial) = message.receipt.serial {
+            self.accounts[sender].last_serial = serial;
         }
-        if self.promises.constrained < self.members.len() {
-            self.deliver_early(&mut parcel, When::Now, |_, federate| {
-                !federate.clock.is_constrained()
-            });
-        }
-        self.lane(parcel.receipt.sender, time, parcel.size()).parcels.push(parcel);
+        self.charged_batch(members, sender, time, message.size()).messages.push(message);
     }
 
-    pub(crate) fn schedule_change(
+    pub(crate) fn add_change(
         &mut self,
+        members: &Members,
         sender: FederateHandle,
         time: Time,
         change: Change,
-        extra_bytes: usize,
+        payload_bytes: usize,
     ) -> Result<()> {
-        let bytes = parcel::OVERHEAD + extra_bytes;
-        self.check_ahead(sender, time, bytes)?;
-        self.lane(sender, time, bytes).changes.push(change);
+        let bytes = entry::OVERHEAD + payload_bytes;
+        self.check_may_add(members, sender, time, bytes)?;
+        self.charged_batch(members, sender, time, bytes).changes.push(change);
         Ok(())
     }
 
-    /// The sender's lane at a time, charged for one more entry.
+    /// The sender's batch at a time, charged for one more entry.
     #[inline]
-    fn lane(&mut self, sender: FederateHandle, time: Time, bytes: usize) -> &mut Lane {
-        let Timeline { moments, recent_lane, backlogs, bytes: total, .. } = &mut self.timeline;
-        backlogs.resize(backlogs.len().max(sender.0 as usize + 1), Backlog::default());
-        let backlog = &mut backlogs[sender.0 as usize];
-        backlog.entries += 1;
-        backlog.bytes += bytes;
-        *total += bytes;
+    fn charged_batch(
+        &mut self,
+        members: &Members,
+        sender: FederateHandle,
+        time: Time,
+        bytes: usize,
+    ) -> &mut Batch {
+        let account = &mut self.accounts[sender];
+        account.entries += 1;
+        account.bytes += bytes;
+        self.bytes += bytes;
 
-        let lanes = moments.entry(time).or_default();
-        if lanes.get(*recent_lane).is_none_or(|lane| lane.sender != sender) {
-            let rank = |handle| (self.members.name(handle), handle);
-            let found = lanes.binary_search_by_key(&rank(sender), |lane| rank(lane.sender));
-            *recent_lane = found.unwrap_or_else(|at| {
-                let parcels = Vec::with_capacity(std::mem::take(&mut backlog.usual));
-                lanes.insert(at, Lane { sender, changes: Vec::new(), parcels, bytes: 0 });
+        let batches = self.moments.entry(time).or_default();
+        if batches.get(self.recent_batch).is_none_or(|batch| batch.sender != sender) {
+            // A federate that has left and its successor can have the same name.
+            let rank = |handle| (members.name(handle), handle);
+            let found = batches.binary_search_by_key(&rank(sender), |batch| rank(batch.sender));
+            self.recent_batch = found.unwrap_or_else(|at| {
+                let messages = Vec::with_capacity(std::mem::take(&mut account.usual_entries));
+                batches.insert(at, Batch { sender, changes: Vec::new(), messages, bytes: 0 });
                 at
             });
         }
-        lanes[*recent_lane].bytes += bytes;
-        &mut lanes[*recent_lane]
+        let batch = &mut batches[self.recent_batch];
+        batch.bytes += bytes;
+        batch
     }
 
-    /// Carries out the earliest moment.
-    pub(crate) fn commit(&mut self) {
-        let Some((time, mut lanes)) = self.timeline.moments.pop_first() else { return };
-        let when = When::At(time);
-        self.timeline.round += 1;
-        let (mut moves, mut divestitures, mut bids) = (Vec::new(), Vec::new(), Vec::new());
-        for lane in &mut lanes {
-            self.timeline.discharge(
-                lane.sender,
-                lane.changes.len() + lane.parcels.len(),
-                lane.bytes,
-            );
-            for change in lane.changes.drain(..) {
-                match change {
-                    Change::Move(region) => {
-                        moves
-                            .extend(self.regions.take_scheduled(region, time).map(|e| (region, e)));
-                    }
-                    Change::Divest(object, attributes, tag) => {
-                        divestitures.push((lane.sender, object, attributes, tag));
-                    }
-                    Change::Acquire(bid) => bids.push(bid),
-                }
-            }
+    pub(crate) fn take_first(&mut self) -> Option<Moment> {
+        let (time, batches) = self.moments.pop_first()?;
+        for batch in &batches {
+            self.refund(batch.sender, batch.changes.len() + batch.messages.len(), batch.bytes);
         }
-        let mut affected = Vec::new();
-        self.regions.move_all(moves, &mut affected);
-        let arrivals = self.refresh(affected, when);
-        for (owner, object, attributes, tag) in divestitures {
-            let Some(instance) = self.objects.get(object) else { continue };
-            let owned = attributes.filter(|attribute| instance.owner(attribute) == Some(owner));
-            self.release(object, &owned, &tag, when);
-        }
-        self.settle_bids(bids, when);
-        for parcel in lanes.iter().flat_map(|lane| &lane.parcels) {
-            self.deliver(parcel, when);
-        }
-        self.send_arrivals(arrivals, when);
-        if self.timeline.committed.replace(time) == Some(time) {
-            self.members.merge_rounds(time);
-        }
+        let is_continued = self.last_taken.replace(time) == Some(time);
+        Some(Moment { time, batches, is_continued })
     }
 
-    /// Gives a federate every uncommitted message that is for it, in timestamp order.
-    pub(crate) fn flush_to(&mut self, receiver: FederateHandle) {
-        let mut moments = std::mem::take(&mut self.timeline.moments);
-        for (time, lanes) in &mut moments {
-            for parcel in lanes.iter_mut().flat_map(|lane| &mut lane.parcels) {
-                self.deliver_early(parcel, When::At(*time), |handle, _| handle == receiver);
-            }
-        }
-        self.timeline.moments = moments;
-    }
-
-    /// The time of the first uncommitted message that is for a federate.
-    pub(crate) fn next_message_for(&self, receiver: FederateHandle) -> Option<Time> {
-        let reaches = |parcel: &Parcel| !self.route(parcel, |handle| handle == receiver).is_empty();
-        let mut moments = self.timeline.moments.iter();
-        moments.find(|(_, lanes)| lanes.iter().flat_map(|l| &l.parcels).any(reaches)).map(|m| *m.0)
-    }
-
-    pub(crate) fn retract(&mut self, caller: FederateHandle, message: MessageId) -> Result<()> {
-        let MessageId { sender, serial, time } = message;
-        let clock = &self.members[caller].clock;
-        let Some(promise) = clock.promise() else {
-            refuse!(TimeRegulationIsNotEnabled, "only a regulating federate can retract");
+    /// Takes a message back. An update that was sent in parts has several entries.
+    pub(crate) fn take_message(&mut self, id: MessageId) -> Vec<QueuedMessage> {
+        let Some(batches) = self.moments.get_mut(&id.time) else { return Vec::new() };
+        let Some(batch) = batches.iter_mut().find(|batch| batch.sender == id.sender) else {
+            return Vec::new();
         };
-        if sender != caller {
-            refuse!(InvalidMessageRetractionHandle, "message {serial} is another federate's");
+        let is_meant = |message: &mut QueuedMessage| message.receipt.serial == Some(id.serial);
+        let taken: Vec<_> = batch.messages.extract_if(.., is_meant).collect();
+        let bytes = taken.iter().map(QueuedMessage::size).sum();
+        batch.bytes -= bytes;
+        batches.retain(|batch| batch.bytes > 0);
+        if batches.is_empty() {
+            self.moments.remove(&id.time);
         }
-        if clock.check_time(time).is_err() {
-            refuse!(InvalidMessageRetractionHandle, "no message can have the timestamp {time}");
-        }
-        if time <= promise.time {
-            let nearest = promise.time;
-            refuse!(MessageCanNoLongerBeRetracted, "its time, {time}, is not later than {nearest}");
-        }
-        let lanes = self.timeline.moments.get_mut(&time);
-        let mut retracted = Vec::new();
-        if let Some(lane) = lanes.and_then(|lanes| lanes.iter_mut().find(|l| l.sender == caller)) {
-            retracted.extend(lane.parcels.extract_if(.., |p| p.receipt.serial == Some(serial)));
-            lane.bytes -= retracted.iter().map(Parcel::size).sum::<usize>();
-        }
-        if retracted.is_empty() {
-            refuse!(
-                InvalidMessageRetractionHandle,
-                "no message {serial} is queued for time {time}"
-            );
-        }
-        self.timeline.discharge(caller, retracted.len(), retracted.iter().map(Parcel::size).sum());
-        if let Some(lanes) = self.timeline.moments.get_mut(&time) {
-            lanes.retain(|lane| lane.bytes > 0);
-            if lanes.is_empty() {
-                self.timeline.moments.remove(&time);
-            }
-        }
-        let told: std::collections::BTreeSet<_> = retracted.iter().flat_map(|p| &p.early).collect();
-        for &receiver in told {
-            self.members.notify(receiver, Callback::Retracted(message));
-            if let Some(federate) =
-                self.members.get_mut(receiver).filter(|f| f.clock.is_constrained())
-            {
-                federate.retracted = Some(federate.retracted.map_or(time, |first| first.min(time)));
-                self.restand(receiver);
-            }
-        }
-        for parcel in retracted {
-            if let Content::Delete(object) = parcel.content {
-                self.revive(object, &parcel.early);
-            }
-        }
-        Ok(())
+        self.refund(id.sender, taken.len(), bytes);
+        taken
     }
 
-    /// Undoes a deletion. Those who were already told of it discover the object again.
-    fn revive(&mut self, object: Object, told: &[FederateHandle]) {
-        let Some(instance) = self.objects.get_mut(object) else { return };
-        instance.doomed = false;
-        for watcher in instance.watchers.iter().filter(|watcher| told.contains(&watcher.federate)) {
-            let (class, name) = (watcher.class, instance.name.clone());
-            self.members.notify(watcher.federate, Callback::Discover { object, class, name });
-        }
+    fn refund(&mut self, sender: FederateHandle, entries: usize, bytes: usize) {
+        let account = &mut self.accounts[sender];
+        account.usual_entries = entries;
+        account.entries -= entries;
+        account.bytes -= bytes;
+        self.bytes -= bytes;
     }
 }

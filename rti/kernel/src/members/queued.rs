@@ -1,29 +1,47 @@
-//! What waits in a federate's queues.
+//! What waits in a mailbox, and how much it counts towards the mailbox's limit.
+//!
+//! Most of a step's callbacks are small reflections with one timestamp. They wait in a *pack*:
+//! already encoded, one behind the other, and ready to leave as a single message.
 
 use muster_protocol::wire::Reflections;
-use muster_protocol::{Callback, FederateHandle, Object, Order, Receipt, Time};
+use muster_protocol::{Callback, FederateHandle, Object, Order, Time};
 
-/// A run is closed at this size, so that a receiver which keeps one value does not keep much more.
-pub(super) const RUN_BYTES: usize = 16 << 10;
+/// A pack is closed at this size, so that a receiver which keeps one value does not keep much more.
+const PACK_BYTES: usize = 16 << 10;
 
 #[derive(Clone)]
-pub(crate) enum Queued {
+pub(super) enum Queued {
     One(Callback),
-    Run(Run),
+    Pack(Pack),
 }
 
-/// Packed reflections.
 #[derive(Clone)]
-pub(crate) struct Run {
-    pub entries: Vec<u8>,
-    pub count: usize,
-    /// How many objects the receiver had forgotten when the run began. While that stands, it
-    /// knows every object in the run.
-    pub forgotten: u64,
+pub(super) struct Pack {
+    entries: Vec<u8>,
+    count: usize,
+    /// How many objects the receiver had forgotten when the pack began. While that number stands,
+    /// it knows every object in the pack.
+    pub forgotten_before: u64,
 }
 
-impl Run {
-    pub(super) fn into_message(self, time: Time, order: Order) -> Reflections {
+impl Pack {
+    pub(super) fn new(entry: &[u8], forgotten_before: u64) -> Self {
+        Self { entries: entry.into(), count: 1, forgotten_before }
+    }
+
+    #[inline]
+    pub(super) fn has_room(&self) -> bool {
+        self.entries.len() < PACK_BYTES
+    }
+
+    #[inline]
+    pub(super) fn push(&mut self, entry: &[u8]) {
+        self.entries.extend_from_slice(entry);
+        self.count += 1;
+    }
+
+    /// The message that carries its reflections, which is also an iterator over them.
+    pub(super) fn unpack(self, time: Time, order: Order) -> Reflections {
         Reflections { time, order, entries: self.entries.into() }
     }
 }
@@ -32,14 +50,14 @@ impl Queued {
     pub(super) fn size(&self) -> usize {
         match self {
             Self::One(callback) => size(callback),
-            Self::Run(run) => size_of::<Self>() + run.entries.len(),
+            Self::Pack(pack) => size_of::<Self>() + pack.entries.len(),
         }
     }
 
-    pub(crate) fn count(&self) -> usize {
+    pub(super) fn count(&self) -> usize {
         match self {
             Self::One(_) => 1,
-            Self::Run(run) => run.count,
+            Self::Pack(pack) => pack.count,
         }
     }
 
@@ -52,7 +70,7 @@ impl Queued {
         match self {
             Self::One(
                 Callback::Reflect { receipt, .. } | Callback::Interaction { receipt, .. },
-            ) => receipt.serial.map(|_| receipt.sender),
+            ) if receipt.serial.is_some() => Some(receipt.sender),
             _ => None,
         }
     }
@@ -82,17 +100,19 @@ pub(super) fn size(callback: &Callback) -> usize {
         }
 }
 
-pub(super) fn receipt_mut(callback: &mut Callback) -> Option<&mut Receipt> {
-    match callback {
-        Callback::Reflect { receipt, .. }
-        | Callback::Interaction { receipt, .. }
-        | Callback::Remove { receipt, .. } => Some(receipt),
-        _ => None,
-    }
+/// Whether a callback is what the standard calls a message: an update, an interaction or a deletion.
+pub(super) fn is_message(callback: &Callback) -> bool {
+    matches!(
+        callback,
+        Callback::Reflect { .. } | Callback::Interaction { .. } | Callback::Remove { .. }
+    )
 }
 
 pub(super) fn in_receive_order(mut callback: Callback) -> Callback {
-    if let Some(receipt) = receipt_mut(&mut callback) {
+    if let Callback::Reflect { receipt, .. }
+    | Callback::Interaction { receipt, .. }
+    | Callback::Remove { receipt, .. } = &mut callback
+    {
         receipt.order = Order::Receive;
     }
     callback

@@ -2,11 +2,20 @@
 //!
 //! Federates update their objects in much the order they registered them. In a plain hash map each
 //! update would be a cache miss, which costs more than all the rest of its handling.
+//!
+//! A *page* covers 64 consecutive numbers of one creator. It has a bit for each that is present, and
+//! their values in the same order, with no gaps.
 
 use muster_protocol::{FederateHandle, Object};
 use rustc_hash::FxHashMap;
 
 const PAGE: u64 = u64::BITS as u64;
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct PageKey {
+    creator: FederateHandle,
+    number: u64,
+}
 
 #[derive(Clone)]
 struct Page<T> {
@@ -16,7 +25,7 @@ struct Page<T> {
 
 #[derive(Clone)]
 pub(super) struct Pages<T> {
-    pages: FxHashMap<(FederateHandle, u64), Page<T>>,
+    pages: FxHashMap<PageKey, Page<T>>,
     len: usize,
 }
 
@@ -27,8 +36,8 @@ impl<T> Default for Pages<T> {
 }
 
 #[inline]
-fn key(object: Object) -> (FederateHandle, u64) {
-    (object.creator, object.serial / PAGE)
+fn key(object: Object) -> PageKey {
+    PageKey { creator: object.creator, number: object.serial / PAGE }
 }
 
 #[inline]
@@ -37,6 +46,7 @@ fn bit(object: Object) -> u64 {
 }
 
 impl<T> Page<T> {
+    /// Where an object's value is, or else where it would go.
     #[inline]
     fn position(&self, object: Object) -> Result<usize, usize> {
         let at = (self.present & (bit(object) - 1)).count_ones() as usize;
@@ -50,7 +60,7 @@ impl<T> Pages<T> {
     }
 
     pub(super) fn iter(&self) -> impl Iterator<Item = (Object, &T)> {
-        self.pages.iter().flat_map(|(&(creator, number), page)| {
+        self.pages.iter().flat_map(|(&PageKey { creator, number }, page)| {
             let slots = (0..PAGE).filter(|slot| page.present >> slot & 1 == 1);
             slots
                 .map(move |slot| Object { creator, serial: number * PAGE + slot })
@@ -91,10 +101,10 @@ impl<T> Pages<T> {
         let value = page.values.remove(page.position(object).ok()?);
         page.present &= !bit(object);
         self.len -= 1;
-        match page.values.len() {
-            0 => drop(self.pages.remove(&key(object))),
-            left if left < page.values.capacity() / 4 => page.values.shrink_to_fit(),
-            _ => {}
+        if page.values.is_empty() {
+            self.pages.remove(&key(object));
+        } else if page.values.len() < page.values.capacity() / 4 {
+            page.values.shrink_to_fit();
         }
         Some(value)
     }

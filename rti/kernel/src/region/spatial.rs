@@ -14,8 +14,15 @@ type Axes = SmallVec<[Dimension; AXES]>;
 type Entry = GeomWithData<Rectangle<[f64; AXES]>, Region>;
 
 #[derive(Clone, Default)]
-pub(crate) struct SpatialIndex {
-    trees: Vec<(Axes, RTree<Entry>)>,
+pub(super) struct SpatialIndex {
+    trees: Vec<Tree>,
+}
+
+/// The regions whose first dimensions are the same.
+#[derive(Clone)]
+struct Tree {
+    axes: Axes,
+    entries: RTree<Entry>,
 }
 
 fn axes(extent: &Extent) -> Axes {
@@ -28,7 +35,8 @@ fn envelope(axes: &Axes, extent: &Extent) -> AABB<[f64; AXES]> {
     for (axis, dimension) in axes.iter().enumerate() {
         let range = extent.range(*dimension).cloned().unwrap_or(0..u64::MAX);
         // Half a unit less keeps neighbours apart, and leaves a point some volume.
-        (lower[axis], upper[axis]) = (range.start as f64, range.end as f64 - 0.5);
+        upper[axis] = range.end as f64 - 0.5;
+        lower[axis] = range.start as f64;
     }
     AABB::from_corners(lower, upper)
 }
@@ -39,44 +47,46 @@ fn entry(axes: &Axes, region: Region, extent: &Extent) -> Entry {
 
 impl SpatialIndex {
     /// An index of many regions. It is much quicker to build than by inserting them.
-    pub(crate) fn build<'a>(regions: impl Iterator<Item = (Region, &'a Extent)>) -> Self {
+    pub(super) fn build<'a>(regions: impl Iterator<Item = (Region, &'a Extent)>) -> Self {
         let mut groups = std::collections::BTreeMap::<Axes, Vec<Entry>>::new();
         for (region, extent) in regions.filter(|(_, extent)| !extent.ranges().is_empty()) {
             let axes = axes(extent);
             let entry = entry(&axes, region, extent);
             groups.entry(axes).or_default().push(entry);
         }
-        Self {
-            trees: groups.into_iter().map(|(axes, all)| (axes, RTree::bulk_load(all))).collect(),
-        }
+        let tree = |(axes, entries)| Tree { axes, entries: RTree::bulk_load(entries) };
+        Self { trees: groups.into_iter().map(tree).collect() }
     }
 
-    pub(crate) fn insert(&mut self, region: Region, extent: &Extent) {
+    pub(super) fn insert(&mut self, region: Region, extent: &Extent) {
         let axes = axes(extent);
         if axes.is_empty() {
             return;
         }
         let entry = entry(&axes, region, extent);
-        match self.trees.iter_mut().find(|(own, _)| *own == axes) {
-            Some((_, tree)) => tree.insert(entry),
-            None => self.trees.push((axes, RTree::bulk_load(vec![entry]))),
+        match self.trees.iter_mut().find(|tree| tree.axes == axes) {
+            Some(tree) => tree.entries.insert(entry),
+            None => self.trees.push(Tree { axes, entries: RTree::bulk_load(vec![entry]) }),
         }
     }
 
-    pub(crate) fn remove(&mut self, region: Region, extent: &Extent) {
+    pub(super) fn remove(&mut self, region: Region, extent: &Extent) {
         let axes = axes(extent);
-        if let Some(at) = self.trees.iter().position(|(own, _)| *own == axes) {
-            self.trees[at].1.remove(&entry(&axes, region, extent));
-            if self.trees[at].1.size() == 0 {
+        if let Some(at) = self.trees.iter().position(|tree| tree.axes == axes) {
+            self.trees[at].entries.remove(&entry(&axes, region, extent));
+            if self.trees[at].entries.size() == 0 {
                 self.trees.swap_remove(at);
             }
         }
     }
 
     /// Visits every region that may overlap the extent.
-    pub(crate) fn candidates(&self, extent: &Extent, mut visit: impl FnMut(Region)) {
-        for (axes, tree) in self.trees.iter().filter(|_| !extent.ranges().is_empty()) {
-            let _ = tree.locate_in_envelope_intersecting_int(envelope(axes, extent), |entry| {
+    pub(super) fn candidates(&self, extent: &Extent, mut visit: impl FnMut(Region)) {
+        if extent.ranges().is_empty() {
+            return;
+        }
+        for Tree { axes, entries } in &self.trees {
+            let _ = entries.locate_in_envelope_intersecting_int(envelope(axes, extent), |entry| {
                 visit(entry.data);
                 std::ops::ControlFlow::<()>::Continue(())
             });

@@ -1,0 +1,42 @@
+//! A federation's object model, which grows as joiners bring modules.
+//!
+//! The model is kept twice: merged, for the services to look things up in, and packed, as joiners
+//! are sent it. The two always hold the same modules.
+
+use muster_fom::{Model, Module};
+use muster_protocol::{Blob, Result, frame, refuse};
+
+#[derive(Clone)]
+pub(crate) struct ObjectModel {
+    merged: Model,
+    packed: Blob,
+}
+
+impl ObjectModel {
+    pub(crate) fn new(merged: Model) -> Result<Self> {
+        Ok(Self { packed: Module::pack(merged.modules())?, merged })
+    }
+
+    #[inline]
+    pub(crate) fn merged(&self) -> &Model {
+        &self.merged
+    }
+
+    pub(crate) fn packed(&self) -> Blob {
+        self.packed.clone()
+    }
+
+    /// Merges modules in. Returns those that were new, packed, if any were.
+    pub(crate) fn extend(&mut self, mut modules: Vec<Module>) -> Result<Option<Blob>> {
+        modules.retain(|module| !self.merged.modules().contains(module));
+        if modules.is_empty() {
+            return Ok(None);
+        }
+        let added = Module::pack(&modules)?;
+        if self.packed.len() + added.len() > frame::MAX_REQUEST {
+            refuse!(LimitExceeded, "the object model would pass {} bytes", frame::MAX_REQUEST);
+        }
+        *self = Self::new(self.merged.extended(modules)?)?;
+        Ok(Some(added))
+    }
+}

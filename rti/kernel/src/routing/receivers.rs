@@ -1,0 +1,145 @@
+//! Who gets a message, and what each gets of it. Nothing here changes any state.
+//!
+//! An update or a deletion goes to the object's watchers. An interaction goes to the subscribers of
+//! its class or of an ancestor, and each gets it once, as the nearest class that it subscribes to.
+
+use std::cmp::Reverse;
+
+use muster_fom::Model;
+use muster_protocol::wire::Audience;
+use muster_protocol::{Callback, Extent, FederateHandle, InteractionClass, Object};
+use smallvec::SmallVec;
+
+use crate::declaration::{Declarations, Subscribers, Topic};
+use crate::object::{Objects, Watcher};
+use crate::region::Regions;
+use crate::timeline::{Content, Destination, QueuedMessage};
+
+/// A subscription that an interaction reaches.
+struct Subscriber {
+    federate: FederateHandle,
+    class: InteractionClass,
+}
+
+type Reached = SmallVec<[Subscriber; 8]>;
+
+pub(super) struct Receivers<'a> {
+    pub model: &'a Model,
+    pub declarations: &'a Declarations,
+    pub regions: &'a Regions,
+    pub objects: &'a Objects,
+}
+
+impl Receivers<'_> {
+    /// The callbacks that a message gives those chosen federates that have not had it.
+    pub(super) fn callbacks(
+        &self,
+        message: &QueuedMessage,
+        is_chosen: impl Fn(FederateHandle) -> bool,
+    ) -> Vec<(FederateHandle, Callback)> {
+        let is_due = |federate| message.is_due_to(federate) && is_chosen(federate);
+        let mut callbacks = Vec::new();
+        match message.content {
+            Content::Update { object, ref values } => {
+                for watcher in self.watchers(object).iter().filter(|own| is_due(own.federate)) {
+                    let values = values.filter(|attribute| watcher.scope.contains(attribute));
+                    if !values.is_empty() {
+                        let receipt = message.receipt.clone();
+                        let reflection = Callback::Reflect { object, values, receipt };
+                        callbacks.push((watcher.federate, reflection));
+                    }
+                }
+            }
+            Content::Delete { object } => {
+                for watcher in self.watchers(object).iter().filter(|own| is_due(own.federate)) {
+                    let receipt = message.receipt.clone();
+                    callbacks.push((watcher.federate, Callback::Remove { object, receipt }));
+                }
+            }
+            Content::Interaction { class, ref values, ref destination } => {
+                let target = match destination {
+                    Destination::Object(object) => Some(*object),
+                    _ => None,
+                };
+                for Subscriber { federate, class } in self.subscribers(class, destination) {
+                    if is_due(federate) {
+                        let values = values.filter(|own| self.model.interactions().has(class, own));
+                        let receipt = message.receipt.clone();
+                        let interaction = Callback::Interaction { class, target, values, receipt };
+                        callbacks.push((federate, interaction));
+                    }
+                }
+            }
+        }
+        callbacks
+    }
+
+    fn watchers(&self, object: Object) -> &[Watcher] {
+        self.objects.get(object).map_or(&[], |instance| &instance.watchers)
+    }
+
+    /// The subscribers that an interaction reaches, each with the nearest class it subscribes to.
+    fn subscribers(&self, class: InteractionClass, destination: &Destination) -> Reached {
+        let mut reached = Reached::new();
+        match destination {
+            Destination::Everybody => self.add_all(class, &mut reached),
+            Destination::Within(extents) => self.add_within(class, extents, &mut reached),
+            Destination::Object(object) => self.add_directed(class, *object, &mut reached),
+        }
+        // A subclass has a higher handle than its ancestors.
+        reached.sort_unstable_by_key(|own| (own.federate, Reverse(own.class)));
+        reached.dedup_by_key(|own| own.federate);
+        reached
+    }
+
+    /// Those of a class and its ancestors that have subscribers.
+    fn subscribed_lineage(
+        &self,
+        class: InteractionClass,
+    ) -> impl Iterator<Item = (InteractionClass, &Subscribers)> {
+        self.model.interactions().lineage(class).filter_map(|class| {
+            Some((class, self.declarations.subscribers(Topic::Interactions(class))?))
+        })
+    }
+
+    fn add_all(&self, sent: InteractionClass, reached: &mut Reached) {
+        for (class, subscribers) in self.subscribed_lineage(sent) {
+            let all = subscribers.everywhere.keys().chain(subscribers.regional.keys());
+            reached.extend(all.map(|&federate| Subscriber { federate, class }));
+        }
+    }
+
+    fn add_within(&self, sent: InteractionClass, extents: &[Extent], reached: &mut Reached) {
+        let is_nowhere = extents.iter().all(|extent| extent.ranges().is_empty());
+        if is_nowhere {
+            return;
+        }
+        for (class, subscribers) in self.subscribed_lineage(sent) {
+            let everywhere = subscribers.everywhere.keys();
+            reached.extend(everywhere.map(|&federate| Subscriber { federate, class }));
+        }
+        for extent in extents {
+            self.regions.subscriptions_over(extent, |federate, subscription| {
+                if let Topic::Interactions(class) = subscription.topic
+                    && self.model.interactions().is_a(sent, class)
+                {
+                    reached.push(Subscriber { federate, class });
+                }
+            });
+        }
+    }
+
+    fn add_directed(&self, sent: InteractionClass, target: Object, reached: &mut Reached) {
+        let Some(instance) = self.objects.get(target) else { return };
+        for (directed, audience) in self.declarations.directed() {
+            let Some(watcher) = instance.watcher(directed.subscriber) else { continue };
+            if self.model.objects().is_a(watcher.class, directed.target_class)
+                && self.model.interactions().is_a(sent, directed.interaction)
+                && (*audience == Audience::Known || instance.has_owner(watcher.federate))
+            {
+                reached
+                    .push(Subscriber { federate: watcher.federate, class: directed.interaction });
+            }
+        }
+    }
+}
