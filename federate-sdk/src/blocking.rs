@@ -15,6 +15,9 @@ use muster_protocol::{
 use crate::driver::Driver;
 use crate::{Federation, Join};
 
+/// How often a poll lets the connection's tasks run before it gives up.
+const YIELDS_PER_POLL: usize = 3;
+
 /// Declares blocking twins of async methods.
 macro_rules! twins {
     ($type:ident: $(fn $name:ident($($argument:ident: $kind:ty),*) -> $output:ty;)*) => {$(
@@ -37,7 +40,7 @@ pub struct Connection {
 impl Connection {
     /// Connects over QUIC to the executive that wrote an invite.
     pub fn open(invite: &Invite) -> Result<Self> {
-        let driver = Arc::new(Driver::new(true)?);
+        let driver = Arc::new(Driver::for_network()?);
         let inner = driver.block_on(crate::Connection::open_with(driver.clone(), invite))?;
         Ok(Self { inner, driver })
     }
@@ -125,16 +128,16 @@ impl Federate {
     }
 }
 
+/// The outcome of a future, unless it takes longer than a timeout.
 async fn within<T>(timeout: Duration, future: impl Future<Output = T>) -> Option<T> {
     // A timer of zero would still sleep until the next millisecond.
     let deadline = async {
-        match timeout.is_zero() {
-            true => {
-                for _ in 0..3 {
-                    tokio::task::yield_now().await;
-                }
+        if timeout.is_zero() {
+            for _ in 0..YIELDS_PER_POLL {
+                tokio::task::yield_now().await;
             }
-            false => tokio::time::sleep(timeout).await,
+        } else {
+            tokio::time::sleep(timeout).await;
         }
     };
     tokio::select! {

@@ -1,4 +1,8 @@
 //! Requests out and messages in, with the buffering that makes a step one write.
+//!
+//! Requests are encoded into a buffer, which is written when the federate next waits. Whatever arrives
+//! meanwhile is kept undecoded. Both sides have a limit. Once the link has failed, every call fails
+//! with the same error.
 
 use std::sync::Arc;
 
@@ -35,12 +39,15 @@ pub(crate) struct Channel {
     pub blocking: bool,
     /// The executive, for messages.
     peer: String,
+    /// Encoded requests.
     unsent: Vec<u8>,
+    /// How much of `unsent` the transport has taken.
     written: usize,
     /// Whether anything was sent since the last read.
     asked: bool,
     decoder: Decoder,
     datagrams: Decoder,
+    /// Why the link has ended.
     broken: Option<Error>,
     pub traffic: Traffic,
 }
@@ -99,7 +106,7 @@ impl Channel {
     /// Hands every queued request to the transport.
     pub(crate) async fn flush(&mut self) -> Result<()> {
         while !self.unsent.is_empty() {
-            self.advance().await?;
+            self.exchange().await?;
         }
         Ok(())
     }
@@ -109,9 +116,12 @@ impl Channel {
         let received = self.traffic.bytes_received;
         self.flush().await?;
         if self.traffic.bytes_received == received {
-            self.advance().await?;
+            self.exchange().await?;
         }
-        self.traffic.round_trips += u64::from(std::mem::take(&mut self.asked));
+        if self.asked {
+            self.asked = false;
+            self.traffic.round_trips += 1;
+        }
         Ok(())
     }
 
@@ -125,15 +135,17 @@ impl Channel {
         }
     }
 
-    async fn advance(&mut self) -> Result<()> {
+    /// Writes some bytes or reads some.
+    async fn exchange(&mut self) -> Result<()> {
         self.check()?;
         if self.decoder.unread().len() + self.datagrams.unread().len() > MAX_UNREAD {
             return Err(self.overflow());
         }
-        match self.transport.advance(&self.unsent[self.written..], &mut self.decoder).await {
+        match self.transport.exchange(&self.unsent[self.written..], &mut self.decoder).await {
             Ok(Progress::Wrote(count)) => {
                 self.traffic.bytes_sent += count as u64;
-                (self.written, self.asked) = (self.written + count, true);
+                self.written += count;
+                self.asked = true;
                 if self.written == self.unsent.len() {
                     self.unsent.clear();
                     self.written = 0;
@@ -151,7 +163,10 @@ impl Channel {
 
     #[inline]
     pub(crate) fn check(&self) -> Result<()> {
-        self.broken.as_ref().map_or(Ok(()), |why| Err(why.clone()))
+        match &self.broken {
+            Some(why) => Err(why.clone()),
+            None => Ok(()),
+        }
     }
 
     pub(crate) fn overflow(&mut self) -> Error {

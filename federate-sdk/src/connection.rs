@@ -1,4 +1,7 @@
-//! A link to an executive that has not joined a federation.
+//! A link to an executive that has not joined a federation, and the descriptions that joining takes.
+//!
+//! A connection can create, destroy and list federations. Joining turns it into a federate, so a link
+//! is never in two federations.
 
 use std::sync::Arc;
 
@@ -6,9 +9,9 @@ use muster_fom::{Model, Module};
 use muster_protocol::wire::{Applicant, ExecutiveRequest, Message, Reply, Rules};
 use muster_protocol::{ErrorKind, Invite, LossPolicy, Result, Status, TimeKind};
 
-use crate::Federate;
 use crate::channel::Channel;
 use crate::driver::Driver;
+use crate::federate::Federate;
 use crate::quic::QuicLink;
 use crate::replies::{Replies, unexpected};
 use crate::transport::Transport;
@@ -121,7 +124,7 @@ pub struct Connection {
 impl Connection {
     /// Connects over QUIC to the executive that wrote an invite.
     pub async fn open(invite: &Invite) -> Result<Self> {
-        Self::open_with(Arc::new(Driver::new(true)?), invite).await
+        Self::open_with(Arc::new(Driver::for_network()?), invite).await
     }
 
     pub(crate) async fn open_with(driver: Arc<Driver>, invite: &Invite) -> Result<Self> {
@@ -137,7 +140,8 @@ impl Connection {
     /// Connects to an executive in this process.
     #[cfg(feature = "embedded")]
     pub fn embedded(executive: &crate::executive::Executive) -> Result<Self> {
-        let (transport, driver) = (Transport::Embedded(executive.link()), Driver::new(false)?);
+        let transport = Transport::Embedded(executive.link());
+        let driver = Driver::for_timers()?;
         let channel = Channel::new(transport, Arc::new(driver), "the embedded executive".into());
         Ok(Self { channel, replies: Replies::default() })
     }
@@ -146,14 +150,15 @@ impl Connection {
     pub async fn create(&mut self, federation: &Federation) -> Result<()> {
         let Federation { name, modules, rules } = federation;
         let modules = Module::pack(modules)?;
-        self.call(ExecutiveRequest::Create { federation: name.clone(), rules: *rules, modules })
-            .await
-            .map(drop)
+        let request = ExecutiveRequest::Create { federation: name.clone(), rules: *rules, modules };
+        self.call(request).await?;
+        Ok(())
     }
 
     /// Destroys a federation that has no members.
     pub async fn destroy(&mut self, federation: &str) -> Result<()> {
-        self.call(ExecutiveRequest::Destroy { federation: federation.into() }).await.map(drop)
+        self.call(ExecutiveRequest::Destroy { federation: federation.into() }).await?;
+        Ok(())
     }
 
     /// Lists the federations with their members, and says who waits for whom.

@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
-use muster_protocol::{ErrorKind, Result};
+use muster_protocol::{Error, ErrorKind, Result};
 use tokio::runtime::{Builder, Handle, Runtime};
 use tokio::sync::Notify;
 
@@ -22,10 +22,12 @@ struct Shared {
     runtime: Option<Runtime>,
     /// Counts a caller's entries and exits, so it is odd while one is inside.
     visits: AtomicU64,
+    /// The keeper is driving.
     keeping: AtomicBool,
     /// The keeper is to take over without waiting.
     summoned: AtomicBool,
     stopping: AtomicBool,
+    /// Tells a driving keeper that the caller is back, or that the driver is being dropped.
     relieved: Notify,
     /// What must be done before the runtime goes.
     last_task: std::sync::Mutex<Option<tokio::task::JoinHandle<()>>>,
@@ -37,25 +39,18 @@ pub(crate) struct Driver {
 }
 
 impl Driver {
-    /// A driver with a socket and a keeper, or with only timers.
-    pub(crate) fn new(networked: bool) -> Result<Self> {
-        let failed = |e| ErrorKind::RTIinternalError.error(format_args!("cannot connect: {e}"));
-        let mut builder = Builder::new_current_thread();
-        if networked {
-            builder.enable_io();
-        }
-        let shared = Arc::new(Shared {
-            runtime: Some(builder.enable_time().build().map_err(failed)?),
-            visits: AtomicU64::new(0),
-            keeping: AtomicBool::new(false),
-            summoned: AtomicBool::new(true),
-            stopping: AtomicBool::new(false),
-            relieved: Notify::new(),
-            last_task: None.into(),
-        });
+    /// A driver for a socket, with a keeper.
+    pub(crate) fn for_network() -> Result<Self> {
+        let shared = Shared::new(Builder::new_current_thread().enable_io())?;
         let kept = shared.clone();
-        let spawn = || std::thread::Builder::new().name("keeper".into()).spawn(move || kept.keep());
-        Ok(Self { shared, keeper: networked.then(spawn).transpose().map_err(failed)? })
+        let keeper = std::thread::Builder::new().name("keeper".into()).spawn(move || kept.keep());
+        Ok(Self { shared, keeper: Some(keeper.map_err(cannot_connect)?) })
+    }
+
+    /// A driver for timeouts only. An embedded link has nothing to keep alive.
+    #[cfg(feature = "embedded")]
+    pub(crate) fn for_timers() -> Result<Self> {
+        Ok(Self { shared: Shared::new(&mut Builder::new_current_thread())?, keeper: None })
     }
 
     pub(crate) fn handle(&self) -> &Handle {
@@ -90,28 +85,54 @@ impl Driver {
     }
 }
 
+fn cannot_connect(error: std::io::Error) -> Error {
+    ErrorKind::RTIinternalError.error(format_args!("cannot connect: {error}"))
+}
+
 impl Shared {
+    fn new(runtime: &mut Builder) -> Result<Arc<Self>> {
+        Ok(Arc::new(Self {
+            runtime: Some(runtime.enable_time().build().map_err(cannot_connect)?),
+            visits: AtomicU64::new(0),
+            keeping: AtomicBool::new(false),
+            summoned: AtomicBool::new(true),
+            stopping: AtomicBool::new(false),
+            relieved: Notify::new(),
+            last_task: None.into(),
+        }))
+    }
+
     fn runtime(&self) -> &Runtime {
         self.runtime.as_ref().expect("it is there until the drop")
     }
 
+    /// The keeper's whole life.
     fn keep(&self) {
-        let mut seen = 0;
+        let mut visits_before = 0;
         while !self.stopping.load(SeqCst) {
             let visits = self.visits.load(SeqCst);
-            if visits.is_multiple_of(2) && (self.summoned.swap(false, SeqCst) || visits == seen) {
-                self.keeping.store(true, SeqCst);
-                self.runtime().block_on(async {
-                    while self.visits.load(SeqCst) == visits && !self.stopping.load(SeqCst) {
-                        self.relieved.notified().await;
-                    }
-                });
-                self.keeping.store(false, SeqCst);
+            let caller_is_away = visits.is_multiple_of(2);
+            if caller_is_away && (self.summoned.swap(false, SeqCst) || visits == visits_before) {
+                self.drive_until_next_visit(visits);
             } else {
-                seen = visits;
+                visits_before = visits;
                 std::thread::park_timeout(PATIENCE);
             }
         }
+        self.finish();
+    }
+
+    fn drive_until_next_visit(&self, visits: u64) {
+        self.keeping.store(true, SeqCst);
+        self.runtime().block_on(async {
+            while self.visits.load(SeqCst) == visits && !self.stopping.load(SeqCst) {
+                self.relieved.notified().await;
+            }
+        });
+        self.keeping.store(false, SeqCst);
+    }
+
+    fn finish(&self) {
         let last_task = self.last_task.lock().ok().and_then(|mut last| last.take());
         self.runtime().block_on(async {
             if let Some(task) = last_task {

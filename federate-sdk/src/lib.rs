@@ -67,6 +67,24 @@
 //!
 //! Every method that waits may be called again after a refusal, and after its future was dropped,
 //! as by a timeout. It then goes on with the request that it has already made.
+//!
+//! # Inside: one update, from its call to its reflection
+//!
+//! This section is for those who work on the SDK. It follows the ball's update for time 1.
+//!
+//! 1. [`Federate::update`], in `federate/object.rs`, numbers the update and hands it to the
+//!    `Channel`, which encodes it into a buffer. Nothing has been sent yet.
+//! 2. [`Federate::advance_to`], in `federate/time.rs`, adds its request to the buffer and waits.
+//!    `Channel::fill` then writes the whole buffer through the `Transport`, which is a QUIC stream
+//!    or a call into an embedded executive. The `Driver` decides which thread runs the socket.
+//! 3. The executive decodes the requests, and gives each to its kernel. The kernel keeps the update
+//!    until no federate can send anything more for time 1, and then routes it. The documentation of
+//!    `muster-kernel` follows it there.
+//! 4. The catcher is waiting in its own `Channel::fill`. The executive writes it all the reflections
+//!    of time 1, packed into one message, and then the grant.
+//! 5. [`Federate::buffered_callback`], in `federate/receive.rs`, unpacks one [`Callback::Reflect`] at
+//!    a time, and `advance_to` hands each to the catcher's closure. At the grant, the catcher's
+//!    clock moves to 1 and `advance_to` returns.
 
 pub mod blocking;
 mod channel;

@@ -1,4 +1,8 @@
 //! The federate's end of a QUIC link.
+//!
+//! A link is one connection with one stream in both directions, and datagrams for best-effort messages.
+//! The federate trusts only the certificate whose fingerprint is in the invite, and sends the invite's
+//! secret only after it has seen that certificate.
 
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::sync::Arc;
@@ -26,34 +30,38 @@ pub(crate) struct QuicLink {
 }
 
 impl QuicLink {
-    /// Tries every address of the host, because one of two address families is often dead.
     pub(crate) async fn open(invite: Invite) -> Result<Self> {
-        let attempt = async {
-            let addresses = tokio::net::lookup_host(&invite.address).await.map_err(failed)?;
-            let mut attempts = JoinSet::new();
-            for (place, address) in (0..).zip(addresses) {
-                let invite = invite.clone();
-                attempts.spawn(async move {
-                    if place > 0 {
-                        tokio::time::sleep(STAGGER * place).await;
-                    }
-                    Self::dial(address, &invite).await
-                });
-            }
-            let mut last = failed("the name has no address");
-            while let Some(outcome) = attempts.join_next().await {
-                match outcome.map_err(failed)? {
-                    Err(error) if error.kind() == ErrorKind::ConnectionFailed => last = error,
-                    answered => return answered,
-                }
-            }
-            Err(last)
+        let outcome = match tokio::time::timeout(CONNECT_TIMEOUT, Self::dial_all(&invite)).await {
+            Ok(outcome) => outcome,
+            Err(_) => Err(failed(format_args!("no answer over UDP within {CONNECT_TIMEOUT:?}"))),
         };
-        let silent = || failed(format_args!("no answer over UDP within {CONNECT_TIMEOUT:?}"));
-        let outcome = tokio::time::timeout(CONNECT_TIMEOUT, attempt).await;
-        outcome.unwrap_or_else(|_| Err(silent())).map_err(|error| {
+        outcome.map_err(|error| {
             error.context(format_args!("cannot join the executive at {:?}", invite.address))
         })
+    }
+
+    /// Tries every address of the host, because one of two address families is often dead. The first
+    /// answer counts, even if it is a refusal.
+    async fn dial_all(invite: &Invite) -> Result<Self> {
+        let addresses = tokio::net::lookup_host(&invite.address).await.map_err(failed)?;
+        let mut attempts = JoinSet::new();
+        for (place, address) in (0..).zip(addresses) {
+            let invite = invite.clone();
+            attempts.spawn(async move {
+                if place > 0 {
+                    tokio::time::sleep(STAGGER * place).await;
+                }
+                Self::dial(address, &invite).await
+            });
+        }
+        let mut last = failed("the name has no address");
+        while let Some(outcome) = attempts.join_next().await {
+            match outcome.map_err(failed)? {
+                Err(error) if error.kind() == ErrorKind::ConnectionFailed => last = error,
+                answered => return answered,
+            }
+        }
+        Err(last)
     }
 
     async fn dial(address: SocketAddr, invite: &Invite) -> Result<Self> {
@@ -75,7 +83,7 @@ impl QuicLink {
         Ok(Self { connection, send, receive, prober: quic::Prober::default() })
     }
 
-    pub(crate) async fn advance(
+    pub(crate) async fn exchange(
         &mut self,
         unsent: &[u8],
         decoder: &mut Decoder,
@@ -162,10 +170,10 @@ impl ServerCertVerifier for Pin {
         _ocsp: &[u8],
         _now: UnixTime,
     ) -> Result<ServerCertVerified, rustls::Error> {
-        match quic::fingerprint(certificate) == self.fingerprint {
-            true => Ok(ServerCertVerified::assertion()),
-            false => Err(CertificateError::ApplicationVerificationFailure.into()),
+        if quic::fingerprint(certificate) != self.fingerprint {
+            return Err(CertificateError::ApplicationVerificationFailure.into());
         }
+        Ok(ServerCertVerified::assertion())
     }
 
     fn verify_tls12_signature(

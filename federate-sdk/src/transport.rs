@@ -1,4 +1,7 @@
 //! The two ways to reach an executive, behind one interface.
+//!
+//! A link is a QUIC connection, or a direct call into an executive in this process. Both carry the same
+//! encoded frames, so nothing above this module can tell them apart.
 
 use muster_protocol::frame::Decoder;
 use muster_protocol::{Error, Result};
@@ -11,6 +14,7 @@ pub(crate) enum Transport {
     Embedded(muster_executive::Link),
 }
 
+/// What one exchange achieved, in bytes.
 pub(crate) enum Progress {
     Wrote(usize),
     Read(usize),
@@ -20,13 +24,13 @@ pub(crate) enum Progress {
 impl Transport {
     /// Writes some bytes, or else reads some. Reading while a write is held up is what keeps two
     /// federates that flood each other from deadlock. Cancelling it loses nothing.
-    pub(crate) async fn advance(
+    pub(crate) async fn exchange(
         &mut self,
         unsent: &[u8],
         decoder: &mut Decoder,
     ) -> Result<Progress> {
         match self {
-            Self::Quic(link) => link.advance(unsent, decoder).await,
+            Self::Quic(link) => link.exchange(unsent, decoder).await,
             #[cfg(feature = "embedded")]
             Self::Embedded(link) => tokio::select! {
                 biased;

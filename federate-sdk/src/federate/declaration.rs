@@ -1,4 +1,7 @@
 //! Publishing and subscribing.
+//!
+//! A federate *publishes* what it may send, and *subscribes* to what it wants to receive. Classes and
+//! attributes are checked against the object model here, and all else by the executive.
 
 use muster_protocol::wire::{Audience, DeclarationRequest};
 use muster_protocol::{AttributeSet, InteractionClass, ObjectClass, Region, Result};
@@ -59,7 +62,7 @@ impl Federate {
     /// Stops publishing an interaction class.
     pub fn unpublish_interaction(&mut self, class: InteractionClass) -> Result<()> {
         self.model.interactions().check(class, [])?;
-        self.objects.interaction_transports.remove(&class);
+        self.ledger.reset_interaction_transport(class);
         self.post(DeclarationRequest::PublishInteraction { class, publish: false })
     }
 

@@ -1,9 +1,12 @@
-//! Membership.
+//! Membership: who else is there, and how to leave.
+//!
+//! A federate leaves by *resigning*. If its link ends in any other way it is *lost*, and the others are
+//! told why. Either way the link is closed, and every later call fails with the reason.
 
 use muster_protocol::wire::{ExecutiveRequest, FederationRequest, Reply};
 use muster_protocol::{Advisory, ErrorKind, FederateHandle, ResignAction, Result, Status};
 
-use super::Federate;
+use super::{Federate, save};
 use crate::replies::unexpected;
 
 /// Federation management.
@@ -24,7 +27,7 @@ impl Federate {
                 return Ok(());
             }
             // Nobody can join until a save is over, and it cannot be over without this federate.
-            self.check_uninterrupted_from(searched)?;
+            self.backlog.callbacks(searched).try_for_each(save::check_uninterrupted)?;
             searched = self.backlog.len();
             self.channel.fill().await?;
         }

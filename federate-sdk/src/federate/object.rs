@@ -1,12 +1,13 @@
 //! Objects and interactions.
+//!
+//! Every call here only queues a request. The federate numbers its own objects and messages, so it
+//! has their handles at once. Values are bytes that the RTI never looks into.
 
-use muster_fom::Delivery;
 use muster_protocol::wire::{Address, ObjectRequest, Subject};
 use muster_protocol::{
-    Attribute, AttributeSet, Blob, Callback, Envelope, Extent, InteractionClass, MessageId, Object,
+    Attribute, AttributeSet, Blob, Envelope, Extent, InteractionClass, MessageId, Object,
     ObjectClass, Order, Parameter, Region, Result, Transport, Values,
 };
-use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Federate;
 
@@ -71,70 +72,18 @@ impl Interaction {
     }
 }
 
-/// What the SDK must remember to number things and to choose datagrams.
-#[derive(Default)]
-pub(super) struct Ledger {
-    registered: u64,
-    sent: u64,
-    discovered: FxHashSet<Object>,
-    attribute_transports: FxHashMap<Object, FxHashMap<Attribute, Transport>>,
-    pub interaction_transports: FxHashMap<InteractionClass, Transport>,
-    /// Changes of transport from before a restore are not known, so all goes on the stream.
-    restored: bool,
-}
-
-impl Ledger {
-    pub(super) fn restored(registered: u64, sent: u64, discovered: FxHashSet<Object>) -> Self {
-        Self { registered, sent, discovered, restored: true, ..Self::default() }
-    }
-
-    /// The refused call may have been a change to best effort. The stream is always right.
-    pub(super) fn doubt_best_effort(&mut self) {
-        let attributes =
-            self.attribute_transports.values_mut().flat_map(|changed| changed.values_mut());
-        attributes
-            .chain(self.interaction_transports.values_mut())
-            .for_each(|own| *own = Transport::Reliable);
-    }
-
-    /// Whether to deliver a callback. A datagram can come before a discovery or after a removal.
-    #[inline]
-    pub(super) fn note(&mut self, callback: &Callback) -> bool {
-        match callback {
-            Callback::Reflect { object, receipt, .. }
-            | Callback::Interaction { target: Some(object), receipt, .. } => {
-                return receipt.transport == Transport::Reliable
-                    || self.discovered.contains(object);
-            }
-            Callback::Discover { object, .. } => _ = self.discovered.insert(*object),
-            Callback::Remove { object, .. } => self.forget(*object),
-            Callback::OwnershipAcquired(object, attributes, _) => {
-                if let Some(changed) = self.attribute_transports.get_mut(object) {
-                    changed.retain(|attribute, _| !attributes.contains(*attribute));
-                }
-            }
-            _ => {}
-        }
-        true
-    }
-
-    fn forget(&mut self, object: Object) {
-        self.discovered.remove(&object);
-        self.attribute_transports.remove(&object);
-    }
-}
-
 /// Object management. A call that sends a message returns the id by which to retract it, when it
 /// has a timestamp and this federate is regulating.
 impl Federate {
     /// Registers an object. This federate owns the attributes that it publishes.
     pub fn register(&mut self, object: impl Into<NewObject>) -> Result<Object> {
-        let (NewObject { class, name, region }, serial) = (object.into(), self.objects.registered);
+        let NewObject { class, name, region } = object.into();
+        let serial = self.ledger.serials.next_object;
         self.model.objects().check(class, [])?;
         self.post(ObjectRequest::Register { serial, class, name, region })?;
-        self.objects.registered += 1;
+        self.ledger.serials.next_object += 1;
         let object = Object { creator: self.handle, serial };
-        self.objects.discovered.insert(object);
+        self.ledger.learn(object);
         Ok(object)
     }
 
@@ -146,12 +95,11 @@ impl Federate {
         values: impl Into<Values<Attribute>>,
         envelope: Envelope,
     ) -> Result<Option<MessageId>> {
-        let (values, (serial, id)) = (values.into(), self.number(&envelope)?);
-        let unreliable = envelope.time.is_none()
-            && values
-                .keys()
-                .all(|key| self.transport_of(object, key) == Some(Transport::BestEffort));
-        self.dispatch(ObjectRequest::Update { object, values, envelope, serial }, unreliable)?;
+        let values = values.into();
+        let Numbered { serial, id } = self.number(&envelope)?;
+        let is_best_effort = |key| self.ledger.is_best_effort_attribute(&self.model, object, key);
+        let best_effort = envelope.time.is_none() && values.keys().all(is_best_effort);
+        self.post_message(ObjectRequest::Update { object, values, envelope, serial }, best_effort)?;
         Ok(id)
     }
 
@@ -163,30 +111,30 @@ impl Federate {
     ) -> Result<Option<MessageId>> {
         let Interaction { class, values, address } = interaction;
         self.model.interactions().check(class, values.keys())?;
-        let (serial, id) = self.number(&envelope)?;
-        let declared = || Some(self.model.interactions().delivery(class)?.transport);
-        let transport = self.objects.interaction_transports.get(&class).copied().or_else(declared);
+        let Numbered { serial, id } = self.number(&envelope)?;
+        let best_effort = self.ledger.is_best_effort_interaction(&self.model, class);
         let request = ObjectRequest::Send { class, values, address, envelope, serial };
-        self.dispatch(request, transport == Some(Transport::BestEffort))?;
+        self.post_message(request, best_effort)?;
         Ok(id)
     }
 
     /// Deletes an object. This federate must own its privilege to delete.
     pub fn delete(&mut self, object: Object, envelope: Envelope) -> Result<Option<MessageId>> {
-        let (serial, id) = self.number(&envelope)?;
+        let Numbered { serial, id } = self.number(&envelope)?;
         self.post(ObjectRequest::Delete { object, envelope, serial })?;
-        self.objects.forget(object);
+        self.ledger.forget(object);
         Ok(id)
     }
 
     /// Forgets an object. It is discovered again at its next update.
     pub fn local_delete(&mut self, object: Object) -> Result<()> {
         self.post(ObjectRequest::LocalDelete { object })?;
-        self.objects.forget(object);
+        self.ledger.forget(object);
         Ok(())
     }
 
-    /// Asks for object names, all or none. [`Callback::NamesReserved`] answers.
+    /// Asks for object names, all or none. [`NamesReserved`](crate::Callback::NamesReserved)
+    /// answers.
     pub fn reserve_names(&mut self, names: &[&str]) -> Result<()> {
         self.post(ObjectRequest::ReserveNames { names: names.iter().map(|&n| n.into()).collect() })
     }
@@ -196,7 +144,8 @@ impl Federate {
         self.post(ObjectRequest::ReleaseNames { names: names.iter().map(|&n| n.into()).collect() })
     }
 
-    /// Asks the owners of attributes to update them. They get [`Callback::ProvideUpdate`].
+    /// Asks the owners of attributes to update them. They get
+    /// [`ProvideUpdate`](crate::Callback::ProvideUpdate).
     pub fn request_update(
         &mut self,
         subject: Subject,
@@ -217,8 +166,7 @@ impl Federate {
     ) -> Result<()> {
         let attributes = attributes.into();
         if let Some(transport) = transport {
-            let changed = self.objects.attribute_transports.entry(object).or_default();
-            changed.extend(attributes.iter().map(|attribute| (attribute, transport)));
+            self.ledger.choose_attribute_transport(object, &attributes, transport);
         }
         self.post(ObjectRequest::SetAttributeDelivery { object, attributes, order, transport })
     }
@@ -230,33 +178,33 @@ impl Federate {
         order: Option<Order>,
         transport: Option<Transport>,
     ) -> Result<()> {
-        self.objects.interaction_transports.extend(transport.map(|transport| (class, transport)));
+        if let Some(transport) = transport {
+            self.ledger.choose_interaction_transport(class, transport);
+        }
         self.post(ObjectRequest::SetInteractionDelivery { class, order, transport })
     }
 
-    fn transport_of(&self, object: Object, attribute: Attribute) -> Option<Transport> {
-        let changed =
-            self.objects.attribute_transports.get(&object).and_then(|c| c.get(&attribute));
-        let declared = self.model.objects().delivery(attribute);
-        changed.copied().or(declared.map(|Delivery { transport, .. }| transport))
-    }
-
-    /// Numbers a message. Whether its timestamp is early enough depends on its order, which the
-    /// executive knows.
+    /// Numbers a message that has a timestamp. Whether that is early enough depends on the
+    /// message's order, which the executive knows.
     #[inline]
-    fn number(&mut self, envelope: &Envelope) -> Result<(u64, Option<MessageId>)> {
-        let Some(time) = envelope.time else { return Ok((0, None)) };
+    fn number(&mut self, envelope: &Envelope) -> Result<Numbered> {
+        let Some(time) = envelope.time else { return Ok(Numbered { serial: 0, id: None }) };
         self.clock.check_time(time)?;
-        self.objects.sent += 1;
-        let id = MessageId { sender: self.handle, serial: self.objects.sent, time };
-        Ok((id.serial, self.clock.lookahead().map(|_| id)))
+        self.ledger.serials.last_message += 1;
+        let serial = self.ledger.serials.last_message;
+        let id = MessageId { sender: self.handle, serial, time };
+        Ok(Numbered { serial, id: self.clock.lookahead().is_some().then_some(id) })
     }
 
     #[inline]
-    fn dispatch(&mut self, request: ObjectRequest, unreliable: bool) -> Result<()> {
-        match unreliable && !self.objects.restored {
-            true => self.channel.post_unreliably(&request.into()),
-            false => self.post(request),
-        }
+    fn post_message(&mut self, request: ObjectRequest, best_effort: bool) -> Result<()> {
+        if best_effort { self.channel.post_unreliably(&request.into()) } else { self.post(request) }
     }
+}
+
+struct Numbered {
+    /// Zero if the message has no timestamp.
+    serial: u64,
+    /// What it can be retracted by, if it can.
+    id: Option<MessageId>,
 }

@@ -1,4 +1,8 @@
 //! Ownership of attributes.
+//!
+//! Only an attribute's owner may update it. To *divest* an attribute is to give it up, and to *acquire*
+//! it is to become its owner. The SDK keeps no record of who owns what: the executive decides, and
+//! tells each party by a callback.
 
 use muster_protocol::wire::{OwnershipRequest, Reply};
 use muster_protocol::{Attribute, AttributeSet, Blob, Envelope, Object, Owner, Result, Time};
@@ -6,6 +10,7 @@ use muster_protocol::{Attribute, AttributeSet, Blob, Envelope, Object, Owner, Re
 use super::Federate;
 use crate::replies::unexpected;
 
+/// Declares the calls that take an object, some of its attributes and a tag.
 macro_rules! tagged_services {
     ($($(#[$doc:meta])* $name:ident => $request:ident,)*) => {$(
         $(#[$doc])*
@@ -70,7 +75,9 @@ impl Federate {
         attributes: impl Into<AttributeSet>,
         envelope: Envelope,
     ) -> Result<()> {
-        envelope.time.map_or(Ok(()), |time| self.clock.check_timestamp(time))?;
+        if let Some(time) = envelope.time {
+            self.clock.check_timestamp(time)?;
+        }
         self.post(OwnershipRequest::Divest { object, attributes: attributes.into(), envelope })
     }
 

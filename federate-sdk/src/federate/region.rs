@@ -1,4 +1,7 @@
-//! Regions.
+//! Regions, which narrow what a federate sends or receives to a part of the routing space.
+//!
+//! A region has an *extent*: a range in each of some dimensions. An update reaches a subscription if
+//! their regions overlap. The SDK checks an extent against the object model, and does not keep it.
 
 use muster_protocol::wire::RegionRequest;
 use muster_protocol::{AttributeSet, Extent, Object, Region, Result, Time};
@@ -11,9 +14,9 @@ impl Federate {
     /// Creates a region, for subscriptions or for updates.
     pub fn create_region(&mut self, extent: Extent) -> Result<Region> {
         self.model.check_extent(&extent)?;
-        let serial = self.regions_created;
+        let serial = self.ledger.serials.next_region;
         self.post(RegionRequest::Create { serial, extent })?;
-        self.regions_created += 1;
+        self.ledger.serials.next_region += 1;
         Ok(Region { creator: self.handle, serial })
     }
 

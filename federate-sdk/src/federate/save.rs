@@ -1,11 +1,15 @@
 //! Saving and restoring.
+//!
+//! The executive saves the RTI's state, and each member saves its own. A restore also brings back what
+//! the SDK was keeping track of, such as its clock and its handle, before the author hears that the
+//! restore is over.
 
 use muster_fom::{Model, Module};
 use muster_protocol::wire::{Restoration, SaveRequest};
 use muster_protocol::{Callback, Result, refuse};
 
 use super::Federate;
-use super::object::Ledger;
+use super::ledger::{Ledger, Serials};
 
 /// Ends a helper's wait at a callback that only the federate's author can answer.
 pub(super) fn check_uninterrupted(callback: &Callback) -> Result<()> {
@@ -59,13 +63,14 @@ impl Federate {
 
     pub(super) fn go_back_to(&mut self, saved: Restoration) -> Result<()> {
         let Restoration { federate, clock, modules, others, known, serials } = saved;
-        let [objects, regions, messages] = serials;
+        let [next_object, next_region, last_message] = serials;
         self.model = Model::new(Module::unpack(&modules)?)?;
-        (self.handle, self.clock, self.regions_created) = (federate, clock, regions);
+        self.handle = federate;
+        self.clock = clock;
         self.sync_attempts = Default::default();
         self.others = others.into_iter().collect();
-        self.objects =
-            Ledger::restored(objects, messages, known.into_iter().map(|k| k.0).collect());
+        let known = known.into_iter().map(|(object, _class, _name)| object).collect();
+        self.ledger = Ledger::restored(Serials { next_object, next_region, last_message }, known);
         Ok(())
     }
 }

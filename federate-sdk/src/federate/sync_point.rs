@@ -77,12 +77,12 @@ impl Federate {
         if !self.sync_attempts.0.contains_key(label) {
             self.attempt_sync_point(label)?;
         }
-        self.wait_for(|c| matches!(c, Callback::Synchronized { label: own, .. } if own == label))
-            .await?;
-        self.backlog.retain(|(event, _)| {
-            !matches!(event,
-                Ok(Callback::SyncPointRegistered { label: own, .. }
-                    | Callback::SyncPointAnnounced { label: own, .. }) if own == label)
+        let is_reached = |callback: &Callback| matches!(callback, Callback::Synchronized { label: own, .. } if own == label);
+        self.wait_for(is_reached).await?;
+        self.backlog.discard(|callback| match callback {
+            Callback::SyncPointRegistered { label: own, .. }
+            | Callback::SyncPointAnnounced { label: own, .. } => own == label,
+            _ => false,
         });
         Ok(())
     }

@@ -1,4 +1,8 @@
 //! Logical time.
+//!
+//! A *regulating* federate holds others back: it sends nothing earlier than its time plus its
+//! *lookahead*. A *constrained* federate is held back, and gets its messages in timestamp order. The
+//! SDK keeps the same clock as the kernel, so a time request that the SDK accepts is not refused later.
 
 use muster_protocol::clock::{Clock, Pending};
 use muster_protocol::wire::{Reply, TimeRequest};
@@ -104,7 +108,7 @@ impl Federate {
                 Some(callback) => match super::save::check_uninterrupted(&callback) {
                     Ok(()) => handle(callback),
                     Err(interruption) => {
-                        self.backlog.push_front((Ok(callback), self.traffic().bytes_received));
+                        self.backlog.put_back(callback, self.traffic().bytes_received);
                         return Err(interruption);
                     }
                 },
