@@ -5,12 +5,15 @@
 //! With just one, every call and callback is printed.
 
 mod checks;
+mod guest;
 mod workload;
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use checks::Checks;
+use guest::Guest;
 use muster_protocol::wire::{Message, Reply, Request};
 use muster_protocol::{Callback, TimeKind};
 use rand::{RngExt, SeedableRng};
@@ -22,6 +25,9 @@ use crate::{Kernel, Peer};
 
 const FAULTY_TICKS: usize = 2500;
 const MOST_ACTORS: usize = 6;
+
+/// How many rare paths there are: the kinds of callback in [`mark`], and a regulator's crash.
+const RARE_PATHS: usize = 9;
 
 /// How often each rare path was reached.
 type Marks = BTreeMap<&'static str, u64>;
@@ -35,9 +41,27 @@ struct Simulation<'a> {
     verbose: bool,
     checks: Checks,
     marks: &'a mut Marks,
+    /// All that the actors have been sent, in order.
+    transcript: Vec<(Peer, Message)>,
 }
 
-impl Simulation<'_> {
+impl<'a> Simulation<'a> {
+    fn new(seed: u64, verbose: bool, marks: &'a mut Marks) -> Self {
+        let mut random = ChaCha8Rng::seed_from_u64(seed);
+        let kind = if random.random() { TimeKind::Integer } else { TimeKind::Float };
+        Self {
+            random,
+            kind,
+            kernel: Kernel::default(),
+            actors: Vec::new(),
+            joined: 0,
+            verbose,
+            checks: Checks::default(),
+            marks,
+            transcript: Vec::new(),
+        }
+    }
+
     fn tick(&mut self) {
         if self.actors.len() < 2
             || self.actors.len() < MOST_ACTORS && self.random.random_ratio(1, 150)
@@ -52,8 +76,16 @@ impl Simulation<'_> {
             0 => self.crash(at),
             1 => actor.resign(&mut self.random),
             2..300 => actor.act(&mut self.random),
-            300..650 => (0..actor.speed).for_each(|_| _ = self.carry_request(at)),
-            _ => (0..actor.speed).for_each(|_| _ = actor.hear()),
+            300..650 => {
+                for _ in 0..actor.speed {
+                    self.carry_request(at);
+                }
+            }
+            _ => {
+                for _ in 0..actor.speed {
+                    actor.hear();
+                }
+            }
         }
         self.actors.retain(|actor| !actor.gone);
     }
@@ -67,9 +99,13 @@ impl Simulation<'_> {
         self.carry_output();
     }
 
+    /// Takes an actor's oldest call to the kernel, and says whether there was one.
     fn carry_request(&mut self, at: usize) -> bool {
         let actor = &mut self.actors[at];
-        let Some(request) = actor.calls.pop_front().filter(|_| !actor.gone) else { return false };
+        if actor.gone {
+            return false;
+        }
+        let Some(request) = actor.calls.pop_front() else { return false };
         let outcome = self.kernel.call(actor.peer, request.clone());
         if let Ok(Reply::Joined { federate, .. }) = outcome {
             actor.welcome(federate);
@@ -103,6 +139,7 @@ impl Simulation<'_> {
                     self.checks.told(actor, callback);
                     mark(self.marks, actor, callback);
                 }
+                self.transcript.push((peer, message.clone()));
                 actor.inbox.push_back(message);
             }
         }
@@ -114,7 +151,8 @@ impl Simulation<'_> {
             while self.carry_request(at) {}
         }
         let mut moved = true;
-        while std::mem::take(&mut moved) {
+        while moved {
+            moved = false;
             for at in 0..self.actors.len() {
                 while self.carry_request(at)
                     || self.actors[at].hear()
@@ -158,25 +196,29 @@ fn mark(marks: &mut Marks, actor: &Actor, callback: &Callback) {
 
 /// Returns what went wrong, if anything did.
 fn simulate(seed: u64, verbose: bool, marks: &mut Marks) -> Option<String> {
-    let mut random = ChaCha8Rng::seed_from_u64(seed);
-    let kind = if random.random() { TimeKind::Integer } else { TimeKind::Float };
-    let (kernel, checks) = Default::default();
-    let mut simulation =
-        Simulation { random, kind, kernel, actors: Vec::new(), joined: 0, verbose, checks, marks };
+    let mut simulation = Simulation::new(seed, verbose, marks);
     let outcome = catch_unwind(AssertUnwindSafe(|| {
-        (0..FAULTY_TICKS).for_each(|_| simulation.tick());
+        for _ in 0..FAULTY_TICKS {
+            simulation.tick();
+        }
         simulation.heal();
     }));
     outcome.err().map(|panic| panic.downcast_ref::<String>().cloned().unwrap_or_default())
 }
 
-#[test]
-fn random_federations_keep_every_rule() {
+fn chosen_seeds() -> Range<u64> {
     let seeds = std::env::var("MUSTER_SEEDS").unwrap_or("0..1000".into());
     let (first, end) = seeds.split_once("..").expect("MUSTER_SEEDS is FIRST..END");
-    let (seeds, mut marks) = (first.parse().unwrap()..end.parse::<u64>().unwrap(), Marks::new());
-    for seed in seeds.clone() {
-        if let Some(why) = simulate(seed, seeds.end - seeds.start == 1, &mut marks) {
+    first.parse().unwrap()..end.parse().unwrap()
+}
+
+#[test]
+fn random_federations_keep_every_rule() {
+    let seeds = chosen_seeds();
+    let count = seeds.end - seeds.start;
+    let mut marks = Marks::new();
+    for seed in seeds {
+        if let Some(why) = simulate(seed, count == 1, &mut marks) {
             panic!(
                 "seed {seed}: {why}\nreplay: MUSTER_SEEDS={seed}..{} cargo test -p muster-kernel \
                  random_federations",
@@ -185,10 +227,10 @@ fn random_federations_keep_every_rule() {
         }
     }
     println!("{marks:#?}");
-    assert!(
-        seeds.count() < 100 || marks.len() == 9 && marks.values().all(|count| *count > 10),
-        "{marks:#?}"
-    );
+    if count >= 100 {
+        assert_eq!(marks.len(), RARE_PATHS, "{marks:#?}");
+        assert!(marks.values().all(|reached| *reached > 10), "{marks:#?}");
+    }
 }
 
 #[test]
@@ -204,5 +246,31 @@ fn planted_bugs_are_caught_by_the_checker_meant_for_them() {
             .filter_map(|seed| simulate(seed, false, &mut Marks::new()))
             .any(|why| why.contains(complaint));
         assert!(caught, "{bug:?} went unnoticed");
+    }
+}
+
+/// The guest joins in both runs, because it takes a handle.
+#[test]
+fn members_are_sent_the_same_whatever_a_watching_guest_does() {
+    let transcript = |seed, guest_acts: bool| {
+        let mut marks = Marks::new();
+        let mut simulation = Simulation::new(seed, false, &mut marks);
+        let mut guest = Guest::join(&mut simulation.kernel, simulation.kind, seed);
+        for _ in 0..FAULTY_TICKS {
+            simulation.tick();
+            if guest_acts {
+                guest.act(&mut simulation.kernel);
+                simulation.carry_output();
+            }
+        }
+        simulation.heal();
+        simulation.transcript
+    };
+    for seed in 0..200 {
+        let (expected, found) = (transcript(seed, false), transcript(seed, true));
+        for (expected, found) in expected.iter().zip(&found) {
+            assert_eq!(expected, found, "seed {seed}");
+        }
+        assert_eq!(expected.len(), found.len(), "seed {seed}");
     }
 }

@@ -1,4 +1,8 @@
-//! Separate checkers. They see only what crosses the kernel's boundary, as it crosses.
+//! The checkers of the fault simulator, each for one rule.
+//!
+//! They see only what crosses the kernel's boundary, as it crosses, and share no code with the
+//! kernel. A checker is told of each call that succeeded and of each callback, and panics when its
+//! rule is broken.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -50,7 +54,7 @@ impl Checks {
     }
 
     pub(super) fn left(&mut self, peer: Peer) {
-        self.owners.0.retain(|_, owner| *owner != peer);
+        self.owners.owners.retain(|_, owner| *owner != peer);
     }
 
     pub(super) fn finish(&self, survivors: &[Actor]) {
@@ -118,7 +122,8 @@ impl TimeCheck {
                     "{name} got a message past its grant"
                 );
                 let closed = Bound { time: *time, after: !advance.leaves_time_open() };
-                (self.closed, self.asked) = (self.closed.max(Some(closed)), None);
+                self.closed = self.closed.max(Some(closed));
+                self.asked = None;
             }
             (Callback::Granted(_), None) => panic!("{name} got a grant that it did not ask for"),
             (Callback::ConstraintEnabled(time), _) => self.closed = Some(Bound::before(*time)),
@@ -129,7 +134,9 @@ impl TimeCheck {
 
 /// Each attribute has at most one owner.
 #[derive(Default)]
-struct OwnerCheck(BTreeMap<(Object, Attribute), Peer>);
+struct OwnerCheck {
+    owners: BTreeMap<(Object, Attribute), Peer>,
+}
 
 impl OwnerCheck {
     fn called(&mut self, actor: &Actor, request: &Request, reply: &Reply) {
@@ -137,7 +144,8 @@ impl OwnerCheck {
         match (request, reply) {
             (Request::Object(ObjectRequest::Register { serial, class: ASSET, .. }), _) => {
                 let object = Object { creator: actor.handle.unwrap(), serial: *serial };
-                self.0.extend(ASSET_ATTRIBUTES.map(|attribute| ((object, attribute), actor.peer)));
+                self.owners
+                    .extend(ASSET_ATTRIBUTES.map(|attribute| ((object, attribute), actor.peer)));
             }
             (
                 Request::Ownership(
@@ -147,7 +155,9 @@ impl OwnerCheck {
                 _,
             )
             | (Request::Ownership(DivestIfWanted { object, .. }), Reply::Attributes(attributes)) => {
-                attributes.iter().for_each(|attribute| _ = self.0.remove(&(*object, attribute)));
+                for attribute in attributes.iter() {
+                    self.owners.remove(&(*object, attribute));
+                }
             }
             _ => {}
         }
@@ -156,7 +166,7 @@ impl OwnerCheck {
     fn told(&mut self, actor: &Actor, callback: &Callback) {
         let Callback::OwnershipAcquired(object, attributes, _) = callback else { return };
         for attribute in attributes.iter() {
-            let before = self.0.insert((*object, attribute), actor.peer);
+            let before = self.owners.insert((*object, attribute), actor.peer);
             assert!(
                 before.is_none(),
                 "{attribute} of {object} has two owners: {before:?} and {:?}",
@@ -206,16 +216,25 @@ impl DiscoveryCheck {
     }
 }
 
-/// A message of a probe: its sender and serial number.
-type Sent = (FederateHandle, u64);
+/// A message of a probe.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct Sent {
+    sender: FederateHandle,
+    serial: u64,
+}
+
+struct Timed {
+    time: Time,
+    /// The extent of an interaction. An update has that of its probe's region.
+    extent: Option<Extent>,
+}
 
 /// Deliveries by region equal a brute-force match.
 #[derive(Default)]
 struct RoutingCheck {
     /// The extents of each region, by the time from which they hold.
     extents: BTreeMap<Region, BTreeMap<Option<Time>, Extent>>,
-    /// The timed messages, each with its extent unless it is an update.
-    timed: BTreeMap<Sent, (Time, Option<Extent>)>,
+    timed: BTreeMap<Sent, Timed>,
     due: BTreeSet<(FederateHandle, Sent)>,
     delivered: BTreeSet<(FederateHandle, Sent)>,
 }
@@ -230,7 +249,7 @@ impl RoutingCheck {
 
     fn hearers(
         &self,
-        (sender, _): Sent,
+        Sent { sender, .. }: Sent,
         time: Option<Time>,
         inline: Option<Extent>,
     ) -> Vec<FederateHandle> {
@@ -262,7 +281,7 @@ impl RoutingCheck {
                 return;
             }
             Request::Time(TimeRequest::Retract { message }) => {
-                self.timed.remove(&(message.sender, message.serial));
+                self.timed.remove(&Sent { sender: message.sender, serial: message.serial });
                 return;
             }
             Request::Object(ObjectRequest::Update { object, envelope, serial, .. })
@@ -278,9 +297,9 @@ impl RoutingCheck {
             }) => (envelope, serial, Some(Extent::clone(extent))),
             _ => return,
         };
-        let sent = (actor.handle.unwrap(), *serial);
+        let sent = Sent { sender: actor.handle.unwrap(), serial: *serial };
         match envelope.time {
-            Some(time) => _ = self.timed.insert(sent, (time, inline)),
+            Some(time) => _ = self.timed.insert(sent, Timed { time, extent: inline }),
             None => self
                 .due
                 .extend(self.hearers(sent, None, inline).into_iter().map(|hearer| (hearer, sent))),
@@ -296,16 +315,17 @@ impl RoutingCheck {
         // The values that come with an object into scope have neither.
         let tagged = receipt.tag.first_chunk().map(|bytes| u64::from_le_bytes(*bytes));
         if let Some(serial) = receipt.serial.or(tagged) {
-            let first = self.delivered.insert((actor.handle.unwrap(), (receipt.sender, serial)));
+            let sent = Sent { sender: receipt.sender, serial };
+            let first = self.delivered.insert((actor.handle.unwrap(), sent));
             assert!(first, "{} got {callback:?} twice", actor.name);
         }
     }
 
     fn finish(&self, survivors: &[Actor]) {
         let mut due = self.due.clone();
-        for (sent, (time, inline)) in &self.timed {
+        for (sent, Timed { time, extent }) in &self.timed {
             due.extend(
-                self.hearers(*sent, Some(*time), inline.clone())
+                self.hearers(*sent, Some(*time), extent.clone())
                     .into_iter()
                     .map(|hearer| (hearer, *sent)),
             );

@@ -21,28 +21,39 @@ pub(super) const ASSET: ObjectClass = ObjectClass(3);
 const STATE: [Attribute; 2] = [Attribute(1), Attribute(2)];
 pub(super) const ASSET_ATTRIBUTES: [Attribute; 3] =
     [Attribute::PRIVILEGE_TO_DELETE, Attribute(3), Attribute(4)];
-const CHATTER: InteractionClass = InteractionClass(3);
+pub(super) const CHATTER: InteractionClass = InteractionClass(3);
 const END: u32 = 1_000_000;
 
-fn model() -> Blob {
+pub(super) fn model() -> Blob {
     let mut module = Module::new("simulated");
     for (name, members) in [("Untimed", &["a"][..]), ("Timed", &["b"]), ("Asset", &["c", "d"])] {
         module = module
             .object(Class::new(name).members(members.iter().copied()))
             .interaction(Class::new(name));
     }
-    Module::pack(&[["x", "y", "z", "w"].into_iter().fold(module, |m, name| m.dimension(name, 12))])
-        .unwrap()
+    for name in ["x", "y", "z", "w"] {
+        module = module.dimension(name, 12);
+    }
+    Module::pack(&[module]).unwrap()
 }
 
-fn extent(random: &mut ChaCha8Rng) -> Extent {
-    let range = |dimension| {
+/// A whole number as a time.
+pub(super) fn units(kind: TimeKind, count: u32) -> Time {
+    match kind {
+        TimeKind::Integer => Time::Integer(count.into()),
+        TimeKind::Float => Time::Float(count.into()),
+    }
+}
+
+pub(super) fn extent(random: &mut ChaCha8Rng) -> Extent {
+    let mut ranges = Vec::new();
+    for dimension in 0..4 {
         let start = random.random_range(0..8);
-        random
-            .random_bool(0.6)
-            .then(|| (Dimension(dimension), start..start + random.random_range(1..5)))
-    };
-    Extent::new((0..4).filter_map(range))
+        if random.random_bool(0.6) {
+            ranges.push((Dimension(dimension), start..start + random.random_range(1..5)));
+        }
+    }
+    Extent::new(ranges)
 }
 
 pub(super) struct Actor {
@@ -78,7 +89,6 @@ impl Actor {
         let create = Some(Rules { time_kind, ..Rules::default() });
         let join =
             ExecutiveRequest::Join { federation: "f".into(), applicant: applicant.into(), create };
-        let (inbox, retractable, assets, owned, renounced) = Default::default();
         Self {
             peer,
             name,
@@ -87,15 +97,15 @@ impl Actor {
             steady: random.random_bool(0.6),
             speed: random.random_range(1..8),
             calls: [join.into()].into(),
-            inbox,
+            inbox: VecDeque::new(),
             gone: false,
             leaving: false,
             floor: None,
             serial: 2,
-            retractable,
-            assets,
-            owned,
-            renounced,
+            retractable: Vec::new(),
+            assets: BTreeSet::new(),
+            owned: BTreeSet::new(),
+            renounced: BTreeSet::new(),
         }
     }
 
@@ -106,15 +116,15 @@ impl Actor {
     /// Regions 0 and 1 are the probes' update regions, and 2 and 3 their subscriptions.
     pub(super) fn welcome(&mut self, creator: FederateHandle) {
         self.handle = Some(creator);
-        (0..4).for_each(|serial| {
-            self.call(RegionRequest::Create { serial, extent: Extent::nowhere() })
-        });
+        for serial in 0..4 {
+            self.call(RegionRequest::Create { serial, extent: Extent::nowhere() });
+        }
         for (serial, (class, state)) in (0..).zip(PROBES.into_iter().zip(STATE)) {
-            let (class, heard, attributes) =
-                (ObjectClass(class), InteractionClass(class), [state].into());
-            let (region, lens) =
-                (Some(Region { creator, serial }), Some(Region { creator, serial: serial + 2 }));
-            self.call(DeclarationRequest::Publish { class, attributes });
+            let heard = InteractionClass(class);
+            let class = ObjectClass(class);
+            let region = Some(Region { creator, serial });
+            let lens = Some(Region { creator, serial: serial + 2 });
+            self.call(DeclarationRequest::Publish { class, attributes: [state].into() });
             self.call(DeclarationRequest::Subscribe {
                 class,
                 attributes: [state].into(),
@@ -148,13 +158,13 @@ impl Actor {
 
     pub(super) fn resign(&mut self, random: &mut ChaCha8Rng) {
         use ResignAction::*;
-        if self.handle.is_some() && !std::mem::replace(&mut self.leaving, true) {
+        if self.handle.is_some() && !self.leaving {
+            self.leaving = true;
             // The first may be refused; the second cannot be.
             let first =
                 *[Divest, DeleteObjects, DeleteThenDivest, NoAction].choose(random).unwrap();
-            [first, CancelThenDeleteThenDivest]
-                .into_iter()
-                .for_each(|action| self.call(FederationRequest::Resign { action }));
+            self.call(FederationRequest::Resign { action: first });
+            self.call(FederationRequest::Resign { action: CancelThenDeleteThenDivest });
         }
     }
 
@@ -168,7 +178,9 @@ impl Actor {
                 Granted(time) | RegulationEnabled(time) | ConstraintEnabled(time),
             )) => {
                 self.clock.grant(time);
-                self.floor.take().into_iter().for_each(|floor| self.clock.raise_floor(floor));
+                if let Some(floor) = self.floor.take() {
+                    self.clock.raise_floor(floor);
+                }
             }
             Some(Message::Callback(Discover { object, class: ASSET, .. })) => {
                 _ = self.assets.insert(object)
@@ -183,10 +195,7 @@ impl Actor {
     }
 
     fn units(&self, count: u32) -> Time {
-        match self.clock.time() {
-            Time::Integer(_) => Time::Integer(count.into()),
-            Time::Float(_) => Time::Float(count.into()),
-        }
+        units(self.clock.time().kind(), count)
     }
 
     fn request(&mut self, pending: Pending) -> bool {
@@ -196,7 +205,9 @@ impl Actor {
             Pending::Constraint => TimeRequest::EnableConstraint,
             Pending::Advance(advance, time) => TimeRequest::Advance { advance, time },
         };
-        self.calls.extend(allowed.then(|| request.into()));
+        if allowed {
+            self.call(request);
+        }
         allowed
     }
 
@@ -221,13 +232,17 @@ impl Actor {
     }
 
     fn envelope(&self, random: &mut ChaCha8Rng) -> Envelope {
-        self.soon(random)
-            .filter(|_| random.random())
-            .map_or(Envelope::now(), |time| Envelope::at(self.units(time)))
+        match self.soon(random) {
+            Some(time) if random.random() => Envelope::at(self.units(time)),
+            _ => Envelope::now(),
+        }
     }
 
     pub(super) fn act(&mut self, random: &mut ChaCha8Rng) {
-        let Some(handle) = self.handle.filter(|_| !self.leaving) else { return };
+        let Some(handle) = self.handle else { return };
+        if self.leaving {
+            return;
+        }
         self.serial += 1;
         match random.random_range(0..10) {
             0..3 => self.keep_time(random),
@@ -256,7 +271,8 @@ impl Actor {
             }
             _ => {
                 let ways = [Time, TimeAvailable, NextMessage, NextMessageAvailable, FlushQueue];
-                let advance = ways[random.random_range(..5 - usize::from(self.steady))];
+                let allowed = if self.steady { ways.len() - 1 } else { ways.len() };
+                let advance = ways[random.random_range(..allowed)];
                 self.request(Pending::Advance(
                     advance,
                     self.clock.time().plus(self.units(random.random_range(0..9))),
@@ -266,43 +282,33 @@ impl Actor {
     }
 
     fn probe(&mut self, creator: FederateHandle, random: &mut ChaCha8Rng) {
-        let soon = self
-            .soon(random)
-            .filter(|_| self.steady && self.clock.is_constrained() && random.random_bool(0.7));
-        let (probe, serial) = (usize::from(soon.is_some()), self.serial);
+        let may_be_timed = self.steady && self.clock.is_constrained();
+        let soon = match self.soon(random) {
+            Some(time) if may_be_timed && random.random_bool(0.7) => Some(time),
+            _ => None,
+        };
+        let probe = usize::from(soon.is_some());
+        let serial = self.serial;
         // Moves are at odd times and messages at even ones, so zero lookahead leaves no doubt.
         let envelope = match soon {
             Some(time) => Envelope::at(self.units(time.next_multiple_of(2))),
             None => Envelope::now().tagged(&serial.to_le_bytes()[..]),
         };
         let own = probe as u64;
-        match random.random_range(0..4) {
+        match random.random_range(0..4u64) {
             0 => {
-                let (object, values) =
-                    (Object { creator, serial: own }, [(STATE[probe], [1])].into());
+                let object = Object { creator, serial: own };
+                let values = [(STATE[probe], [1])].into();
                 self.call(ObjectRequest::Update { object, values, envelope, serial });
             }
             1 => {
-                let (class, address) =
-                    (InteractionClass(PROBES[probe]), Address::Extent(extent(random).into()));
-                self.retractable.extend(envelope.time.map(|time| MessageId {
-                    sender: creator,
-                    serial,
-                    time,
-                }));
-                self.call(ObjectRequest::Send {
-                    class,
-                    values: Values::default(),
-                    address,
-                    envelope,
-                    serial,
-                });
+                let address = Address::Extent(extent(random).into());
+                self.send(creator, InteractionClass(PROBES[probe]), address, envelope);
             }
             which => {
-                let (region, time) = (
-                    Region { creator, serial: own + 2 * (which - 2) },
-                    soon.map(|t| self.units(t | 1)),
-                );
+                let serial = if which == 2 { own } else { own + 2 };
+                let region = Region { creator, serial };
+                let time = soon.map(|time| self.units(time | 1));
                 self.call(RegionRequest::Move { region, extent: extent(random), time });
             }
         }
@@ -311,85 +317,118 @@ impl Actor {
     fn chatter(&mut self, sender: FederateHandle, random: &mut ChaCha8Rng) {
         match random.random_range(0..8) {
             0 => self.call(TimeRequest::SetAsynchronousDelivery { enabled: random.random() }),
-            1 | 2 => self
-                .retractable
-                .pop()
-                .into_iter()
-                .for_each(|message| self.call(TimeRequest::Retract { message })),
+            1 | 2 => {
+                if let Some(message) = self.retractable.pop() {
+                    self.call(TimeRequest::Retract { message });
+                }
+            }
             _ => {
-                let (envelope, serial, values) =
-                    (self.envelope(random), self.serial, Values::default());
-                self.retractable.extend(envelope.time.map(|time| MessageId {
-                    sender,
-                    serial,
-                    time,
-                }));
-                self.call(ObjectRequest::Send {
-                    class: CHATTER,
-                    values,
-                    address: Address::Everybody,
-                    envelope,
-                    serial,
-                });
+                let envelope = self.envelope(random);
+                self.send(sender, CHATTER, Address::Everybody, envelope);
             }
         }
     }
 
+    fn send(
+        &mut self,
+        sender: FederateHandle,
+        class: InteractionClass,
+        address: Address,
+        envelope: Envelope,
+    ) {
+        let serial = self.serial;
+        if let Some(time) = envelope.time {
+            self.retractable.push(MessageId { sender, serial, time });
+        }
+        let values = Values::default();
+        self.call(ObjectRequest::Send { class, values, address, envelope, serial });
+    }
+
+    /// Registers an asset if it knows too few, and otherwise does something to an attribute of one.
     fn trade(&mut self, creator: FederateHandle, random: &mut ChaCha8Rng) {
-        use OwnershipRequest::*;
-        let (serial, tag, envelope) = (self.serial, Blob::default(), self.envelope(random));
-        let Some(&object) = self.assets.iter().choose(random).filter(|_| self.assets.len() > 1)
-        else {
-            let object = Object { creator, serial };
-            self.assets.insert(object);
-            self.owned.extend(ASSET_ATTRIBUTES.map(|attribute| (object, attribute)));
-            return self.call(ObjectRequest::Register {
-                serial,
-                class: ASSET,
-                name: None,
-                region: None,
-            });
+        let envelope = self.envelope(random);
+        let object = match self.assets.iter().choose(random) {
+            Some(&object) if self.assets.len() > 1 => object,
+            _ => return self.register_asset(creator),
         };
         let attribute = *ASSET_ATTRIBUTES.choose(random).unwrap();
-        let (key, attributes) = ((object, attribute), [attribute].into());
-        let request: Request =
-            match (self.owned.contains(&key), random.random_range(0..9), envelope.time) {
-                _ if self.renounced.contains(&key) => return,
-                (true, 0 | 1, time) => {
-                    self.owned.remove(&key);
-                    self.renounced.extend(time.map(|_| key));
-                    Divest { object, attributes, envelope }.into()
-                }
-                (true, 2, _) => Offer { object, attributes, tag }.into(),
-                (true, 3, _) => ConfirmDivestiture { object, attributes, tag }.into(),
-                (true, 4, _) => DivestIfWanted { object, attributes, tag }.into(),
-                (true, 5, None) => DenyRelease { object, attributes, tag }.into(),
-                (true, 5, _) => CancelOffer { object, attributes }.into(),
-                (true, 6, _) if attribute == Attribute::PRIVILEGE_TO_DELETE => {
-                    self.assets.remove(&object);
-                    ObjectRequest::Delete { object, envelope, serial }.into()
-                }
-                (true, ..) => ObjectRequest::Update {
-                    object,
-                    values: [(attribute, [1])].into(),
-                    envelope,
-                    serial,
-                }
-                .into(),
-                (false, 0..3, Some(time)) => {
-                    AcquireAt { object, attributes, time, priority: random.random_range(0..2) }
-                        .into()
-                }
-                (false, 0..5, _) => Acquire { object, attributes, tag }.into(),
-                (false, 5 | 6, _) => AcquireIfAvailable { object, attributes, tag }.into(),
-                (false, 7, _) => CancelAcquisition { object, attributes }.into(),
-                (false, ..) => ObjectRequest::LocalDelete { object }.into(),
-            };
-        // Whether these two succeed is not known in time, so the attribute is not touched again.
-        if matches!(request, Request::Ownership(ConfirmDivestiture { .. } | DivestIfWanted { .. }))
-        {
-            self.renounced.insert(key);
+        let choice = random.random_range(0..9);
+        if self.renounced.contains(&(object, attribute)) {
+            return;
         }
+        let request = if self.owned.contains(&(object, attribute)) {
+            self.act_as_owner(object, attribute, choice, envelope)
+        } else {
+            act_as_acquirer(object, attribute, choice, envelope.time, random)
+        };
         self.call(request);
+    }
+
+    fn register_asset(&mut self, creator: FederateHandle) {
+        let serial = self.serial;
+        let object = Object { creator, serial };
+        self.assets.insert(object);
+        self.owned.extend(ASSET_ATTRIBUTES.map(|attribute| (object, attribute)));
+        self.call(ObjectRequest::Register { serial, class: ASSET, name: None, region: None });
+    }
+
+    fn act_as_owner(
+        &mut self,
+        object: Object,
+        attribute: Attribute,
+        choice: u32,
+        envelope: Envelope,
+    ) -> Request {
+        use OwnershipRequest::*;
+        let (serial, tag, attributes) = (self.serial, Blob::default(), [attribute].into());
+        match choice {
+            0 | 1 => {
+                self.owned.remove(&(object, attribute));
+                if envelope.time.is_some() {
+                    self.renounced.insert((object, attribute));
+                }
+                Divest { object, attributes, envelope }.into()
+            }
+            2 => Offer { object, attributes, tag }.into(),
+            // Whether these two succeed is not known in time, so the attribute is not touched again.
+            3 => {
+                self.renounced.insert((object, attribute));
+                ConfirmDivestiture { object, attributes, tag }.into()
+            }
+            4 => {
+                self.renounced.insert((object, attribute));
+                DivestIfWanted { object, attributes, tag }.into()
+            }
+            5 if envelope.time.is_none() => DenyRelease { object, attributes, tag }.into(),
+            5 => CancelOffer { object, attributes }.into(),
+            6 if attribute == Attribute::PRIVILEGE_TO_DELETE => {
+                self.assets.remove(&object);
+                ObjectRequest::Delete { object, envelope, serial }.into()
+            }
+            _ => {
+                let values = [(attribute, [1])].into();
+                ObjectRequest::Update { object, values, envelope, serial }.into()
+            }
+        }
+    }
+}
+
+fn act_as_acquirer(
+    object: Object,
+    attribute: Attribute,
+    choice: u32,
+    time: Option<Time>,
+    random: &mut ChaCha8Rng,
+) -> Request {
+    use OwnershipRequest::*;
+    let (tag, attributes) = (Blob::default(), [attribute].into());
+    match (choice, time) {
+        (0..3, Some(time)) => {
+            AcquireAt { object, attributes, time, priority: random.random_range(0..2) }.into()
+        }
+        (0..5, _) => Acquire { object, attributes, tag }.into(),
+        (5 | 6, _) => AcquireIfAvailable { object, attributes, tag }.into(),
+        (7, _) => CancelAcquisition { object, attributes }.into(),
+        _ => ObjectRequest::LocalDelete { object }.into(),
     }
 }
