@@ -1,8 +1,8 @@
 //! Requests out and messages in, with the buffering that makes a step one write.
 //!
-//! Requests are encoded into a buffer, which is written when the federate next waits. Whatever arrives
-//! meanwhile is kept undecoded. Both sides have a limit. Once the link has failed, every call fails
-//! with the same error.
+//! Requests are encoded into a buffer, which is written when the federate next waits. Whatever
+//! arrives meanwhile is kept undecoded. Both sides have a limit. Once the link has failed, every
+//! call fails with the same error.
 
 use std::sync::Arc;
 

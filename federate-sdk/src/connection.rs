@@ -1,7 +1,8 @@
-//! A link to an executive that has not joined a federation, and the descriptions that joining takes.
+//! A link to an executive that has not joined a federation, and the descriptions that joining
+//! takes.
 //!
-//! A connection can create, destroy and list federations. Joining turns it into a federate, so a link
-//! is never in two federations.
+//! A connection can create, destroy and list federations. Joining turns it into a federate, so a
+//! link is never in two federations.
 
 use std::sync::Arc;
 

@@ -80,10 +80,10 @@
 //! 3. The executive decodes the requests, and gives each to its kernel. The kernel keeps the update
 //!    until no federate can send anything more for time 1, and then routes it. The documentation of
 //!    `muster-kernel` follows it there.
-//! 4. The catcher is waiting in its own `Channel::fill`. The executive writes it all the reflections
-//!    of time 1, packed into one message, and then the grant.
-//! 5. [`Federate::buffered_callback`], in `federate/receive.rs`, unpacks one [`Callback::Reflect`] at
-//!    a time, and `advance_to` hands each to the catcher's closure. At the grant, the catcher's
+//! 4. The catcher is waiting in its own `Channel::fill`. The executive writes it all the
+//!    reflections of time 1, packed into one message, and then the grant.
+//! 5. [`Federate::buffered_callback`], in `federate/receive.rs`, unpacks one [`Callback::Reflect`]
+//!    at a time, and `advance_to` hands each to the catcher's closure. At the grant, the catcher's
 //!    clock moves to 1 and `advance_to` returns.
 
 pub mod blocking;

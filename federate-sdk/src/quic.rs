@@ -1,8 +1,8 @@
 //! The federate's end of a QUIC link.
 //!
-//! A link is one connection with one stream in both directions, and datagrams for best-effort messages.
-//! The federate trusts only the certificate whose fingerprint is in the invite, and sends the invite's
-//! secret only after it has seen that certificate.
+//! A link is one connection with one stream in both directions, and datagrams for best-effort
+//! messages. The federate trusts only the certificate whose fingerprint is in the invite, and sends
+//! the invite's secret only after it has seen that certificate.
 
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::sync::Arc;
@@ -40,8 +40,8 @@ impl QuicLink {
         })
     }
 
-    /// Tries every address of the host, because one of two address families is often dead. The first
-    /// answer counts, even if it is a refusal.
+    /// Tries every address of the host, because one of two address families is often dead. The
+    /// first answer counts, even if it is a refusal.
     async fn dial_all(invite: &Invite) -> Result<Self> {
         let addresses = tokio::net::lookup_host(&invite.address).await.map_err(failed)?;
         let mut attempts = JoinSet::new();

@@ -1,7 +1,7 @@
 //! The two ways to reach an executive, behind one interface.
 //!
-//! A link is a QUIC connection, or a direct call into an executive in this process. Both carry the same
-//! encoded frames, so nothing above this module can tell them apart.
+//! A link is a QUIC connection, or a direct call into an executive in this process. Both carry the
+//! same encoded frames, so nothing above this module can tell them apart.
 
 use muster_protocol::frame::Decoder;
 use muster_protocol::{Error, Result};

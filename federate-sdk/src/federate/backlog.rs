@@ -1,7 +1,7 @@
 //! The events that were read while the federate waited for something else.
 //!
-//! An *event* is a callback or the refusal of an earlier call. Events leave the backlog in the order
-//! in which they came, except that a helper takes the one that ends its wait out of turn.
+//! An *event* is a callback or the refusal of an earlier call. Events leave the backlog in the
+//! order in which they came, except that a helper takes the one that ends its wait out of turn.
 
 use std::collections::VecDeque;
 

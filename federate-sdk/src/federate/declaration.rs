@@ -1,7 +1,7 @@
 //! Publishing and subscribing.
 //!
-//! A federate *publishes* what it may send, and *subscribes* to what it wants to receive. Classes and
-//! attributes are checked against the object model here, and all else by the executive.
+//! A federate *publishes* what it may send, and *subscribes* to what it wants to receive. Classes
+//! and attributes are checked against the object model here, and all else by the executive.
 
 use muster_protocol::wire::{Audience, DeclarationRequest};
 use muster_protocol::{AttributeSet, InteractionClass, ObjectClass, Region, Result};

@@ -1,7 +1,7 @@
 //! Membership: who else is there, and how to leave.
 //!
-//! A federate leaves by *resigning*. If its link ends in any other way it is *lost*, and the others are
-//! told why. Either way the link is closed, and every later call fails with the reason.
+//! A federate leaves by *resigning*. If its link ends in any other way it is *lost*, and the others
+//! are told why. Either way the link is closed, and every later call fails with the reason.
 
 use muster_protocol::wire::{ExecutiveRequest, FederationRequest, Reply};
 use muster_protocol::{Advisory, ErrorKind, FederateHandle, ResignAction, Result, Status};

@@ -1,8 +1,8 @@
 //! What the SDK must remember to number things, and to choose between the stream and a datagram.
 //!
-//! A federate numbers its own objects, regions and timestamped messages, so that making one needs no
-//! round trip. It sends a datagram only when it is sure that the executive takes the message as best
-//! effort. In any doubt the message goes on the stream, which is always right.
+//! A federate numbers its own objects, regions and timestamped messages, so that making one needs
+//! no round trip. It sends a datagram only when it is sure that the executive takes the message as
+//! best effort. In any doubt the message goes on the stream, which is always right.
 
 use muster_fom::Model;
 use muster_protocol::{Attribute, AttributeSet, Callback, InteractionClass, Object, Transport};
@@ -40,7 +40,8 @@ impl Ledger {
         self.attribute_transports.remove(&object);
     }
 
-    /// Says whether to deliver a callback. A datagram can come before a discovery or after a removal.
+    /// Says whether to deliver a callback. A datagram can come before a discovery or after a
+    /// removal.
     #[inline]
     pub(super) fn note_arrival(&mut self, callback: &Callback) -> bool {
         match callback {

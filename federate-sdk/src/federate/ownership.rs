@@ -1,8 +1,8 @@
 //! Ownership of attributes.
 //!
-//! Only an attribute's owner may update it. To *divest* an attribute is to give it up, and to *acquire*
-//! it is to become its owner. The SDK keeps no record of who owns what: the executive decides, and
-//! tells each party by a callback.
+//! Only an attribute's owner may update it. To *divest* an attribute is to give it up, and to
+//! *acquire* it is to become its owner. The SDK keeps no record of who owns what: the executive
+//! decides, and tells each party by a callback.
 
 use muster_protocol::wire::{OwnershipRequest, Reply};
 use muster_protocol::{Attribute, AttributeSet, Blob, Envelope, Object, Owner, Result, Time};
@@ -36,9 +36,9 @@ impl Federate {
         acquire => Acquire,
         /// Acquires those of the attributes that are unowned or on offer.
         acquire_if_available => AcquireIfAvailable,
-        /// Offers attributes, and keeps them until a taker is found and the transfer confirmed.
+        /// Offers attributes, and keeps them until an acquirer is found and the transfer confirmed.
         offer => Offer,
-        /// Completes an [`offer`](Self::offer) for which a taker was found.
+        /// Completes an [`offer`](Self::offer) for which an acquirer was found.
         confirm_divestiture => ConfirmDivestiture,
         /// Refuses to release attributes. Those who asked learn that they are unavailable.
         deny_release => DenyRelease,

@@ -1,9 +1,9 @@
 //! How the executive's messages become callbacks, and how a federate waits for them.
 //!
-//! A callback *arrives* when it is decoded, and is *delivered* when the federate's author or a helper
-//! takes it. In between it may wait in the backlog. What is known of members and objects changes on
-//! arrival, but time moves only on delivery. All state of a wait is in the federate and none in its
-//! future, so dropping the future loses nothing.
+//! A callback *arrives* when it is decoded, and is *delivered* when the federate's author or a
+//! helper takes it. In between it may wait in the backlog. What is known of members and objects
+//! changes on arrival, but time moves only on delivery. All state of a wait is in the federate and
+//! none in its future, so dropping the future loses nothing.
 
 use muster_fom::Module;
 use muster_protocol::wire::{ExecutiveRequest, Message, Reply, Request};

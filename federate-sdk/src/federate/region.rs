@@ -1,7 +1,8 @@
 //! Regions, which narrow what a federate sends or receives to a part of the routing space.
 //!
-//! A region has an *extent*: a range in each of some dimensions. An update reaches a subscription if
-//! their regions overlap. The SDK checks an extent against the object model, and does not keep it.
+//! A region has an *extent*: a range in each of some dimensions. An update reaches a subscription
+//! if their regions overlap. The SDK checks an extent against the object model, and does not keep
+//! it.
 
 use muster_protocol::wire::RegionRequest;
 use muster_protocol::{AttributeSet, Extent, Object, Region, Result, Time};

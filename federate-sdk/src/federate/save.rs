@@ -1,8 +1,8 @@
 //! Saving and restoring.
 //!
-//! The executive saves the RTI's state, and each member saves its own. A restore also brings back what
-//! the SDK was keeping track of, such as its clock and its handle, before the author hears that the
-//! restore is over.
+//! The executive saves the RTI's state, and each member saves its own. A restore also brings back
+//! what the SDK was keeping track of, such as its clock and its handle, before the author hears
+//! that the restore is over.
 
 use muster_fom::{Model, Module};
 use muster_protocol::wire::{Restoration, SaveRequest};

@@ -1,8 +1,9 @@
 //! Logical time.
 //!
 //! A *regulating* federate holds others back: it sends nothing earlier than its time plus its
-//! *lookahead*. A *constrained* federate is held back, and gets its messages in timestamp order. The
-//! SDK keeps the same clock as the kernel, so a time request that the SDK accepts is not refused later.
+//! *lookahead*. A *constrained* federate is held back, and gets its messages in timestamp order.
+//! The SDK keeps the same clock as the kernel, so a time request that the SDK accepts is not
+//! refused later.
 
 use muster_protocol::clock::{Clock, Pending};
 use muster_protocol::wire::{Reply, TimeRequest};
@@ -80,8 +81,8 @@ impl Federate {
 
     /// Advances to a time, and hands every callback before the grant to `handle`.
     ///
-    /// If the refusal of an earlier call ends the wait, the request stands. Calling this again, with
-    /// the same time or a later one, first completes it.
+    /// If the refusal of an earlier call ends the wait, the request stands. Calling this again,
+    /// with the same time or a later one, first completes it.
     pub async fn advance_to(
         &mut self,
         time: impl Into<Time>,

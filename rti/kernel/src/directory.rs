@@ -1,8 +1,8 @@
 //! The federations of one executive, from their creation to their end.
 //!
-//! A federation *ends* when it is destroyed, or when it is temporary and its last member leaves. Its
-//! name is then free. Its guests keep it to themselves until they leave too, so that they can read
-//! what they have been sent, and resign. At most one federation of a name has not ended.
+//! A federation *ends* when it is destroyed, or when it is temporary and its last member leaves.
+//! Its name is then free. Its guests keep it to themselves until they leave too, so that they can
+//! read what they have been sent, and resign. At most one federation of a name has not ended.
 
 use std::collections::BTreeMap;
 use std::ops::{Index, IndexMut};

@@ -224,7 +224,8 @@ impl Federation {
         self.saves.stored = saves;
     }
 
-    /// The saves that outlive it, if any do. A guest's rules cannot discard what members have saved.
+    /// The saves that outlive it, if any do. A guest's rules cannot discard what members have
+    /// saved.
     pub(crate) fn take_lasting_saves(&mut self) -> Option<StoredSaves> {
         let saves = std::mem::take(&mut self.saves.stored);
         let lasting = self.provisional || !self.is_temporary();

@@ -131,7 +131,8 @@ impl Kernel {
         }
     }
 
-    /// Runs `work` with the output lent to a federation, and then sees to the links it has affected.
+    /// Runs `work` with the output lent to a federation, and then sees to the links it has
+    /// affected.
     fn within<T>(&mut self, id: FederationId, work: impl FnOnce(&mut Federation) -> T) -> T {
         let federation = &mut self.directory[id];
         std::mem::swap(&mut self.output, &mut federation.outgoing().messages);

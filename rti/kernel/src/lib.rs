@@ -3,17 +3,17 @@
 //! A transport feeds a [`Kernel`] the requests of its peers, and carries away what
 //! [`Kernel::poll_output`] yields. The same requests in the same order give the same output.
 //!
-//! Timestamped messages, region changes and acquisitions wait on one *timeline* per federation.
-//! All that has one timestamp is a *moment*. A moment is *committed* once no regulating federate can
+//! Timestamped messages, region changes and acquisitions wait on one *timeline* per federation. All
+//! that has one timestamp is a *moment*. A moment is *committed* once no regulating federate can
 //! add to it. Only then are its messages routed, so the outcome cannot depend on the order in which
 //! they arrived.
 //!
 //! # The map
 //!
 //! `kernel` finds the federation that a peer has joined, and `federation` hands the request to a
-//! service. Each service keeps its state in a type of its own. While it handles a request it borrows
-//! what it needs of the others' state, and its struct lists those borrows. `services` holds the
-//! state and lends it out.
+//! service. Each service keeps its state in a type of its own. While it handles a request it
+//! borrows what it needs of the others' state, and its struct lists those borrows. `services` holds
+//! the state and lends it out.
 //!
 //! | Module | Its state | Its job |
 //! |---|---|---|

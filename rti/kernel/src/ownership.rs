@@ -2,9 +2,9 @@
 //!
 //! An attribute has one owner at most. The owner *divests* it, either outright or by *offering* it
 //! and confirming once there is an acquirer. Others *acquire* it, either by asking the owner to
-//! release it or only if it is available. A *bid* is an acquisition with a timestamp and a priority.
-//! Whatever the way, an attribute leaves its owner in [`OwnershipService::release`], and gets the
-//! next in `assign`.
+//! release it or only if it is available. A *bid* is an acquisition with a timestamp and a
+//! priority. Whatever the way, an attribute leaves its owner in [`OwnershipService::release`], and
+//! gets the next in `assign`.
 
 mod acquisition;
 mod divestiture;

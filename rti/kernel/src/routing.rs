@@ -1,9 +1,10 @@
 //! The way of a message from its sender to its receivers.
 //!
 //! A message in receive order is *delivered* at once: its callbacks go to the receivers' mailboxes,
-//! and it takes effect on its object. One in timestamp order goes onto the timeline, and is delivered
-//! when its moment is committed. Unconstrained federates, and those that flush their queue, get it
-//! *early*. Nobody gets a message twice, and only early receivers have to be told of a retraction.
+//! and it takes effect on its object. One in timestamp order goes onto the timeline, and is
+//! delivered when its moment is committed. Unconstrained federates, and those that flush their
+//! queue, get it *early*. Nobody gets a message twice, and only early receivers have to be told of
+//! a retraction.
 
 mod receivers;
 

@@ -129,7 +129,8 @@ impl Scope<'_> {
         Some(OwedValues { object, federate, attributes: entered })
     }
 
-    /// Records a watcher's new scope and tells it. Returns the attributes that have come into scope.
+    /// Records a watcher's new scope and tells it. Returns the attributes that have come into
+    /// scope.
     fn set_scope(&mut self, object: Object, watcher: Watcher, when: When) -> AttributeSet {
         let Watcher { federate, class, .. } = watcher;
         let now = watcher.scope.clone();

@@ -1,7 +1,8 @@
 //! Synchronization points, at which members wait for each other.
 //!
 //! A point is *open* from its registration until the last member that it awaits has achieved it or
-//! has left. Guests are told when a point opens and closes, but they open none and none awaits them.
+//! has left. Guests are told when a point opens and closes, but they open none and none awaits
+//! them.
 
 use std::collections::{BTreeMap, BTreeSet};
 

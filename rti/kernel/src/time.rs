@@ -1,13 +1,14 @@
 //! Time management: who may advance, and how far.
 //!
-//! A *bound* is a cut through time, just before a timestamp or just after it. Each regulating member
-//! has an *LBTS*, the lower bound on the timestamps that it may still send. The least of these is the
-//! federation's *GALT*, the greatest available logical time. Each waiting federate has a *requested*
-//! bound, before which it wants every message. A bound is *safe* when it is not past the GALT.
+//! A *bound* is a cut through time, just before a timestamp or just after it. Each regulating
+//! member has an *LBTS*, the lower bound on the timestamps that it may still send. The least of
+//! these is the federation's *GALT*, the greatest available logical time. Each waiting federate has
+//! a *requested* bound, before which it wants every message. A bound is *safe* when it is not past
+//! the GALT.
 //!
 //! Safe moments are committed in order, and a safe request is granted once its moments are. So no
-//! member ever gets a message in its past. A federate that asks for the next message has the LBTS of
-//! its whole request until a commit brings it one, so idle federates jump from event to event.
+//! member ever gets a message in its past. A federate that asks for the next message has the LBTS
+//! of its whole request until a commit brings it one, so idle federates jump from event to event.
 //!
 //! A guest has no LBTS. Its request is granted when the members' progress happens to allow it, and
 //! causes no commit.

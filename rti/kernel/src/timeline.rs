@@ -1,8 +1,8 @@
 //! What has been sent for a later time.
 //!
 //! The timeline holds messages, and *changes* of regions and of ownership. All that has one
-//! timestamp is a *moment*, and one sender's part of a moment is a *batch*. A moment's batches are in
-//! the order of their senders' names, and a batch is in the order it was sent. So nothing in the
+//! timestamp is a *moment*, and one sender's part of a moment is a *batch*. A moment's batches are
+//! in the order of their senders' names, and a batch is in the order it was sent. So nothing in the
 //! timeline shows in which order different senders' requests arrived.
 
 mod entry;

@@ -1,8 +1,8 @@
 //! The callbacks that one federate may not have yet, and the objects that it has been told of.
 //!
-//! A constrained federate has two queues. Receive-order messages are *held* until it asks to advance.
-//! Callbacks of *committed* moments wait, in the order of their times, until it is granted that
-//! time. To *release* a callback is to send it. Nothing about an object is released before its
+//! A constrained federate has two queues. Receive-order messages are *held* until it asks to
+//! advance. Callbacks of *committed* moments wait, in the order of their times, until it is granted
+//! that time. To *release* a callback is to send it. Nothing about an object is released before its
 //! discovery or after its removal.
 
 use std::collections::VecDeque;

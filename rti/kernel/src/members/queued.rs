@@ -100,7 +100,8 @@ pub(super) fn size(callback: &Callback) -> usize {
         }
 }
 
-/// Whether a callback is what the standard calls a message: an update, an interaction or a deletion.
+/// Whether a callback is what the standard calls a message: an update, an interaction or a
+/// deletion.
 pub(super) fn is_message(callback: &Callback) -> bool {
     matches!(
         callback,

@@ -1,8 +1,8 @@
 //! The names of objects.
 //!
 //! A name's *holder* is the federate that has reserved it, and its *bearer* is the object that has
-//! it. Only the holder can give a name to an object. A name is in the table while it has either, and
-//! is free otherwise.
+//! it. Only the holder can give a name to an object. A name is in the table while it has either,
+//! and is free otherwise.
 
 use std::collections::HashMap;
 

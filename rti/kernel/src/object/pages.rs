@@ -3,8 +3,8 @@
 //! Federates update their objects in much the order they registered them. In a plain hash map each
 //! update would be a cache miss, which costs more than all the rest of its handling.
 //!
-//! A *page* covers 64 consecutive numbers of one creator. It has a bit for each that is present, and
-//! their values in the same order, with no gaps.
+//! A *page* covers 64 consecutive numbers of one creator. It has a bit for each that is present,
+//! and their values in the same order, with no gaps.
 
 use muster_protocol::{FederateHandle, Object};
 use rustc_hash::FxHashMap;

@@ -1,7 +1,7 @@
 //! The requests of object management: registering, updating and deleting objects.
 //!
-//! This service checks that the caller may do what it asks. An update or a deletion then goes to the
-//! [`Router`], and changes the object only when it is delivered, which may be at a later time.
+//! This service checks that the caller may do what it asks. An update or a deletion then goes to
+//! the [`Router`], and changes the object only when it is delivered, which may be at a later time.
 
 use muster_fom::{Delivery, Model};
 use muster_protocol::wire::Subject;

@@ -39,7 +39,8 @@ impl OwnershipService<'_> {
         Ok(())
     }
 
-    /// Carries out a timestamped divestiture, for those of its attributes that are still the owner's.
+    /// Carries out a timestamped divestiture, for those of its attributes that are still the
+    /// owner's.
     pub(crate) fn commit_divestiture(&mut self, divestiture: &Divestiture, when: When) {
         let Divestiture { owner, object, ref attributes, ref tag } = *divestiture;
         if let Some(instance) = self.objects.get(object) {

@@ -1,7 +1,7 @@
 //! A random guest that watches and uses time, and publishes nothing.
 //!
-//! It has its own random numbers, so the members' calls are the same with it as without it. It makes
-//! its calls blindly, and the kernel refuses those that do not fit.
+//! It has its own random numbers, so the members' calls are the same with it as without it. It
+//! makes its calls blindly, and the kernel refuses those that do not fit.
 
 use muster_protocol::wire::*;
 use muster_protocol::*;

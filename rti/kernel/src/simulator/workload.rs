@@ -390,7 +390,8 @@ impl Actor {
                 Divest { object, attributes, envelope }.into()
             }
             2 => Offer { object, attributes, tag }.into(),
-            // Whether these two succeed is not known in time, so the attribute is not touched again.
+            // Whether these two succeed is not known in time, so the attribute is not touched
+            // again.
             3 => {
                 self.renounced.insert((object, attribute));
                 ConfirmDivestiture { object, attributes, tag }.into()

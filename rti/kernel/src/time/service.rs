@@ -170,7 +170,8 @@ impl TimeService<'_> {
         }
     }
 
-    /// Takes the earliest request or the earliest moment, whichever is first, for as long as it is safe.
+    /// Takes the earliest request or the earliest moment, whichever is first, for as long as it is
+    /// safe.
     fn settle_members(&mut self) {
         loop {
             let moment = self.timeline.first();
