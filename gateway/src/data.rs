@@ -4,3 +4,4 @@ pub(crate) mod frame;
 pub(crate) mod pacer;
 pub(crate) mod report;
 pub(crate) mod scenario;
+pub(crate) mod wire;

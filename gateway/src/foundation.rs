@@ -1,4 +1,5 @@
-//! The lowest floor: space, dice, digests and errors. It imports nothing else of this crate.
+//! The lowest floor: space, dice, digests, errors, and the means to watch and stop a run.
+//! It imports nothing else of this crate.
 
 pub(crate) mod area;
 pub(crate) mod dice;

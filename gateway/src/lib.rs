@@ -22,8 +22,9 @@ pub use data::report::{ItemCounts, MapSize, OutsideCounts, Report, Tally};
 pub use data::scenario::{
     Arbiter, Clock, LatePolicy, Overrides, Placement, Scenario, SyncMode, TimeModel,
 };
+pub use data::wire::Data;
 pub use engines::stepped::{
-    Agent, Claims, Data, Environment, Game, Item, ItemRef, Noticed, Senses, View,
+    Agent, Claims, Environment, Game, Item, ItemRef, Noticed, Senses, View,
 };
 pub use engines::{conversing as society, devs};
 pub use foundation::area::Area;

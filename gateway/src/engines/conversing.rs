@@ -67,7 +67,7 @@ use crate::data::frame::Looks;
 use crate::data::report::Summary;
 use crate::data::report::Tally;
 use crate::data::scenario::{Placement, Scenario, SyncMode};
-use crate::engines::stepped::Data;
+use crate::data::wire::Data;
 use crate::foundation::error::Result;
 use crate::foundation::error::fail;
 use crate::foundation::map::{Cell, Map};

@@ -22,7 +22,7 @@ use std::sync::Arc;
 
 pub use claims::Claims;
 pub use environment::{Environment, Item, ItemRef};
-pub use game::{Agent, Data, Game};
+pub use game::{Agent, Game};
 use muster_resolver::{Reach, Resolver};
 pub use perception::{Noticed, Senses};
 pub use scene::View;

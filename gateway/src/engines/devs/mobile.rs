@@ -7,14 +7,16 @@
 
 mod network;
 mod representative;
+mod satellite;
 
 use muster_resolver::AgentId;
 use network::{Gate, Network, Packet};
-use representative::{Core, Satellite};
+use representative::{Core, Site};
+use satellite::Satellite;
 use serde::{Deserialize, Serialize};
 
 use super::{Builder, Deliberation, Effort, Port};
-use crate::engines::stepped::Data;
+use crate::data::wire::Data;
 use crate::foundation::map::Cell;
 
 /// The agents' code. An outside program can take its place.
@@ -98,7 +100,8 @@ pub fn build<C: Code>(
     builder.deliberation::<Run<C>>();
     let whereabouts = agents.iter().map(|(site, _)| *site).collect();
     let network = builder.atomic(Builder::ROOT, Network::<C::Value>::new(links, whereabouts));
-    let (mut places, mut gates) = (Vec::new(), Vec::new());
+    let mut places = Vec::new();
+    let mut gates = Vec::new();
     for (number, &cell) in (0..).zip(sites) {
         let place = builder.coupled(Builder::ROOT);
         builder.host(place, number);
@@ -107,7 +110,7 @@ pub fn build<C: Code>(
         builder.couple(Builder::ROOT, (place, packets), (network, packets));
         builder.couple(Builder::ROOT, (network, packets), (place, packets));
         places.push(place);
-        gates.push((gate, cell));
+        gates.push(Site { gate, cell });
     }
     for (agent, (site, argument)) in (0..).zip(agents) {
         let Some(&place) = places.get(site as usize) else {

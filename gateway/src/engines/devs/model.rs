@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Context, Effort, Picture};
 use crate::data::report::Tally;
-use crate::engines::stepped::Data;
+use crate::data::wire::Data;
 use crate::foundation::digest::fingerprint;
 use crate::foundation::error::Result;
 

@@ -1,23 +1,16 @@
 //! What the author of a stepped game writes.
 
 use muster_resolver::{AgentId, Resolver, Total};
-use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::{Claims, Environment, Senses, View};
 use crate::data::frame::Looks;
 use crate::data::report::{ItemCounts, Tally};
 use crate::data::scenario::Scenario;
+use crate::data::wire::Data;
 use crate::foundation::dice::Dice;
 use crate::foundation::error::Result;
 use crate::foundation::map::Cell;
-
-/// Plain data that can cross the wire. Its bytes must not depend on the machine, so use ordered
-/// collections in it. The wire is postcard, which cannot read `serde_json::Value`, or what uses
-/// serde's `untagged`, `tag`, `flatten` or `skip_serializing_if`.
-pub trait Data: Clone + Serialize + DeserializeOwned + Send + Sync + 'static {}
-
-impl<T: Clone + Serialize + DeserializeOwned + Send + Sync + 'static> Data for T {}
 
 /// An agent as others see it. All of it is rolled back when it loses a claim.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -46,7 +39,7 @@ impl<S> Agent<S> {
 /// A game in which all agents act at once, step by step, on a grid.
 ///
 /// Every method must be a pure function of its arguments and the scenario. Then the history is the
-/// same on any number of gateways.
+/// same on any number of gateways. Spot checks call a method again now and then to see that it is.
 pub trait Game: Sized + Send + Sync + 'static {
     /// The name by which it is run.
     const NAME: &'static str;
@@ -110,7 +103,7 @@ pub trait Game: Sized + Send + Sync + 'static {
         1
     }
 
-    /// An agent's senses. The engine applies their rate, and [`View::noticed`] the rest.
+    /// An agent's senses. The engine applies their rate. Pass them to [`View::noticed`] for the rest.
     fn senses(&self, _agent: &Agent<Self::State>) -> Senses {
         Senses::default()
     }

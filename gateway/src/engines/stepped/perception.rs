@@ -53,20 +53,9 @@ pub enum Noticed<'a, G: Game> {
 impl Senses {
     /// The world's half: whether light gets from a cell to the eye.
     fn reaches(&self, map: &Map, eye: Cell, cell: Cell) -> bool {
-        let (dx, dy, steps) =
-            (i64::from(cell.x - eye.x), i64::from(cell.y - eye.y), i64::from(eye.distance(cell)));
-        let ahead = |(x, y): (i32, i32)| {
-            dx * i64::from(x) + dy * i64::from(y) >= (dx * i64::from(y) - dy * i64::from(x)).abs()
-        };
-        let along = |delta: i64, step: i64| {
-            ((2 * delta * step + steps * delta.signum()) / (2 * steps)) as i32
-        };
-        let clear = || {
-            (1..steps).all(|step| map.is_passable(eye.offset((along(dx, step), along(dy, step)))))
-        };
         eye.distance(cell) <= self.radius
-            && self.facing.is_none_or(ahead)
-            && (!self.occluded || clear())
+            && self.facing.is_none_or(|facing| is_ahead(eye, facing, cell))
+            && (!self.occluded || line_between(eye, cell).all(|between| map.is_passable(between)))
     }
 
     /// The agent's half: its interest in a look, where less is more.
@@ -84,21 +73,51 @@ impl<'a, G: Game> View<'a, G> {
     /// What gets through an agent's senses: by its focus, then the nearest first, and no more than
     /// its bandwidth.
     pub fn noticed(&self, senses: &Senses) -> Vec<Noticed<'a, G>> {
-        let (eye, mut things) = (self.me().cell, Vec::new());
+        let eye = self.me().cell;
+        let mut candidates = Vec::new();
         for cell in self.cells().filter(|cell| senses.reaches(self.map(), eye, *cell)) {
-            let others = self.agents_at(cell).filter(|other| other.id != self.me().id);
-            let agents = others.map(|other| (senses.interest(&other.state), Noticed::Agent(other)));
-            let items =
-                self.items_at(cell).map(|item| (senses.interest(&item.value), Noticed::Item(item)));
-            things.extend(
-                agents
-                    .chain(items)
-                    .filter_map(|(interest, thing)| Some(((interest?, eye.distance(cell)), thing))),
-            );
+            let distance = eye.distance(cell);
+            for other in self.agents_at(cell).filter(|other| other.id != self.me().id) {
+                if let Some(interest) = senses.interest(&other.state) {
+                    candidates.push(Candidate { interest, distance, thing: Noticed::Agent(other) });
+                }
+            }
+            for item in self.items_at(cell) {
+                if let Some(interest) = senses.interest(&item.value) {
+                    candidates.push(Candidate { interest, distance, thing: Noticed::Item(item) });
+                }
+            }
         }
-        things.sort_by_key(|(rank, _)| *rank);
-        things.into_iter().take(senses.bandwidth).map(|(_, thing)| thing).collect()
+        candidates.sort_by_key(|candidate| (candidate.interest, candidate.distance));
+        candidates.into_iter().take(senses.bandwidth).map(|candidate| candidate.thing).collect()
     }
+}
+
+/// Something that competes for an agent's attention.
+struct Candidate<'a, G: Game> {
+    interest: usize,
+    distance: u32,
+    thing: Noticed<'a, G>,
+}
+
+/// Whether a cell is within 45 degrees of the way that an eye faces.
+fn is_ahead(eye: Cell, (x, y): (i32, i32), cell: Cell) -> bool {
+    let (dx, dy) = (i64::from(cell.x - eye.x), i64::from(cell.y - eye.y));
+    let forward = dx * i64::from(x) + dy * i64::from(y);
+    let sideways = dx * i64::from(y) - dy * i64::from(x);
+    forward >= sideways.abs()
+}
+
+/// The cells that the straight line from one cell to another passes, without either end.
+fn line_between(from: Cell, to: Cell) -> impl Iterator<Item = Cell> {
+    let steps = i64::from(from.distance(to));
+    // A share of the way along one axis, rounded to the nearest cell.
+    let along = move |delta: i32, step: i64| {
+        let delta = i64::from(delta);
+        ((2 * delta * step + steps * delta.signum()) / (2 * steps)) as i32
+    };
+    (1..steps)
+        .map(move |step| from.offset((along(to.x - from.x, step), along(to.y - from.y, step))))
 }
 
 #[cfg(test)]

@@ -1,4 +1,6 @@
-//! The network between sites, and the model at each site that lets agents in.
+//! The network between sites, and the *gate* at each site, which lets migrating agents in.
+//!
+//! These models are in the digest by position, so their fields and variants keep their order.
 
 use std::collections::BTreeMap;
 use std::marker::PhantomData;
@@ -8,11 +10,15 @@ use serde::{Deserialize, Serialize};
 
 use super::{Links, packets};
 use crate::data::report::Tally;
+use crate::data::wire::Data;
 use crate::engines::devs::{Atomic, Context, Inputs, ModelId, Outputs};
-use crate::engines::stepped::Data;
 
 /// A thread, by its agent and its satellite.
-pub(super) type Caller = (AgentId, ModelId);
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(super) struct Caller {
+    pub agent: AgentId,
+    pub satellite: ModelId,
+}
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) enum Packet<V> {
@@ -24,6 +30,7 @@ pub(super) enum Packet<V> {
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Network<V> {
     links: Links,
+    /// Each agent's site, by id.
     whereabouts: Vec<u32>,
     /// By time of arrival.
     in_flight: BTreeMap<u64, Vec<Packet<V>>>,
@@ -32,9 +39,34 @@ pub(super) struct Network<V> {
     moves: i64,
 }
 
-impl<V> Network<V> {
+impl<V: Serialize> Network<V> {
     pub(super) fn new(links: Links, whereabouts: Vec<u32>) -> Self {
         Self { links, whereabouts, in_flight: BTreeMap::new(), bytes: 0, remote_calls: 0, moves: 0 }
+    }
+
+    /// Whether a packet goes from one site to another, or `None` if one of its agents does not exist.
+    fn is_remote(&self, packet: &Packet<V>) -> Option<bool> {
+        let site = |agent: AgentId| self.whereabouts.get(agent as usize).copied();
+        Some(match packet {
+            Packet::Call { caller, agent, .. } => site(caller.agent)? != site(*agent)?,
+            Packet::Result { from, caller, .. } => site(*from)? != site(caller.agent)?,
+            Packet::Migration { agent, site: to, .. } => site(*agent)? != *to,
+        })
+    }
+
+    /// Counts a packet between two sites, and returns the ticks that it takes.
+    fn charge(&mut self, packet: &Packet<V>) -> u64 {
+        let mut size = postcard::to_stdvec(packet).map_or(0, |bytes| bytes.len()) as u64;
+        match packet {
+            Packet::Call { .. } => self.remote_calls += 1,
+            Packet::Result { .. } => {}
+            Packet::Migration { .. } => {
+                self.moves += 1;
+                size += u64::from(self.links.code_bytes);
+            }
+        }
+        self.bytes += size as i64;
+        u64::from(self.links.latency) + size.div_ceil(self.links.bandwidth.max(1).into())
     }
 }
 
@@ -46,15 +78,15 @@ impl<V: Data> Atomic for Network<V> {
     }
 
     fn output(&self, outputs: &mut Outputs) {
-        self.in_flight
-            .values()
-            .take(1)
-            .flatten()
-            .for_each(|packet| outputs.send(packets(), packet));
+        let Some((_, arriving)) = self.in_flight.first_key_value() else { return };
+        for packet in arriving {
+            outputs.send(packets(), packet);
+        }
     }
 
     fn internal(&mut self, _: &mut Context<'_>) {
-        for packet in self.in_flight.pop_first().into_iter().flat_map(|(_, arrived)| arrived) {
+        let Some((_, arrived)) = self.in_flight.pop_first() else { return };
+        for packet in arrived {
             if let Packet::Migration { agent, site, .. } = packet {
                 self.whereabouts[agent as usize] = site;
             }
@@ -63,27 +95,10 @@ impl<V: Data> Atomic for Network<V> {
 
     fn external(&mut self, inputs: &Inputs, context: &mut Context<'_>) {
         for packet in inputs.on(packets::<V>()) {
-            let site = |agent: AgentId| self.whereabouts.get(agent as usize).copied();
-            let (from, to, code) = match &packet {
-                Packet::Call { caller, agent, .. } => (site(caller.0), site(*agent), 0),
-                Packet::Result { from, caller, .. } => (site(*from), site(caller.0), 0),
-                Packet::Migration { agent, site: to, .. } => {
-                    (site(*agent), Some(*to), self.links.code_bytes)
-                }
-            };
-            let (Some(from), Some(to)) = (from, to) else {
+            let Some(is_remote) = self.is_remote(&packet) else {
                 return context.refuse("a thread called an agent that does not exist".into());
             };
-            let mut ticks = 1;
-            if from != to {
-                let size = postcard::to_stdvec(&packet).map_or(0, |bytes| bytes.len()) as u64
-                    + u64::from(code);
-                ticks = u64::from(self.links.latency)
-                    + size.div_ceil(self.links.bandwidth.max(1).into());
-                self.bytes += size as i64;
-                self.remote_calls += i64::from(matches!(packet, Packet::Call { .. }));
-                self.moves += i64::from(matches!(packet, Packet::Migration { .. }));
-            }
+            let ticks = if is_remote { self.charge(&packet) } else { 1 };
             self.in_flight.entry(context.now() + ticks).or_default().push(packet);
         }
     }
@@ -96,11 +111,14 @@ impl<V: Data> Atomic for Network<V> {
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Gate<V>(u32, PhantomData<V>);
+pub(super) struct Gate<V> {
+    site: u32,
+    values: PhantomData<V>,
+}
 
 impl<V> Gate<V> {
     pub(super) fn new(site: u32) -> Self {
-        Self(site, PhantomData)
+        Self { site, values: PhantomData }
     }
 }
 
@@ -115,7 +133,7 @@ impl<V: Data> Atomic for Gate<V> {
         let (packets, place) = (packets::<V>(), context.parent());
         for packet in inputs.on(packets) {
             if let Packet::Migration { core, site, .. } = packet
-                && site == self.0
+                && site == self.site
             {
                 context.admit(core);
                 context.couple((place, packets), (core, packets));
