@@ -3,5 +3,6 @@
 pub(crate) mod frame;
 pub(crate) mod pacer;
 pub(crate) mod report;
+pub(crate) mod role;
 pub(crate) mod scenario;
 pub(crate) mod wire;

@@ -2,6 +2,7 @@
 //! It imports nothing else of this crate.
 
 pub(crate) mod area;
+pub(crate) mod control;
 pub(crate) mod dice;
 pub(crate) mod digest;
 pub(crate) mod error;

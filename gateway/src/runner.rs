@@ -13,12 +13,13 @@ mod session;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+pub use crate::foundation::control::Control;
 pub use check::Check;
 use muster_federate_sdk::Invite;
 use muster_federate_sdk::blocking::Connection;
 use muster_federate_sdk::executive::Executive;
 pub use observer::Observer;
-pub use options::{Checkpoints, Control, Options};
+pub use options::{Checkpoints, Options};
 pub(crate) use pacing::Pacemaker;
 pub use pacing::set_pace;
 pub use processes::FEDERATE_COMMAND;
@@ -160,7 +161,7 @@ impl Simulation {
     ) -> Result<Report> {
         self.observed(link, options, sinks, |options| {
             let play = |role: Role| {
-                on_own_thread(&role.name(), options, || self.play(link, role, options))
+                on_own_thread(&role.to_string(), options, || self.play(link, role, options))
             };
             let outcomes: Vec<_> = std::thread::scope(|threads| {
                 let spawn = |&role: &Role| threads.spawn(move || play(role));

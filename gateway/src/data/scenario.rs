@@ -11,6 +11,7 @@ use std::path::PathBuf;
 use std::str::FromStr;
 use std::sync::Arc;
 
+pub(crate) use clock::Timing;
 pub use clock::{Clock, LatePolicy, SyncMode, TimeModel};
 pub(crate) use file::Draft;
 use serde::de::DeserializeOwned;

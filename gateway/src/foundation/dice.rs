@@ -1,5 +1,7 @@
 //! Random numbers that depend only on who draws them, and when.
 
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+
 const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
 
 /// A SplitMix64 generator. One is seeded for every agent at every step, which a cipher would be too
@@ -61,6 +63,13 @@ impl Dice {
         let count = choices.clone().count();
         choices.nth(self.below(count as u32) as usize)
     }
+}
+
+/// A number that no other run or process is likely to draw. It is for names, and never for a history.
+pub(crate) fn nonce() -> u32 {
+    static DRAWN: AtomicU32 = AtomicU32::new(0);
+    let now = std::time::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos() as u64;
+    Dice::new(now, std::process::id().into(), DRAWN.fetch_add(1, Relaxed).into()).roll()
 }
 
 #[cfg(test)]

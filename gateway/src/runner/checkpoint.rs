@@ -92,8 +92,10 @@ impl Checkpointer {
             .resume
             .as_deref()
             .map_or(Ok(BTreeMap::new()), |folder| survey(folder, session))?;
-        let offers = session
-            .exchange((super::observer::nonce(), found.keys().copied().collect::<Vec<_>>()))?;
+        let offers = session.exchange((
+            crate::foundation::dice::nonce(),
+            found.keys().copied().collect::<Vec<_>>(),
+        ))?;
         let run = offers[0].1.0;
         let offers: Vec<_> = offers.into_iter().map(|(role, (_, labels))| (role, labels)).collect();
         let resumed = choose(&offers, session.scenario.gateways).map(|(step, loaders)| {
@@ -140,7 +142,7 @@ impl Checkpointer {
         session.wait_for(|callback| matches!(callback, Callback::SaveInitiated(_)))?;
         let label =
             Label { step, run: self.run, gateways: session.scenario.gateways, role: session.role };
-        let path = folder.join(name).join(format!("{}.checkpoint", session.role.name()));
+        let path = folder.join(name).join(format!("{}.checkpoint", session.role.to_string()));
         let header = Header { label, scenario: identity(session) };
         let written = shard::write(&path, &header, &postcard::to_stdvec(&state())?)
             .map_err(|error| format!("cannot write {}: {error}", path.display()));

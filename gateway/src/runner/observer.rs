@@ -5,7 +5,6 @@
 mod events;
 
 use std::collections::{BTreeMap, VecDeque};
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use events::Events;
@@ -22,7 +21,7 @@ use crate::data::frame::Frame;
 use crate::data::report::Report;
 use crate::data::report::Summary;
 use crate::data::scenario::Scenario;
-use crate::foundation::dice::Dice;
+use crate::foundation::dice::nonce;
 use crate::foundation::error::fail;
 use crate::foundation::error::{Error, Result};
 use crate::io::stores::sink::Sink;
@@ -298,13 +297,6 @@ fn receive_scenario(
             other => early.extend(other),
         }
     }
-}
-
-/// A number that no other run or process is likely to draw.
-pub(super) fn nonce() -> u32 {
-    static DRAWN: AtomicU32 = AtomicU32::new(0);
-    let now = std::time::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos() as u64;
-    Dice::new(now, std::process::id().into(), DRAWN.fetch_add(1, Relaxed).into()).roll()
 }
 
 const NAME: &str = "observer";

@@ -1,13 +1,12 @@
-//! How a run is carried out.
+//! How a run is carried out. Unlike the scenario, none of this changes the history.
 
 use std::path::PathBuf;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::foundation::error::{Error, Result};
+use crate::foundation::control::Control;
+use crate::io::outside::Outside;
 
 /// The options of a run. They are local: none is ever taken from the network.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -24,7 +23,7 @@ pub struct Options {
     /// A folder of checkpoints to go on from.
     pub resume: Option<PathBuf>,
     /// The program that decides for the agents, in place of the game's own behaviour.
-    pub outside: Option<crate::io::outside::Outside>,
+    pub outside: Option<Outside>,
     /// Environment variables for the federates' processes, when the run starts them.
     #[serde(skip)]
     #[doc(hidden)]
@@ -66,51 +65,5 @@ impl Checkpoints {
     /// In this folder, every so many steps. Each machine may have its own folder.
     pub fn new(folder: impl Into<PathBuf>, every: std::num::NonZeroU64) -> Self {
         Self { folder: folder.into(), every }
-    }
-}
-
-/// Shows how far a run is, and stops it. Clones share their state.
-#[derive(Clone, Debug, Default)]
-pub struct Control {
-    step: Arc<AtomicU64>,
-    stopped: Arc<AtomicBool>,
-    parent: Option<Arc<Control>>,
-}
-
-impl Control {
-    /// The step that the run has reached.
-    pub fn step(&self) -> u64 {
-        self.step.load(Relaxed)
-    }
-
-    /// Has the run's federates resign, and end with [`Error::Interrupted`].
-    pub fn stop(&self) {
-        self.stopped.store(true, Relaxed);
-    }
-
-    /// Fails with [`Error::Interrupted`] once the run was told to stop.
-    pub fn check(&self) -> Result<()> {
-        match self.stopped.load(Relaxed) {
-            true => Err(Error::Interrupted),
-            false => self.parent.as_ref().map_or(Ok(()), |parent| parent.check()),
-        }
-    }
-
-    pub(crate) fn reached(&self, step: u64) {
-        self.step.store(step, Relaxed);
-    }
-
-    /// As a child, but its progress is its own.
-    pub(crate) fn follower(&self) -> Self {
-        Self { step: Arc::default(), ..self.child() }
-    }
-
-    /// A control that stops with this one, and can stop without it.
-    pub(crate) fn child(&self) -> Self {
-        Self {
-            step: self.step.clone(),
-            stopped: Arc::default(),
-            parent: Some(Arc::new(self.clone())),
-        }
     }
 }

@@ -23,7 +23,7 @@ pub fn set_pace(link: Link<'_>, federation: &str, pace: f64) -> Result<()> {
     if pace != 0.0 {
         check_pace(pace).map_err(Error::Input)?;
     }
-    let name = format!("pace-{:08x}", super::observer::nonce());
+    let name = format!("pace-{:08x}", crate::foundation::dice::nonce());
     let mut federate = link.connect()?.join(Join::existing(federation, name).guest())?;
     let mut members = federate
         .status()?

@@ -112,7 +112,7 @@ fn supervise(
                         child.status().ok().flatten().map_or("unknown".into(), |s| s.to_string());
                     Err(Error::Failed(format!(
                         "federate {:?} was lost: its process ended ({status})",
-                        role.name()
+                        role.to_string()
                     )))
                 });
                 outcomes.push(outcome.inspect_err(|_| options.control.stop()));
@@ -169,7 +169,7 @@ impl Catalog {
             std::thread::sleep(GRACE);
             std::process::exit(1);
         });
-        let outcome: Outcome = on_own_thread(&role.name(), &options, || {
+        let outcome: Outcome = on_own_thread(&role.to_string(), &options, || {
             let summary =
                 self.build(scenario)?.play(Link::Remote(&invite.parse()?), role, &options)?;
             Ok((summary, peak_memory_bytes()))

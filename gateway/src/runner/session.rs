@@ -8,8 +8,8 @@ use muster_federate_sdk::{
     Advisory, Callback, Envelope, ErrorKind, FederateHandle, InteractionClass, Join, ResignAction,
     Traffic,
 };
+use serde::Serialize;
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
 
 use super::pacing;
 use super::pieces::{self, Pieces};
@@ -17,39 +17,13 @@ use super::{Options, Schema, schema};
 use crate::data::frame::Frame;
 use crate::data::pacer::HeardTick;
 use crate::data::report::Summary;
+pub(crate) use crate::data::role::Role;
 use crate::data::scenario::Scenario;
+pub(crate) use crate::foundation::control::POLL;
 use crate::foundation::error::fail;
 use crate::foundation::error::{Error, Result};
 
-/// How often a waiting federate looks whether it was told to stop.
-pub(crate) const POLL: Duration = Duration::from_millis(100);
-
 pub(super) const RANK_TAKEN: &str = "this rank is taken";
-
-/// A federate's part in a simulation.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(crate) enum Role {
-    Gateway(u32),
-    Environment,
-}
-
-impl Role {
-    pub(crate) fn all(gateways: u32) -> impl Iterator<Item = Self> {
-        (0..gateways).map(Self::Gateway).chain([Self::Environment])
-    }
-
-    pub(crate) fn name(self) -> String {
-        match self {
-            Self::Gateway(rank) => format!("gateway-{rank}"),
-            Self::Environment => "environment".into(),
-        }
-    }
-
-    pub(super) fn named(name: &str) -> Option<Self> {
-        let rank = name.strip_prefix("gateway-").and_then(|rank| rank.parse().ok());
-        Some(rank.map_or(Self::Environment, Self::Gateway)).filter(|role| role.name() == name)
-    }
-}
 
 pub(crate) struct Session<'a> {
     pub federate: Federate,
@@ -85,7 +59,7 @@ impl<'a> Session<'a> {
         options: &'a Options,
     ) -> Result<Self> {
         let every = options.checkpoints.as_ref().map(|checkpoints| checkpoints.every.to_string());
-        let join = Join::or_create(schema::federation(&options.federation), role.name())
+        let join = Join::or_create(schema::federation(&options.federation), role.to_string())
             .federate_type(match role {
                 Role::Gateway(_) => "gateway",
                 Role::Environment => pacing::federate_type(scenario.clock.paced().is_some()),
@@ -173,8 +147,10 @@ impl<'a> Session<'a> {
             }
             let absent =
                 |role: &Role| *role != self.role && !self.players.values().any(|own| own == role);
-            let missing: Vec<_> =
-                Role::all(self.scenario.gateways).filter(absent).map(Role::name).collect();
+            let missing: Vec<_> = Role::all(self.scenario.gateways)
+                .filter(absent)
+                .map(|role| role.to_string())
+                .collect();
             if began.elapsed() >= timeout {
                 fail!(Failed, "{} did not join within {timeout:?}", missing.join(", "));
             }

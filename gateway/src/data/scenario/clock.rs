@@ -139,11 +139,31 @@ impl TimeModel {
         }
     }
 
+    pub(crate) fn timing(self) -> Timing {
+        match self {
+            Self::Constant(_) | Self::Work(_) => Timing::Counted,
+            Self::Wall(_) | Self::Cpu(_) | Self::Arrival => Timing::Measured,
+        }
+    }
+
     /// Why the same seed may give another history under it.
     pub(crate) fn caveat(self) -> Option<String> {
-        let counted = matches!(self, Self::Constant(_) | Self::Work(_));
-        (!counted).then(|| format!("the time model `{self}` goes by the machine's clocks"))
+        match self.timing() {
+            Timing::Counted => None,
+            Timing::Measured => {
+                Some(format!("the time model `{self}` goes by the machine's clocks"))
+            }
+        }
     }
+}
+
+/// Where a time model gets the length of a thought from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Timing {
+    /// From a number that is the same in every run.
+    Counted,
+    /// From the machine's clocks.
+    Measured,
 }
 
 impl FromStr for TimeModel {

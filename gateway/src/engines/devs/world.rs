@@ -12,6 +12,7 @@ use super::{Context, Devs, Inputs, ModelId, Outputs, Picture};
 use crate::data::frame::Input;
 use crate::data::frame::{ClaimFrame, Frame};
 use crate::data::report::Summary;
+use crate::data::scenario::Timing;
 use crate::foundation::dice::Dice;
 use crate::foundation::digest::fingerprint;
 use crate::foundation::error::fail;
@@ -149,7 +150,7 @@ impl<'a> World<'a> {
     pub(super) fn new(engine: &'a Devs, rank: u32, hosts: u32) -> Self {
         let (slots, schedule, answers, frame, summary) = Default::default();
         let (structure, keeps_answers) =
-            (engine.blueprint.structure.clone(), engine.time_model.caveat().is_some());
+            (engine.blueprint.structure.clone(), engine.time_model.timing() == Timing::Measured);
         let mut world = Self {
             engine,
             rank,

@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Entry, Move};
 use crate::data::report::OutsideCounts;
-use crate::data::scenario::TimeModel;
+use crate::data::scenario::{TimeModel, Timing};
 use crate::engines::stepped::scene::Scene;
 use crate::engines::stepped::{Game, Stepped};
 use crate::foundation::error::{Error, Result};
@@ -95,7 +95,7 @@ impl<G: Game> Delegate<G> {
         session: &mut Session<'_>,
         mut hosted: Hosted<'_, G>,
     ) -> Result<()> {
-        if self.monitor.model().caveat().is_some() {
+        if self.monitor.model().timing() == Timing::Measured {
             return Ok(());
         }
         let places = hosted.outsiders();
