@@ -30,7 +30,7 @@ use crate::catalog::Script;
 use crate::catalog::Simulation;
 use crate::data::frame::Frame;
 use crate::data::report::Report;
-use crate::data::report::Summary;
+use crate::data::report::{Hosting, Summary};
 use crate::foundation::error::fail;
 use crate::foundation::error::{Error, Result};
 use crate::io::stores::recording::Recording;
@@ -149,7 +149,7 @@ impl Simulation {
         let mut show = |frame: Frame| sinks.iter_mut().try_for_each(|sink| sink.frame(&frame));
         let summary = self.engine.reference(&options.control, script, wanted.then_some(&mut show));
         let report = summary.and_then(|summary| self.report(summary));
-        finish(sinks, report.map(|report| Report { gateways: 0, ..report }))
+        finish(sinks, report.map(|report| report.hosted_by(Hosting::Reference)))
     }
 
     fn host(
@@ -216,7 +216,7 @@ impl Simulation {
     }
 
     pub(crate) fn report(&self, mut summary: Summary) -> Result<Report> {
-        if let Err(why) = self.engine.conclude(&mut summary) {
+        if let Err(why) = summary.tally.check().and_then(|()| self.engine.conclude(&mut summary)) {
             fail!(Failed, "{} broke its own rules: {why}", self.scenario.game);
         }
         Ok(Report::new(&self.scenario, summary))

@@ -14,6 +14,16 @@ use crate::data::scenario::{Arbiter, Scenario, SyncMode};
 enum Figure {
     Sum(i64),
     Max(i64),
+    /// It has been used as both. Only the later use would count, and which that is depends on who
+    /// hosts whom.
+    Mixed(i64),
+}
+
+impl Figure {
+    fn value(self) -> i64 {
+        let (Self::Sum(value) | Self::Max(value) | Self::Mixed(value)) = self;
+        value
+    }
 }
 
 /// Named figures that gateways can add up in any order.
@@ -33,12 +43,12 @@ impl Tally {
 
     /// A figure, or 0 if it was never touched.
     pub fn get(&self, name: &str) -> i64 {
-        self.0.get(name).map_or(0, |(Figure::Sum(value) | Figure::Max(value))| *value)
+        self.0.get(name).map_or(0, |figure| figure.value())
     }
 
     /// Takes a figure out, so that it is not reported.
     pub fn remove(&mut self, name: &str) -> i64 {
-        self.0.remove(name).map_or(0, |(Figure::Sum(value) | Figure::Max(value))| value)
+        self.0.remove(name).map_or(0, Figure::value)
     }
 
     /// The figures, by name.
@@ -50,7 +60,16 @@ impl Tally {
         match (self.0.get_mut(name), figure) {
             (Some(Figure::Sum(sum)), Figure::Sum(more)) => *sum = sum.wrapping_add(more),
             (Some(Figure::Max(most)), Figure::Max(value)) => *most = value.max(*most),
-            _ => _ = self.0.insert(name.into(), figure),
+            (Some(other), _) => *other = Figure::Mixed(figure.value()),
+            (None, _) => _ = self.0.insert(name.into(), figure),
+        }
+    }
+
+    /// Fails if a figure has been used both as a sum and as a maximum.
+    pub(crate) fn check(&self) -> Result<(), String> {
+        match self.0.iter().find(|(_, figure)| matches!(figure, Figure::Mixed(_))) {
+            Some((name, _)) => Err(format!("the figure {name:?} is both a sum and a maximum")),
+            None => Ok(()),
         }
     }
 
@@ -107,6 +126,22 @@ impl OutsideCounts {
     }
 }
 
+/// The bytes of items' values.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct ItemBytes {
+    pub in_full: u64,
+    /// As a stereotype and differences.
+    pub sent: u64,
+}
+
+/// What played a run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Hosting {
+    /// The sequential reference. A report shows this as 0 gateways.
+    Reference,
+    Gateways(u32),
+}
+
 /// One federate's share of a result, or several merged.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Summary {
@@ -126,8 +161,7 @@ pub(crate) struct Summary {
     /// The furthest behind its pace that the run fell, in seconds.
     pub lag: Option<f64>,
     pub outside: Option<OutsideCounts>,
-    /// The bytes of items' values in full, and as they were sent.
-    pub item_bytes: [u64; 2],
+    pub item_bytes: ItemBytes,
     /// Why the same seed may give another history.
     pub caveat: Option<String>,
 }
@@ -152,7 +186,8 @@ impl Summary {
         self.counts.merge(&other.counts);
         self.lag = self.lag.into_iter().chain(other.lag).reduce(f64::max);
         self.outside = self.outside.into_iter().chain(other.outside).reduce(OutsideCounts::plus);
-        self.item_bytes = [0, 1].map(|at| self.item_bytes[at] + other.item_bytes[at]);
+        self.item_bytes.in_full += other.item_bytes.in_full;
+        self.item_bytes.sent += other.item_bytes.sent;
         self.caveat = self.caveat.or(other.caveat);
         self
     }
@@ -254,9 +289,23 @@ impl Report {
             valid_experiment: summary
                 .outside
                 .is_none_or(|counts| counts.late_actions + counts.faults == 0),
-            item_bytes_in_full: summary.item_bytes[0],
-            item_bytes_sent: summary.item_bytes[1],
+            item_bytes_in_full: summary.item_bytes.in_full,
+            item_bytes_sent: summary.item_bytes.sent,
             peak_memory_bytes: None,
+        }
+    }
+
+    pub(crate) fn hosted_by(self, hosting: Hosting) -> Self {
+        match hosting {
+            Hosting::Reference => Self { gateways: 0, ..self },
+            Hosting::Gateways(gateways) => Self { gateways, ..self },
+        }
+    }
+
+    pub(crate) fn hosting(&self) -> Hosting {
+        match self.gateways {
+            0 => Hosting::Reference,
+            gateways => Hosting::Gateways(gateways),
         }
     }
 }
@@ -266,10 +315,10 @@ impl fmt::Display for Report {
         let Self { game, agents, steps, seed, seconds, arbiter, .. } = self;
         let MapSize { width, height, passable } = self.map;
         let mode = self.sync.map_or(format!("{arbiter} arbiter"), |sync| sync.to_string());
-        let host = match self.gateways {
-            0 => "the sequential reference".into(),
-            1 => format!("1 gateway, {mode}"),
-            count => format!("{count} gateways, {mode}"),
+        let host = match self.hosting() {
+            Hosting::Reference => "the sequential reference".into(),
+            Hosting::Gateways(1) => format!("1 gateway, {mode}"),
+            Hosting::Gateways(count) => format!("{count} gateways, {mode}"),
         };
         writeln!(f, "{game}: {agents} agents, {steps} steps, seed {seed}, {host}")?;
         let mut table = Table::default();
@@ -320,12 +369,5 @@ impl fmt::Display for Table {
             writeln!(f, "  {name:width$}  {value}")?;
         }
         Ok(())
-    }
-}
-
-pub(crate) fn time_as_json(time: muster_federate_sdk::Time) -> serde_json::Value {
-    match time {
-        muster_federate_sdk::Time::Integer(time) => time.into(),
-        muster_federate_sdk::Time::Float(time) => time.into(),
     }
 }

@@ -80,7 +80,7 @@ impl<G: Game> Stepped<G> {
             Reach::Anywhere => u32::MAX,
         };
         let Scenario { map, seed, steps, arbiter, .. } = scenario.clone();
-        let stereotypes = stereotypes::Stereotypes::of(&game)?;
+        let stereotypes = stereotypes::Stereotypes::new(&game.stereotypes())?;
         Ok(Self { game, rules: resolver, stereotypes, map, seed, steps, arbiter, margin })
     }
 

@@ -234,7 +234,7 @@ impl Observer {
                     if let Some(event) = events.describe(&mut self.federate, &callback)? {
                         sinks.iter_mut().try_for_each(|sink| sink.event(&event))?;
                     }
-                    if matches!(callback, Callback::FederateLeft { .. }) && events.is_alone() {
+                    if matches!(callback, Callback::FederateLeft { .. }) && events.is_deserted() {
                         return Ok(None);
                     }
                 }

@@ -1,80 +1,83 @@
-//! Items travel as a stereotype, which every federate has from the game, and their differences.
+//! Items on the wire.
+//!
+//! A *stereotype* is a typical item, which every federate has from the game. An item travels as the
+//! nearest stereotype and its differences from that, unless it is shorter whole.
 
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::{Game, Item};
+use super::Item;
+use crate::data::report::ItemBytes;
 use crate::foundation::error::{Error, Result};
 
-/// A value as the bytes that it shares with a stereotype at either end, and those in between.
+/// An item's value. It crosses the wire by position, so variants and fields keep their order.
 #[derive(Serialize, Deserialize)]
-enum Difference {
+enum Packed {
     Whole(Vec<u8>),
-    Like { stereotype: usize, head: usize, middle: Vec<u8>, tail: usize },
+    /// It shares so many bytes with a stereotype at its head and at its tail.
+    Like {
+        stereotype: usize,
+        head: usize,
+        middle: Vec<u8>,
+        tail: usize,
+    },
 }
 
+impl Packed {
+    fn like(stereotype: usize, model: &[u8], value: &[u8]) -> Self {
+        let head = value.iter().zip(model).take_while(|(a, b)| a == b).count();
+        let from_end = value[head..].iter().rev().zip(model[head..].iter().rev());
+        let tail = from_end.take_while(|(a, b)| a == b).count();
+        Self::Like { stereotype, head, middle: value[head..value.len() - tail].into(), tail }
+    }
+
+    fn size(&self) -> usize {
+        postcard::to_stdvec(self).map_or(usize::MAX, |bytes| bytes.len())
+    }
+}
+
+/// The game's stereotypes, in postcard.
 pub(super) struct Stereotypes(Vec<Vec<u8>>);
 
 impl Stereotypes {
-    pub(super) fn of<G: Game>(game: &G) -> Result<Self> {
-        Ok(Self(game.stereotypes().iter().map(postcard::to_stdvec).collect::<Result<_, _>>()?))
+    pub(super) fn new(items: &[impl Serialize]) -> Result<Self> {
+        Ok(Self(items.iter().map(postcard::to_stdvec).collect::<Result<_, _>>()?))
     }
 
-    /// Also adds the size of the value, in full and as it is sent, to `sizes`.
+    /// Packs an item, and adds the size of its value to `bytes`.
     pub(super) fn pack<I: Serialize>(
         &self,
         item: &Item<I>,
-        sizes: &mut [u64; 2],
+        bytes: &mut ItemBytes,
     ) -> Result<Vec<u8>> {
-        let full = postcard::to_stdvec(&item.value)?;
-        let like = |(stereotype, model): (usize, &Vec<u8>)| {
-            let head = full.iter().zip(model).take_while(|(a, b)| a == b).count();
-            let tail = full[head..]
-                .iter()
-                .rev()
-                .zip(model[head..].iter().rev())
-                .take_while(|(a, b)| a == b)
-                .count();
-            Difference::Like {
-                stereotype,
-                head,
-                middle: full[head..full.len() - tail].into(),
-                tail,
-            }
-        };
-        let size = |difference: &Difference| {
-            postcard::to_stdvec(difference).map_or(usize::MAX, |bytes| bytes.len())
-        };
-        let value = self
-            .0
-            .iter()
-            .enumerate()
-            .map(like)
-            .fold(Difference::Whole(full.clone()), |a, b| std::cmp::min_by_key(a, b, size));
-        *sizes = [sizes[0] + full.len() as u64, sizes[1] + size(&value) as u64];
-        Ok(postcard::to_stdvec(&Item {
-            id: item.id,
-            cell: item.cell,
-            expires: item.expires,
-            value,
-        })?)
+        let whole = postcard::to_stdvec(&item.value)?;
+        let mut value = Packed::Whole(whole.clone());
+        for (stereotype, model) in self.0.iter().enumerate() {
+            value =
+                std::cmp::min_by_key(value, Packed::like(stereotype, model, &whole), Packed::size);
+        }
+        bytes.in_full += whole.len() as u64;
+        bytes.sent += value.size() as u64;
+        let Item { id, cell, expires, .. } = *item;
+        Ok(postcard::to_stdvec(&Item { id, cell, expires, value })?)
     }
 
-    pub(super) fn unpack<I: serde::de::DeserializeOwned>(&self, bytes: &[u8]) -> Result<Item<I>> {
+    pub(super) fn unpack<I: DeserializeOwned>(&self, bytes: &[u8]) -> Result<Item<I>> {
         let Item { id, cell, expires, value } = postcard::from_bytes(bytes)?;
-        let full = match value {
-            Difference::Whole(full) => Some(full),
-            Difference::Like { stereotype, head, middle, tail } => {
-                self.0.get(stereotype).and_then(|model| {
-                    Some(
-                        [model.get(..head)?, &middle, model.get(model.len().checked_sub(tail)?..)?]
-                            .concat(),
-                    )
-                })
-            }
-        };
-        let full = full.ok_or_else(|| {
+        let whole = self.restore(value).ok_or_else(|| {
             Error::Failed(format!("item {id} has a stereotype that this game lacks"))
         })?;
-        Ok(Item { id, cell, expires, value: postcard::from_bytes(&full)? })
+        Ok(Item { id, cell, expires, value: postcard::from_bytes(&whole)? })
+    }
+
+    fn restore(&self, value: Packed) -> Option<Vec<u8>> {
+        match value {
+            Packed::Whole(whole) => Some(whole),
+            Packed::Like { stereotype, head, middle, tail } => {
+                let model = self.0.get(stereotype)?;
+                let tail = model.get(model.len().checked_sub(tail)?..)?;
+                Some([model.get(..head)?, &middle, tail].concat())
+            }
+        }
     }
 }
