@@ -9,6 +9,9 @@
 //! | [`devs::System`] | react to events, and think while the world goes on | `docs/deliberating-agents.md` |
 //! | [`society::Society`] | converse, each at its own virtual time | `docs/conversing-agents.md` |
 
+// The engines are being moved onto the new floors, and do not use all of them yet.
+#![allow(dead_code, unreachable_pub)]
+
 mod catalog;
 mod data;
 mod engines;
