@@ -105,6 +105,7 @@ impl Rivals {
 #[derive(Default)]
 pub struct Resolver {
     kinds: Vec<Option<KindEntry>>,
+    replaced: Vec<(String, String)>,
     bundle_depth: Option<u8>,
     verdicts: Verdicts,
     crowding: Crowding,
@@ -124,8 +125,26 @@ impl Resolver {
         let at = usize::from(kind.0);
         self.kinds.resize_with(self.kinds.len().max(at + 1), || None);
         let scope = rule.scope();
-        self.kinds[at] = Some(KindEntry { name: name.into(), rule: Box::new(rule), scope, reach });
+        let entry = KindEntry { name: name.into(), rule: Box::new(rule), scope, reach };
+        if let Some(earlier) = self.kinds[at].replace(entry)
+            && earlier.name != name
+        {
+            self.replaced.push((earlier.name, name.into()));
+        }
         self
+    }
+
+    /// The name of each rule that a rule of another name has replaced, and that other name. This
+    /// usually means that two kinds were given one number by mistake.
+    #[doc(hidden)]
+    pub fn replaced_rules(&self) -> &[(String, String)] {
+        &self.replaced
+    }
+
+    /// The rule for a kind, if it has one.
+    #[doc(hidden)]
+    pub fn rule_of(&self, kind: Kind) -> Option<&dyn Rule> {
+        self.entry(kind).map(|entry| &*entry.rule)
     }
 
     /// Makes each agent win all its claims or none. A resource that it gives up this way goes to

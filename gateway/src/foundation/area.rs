@@ -19,6 +19,7 @@ impl Area {
         Self { min: cell, max: cell }
     }
 
+    /// The least area that covers both.
     #[inline]
     pub(crate) fn with(self, other: Self) -> Self {
         let min = Cell::new(self.min.x.min(other.min.x), self.min.y.min(other.min.y));
@@ -44,7 +45,19 @@ impl Area {
         }
     }
 
+    /// Its cells, row by row.
+    pub(crate) fn cells(self) -> impl Iterator<Item = Cell> {
+        let Self { min, max } = self;
+        (min.y..=max.y).flat_map(move |y| (min.x..=max.x).map(move |x| Cell { x, y }))
+    }
+
+    pub(crate) fn cell_count(self) -> u64 {
+        let side = |min: i32, max: i32| u64::from(max.abs_diff(min)) + 1;
+        side(self.min.x, self.max.x) * side(self.min.y, self.max.y)
+    }
+
     /// Whether a cell is in it.
+    #[inline]
     pub fn contains(&self, cell: Cell) -> bool {
         (self.min.x..=self.max.x).contains(&cell.x) && (self.min.y..=self.max.y).contains(&cell.y)
     }

@@ -10,17 +10,45 @@ use crate::foundation::dice::mix;
 /// A digest is the wrapping sum of these, so it does not depend on who adds which, or when.
 #[inline]
 pub(crate) fn fingerprint(value: &impl Serialize) -> u64 {
-    let mut hasher = Hasher(0);
+    hash::<false>(value)
+}
+
+/// As [`fingerprint`], but the order within maps and hash sets makes no difference. It is for comparing
+/// two values, and no part of a digest.
+pub(crate) fn unordered_fingerprint(value: &impl Serialize) -> u64 {
+    hash::<true>(value)
+}
+
+#[inline]
+fn hash<const UNORDERED: bool>(value: &impl Serialize) -> u64 {
+    let mut hasher = Hasher::<UNORDERED>(0);
     // A value that cannot be serialized cannot be sent either, which is reported there.
     _ = value.serialize(&mut hasher);
     mix(hasher.0)
 }
 
-struct Hasher(u64);
+struct Hasher<const UNORDERED: bool>(u64);
+
+/// Serde passes a hash set as any other sequence, so only the name of its type tells them apart.
+fn is_hash_set<T>() -> bool {
+    std::any::type_name::<T>().split('<').next().is_some_and(|name| name.ends_with("HashSet"))
+}
+
+/// The length of a collection, if its iterator knows it. This is what serde itself would pass.
+fn exact_length(items: &impl Iterator) -> Option<usize> {
+    let (least, most) = items.size_hint();
+    most.filter(|most| *most == least)
+}
 
 type Outcome<T = ()> = Result<T, std::fmt::Error>;
 
-impl Hasher {
+impl<const UNORDERED: bool> Hasher<UNORDERED> {
+    /// Adds items so that their order makes no difference.
+    fn add_unordered(&mut self, items: impl Iterator<Item = impl Serialize>) -> Outcome {
+        self.add(items.map(|item| hash::<UNORDERED>(&item)).fold(0, u64::wrapping_add));
+        Ok(())
+    }
+
     /// Each word changes the state one to one, so a change in one word always shows.
     #[inline]
     fn add(&mut self, word: u64) -> &mut Self {
@@ -53,7 +81,7 @@ macro_rules! openings {
 
 type Name = &'static str;
 
-impl ser::Serializer for &mut Hasher {
+impl<const UNORDERED: bool> ser::Serializer for &mut Hasher<UNORDERED> {
     type Ok = ();
     type Error = std::fmt::Error;
     type SerializeSeq = Self;
@@ -115,6 +143,29 @@ impl ser::Serializer for &mut Hasher {
         value.serialize(self.add(variant.into()))
     }
 
+    #[inline]
+    fn collect_seq<I: IntoIterator<Item: Serialize>>(self, items: I) -> Outcome {
+        let mut items = items.into_iter();
+        if UNORDERED && is_hash_set::<I>() {
+            return self.add_unordered(items);
+        }
+        let hasher = self.serialize_seq(exact_length(&items))?;
+        items.try_for_each(|item| item.serialize(&mut *hasher))
+    }
+
+    #[inline]
+    fn collect_map<K: Serialize, V: Serialize, I: IntoIterator<Item = (K, V)>>(
+        self,
+        entries: I,
+    ) -> Outcome {
+        let mut entries = entries.into_iter();
+        if UNORDERED {
+            return self.add_unordered(entries);
+        }
+        let hasher = self.serialize_map(exact_length(&entries))?;
+        entries.try_for_each(|entry| entry.serialize(&mut *hasher))
+    }
+
     fn is_human_readable(&self) -> bool {
         false
     }
@@ -122,7 +173,7 @@ impl ser::Serializer for &mut Hasher {
 
 macro_rules! parts {
     ($($compound:ident: $($method:ident($($key:ty)?)),+;)*) => {$(
-        impl ser::$compound for &mut Hasher {
+        impl<const UNORDERED: bool> ser::$compound for &mut Hasher<UNORDERED> {
             type Ok = ();
             type Error = std::fmt::Error;
 
@@ -152,6 +203,17 @@ parts! {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn only_the_unordered_fingerprint_forgives_hash_order_and_it_forgives_nothing_else() {
+        use std::collections::{HashMap, HashSet};
+        let collections = || {
+            (HashSet::<u32>::from_iter(0..100), HashMap::<u32, u32>::from_iter((0..100).zip(7..)))
+        };
+        assert_ne!(fingerprint(&collections()), fingerprint(&collections()));
+        assert_eq!(unordered_fingerprint(&collections()), unordered_fingerprint(&collections()));
+        assert_ne!(unordered_fingerprint(&vec![1, 2]), unordered_fingerprint(&vec![2, 1]));
+    }
 
     #[test]
     fn small_differences_give_different_hashes_and_sums() {

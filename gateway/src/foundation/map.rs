@@ -116,6 +116,11 @@ impl Map {
         self.passable
     }
 
+    /// Whether any cell cannot be walked on.
+    pub(crate) fn has_walls(&self) -> bool {
+        self.passable < self.width * self.height
+    }
+
     /// A cell's number, counting row by row, if it is on the map.
     #[inline]
     pub fn index(&self, cell: Cell) -> Option<usize> {
