@@ -5,4 +5,5 @@ pub(crate) mod pacer;
 pub(crate) mod report;
 pub(crate) mod role;
 pub(crate) mod scenario;
+pub(crate) mod time_scale;
 pub(crate) mod wire;
