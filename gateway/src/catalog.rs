@@ -12,8 +12,8 @@ use crate::engines::stepped::Game;
 use crate::engines::stepped::Stepped;
 use crate::foundation::error::Result;
 use crate::foundation::error::fail;
-use crate::runner::Session;
 use crate::runner::{Control, Options};
+use crate::session::Session;
 
 /// A way of keeping time. The runner, the recording and the report are the same for all.
 pub(crate) trait Engine: Send + Sync {
@@ -75,7 +75,7 @@ impl Simulation {
     /// checkpoints. A run does this first; call it before creating any file for the run.
     pub fn prepare(&self, options: &Options) -> Result<()> {
         self.engine.check_options(options)?;
-        crate::runner::checkpoint::prepare(options)
+        crate::session::checkpoint::prepare(options)
     }
 }
 

@@ -18,6 +18,7 @@ mod engines;
 mod foundation;
 mod io;
 mod runner;
+mod session;
 
 pub use catalog::{Catalog, Simulation};
 pub use data::frame::{AgentClock, AgentFrame, ClaimFrame, Frame, ItemFrame, Look, Looks, Shape};

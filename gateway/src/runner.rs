@@ -1,30 +1,22 @@
 //! Running a simulation: in memory, as one rank of many, or as its sequential reference.
 
 mod check;
-pub(crate) mod checkpoint;
-mod mail;
 mod observer;
 mod options;
-mod pacing;
-mod pieces;
 mod processes;
-mod schema;
-mod session;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 pub use crate::foundation::control::Control;
+pub use crate::session::pacing::set_pace;
+use crate::session::{self, Role, Schema, Session, pieces, schema};
 pub use check::Check;
 use muster_federate_sdk::Invite;
 use muster_federate_sdk::blocking::Connection;
 use muster_federate_sdk::executive::Executive;
 pub use observer::Observer;
 pub use options::{Checkpoints, Options};
-pub(crate) use pacing::Pacemaker;
-pub use pacing::set_pace;
 pub use processes::FEDERATE_COMMAND;
-pub(crate) use schema::{Schema, TILE};
-pub(crate) use session::{POLL, Role, Session};
 
 use crate::catalog::Script;
 use crate::catalog::Simulation;
@@ -47,7 +39,7 @@ pub enum Link<'a> {
 }
 
 impl Link<'_> {
-    fn connect(self) -> Result<Connection> {
+    pub(crate) fn connect(self) -> Result<Connection> {
         Ok(match self {
             Self::Embedded(executive) => Connection::embedded(executive)?,
             Self::Remote(invite) => Connection::open(invite)?,

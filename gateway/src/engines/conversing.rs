@@ -72,7 +72,7 @@ use crate::foundation::error::Result;
 use crate::foundation::error::fail;
 use crate::foundation::map::{Cell, Map};
 use crate::runner::{Control, Options};
-use crate::runner::{Role, Session};
+use crate::session::{Role, Session};
 
 /// A game whose agents exchange timestamped messages. Its time is counted in steps.
 ///

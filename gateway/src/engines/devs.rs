@@ -90,7 +90,7 @@ use crate::data::scenario::{Scenario, SyncMode, TimeModel};
 use crate::foundation::error::Result;
 use crate::foundation::error::fail;
 use crate::runner::{Control, Options};
-use crate::runner::{Role, Session};
+use crate::session::{Role, Session};
 
 /// A game made of DEVS models.
 pub trait System: 'static {

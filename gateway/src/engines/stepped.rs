@@ -34,7 +34,7 @@ use crate::foundation::error::Result;
 use crate::foundation::error::fail;
 use crate::foundation::map::Map;
 use crate::runner::Control;
-use crate::runner::{Role, Session};
+use crate::session::{Role, Session};
 
 /// What a digest is made of.
 #[derive(serde::Serialize)]

@@ -13,7 +13,7 @@ use super::{Conversing, Message, Society};
 use crate::data::report::Summary;
 use crate::data::scenario::SyncMode;
 use crate::foundation::error::Result;
-use crate::runner::Session;
+use crate::session::Session;
 
 /// HLA lets a message be retracted only while it is later than the sender's time plus lookahead.
 /// With two units a step, the lookahead can be just short of the latency and still not be zero.

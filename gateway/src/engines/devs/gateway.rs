@@ -20,7 +20,7 @@ use crate::data::report::Summary;
 use crate::data::scenario::{SyncMode, TimeModel};
 use crate::foundation::error::Result;
 use crate::io::outside::supervisor::Supervisor;
-use crate::runner::{POLL, Session};
+use crate::session::{POLL, Session};
 
 /// Federation time is the last committed tick times this, plus the trades since.
 pub(super) const STAMPS_A_TICK: u64 = 1_000_000;

@@ -14,7 +14,7 @@ use super::claims::ClaimList;
 use crate::foundation::error::Result;
 use crate::foundation::error::fail;
 use crate::foundation::map::{Cell, Map};
-use crate::runner::{Session, TILE};
+use crate::session::{Session, TILE};
 
 /// Registers the tiles, row by row. Their cells start unowned.
 pub(super) fn lay_tiles(session: &mut Session<'_>, map: &Map) -> Result<()> {

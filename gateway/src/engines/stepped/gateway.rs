@@ -23,8 +23,8 @@ use crate::data::scenario::{Arbiter, Placement};
 use crate::foundation::area::Area;
 use crate::foundation::error::fail;
 use crate::foundation::error::{Error, Result};
-use crate::runner::Session;
-use crate::runner::checkpoint::Checkpointer;
+use crate::session::Session;
+use crate::session::checkpoint::Checkpointer;
 
 /// Steps between counts of the crowd, and between sorts that keep neighbours near in memory.
 const CENSUS_INTERVAL: u64 = 16;

@@ -10,8 +10,8 @@ use crate::data::report::Summary;
 use crate::data::scenario::Arbiter;
 use crate::foundation::area::Area;
 use crate::foundation::error::Result;
-use crate::runner::checkpoint::Checkpointer;
-use crate::runner::{Pacemaker, Session};
+use crate::session::checkpoint::Checkpointer;
+use crate::session::{Pacemaker, Session};
 
 const PRIVILEGE: [Attribute; 1] = [Attribute::PRIVILEGE_TO_DELETE];
 

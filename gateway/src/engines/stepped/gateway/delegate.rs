@@ -18,7 +18,7 @@ use crate::io::outside::monitor::{Monitor, Placed, Usage};
 use crate::io::outside::protocol::{Answer, LineKind, Mishap, Percepts, Question};
 use crate::io::outside::supervisor::{Breakdown, Supervisor};
 use crate::io::outside::{FaultPolicy, Outside};
-use crate::runner::Session;
+use crate::session::Session;
 
 /// Percepts in one line.
 const BATCH: usize = 1024;

@@ -9,7 +9,7 @@ use crate::foundation::area::Area;
 use crate::foundation::error::Result;
 use crate::foundation::error::fail;
 use crate::foundation::map::Cell;
-use crate::runner::Session;
+use crate::session::Session;
 
 /// A batch is sent once it has this many bytes.
 const BATCH: usize = 1 << 20;

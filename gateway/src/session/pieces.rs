@@ -12,7 +12,7 @@ use crate::foundation::error::Result;
 
 const PIECE: usize = 1 << 20;
 
-pub(super) fn send(
+pub(crate) fn send(
     federate: &mut Federate,
     schema: &Schema,
     class: InteractionClass,
@@ -33,11 +33,11 @@ pub(super) fn send(
 
 /// The messages that have begun to arrive, by sender.
 #[derive(Default)]
-pub(super) struct Pieces(FxHashMap<FederateHandle, Vec<u8>>);
+pub(crate) struct Pieces(FxHashMap<FederateHandle, Vec<u8>>);
 
 impl Pieces {
     /// Returns a message when this was its last piece. One whose start was missed is dropped.
-    pub(super) fn add(
+    pub(crate) fn add(
         &mut self,
         schema: &Schema,
         sender: FederateHandle,

@@ -4,17 +4,18 @@ use std::time::{Duration, Instant};
 
 use muster_federate_sdk::{Callback, Envelope, Interaction, Join, ResignAction};
 
-use super::session::POLL;
-use super::{Link, Schema, Session};
+use super::POLL;
+use super::{Schema, Session};
 use crate::data::pacer::{Pacer, Tick, check_pace};
 use crate::data::report::Summary;
 use crate::foundation::error::fail;
 use crate::foundation::error::{Error, Result};
+use crate::runner::Link;
 
 const PACED: &str = "paced environment";
 
 /// The environment's type, by which others can tell whether its run is paced.
-pub(super) fn federate_type(paced: bool) -> &'static str {
+pub(crate) fn federate_type(paced: bool) -> &'static str {
     if paced { PACED } else { "environment" }
 }
 
@@ -86,7 +87,7 @@ impl Pacemaker {
         }
     }
 
-    pub(super) fn announce(&self, session: &mut Session<'_>, open: u64) -> Result<()> {
+    pub(crate) fn announce(&self, session: &mut Session<'_>, open: u64) -> Result<()> {
         let tick =
             Tick { open, time: self.pacer.read(self.epoch.elapsed()), pace: self.pacer.pace() };
         let Session { federate, schema, .. } = session;
@@ -125,7 +126,7 @@ impl Session<'_> {
     }
 }
 
-pub(super) fn read_tick(schema: &Schema, callback: &Callback) -> Option<Tick> {
+pub(crate) fn read_tick(schema: &Schema, callback: &Callback) -> Option<Tick> {
     let Callback::Interaction { class, values, .. } = callback else { return None };
     postcard::from_bytes(values.get(schema.data).filter(|_| *class == schema.tick)?).ok()
 }

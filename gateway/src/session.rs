@@ -1,5 +1,11 @@
 //! One federate's time in a simulation's federation, from the join to the shared result.
 
+pub(crate) mod checkpoint;
+mod mail;
+pub(crate) mod pacing;
+pub(crate) mod pieces;
+pub(crate) mod schema;
+
 use std::collections::{BTreeMap, VecDeque};
 use std::time::{Duration, Instant};
 
@@ -11,9 +17,6 @@ use muster_federate_sdk::{
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::pacing;
-use super::pieces::{self, Pieces};
-use super::{Options, Schema, schema};
 use crate::data::frame::Frame;
 use crate::data::pacer::HeardTick;
 use crate::data::report::Summary;
@@ -22,8 +25,12 @@ use crate::data::scenario::Scenario;
 pub(crate) use crate::foundation::control::POLL;
 use crate::foundation::error::fail;
 use crate::foundation::error::{Error, Result};
+use crate::runner::Options;
+pub(crate) use pacing::Pacemaker;
+use pieces::Pieces;
+pub(crate) use schema::{Schema, TILE};
 
-pub(super) const RANK_TAKEN: &str = "this rank is taken";
+pub(crate) const RANK_TAKEN: &str = "this rank is taken";
 
 pub(crate) struct Session<'a> {
     pub federate: Federate,
@@ -34,12 +41,12 @@ pub(crate) struct Session<'a> {
     /// Whether anybody wants frames.
     pub observed: bool,
     /// A pace that somebody has asked the environment for.
-    pub(super) new_pace: Option<f64>,
+    pub(crate) new_pace: Option<f64>,
     /// The pacemaker's last word, and when it came.
     pub tick: Option<HeardTick>,
     /// The furthest behind that clock that this federate has been, in seconds.
-    pub(super) lag: Option<f64>,
-    pub(super) last_in_touch: Instant,
+    pub(crate) lag: Option<f64>,
+    pub(crate) last_in_touch: Instant,
     /// The other players.
     players: BTreeMap<FederateHandle, Role>,
     started: bool,
@@ -52,7 +59,7 @@ pub(crate) struct Session<'a> {
 }
 
 impl<'a> Session<'a> {
-    pub(super) fn join(
+    pub(crate) fn join(
         connection: Connection,
         role: Role,
         scenario: &'a Scenario,
@@ -131,7 +138,7 @@ impl<'a> Session<'a> {
     }
 
     /// Waits until every player has joined and is regulating.
-    pub(super) fn start(&mut self) -> Result<()> {
+    pub(crate) fn start(&mut self) -> Result<()> {
         if self.federate.enable_time(1)? != 0.into() {
             fail!(
                 Input,
@@ -302,7 +309,7 @@ impl<'a> Session<'a> {
     }
 
     /// Pools the results and resigns, or tells the others why there is no result.
-    pub(super) fn end(mut self, outcome: Result<Summary>) -> Result<Summary> {
+    pub(crate) fn end(mut self, outcome: Result<Summary>) -> Result<Summary> {
         let pooled = outcome.and_then(|own| self.exchange_as(self.schema.summary, own));
         match &pooled {
             Err(Error::Failed(why) | Error::Input(why)) if self.started => self.federate.abort(why),

@@ -20,7 +20,7 @@ use crate::foundation::error::{Error, Result};
 
 /// Checks the folders before anybody joins.
 pub(crate) fn prepare(options: &Options) -> Result<()> {
-    if let Some(super::Checkpoints { folder, .. }) = &options.checkpoints {
+    if let Some(crate::runner::Checkpoints { folder, .. }) = &options.checkpoints {
         let name = folder.display();
         std::fs::create_dir_all(folder)
             .map_err(|e| Error::Input(format!("cannot create {name}: {e}")))?;
@@ -134,7 +134,7 @@ impl Checkpointer {
     ) -> Result<()> {
         let checkpoints =
             session.options.checkpoints.as_ref().filter(|_| self.is_due(session, step));
-        let Some(super::Checkpoints { folder, .. }) = checkpoints else { return Ok(()) };
+        let Some(crate::runner::Checkpoints { folder, .. }) = checkpoints else { return Ok(()) };
         let name = format!("step-{step:09}");
         if session.role == Role::Environment {
             session.federate.request_save(&name)?;
