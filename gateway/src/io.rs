@@ -4,5 +4,6 @@
 //! [`children`] keeps child processes, and the [`stores`] read and write files.
 
 pub(crate) mod children;
+pub(crate) mod exchange;
 pub(crate) mod outside;
 pub(crate) mod stores;
