@@ -1,9 +1,267 @@
 //! The exchange: all that this crate knows of the RTI.
+//!
+//! An [`Exchange`] is one player's membership of a simulation's federation. The player sends through
+//! the typed channels of the submodules, and then calls [`advance`](Exchange::advance), which is the
+//! one loop that waits for a grant. All that is due by then is handed over as [`Arrival`]s.
+//!
+//! Whenever the exchange waits, for whatever reason, it also hears the run's housekeeping: who has
+//! joined or left, the virtual clock, notes and samples. Each of those has a small type of its own.
 
+pub(crate) mod clock;
+pub(crate) mod inbox;
 pub(crate) mod link;
-pub(crate) mod notes;
-pub(crate) mod pieces;
+pub(crate) mod mailbox;
+mod notes;
+mod pieces;
 pub(crate) mod player;
-pub(crate) mod roster;
-pub(crate) mod schema;
-pub(crate) mod stopwatch;
+mod roster;
+pub(crate) mod samples;
+pub(crate) mod saves;
+mod schema;
+mod stopwatch;
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use clock::VirtualClock;
+use inbox::{Arrival, Inbox};
+use muster_federate_sdk::{Advance, Callback, InteractionClass};
+use notes::Notes;
+use player::Player;
+use roster::Roster;
+use samples::SampleRing;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use stopwatch::Stopwatch;
+
+use crate::data::frame::Frame;
+use crate::data::report::Summary;
+use crate::data::role::Role;
+use crate::data::time_scale::Stamp;
+use crate::foundation::control::{Control, POLL};
+use crate::foundation::error::Result;
+
+/// How a player asks for time.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Request {
+    /// For exactly this time, with all that is due by then.
+    Exactly(Stamp),
+    /// For this time, or that of its next message if that is earlier.
+    NextMessage(Stamp),
+    /// For every message that has been sent, safe or not. The grant is the global virtual time.
+    Flush(Stamp),
+}
+
+pub(crate) struct Exchange {
+    player: Player,
+    control: Control,
+    roster: Roster,
+    notes: Notes,
+    inbox: Inbox,
+    stopwatch: Stopwatch,
+    /// `None` if this player has nobody to compare its game's code with.
+    samples: Option<SampleRing>,
+    pub clock: VirtualClock,
+    is_observed: bool,
+}
+
+impl Exchange {
+    pub(crate) fn new(player: Player, control: Control) -> Self {
+        Self {
+            roster: Roster::new(player.role, player.gateways),
+            clock: VirtualClock::new(player.is_paced),
+            player,
+            control,
+            notes: Notes::default(),
+            inbox: Inbox::default(),
+            stopwatch: Stopwatch::default(),
+            samples: None,
+            is_observed: false,
+        }
+    }
+
+    /// Waits until every player has joined and is regulating.
+    pub(crate) fn start(&mut self, timeout: Duration) -> Result<()> {
+        self.player.enter_time()?;
+        let mut roll_call = self.roster.roll_call(timeout);
+        while !self.roster.is_complete() {
+            if !self.poll_within(POLL)? {
+                roll_call.check(&self.roster)?;
+            }
+        }
+        self.roster.close();
+        self.player.reach_start(self.roster.others().map(|(handle, _)| handle))?;
+        self.wait_for(|callback| matches!(callback, Callback::Synchronized { .. }))?;
+        Ok(())
+    }
+
+    /// Asks for time, hands over all that arrives until the grant, and returns the time granted.
+    pub(crate) fn advance(
+        &mut self,
+        request: Request,
+        mut receive: impl FnMut(Arrival<'_>) -> Result<()>,
+    ) -> Result<Stamp> {
+        let (service, stamp) = match request {
+            Request::Exactly(stamp) => (Advance::Time, stamp),
+            Request::NextMessage(stamp) => (Advance::NextMessage, stamp),
+            Request::Flush(stamp) => (Advance::FlushQueue, stamp),
+        };
+        self.player.federate.advance(service, stamp.time())?;
+        loop {
+            match self.inbox.pop() {
+                Some(Callback::Granted(time)) => return Ok(Stamp::new(time.as_i64())),
+                Some(callback) => self.inbox.open(&self.player.schema, &callback, &mut receive)?,
+                None => _ = self.poll_within(POLL)?,
+            }
+        }
+    }
+
+    /// Hands over what has arrived out of timestamp order, without waiting.
+    pub(crate) fn drain(
+        &mut self,
+        mut receive: impl FnMut(Arrival<'_>) -> Result<()>,
+    ) -> Result<()> {
+        self.catch_up()?;
+        while let Some(callback) = self.inbox.pop() {
+            self.inbox.open(&self.player.schema, &callback, &mut receive)?;
+        }
+        Ok(())
+    }
+
+    /// The time that it was last granted.
+    pub(crate) fn now(&self) -> Stamp {
+        Stamp::new(self.player.federate.time().as_i64())
+    }
+
+    /// Stops holding others back, and being held back.
+    pub(crate) fn leave_time(&mut self) -> Result<()> {
+        self.player.leave_time()
+    }
+
+    /// Hears the housekeeping that has come, without waiting. It fails if the run has ended.
+    pub(crate) fn catch_up(&mut self) -> Result<()> {
+        while self.poll_within(Duration::ZERO)? {}
+        Ok(())
+    }
+
+    /// Takes one callback, and says whether one came. What is the engine's goes to the inbox.
+    pub(crate) fn poll_within(&mut self, timeout: Duration) -> Result<bool> {
+        self.control.check()?;
+        let Some(callback) = self.player.federate.next_callback_within(timeout)? else {
+            return Ok(false);
+        };
+        let schema = &self.player.schema;
+        match callback {
+            Callback::Interaction { class, values, .. } if class == schema.tick => {
+                self.clock.hear_tick(schema.data_in(&values));
+            }
+            Callback::Interaction { class, values, .. } if class == schema.pace => {
+                self.clock.hear_pace(schema.data_in(&values));
+            }
+            Callback::Interaction { class, values, receipt, .. }
+                if class == schema.note || class == schema.summary =>
+            {
+                self.notes.hear(schema, receipt.sender, &values);
+            }
+            Callback::Interaction { class, values, .. }
+                if let Some(ring) = &mut self.samples
+                    && class == ring.class =>
+            {
+                ring.hear(&values)?;
+            }
+            Callback::InteractionRelevance(class, relevant) if class == schema.frame => {
+                self.is_observed = relevant;
+            }
+            Callback::FederateJoined { federate, name } => self.roster.hear_join(federate, &name),
+            Callback::FederateLeft { federate, .. } => self.roster.hear_departure(federate)?,
+            callback => self.inbox.push(callback),
+        }
+        Ok(true)
+    }
+
+    /// Waits for one callback. The others stay in the inbox.
+    fn wait_for(&mut self, is_wanted: impl Fn(&Callback) -> bool) -> Result<Callback> {
+        let mut searched = 0;
+        loop {
+            if let Some(callback) = self.inbox.take_first(&mut searched, &is_wanted) {
+                return Ok(callback);
+            }
+            self.poll_within(POLL)?;
+        }
+    }
+
+    /// Waits until the virtual clock has reached a step, if the run is paced.
+    pub(crate) fn wait_for_clock(&mut self, step: u64) -> Result<()> {
+        while let Some(wait) = self.clock.time_until(step as f64) {
+            self.poll_within(wait)?;
+        }
+        Ok(())
+    }
+
+    /// Tells every player something, and returns what each told, this one included.
+    pub(crate) fn gather<T: Serialize + DeserializeOwned>(
+        &mut self,
+        own: T,
+    ) -> Result<BTreeMap<Role, T>> {
+        self.gather_as(self.player.schema.note, own)
+    }
+
+    fn gather_as<T: Serialize + DeserializeOwned>(
+        &mut self,
+        class: InteractionClass,
+        own: T,
+    ) -> Result<BTreeMap<Role, T>> {
+        let players = self.player.gateways + 1;
+        pieces::send(&mut self.player, class, players, &own)?;
+        let mut all = BTreeMap::from([(self.player.role, own)]);
+        for (handle, role) in self.roster.others().collect::<Vec<_>>() {
+            while !self.notes.has_one_from(handle) {
+                self.poll_within(POLL)?;
+            }
+            all.insert(role, self.notes.take(handle)?);
+        }
+        Ok(all)
+    }
+
+    /// Whether anybody wants frames.
+    pub(crate) fn is_observed(&self) -> bool {
+        self.is_observed
+    }
+
+    /// Whether an event-driven engine must also go through the steps in which nothing happens.
+    pub(crate) fn wants_every_step(&self) -> bool {
+        self.is_observed || self.player.is_paced
+    }
+
+    /// Sends this player's part of a frame to the observers, who wait for this many `parts`.
+    pub(crate) fn show(&mut self, mut part: Frame, parts: u32) -> Result<()> {
+        part.seconds = self.stopwatch.lap();
+        let class = self.player.schema.frame;
+        pieces::send(&mut self.player, class, parts, &part)
+    }
+
+    /// Starts to count time and traffic, unless that has begun.
+    pub(crate) fn start_stopwatch(&mut self) {
+        self.stopwatch.start(&self.player.federate);
+    }
+
+    /// Puts the time, the traffic and the lag so far in a summary.
+    pub(crate) fn read_stopwatch(&self, summary: &mut Summary) {
+        self.stopwatch.read(&self.player.federate, summary);
+        summary.lag = self.clock.lag;
+    }
+
+    /// Pools the players' results and resigns, or tells the others why there is no result.
+    pub(crate) fn finish(mut self, outcome: Result<Summary>) -> Result<Summary> {
+        let pooled = outcome.and_then(|own| self.pool(own));
+        self.player.leave(pooled.as_ref().err(), self.roster.is_closed());
+        pooled
+    }
+
+    fn pool(&mut self, mut own: Summary) -> Result<Summary> {
+        let caveat = samples::close(self)?;
+        own.caveat = own.caveat.or(caveat);
+        let summaries = self.gather_as(self.player.schema.summary, own)?;
+        Ok(summaries.into_values().fold(Summary::default(), Summary::merge))
+    }
+}

@@ -1,0 +1,127 @@
+//! What arrives for an engine, in the engine's terms and not the RTI's.
+
+use std::collections::VecDeque;
+
+use muster_federate_sdk::{Callback, Object};
+use serde::de::DeserializeOwned;
+
+use super::mailbox::MailId;
+use super::schema::Schema;
+use crate::foundation::error::Result;
+
+/// Something that lasts in the federation: an item, a migration or a tile.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct Handle(pub(super) Object);
+
+/// Something that has arrived. Bytes are in the sending engine's own format.
+pub(crate) enum Arrival<'a> {
+    /// A batch of other gateways' moves.
+    Moves(&'a [u8]),
+    /// How many agents another gateway has in each row.
+    Census(Body<'a>),
+    /// Agents that this gateway now hosts.
+    Migration(Handle, &'a [u8]),
+    /// An item has come within hearing.
+    Item(Handle, &'a [u8]),
+    /// An item has gone, or is out of hearing.
+    Gone(Handle),
+    /// The next of the ownership arbiter's tiles.
+    Tile(Handle),
+    /// Mail, with the id by which it may be retracted.
+    Mail(Body<'a>, Option<MailId>),
+    Retraction(MailId),
+    /// Word that was sent ahead of timestamp order.
+    Hint(Body<'a>),
+}
+
+/// One value in postcard.
+pub(crate) struct Body<'a>(&'a [u8]);
+
+impl Body<'_> {
+    pub(crate) fn read<T: DeserializeOwned>(self) -> Result<T> {
+        Ok(postcard::from_bytes(self.0)?)
+    }
+}
+
+/// The callbacks that the engine has yet to be given.
+#[derive(Default)]
+pub(super) struct Inbox {
+    callbacks: VecDeque<Callback>,
+    /// The migrations that were discovered, and whose agents are still to come.
+    migrations: Vec<Object>,
+}
+
+impl Inbox {
+    pub(super) fn push(&mut self, callback: Callback) {
+        self.callbacks.push_back(callback);
+    }
+
+    pub(super) fn pop(&mut self) -> Option<Callback> {
+        self.callbacks.pop_front()
+    }
+
+    /// Takes out the first wanted callback after those `searched`, which it counts up if there is none.
+    pub(super) fn take_first(
+        &mut self,
+        searched: &mut usize,
+        is_wanted: impl Fn(&Callback) -> bool,
+    ) -> Option<Callback> {
+        match self.callbacks.range(*searched..).position(is_wanted) {
+            Some(offset) => self.callbacks.remove(*searched + offset),
+            None => {
+                *searched = self.callbacks.len();
+                None
+            }
+        }
+    }
+
+    /// Passes a callback on as an arrival, unless it means nothing to an engine.
+    pub(super) fn open(
+        &mut self,
+        schema: &Schema,
+        callback: &Callback,
+        receive: &mut impl FnMut(Arrival<'_>) -> Result<()>,
+    ) -> Result<()> {
+        match self.translate(schema, callback) {
+            Some(arrival) => receive(arrival),
+            None => Ok(()),
+        }
+    }
+
+    fn translate<'a>(&mut self, schema: &Schema, callback: &'a Callback) -> Option<Arrival<'a>> {
+        match callback {
+            Callback::Interaction { class, values, receipt, .. } => {
+                let data = schema.data_in(values);
+                match *class {
+                    class if class == schema.moves => Some(Arrival::Moves(data)),
+                    class if class == schema.census => Some(Arrival::Census(Body(data))),
+                    class if class == schema.hint => Some(Arrival::Hint(Body(data))),
+                    class if class == schema.mail => {
+                        Some(Arrival::Mail(Body(data), receipt.id().map(MailId)))
+                    }
+                    _ => None,
+                }
+            }
+            Callback::Retracted(id) => Some(Arrival::Retraction(MailId(*id))),
+            Callback::Discover { object, class, .. } if *class == schema.tile => {
+                Some(Arrival::Tile(Handle(*object)))
+            }
+            Callback::Discover { object, class, .. } if *class == schema.migration => {
+                self.migrations.push(*object);
+                None
+            }
+            Callback::Reflect { object, values, .. } => {
+                let state = values.get(schema.state).unwrap_or_default();
+                match self.migrations.iter().position(|own| own == object) {
+                    Some(place) => {
+                        self.migrations.swap_remove(place);
+                        Some(Arrival::Migration(Handle(*object), state))
+                    }
+                    None => Some(Arrival::Item(Handle(*object), state)),
+                }
+            }
+            Callback::Remove { object, .. } => Some(Arrival::Gone(Handle(*object))),
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,105 @@
+//! The channel of the event-driven engines.
+//!
+//! *Mail* goes from one gateway to another, or to all, in timestamp order, and can be retracted. A
+//! *hint* goes to all at once, ahead of that order.
+
+use std::cmp::Ordering;
+use std::time::{Duration, Instant};
+
+use muster_federate_sdk::{Envelope, MessageId};
+use serde::Serialize;
+
+use super::{Exchange, Request};
+use crate::data::time_scale::Stamp;
+use crate::foundation::error::Result;
+
+/// How often a gateway that plays alone tells the RTI how far it is.
+const IN_TOUCH: Duration = Duration::from_millis(50);
+
+/// Whom mail is for.
+#[derive(Clone, Copy)]
+pub(crate) enum Recipient {
+    Gateway(u32),
+    AllOthers,
+}
+
+/// Names mail that was sent. Ids are ordered by their time first.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct MailId(pub(super) MessageId);
+
+impl Ord for MailId {
+    fn cmp(&self, other: &Self) -> Ordering {
+        let key = |id: &MessageId| (id.time.as_i64(), id.sender.0, id.serial);
+        key(&self.0).cmp(&key(&other.0))
+    }
+}
+
+impl PartialOrd for MailId {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+/// Gets a gateway ready to send and receive mail.
+pub(crate) fn open(exchange: &mut Exchange, rank: u32) -> Result<()> {
+    let player = &mut exchange.player;
+    let address = player.federate.create_region(player.schema.address(rank))?;
+    player.federate.publish_interaction(player.schema.mail)?;
+    Ok(player.federate.subscribe_interaction(player.schema.mail, Some(address))?)
+}
+
+/// Gets a gateway ready to send and receive hints.
+pub(crate) fn open_for_hints(exchange: &mut Exchange) -> Result<()> {
+    let player = &mut exchange.player;
+    player.federate.publish_interaction(player.schema.hint)?;
+    Ok(player.federate.subscribe_interaction(player.schema.hint, None)?)
+}
+
+/// Promises that all mail will be at least this many stamps later than the sender's time.
+pub(crate) fn set_lookahead(exchange: &mut Exchange, stamps: u64) -> Result<()> {
+    Ok(exchange.player.federate.modify_lookahead(stamps as i64)?)
+}
+
+pub(crate) fn send(
+    exchange: &mut Exchange,
+    recipient: Recipient,
+    stamp: Stamp,
+    body: &impl Serialize,
+) -> Result<Option<MailId>> {
+    let player = &mut exchange.player;
+    let address = match recipient {
+        Recipient::Gateway(rank) => Some(player.schema.address(rank)),
+        Recipient::AllOthers => None,
+    };
+    let data = postcard::to_stdvec(body)?;
+    Ok(player.send(player.schema.mail, &data, address, Envelope::at(stamp.time()))?.map(MailId))
+}
+
+pub(crate) fn retract(exchange: &mut Exchange, id: MailId) -> Result<()> {
+    Ok(exchange.player.federate.retract(id.0)?)
+}
+
+pub(crate) fn send_hint(exchange: &mut Exchange, body: &impl Serialize) -> Result<()> {
+    let player = &mut exchange.player;
+    player.send(player.schema.hint, &postcard::to_stdvec(body)?, None, Envelope::now())?;
+    Ok(())
+}
+
+/// Lets a gateway that needs nobody show its time, and hear of faults, now and then.
+pub(crate) struct Heartbeat {
+    last: Instant,
+}
+
+impl Heartbeat {
+    pub(crate) fn start() -> Self {
+        Self { last: Instant::now() }
+    }
+
+    pub(crate) fn beat_if_due(&mut self, exchange: &mut Exchange, stamp: Stamp) -> Result<()> {
+        if self.last.elapsed() >= IN_TOUCH {
+            self.last = Instant::now();
+            exchange.advance(Request::Exactly(stamp), |_| Ok(()))?;
+        }
+        Ok(())
+    }
+}
