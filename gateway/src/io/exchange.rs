@@ -8,10 +8,13 @@
 //! joined or left, the virtual clock, notes and samples. Each of those has a small type of its own.
 
 pub(crate) mod clock;
+pub(crate) mod grid;
 pub(crate) mod inbox;
+pub(crate) mod items;
 pub(crate) mod link;
 pub(crate) mod mailbox;
 mod notes;
+pub(crate) mod ownership;
 mod pieces;
 pub(crate) mod player;
 mod roster;
