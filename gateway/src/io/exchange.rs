@@ -9,6 +9,7 @@
 
 pub(crate) mod clock;
 pub(crate) mod grid;
+pub(crate) mod guest;
 pub(crate) mod inbox;
 pub(crate) mod items;
 pub(crate) mod link;

@@ -1,0 +1,94 @@
+//! Puts the players' parts of each frame, and of the run's result, together.
+
+use std::collections::BTreeMap;
+
+use muster_federate_sdk::Callback;
+use muster_federate_sdk::blocking::Federate;
+
+use super::Sighting;
+use crate::data::frame::Frame;
+use crate::data::report::Summary;
+use crate::data::role::Role;
+use crate::foundation::error::{Result, fail};
+use crate::io::exchange::pieces::{Part, Pieces};
+use crate::io::exchange::schema::Schema;
+
+/// A frame of which some parts have come.
+struct Partial {
+    parts: u32,
+    frame: Frame,
+}
+
+pub(super) struct Assembly {
+    pub schema: Schema,
+    pieces: Pieces,
+    /// By step.
+    frames: BTreeMap<u64, Partial>,
+    summaries: Vec<Summary>,
+    /// How many players are members now.
+    players: u32,
+}
+
+impl Assembly {
+    pub(super) fn subscribe(federate: &mut Federate, schema: Schema) -> Result<Self> {
+        federate.subscribe_interaction(schema.frame, None)?;
+        federate.subscribe_interaction(schema.summary, None)?;
+        Ok(Self {
+            schema,
+            pieces: Pieces::default(),
+            frames: BTreeMap::new(),
+            summaries: Vec::new(),
+            players: 0,
+        })
+    }
+
+    /// Takes a callback, and returns what it completes.
+    pub(super) fn hear(&mut self, callback: &Callback) -> Result<Option<Sighting>> {
+        match callback {
+            Callback::Interaction { class, values, receipt, .. } => {
+                let Some(bytes) = self.pieces.add(&self.schema, receipt.sender, values) else {
+                    return Ok(None);
+                };
+                return Ok(if *class == self.schema.summary {
+                    self.add_summary(postcard::from_bytes(&bytes)?).map(Sighting::Result)
+                } else {
+                    self.add_frame(postcard::from_bytes(&bytes)?).map(Sighting::Frame)
+                });
+            }
+            Callback::FederateJoined { name, .. } if Role::named(name).is_some() => {
+                self.players += 1;
+            }
+            Callback::FederateLeft { name, .. } if Role::named(name).is_some() => {
+                self.players = self.players.saturating_sub(1);
+                if self.players == 0 {
+                    fail!(Abandoned, "the players left before the end of the run");
+                }
+            }
+            _ => {}
+        }
+        Ok(None)
+    }
+
+    fn add_summary(&mut self, part: Part<Summary>) -> Option<Summary> {
+        self.summaries.push(part.body);
+        if self.summaries.len() != part.parts as usize {
+            return None;
+        }
+        Some(self.summaries.drain(..).fold(Summary::default(), Summary::merge))
+    }
+
+    fn add_frame(&mut self, part: Part<Frame>) -> Option<Frame> {
+        let step = part.body.step;
+        let empty = || Partial { parts: 0, frame: Frame { step, ..Frame::default() } };
+        let partial = self.frames.entry(step).or_insert_with(empty);
+        partial.frame.merge(part.body);
+        partial.parts += 1;
+        if partial.parts != part.parts {
+            return None;
+        }
+        let whole = std::mem::take(&mut partial.frame).complete();
+        // Earlier steps began before this federate came, and will never be whole.
+        self.frames.retain(|own, _| *own > step);
+        Some(whole)
+    }
+}
