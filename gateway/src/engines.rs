@@ -2,4 +2,6 @@
 
 pub mod conversing;
 pub mod devs;
+#[allow(unused_imports)]
+mod spot_check;
 pub(crate) mod stepped;

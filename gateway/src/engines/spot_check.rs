@@ -1,0 +1,227 @@
+//! Spot checks, by which a run earns the word "reproducible".
+//!
+//! A game's methods must be pure functions of their arguments. A *sample* is a copy of the arguments
+//! of one real call. It is repeated twice: as it is, and after a trip through the wire's encoding, on
+//! a *twin*, which is a second instance of the game. If the [`Results`] differ, the run goes on, and
+//! its report gets a caveat. If they agree, the sample goes to another gateway, whose [`judge`]
+//! repeats it with that gateway's own code. If that differs, the run stops.
+//!
+//! A sample never touches the world, so checking changes no history. A [`Schedule`] keeps it cheap.
+
+mod results;
+mod schedule;
+
+use std::time::Duration;
+
+use results::Difference;
+pub(super) use results::{Recorder, Results};
+pub(super) use schedule::{Budget, Pick, Schedule};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use tracing::subscriber::{NoSubscriber, with_default};
+
+use crate::data::role::Role;
+use crate::foundation::cpu_time::thread_cpu_time;
+use crate::foundation::error::{Result, fail};
+use crate::foundation::watch::Probe;
+
+/// The first byte of a sample on the wire. A gateway passes over those of another version.
+const VERSION: u8 = 1;
+/// A larger sample is checked where it is, and not sent.
+const LARGEST_SHARED_BYTES: usize = 1 << 20;
+/// How often a sample is repeated to find out why two results differ.
+const TRIALS: usize = 16;
+/// A game that takes longer than this to build gets no twin.
+const TWIN_BUDGET: Duration = Duration::from_millis(10);
+
+/// An engine whose calls into its game can be repeated away from the world.
+pub(super) trait Repeatable: Sized {
+    type Sample: Clone + Serialize + DeserializeOwned;
+
+    /// Whether agents move between gateways, so that what the wire loses of them changes the history.
+    const AGENTS_MIGRATE: bool;
+
+    /// Makes a sample's calls, and records what each gives.
+    fn repeat(&self, sample: Self::Sample, recorder: &mut Recorder<'_>) -> Result<()>;
+
+    fn twin(&self) -> Option<&Self>;
+}
+
+/// Builds a game, and a twin too if that is cheap. The twin's logs would only repeat the first's.
+pub(super) fn build_with_twin<E>(build: impl Fn() -> Result<E>) -> Result<(E, Option<Box<E>>)> {
+    let before = thread_cpu_time();
+    let engine = build()?;
+    let is_cheap = match (before, thread_cpu_time()) {
+        (Some(before), Some(after)) => after - before < TWIN_BUDGET,
+        _ => false,
+    };
+    let twin = if is_cheap { with_default(NoSubscriber::default(), build).ok() } else { None };
+    Ok((engine, twin.map(Box::new)))
+}
+
+/// A sample on its way to another gateway, with what it gave on this one.
+#[derive(Serialize, Deserialize)]
+struct Shared {
+    version: u8,
+    results: Results,
+    sample: Vec<u8>,
+}
+
+/// Whether other gateways get a player's samples.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Sharing {
+    Local,
+    WithNextGateway,
+}
+
+/// The checks of one player, or of the reference.
+pub(super) struct SpotChecks<'a, E> {
+    engine: &'a E,
+    probe: Probe,
+    sharing: Sharing,
+    /// False once the game's data has turned out not to survive the wire, where it never travels.
+    can_copy: bool,
+    is_over: bool,
+    outgoing: Vec<Vec<u8>>,
+    /// Why the same seed may give another history.
+    pub caveat: Option<String>,
+}
+
+impl<'a, E: Repeatable> SpotChecks<'a, E> {
+    pub(super) fn new(engine: &'a E, probe: &Probe, sharing: Sharing) -> Self {
+        Self {
+            engine,
+            probe: probe.sibling(),
+            sharing,
+            can_copy: true,
+            is_over: false,
+            outgoing: Vec::new(),
+            caveat: None,
+        }
+    }
+
+    /// Counts some calls, and picks one of them if a check is due.
+    #[inline]
+    pub(super) fn pick(&self, schedule: &mut Schedule, calls: usize) -> Option<Pick> {
+        if self.is_over { None } else { schedule.pick(calls) }
+    }
+
+    /// Checks a sample. It fails only as the real call would, such as by a panic.
+    pub(super) fn examine(&mut self, sample: E::Sample) -> Result<()> {
+        let first = run(self.engine, sample.clone(), &self.probe)?;
+        let bytes = if self.can_copy { postcard::to_stdvec(&sample).ok() } else { None };
+        let copy = bytes.as_ref().and_then(|bytes| postcard::from_bytes(bytes).ok());
+        self.can_copy = copy.is_some();
+        let twin = self.engine.twin().unwrap_or(self.engine);
+        let second = self.try_run(twin, copy.unwrap_or_else(|| sample.clone()));
+        if let Some(difference) = first.difference(&second) {
+            self.diagnose(&sample, &first, &second, difference);
+        } else if let Some(sample) = bytes
+            && self.can_copy
+            && self.sharing == Sharing::WithNextGateway
+            && sample.len() <= LARGEST_SHARED_BYTES
+        {
+            let shared = Shared { version: VERSION, results: first, sample };
+            self.outgoing.push(postcard::to_stdvec(&shared)?);
+        }
+        Ok(())
+    }
+
+    /// Checks a sample of a call that has already gone well. If it fails now, then it lacks something
+    /// that the call had, such as a field that is not serialized, and samples are of no use.
+    pub(super) fn examine_after_call(&mut self, sample: E::Sample) {
+        self.is_over |= self.examine(sample).is_err();
+    }
+
+    /// A repetition that fails has no results, which differs from any that does not.
+    fn try_run(&self, engine: &E, sample: E::Sample) -> Results {
+        run(engine, sample, &self.probe).unwrap_or_default()
+    }
+
+    /// Finds out which of the two changes, the twin or the wire, made the difference, if either did.
+    #[cold]
+    fn diagnose(
+        &mut self,
+        sample: &E::Sample,
+        first: &Results,
+        second: &Results,
+        found: Difference,
+    ) {
+        let gives = |engine: &E, sample: E::Sample, results: &Results| {
+            self.try_run(engine, sample) == *results
+        };
+        let is_steady = (0..TRIALS).all(|_| gives(self.engine, sample.clone(), first));
+        let twin_differs =
+            self.engine.twin().is_some_and(|twin| !gives(twin, sample.clone(), first));
+        let copies_agree = self.can_copy
+            && (0..TRIALS)
+                .all(|_| copy(sample).is_some_and(|copy| gives(self.engine, copy, second)));
+        let caveat = if is_steady && twin_differs {
+            found.blame_constructor()
+        } else if !is_steady || !copies_agree || found.is_only_in_order() {
+            found.blame_impurity()
+        } else if E::AGENTS_MIGRATE {
+            found.blame_wire()
+        } else {
+            self.can_copy = false;
+            return;
+        };
+        tracing::warn!("this run is not reproducible: {caveat}");
+        self.caveat = Some(caveat);
+        self.is_over = true;
+    }
+
+    /// The samples that are to go to the next gateway.
+    pub(super) fn take_outgoing(&mut self) -> Vec<Vec<u8>> {
+        std::mem::take(&mut self.outgoing)
+    }
+}
+
+fn copy<T: Serialize + DeserializeOwned>(sample: &T) -> Option<T> {
+    postcard::from_bytes(&postcard::to_stdvec(sample).ok()?).ok()
+}
+
+fn run<E: Repeatable>(engine: &E, sample: E::Sample, probe: &Probe) -> Result<Results> {
+    let mut recorder = Recorder::new(probe);
+    probe.guard(|| engine.repeat(sample, &mut recorder))?;
+    Ok(recorder.into_results())
+}
+
+/// Repeats a sample from the gateway `sender` on the gateway `own`. See [`super::Engine::judge`].
+pub(super) fn judge<E: Repeatable>(
+    engine: &E,
+    bytes: &[u8],
+    sender: Role,
+    own: Role,
+    probe: &Probe,
+) -> Result<Option<String>> {
+    if bytes.first() != Some(&VERSION) {
+        return Ok(None);
+    }
+    let shared: Shared = postcard::from_bytes(bytes)?;
+    let repeat = || {
+        let Ok((sample, [])) = postcard::take_from_bytes(&shared.sample) else {
+            fail!(Failed, "the ranks' game code differs: {own} has other types than {sender}");
+        };
+        run(engine, sample, probe).or_else(|error| {
+            fail!(Failed, "the ranks' game code differs: on {own}, and not on {sender}, {error}")
+        })
+    };
+    let here = repeat()?;
+    let Some(difference) = shared.results.difference(&here) else { return Ok(None) };
+    let mut is_steady = !difference.is_only_in_order();
+    for _ in 0..TRIALS {
+        is_steady = is_steady && repeat()? == here;
+    }
+    if !is_steady {
+        let caveat = difference.blame_impurity();
+        tracing::warn!("this run is not reproducible: {caveat}");
+        return Ok(Some(caveat));
+    }
+    fail!(
+        Failed,
+        "the ranks' game code differs: {} gives one result on {sender} and another on {own}. Build \
+         every rank from the same source, and let the game depend on nothing but its scenario",
+        difference.call
+    )
+}
