@@ -1,49 +1,27 @@
-//! The games that a program knows, and the loading of a simulation.
+//! The top floor: the games that a program knows by name, and the loading of a simulation.
+//!
+//! This is the only place that knows all three engines. What needs a game by its name, such as a child
+//! process or an observer, has its public method here.
 
 use std::path::Path;
+use std::sync::Arc;
 
-use crate::data::frame::Frame;
-use crate::data::report::Summary;
-use crate::data::scenario::Draft;
-use crate::data::scenario::{Overrides, Scenario};
+use crate::data::report::Report;
+use crate::data::scenario::{Draft, Overrides, Scenario};
+use crate::data::time_scale::TimeScale;
+use crate::engines::Engine;
 use crate::engines::conversing::{Conversing, Society};
 use crate::engines::devs::{Devs, System};
-use crate::engines::stepped::Game;
-use crate::engines::stepped::Stepped;
-use crate::foundation::error::Result;
-use crate::foundation::error::fail;
-use crate::runner::{Control, Options};
-use crate::session::Session;
+use crate::engines::stepped::{Game, Stepped};
+use crate::foundation::control::Control;
+use crate::foundation::error::{Result, fail};
+use crate::foundation::watch::{Probe, Watch};
+use crate::io::stores::sink::Sink;
+use crate::runner::{Observer, Simulation, serve_as_child};
+use crate::session::bridge::Bridge;
 
-/// A way of keeping time. The runner, the recording and the report are the same for all.
-pub(crate) trait Engine: Send + Sync {
-    /// Plays one federate's part, and returns its share of the result.
-    fn play(&self, session: &mut Session<'_>) -> Result<Summary>;
-
-    /// Plays the whole world on this thread, with no RTI.
-    fn reference(
-        &self,
-        control: &Control,
-        script: Option<Script<'_>>,
-        frames: Option<FrameSink<'_>>,
-    ) -> Result<Summary>;
-
-    /// Checks the whole result, and completes its figures.
-    fn conclude(&self, summary: &mut Summary) -> Result<(), String>;
-
-    /// Refuses what it does not support.
-    fn check_options(&self, options: &Options) -> Result<()>;
-
-    /// The step that a federate at this logical time has reached.
-    fn step_at(&self, federation_time: u64) -> u64;
-}
-
-pub(crate) type FrameSink<'a> = &'a mut dyn FnMut(Frame) -> Result<()>;
-
-/// Gives the outside agents' recorded actions that lead to a step.
-pub(crate) type Script<'a> = &'a mut dyn FnMut(u64) -> Result<Vec<crate::data::frame::Input>>;
-
-type Build = fn(&Scenario) -> Result<Box<dyn Engine>>;
+/// Builds a game's engine for a scenario.
+type Build = fn(&Arc<Scenario>, &Probe) -> Result<Arc<dyn Engine>>;
 
 #[derive(Clone)]
 struct Entry {
@@ -59,32 +37,6 @@ pub struct Catalog {
     entries: Vec<Entry>,
 }
 
-/// A scenario and its game, checked and ready to run.
-pub struct Simulation {
-    pub(crate) scenario: Scenario,
-    pub(crate) engine: Box<dyn Engine>,
-}
-
-impl Simulation {
-    /// The scenario.
-    pub fn scenario(&self) -> &Scenario {
-        &self.scenario
-    }
-
-    /// Checks that the game supports these options, checks their folders, and creates that for
-    /// checkpoints. A run does this first; call it before creating any file for the run.
-    pub fn prepare(&self, options: &Options) -> Result<()> {
-        self.engine.check_options(options)?;
-        crate::session::checkpoint::prepare(options)
-    }
-}
-
-impl std::fmt::Debug for Simulation {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "Simulation({:?})", self.scenario.game)
-    }
-}
-
 impl Catalog {
     /// A catalog with no games.
     pub fn new() -> Self {
@@ -93,17 +45,36 @@ impl Catalog {
 
     /// Adds a stepped game.
     pub fn game<G: Game>(self) -> Self {
-        self.with(G::NAME, G::SCENARIO, |scenario| Ok(Box::new(Stepped::<G>::new(scenario)?)))
+        self.with(G::NAME, G::SCENARIO, |scenario, _| {
+            Ok(Arc::new(Bridge(
+                Stepped::<G>::new(scenario)?,
+                TimeScale { origin: 1, stamps_a_tick: 1, ticks_a_step: 1 },
+            )))
+        })
     }
 
     /// Adds a game of DEVS models.
     pub fn system<S: System>(self) -> Self {
-        self.with(S::NAME, S::SCENARIO, |scenario| Ok(Box::new(Devs::new::<S>(scenario)?)))
+        self.with(S::NAME, S::SCENARIO, |scenario, _| {
+            Ok(Arc::new(Bridge(
+                Devs::new::<S>(scenario)?,
+                TimeScale {
+                    origin: 0,
+                    stamps_a_tick: 1_000_000,
+                    ticks_a_step: S::TICKS.max(1).into(),
+                },
+            )))
+        })
     }
 
     /// Adds a game of agents that converse.
     pub fn society<S: Society>(self) -> Self {
-        self.with(S::NAME, S::SCENARIO, |scenario| Ok(Box::new(Conversing::<S>::new(scenario)?)))
+        self.with(S::NAME, S::SCENARIO, |scenario, _| {
+            Ok(Arc::new(Bridge(
+                Conversing::<S>::new(scenario)?,
+                TimeScale { origin: 0, stamps_a_tick: 2, ticks_a_step: 1 },
+            )))
+        })
     }
 
     /// Adds the games of another catalog. They can be run, and are not listed.
@@ -144,7 +115,16 @@ impl Catalog {
         let entry = self.find(&scenario.game, "")?;
         scenario.check_limits()?;
         scenario.default_rules = entry.draft()?.rules();
-        Ok(Simulation { engine: (entry.build)(&scenario)?, scenario })
+        let scenario = Arc::new(scenario);
+        let watch = Watch::start();
+        let probe = watch.probe();
+        let engine = probe.guard(|| (entry.build)(&scenario, &probe))?;
+        Ok(Simulation { scenario, engine })
+    }
+
+    /// Plays the federate that [`Simulation::run_processes`] assigns to this process.
+    pub fn serve_as_child(&self) -> Result<()> {
+        serve_as_child(|scenario| self.build(scenario))
     }
 
     fn finish(&self, draft: &Draft, overrides: &Overrides) -> Result<Simulation> {
@@ -159,6 +139,19 @@ impl Catalog {
             fail!(Input, "{place}there is no game {game:?}; choose from {}", known.join(", "));
         };
         Ok(entry)
+    }
+}
+
+impl Observer {
+    /// Feeds the sinks until the game is over, the last other federate has left, or `control` stops
+    /// it. A game that ends has a report, with all its figures if it is in the catalog.
+    pub fn watch(
+        self,
+        catalog: &Catalog,
+        control: &Control,
+        sinks: &mut [&mut dyn Sink],
+    ) -> Result<Option<Report>> {
+        self.watch_with(|scenario| catalog.build(scenario), control, sinks)
     }
 }
 

@@ -1,7 +1,151 @@
-//! The three ways of keeping time.
+//! The engines, each of which is a way of keeping time: [`stepped`], [`devs`] and [`conversing`].
+//!
+//! An engine has three parts. Its *core* holds a gateway's share of the world and does no I/O. Its
+//! *driver* moves the core's messages through the exchange, and is the only part that may use it. Its
+//! *reference* plays the whole world on one thread. No engine imports another, or the runner: what it
+//! needs from above is handed down in a [`Part`].
 
 pub mod conversing;
 pub mod devs;
 #[allow(unused_imports)]
 mod spot_check;
 pub(crate) mod stepped;
+
+use std::time::Duration;
+
+use spot_check::Sharing;
+
+use crate::data::frame::{Frame, Input};
+use crate::data::report::Summary;
+use crate::data::role::Role;
+use crate::data::scenario::Scenario;
+use crate::data::time_scale::TimeScale;
+use crate::foundation::control::Control;
+use crate::foundation::error::Result;
+use crate::foundation::watch::Probe;
+use crate::io::exchange::{Exchange, samples};
+use crate::io::outside::Outside;
+use crate::io::outside::supervisor::Supervisor;
+use crate::io::stores::checkpoint::Resumed;
+
+/// A game, with its way of keeping time. The runner, the stores and the report are the same for all.
+pub(crate) trait Engine: Send + Sync {
+    /// The engine, if it still plays with a session.
+    fn with_session(&self) -> Option<&dyn crate::session::bridge::Engine> {
+        None
+    }
+
+    /// How its time is written as the federation's.
+    fn time_scale(&self) -> TimeScale;
+
+    /// How many gateways host agents. Those of higher ranks only stand by.
+    fn hosts(&self) -> u32;
+
+    /// Refuses what it does not support.
+    fn check_needs(&self, needs: Needs) -> Result<()>;
+
+    /// Plays one gateway, and returns its share of the result.
+    fn play_gateway(&self, part: Part<'_>, rank: u32) -> Result<Summary>;
+
+    /// Plays the environment federate. Unless the engine has work for it, it only keeps the pace.
+    fn play_environment(&self, part: Part<'_>) -> Result<Summary> {
+        part.exchange.leave_time()?;
+        if part.exchange.clock.is_paced() {
+            for step in 1..=part.scenario.steps {
+                part.exchange.poll_within(Duration::ZERO)?;
+                part.services.pace(part.exchange, step)?;
+            }
+        }
+        Ok(Summary::default())
+    }
+
+    /// Plays the whole world on this thread, with no RTI.
+    fn play_reference(&self, run: ReferenceRun<'_>) -> Result<Summary>;
+
+    /// Repeats a sample from another gateway. It fails if the two gateways' code differs, and returns
+    /// a caveat if the code does not even agree with itself.
+    fn judge(
+        &self,
+        sample: &[u8],
+        sender: Role,
+        own: Role,
+        probe: &Probe,
+    ) -> Result<Option<String>>;
+
+    /// Checks the whole result, and completes its figures.
+    fn conclude(&self, summary: &mut Summary, probe: &Probe) -> Result<(), String>;
+}
+
+/// What a run's options ask of an engine.
+#[derive(Clone, Copy)]
+pub(crate) struct Needs {
+    pub checkpoints: bool,
+    pub outside_agents: bool,
+}
+
+/// All that a driver is given to play its role with.
+pub(crate) struct Part<'a> {
+    pub scenario: &'a Scenario,
+    pub exchange: &'a mut Exchange,
+    pub services: &'a mut dyn Services,
+    pub control: &'a Control,
+    pub probe: &'a Probe,
+    /// The program that decides for the agents, if there is one.
+    pub outside: Option<&'a Outside>,
+    /// How many threads a gateway may deliberate on.
+    pub threads: usize,
+}
+
+impl<'a> Part<'a> {
+    /// The same part for a shorter time, so that it can be kept beside a borrowed engine.
+    fn shorten<'b>(self) -> Part<'b>
+    where
+        'a: 'b,
+    {
+        Part { services: self.services, ..self }
+    }
+
+    /// Whether this player's spot checks go to another gateway.
+    fn sharing(&self) -> Sharing {
+        if samples::is_in_ring(self.exchange) { Sharing::WithNextGateway } else { Sharing::Local }
+    }
+
+    /// Starts the outside program, if there is one, and waits for its hello.
+    fn start_outside_program(&mut self, rank: u32) -> Result<Option<Supervisor>> {
+        let Some(outside) = self.outside else { return Ok(None) };
+        Supervisor::start(outside, self.scenario, rank, || self.exchange.catch_up()).map(Some)
+    }
+}
+
+/// What the runner does for a driver.
+pub(crate) trait Services {
+    /// Agrees with the other players on a checkpoint to start from, if there is one.
+    fn resume(&mut self, exchange: &mut Exchange) -> Result<Option<Resumed>>;
+
+    fn is_checkpoint_due(&self, step: u64) -> bool;
+
+    /// Saves this player's shard of a step, and any reason why the history so far may not be
+    /// reproducible. Nothing may have been sent since the grant.
+    fn save(
+        &mut self,
+        exchange: &mut Exchange,
+        step: u64,
+        shard: &[u8],
+        caveat: Option<String>,
+    ) -> Result<()>;
+
+    /// Holds the environment federate until a step is due, if the run is paced.
+    fn pace(&mut self, exchange: &mut Exchange, step: u64) -> Result<()>;
+}
+
+/// Gives the outside agents' recorded actions that lead to a step.
+pub(crate) type Script<'a> = &'a mut dyn FnMut(u64) -> Result<Vec<Input>>;
+
+/// All that a reference is given.
+pub(crate) struct ReferenceRun<'a> {
+    pub control: &'a Control,
+    pub probe: &'a Probe,
+    pub script: Option<Script<'a>>,
+    /// Takes each frame, if frames are wanted.
+    pub show: Option<&'a mut dyn FnMut(Frame) -> Result<()>>,
+}

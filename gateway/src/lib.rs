@@ -20,7 +20,7 @@ mod io;
 mod runner;
 mod session;
 
-pub use catalog::{Catalog, Simulation};
+pub use catalog::Catalog;
 pub use data::frame::{AgentClock, AgentFrame, ClaimFrame, Frame, ItemFrame, Look, Looks, Shape};
 pub use data::report::{ItemCounts, MapSize, OutsideCounts, Report, Tally};
 pub use data::scenario::{
@@ -32,17 +32,18 @@ pub use engines::stepped::{
 };
 pub use engines::{conversing as society, devs};
 pub use foundation::area::Area;
+pub use foundation::control::Control;
 pub use foundation::dice::Dice;
 pub use foundation::error::{Error, Result};
 pub use foundation::map::{Cell, Map};
 #[doc(hidden)]
 pub use io::children::ChildProcess;
+pub use io::exchange::clock::set_pace;
+pub use io::exchange::link::Link;
 pub use io::outside::{FaultPolicy, Outside};
 pub use io::stores::recording::{Comparison, Recorder, Recording, StepSummary, Verifier};
 pub use io::stores::sink::Sink;
 pub use io::stores::trace::Trace;
 pub use muster_federate_sdk as sdk;
 pub use muster_resolver as resolver;
-pub use runner::{
-    Check, Checkpoints, Control, FEDERATE_COMMAND, Link, Observer, Options, set_pace,
-};
+pub use runner::{Check, Checkpoints, FEDERATE_COMMAND, Observer, Options, Simulation};

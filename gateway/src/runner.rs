@@ -1,53 +1,69 @@
-//! Running a simulation: in memory, as one rank of many, or as its sequential reference.
+//! The runner: the floor that carries a simulation out, on threads, in processes or across machines.
+//!
+//! A [`Simulation`] is a scenario with its engine. To run it, each role becomes a [`player`] on a
+//! thread of its own, and an [`observer`] feeds the sinks if there are any. When one of them fails,
+//! the others are stopped, and the error that is nearest to the cause is the run's.
 
 mod check;
+mod checkpoint;
 mod observer;
 mod options;
+mod pacing;
+mod player;
 mod processes;
+mod reference;
+mod worker;
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
 
-pub use crate::foundation::control::Control;
-pub use crate::session::pacing::set_pace;
-use crate::session::{self, Role, Schema, Session, pieces, schema};
 pub use check::Check;
-use muster_federate_sdk::Invite;
-use muster_federate_sdk::blocking::Connection;
-use muster_federate_sdk::executive::Executive;
 pub use observer::Observer;
 pub use options::{Checkpoints, Options};
+use player::{Company, Player};
 pub use processes::FEDERATE_COMMAND;
+pub(crate) use processes::serve_as_child;
+use reference::Reference;
+use worker::Worker;
 
-use crate::catalog::Script;
-use crate::catalog::Simulation;
-use crate::data::frame::Frame;
-use crate::data::report::Report;
-use crate::data::report::{Hosting, Summary};
-use crate::foundation::error::fail;
-use crate::foundation::error::{Error, Result};
+use crate::data::report::{Hosting, Report, Summary};
+use crate::data::role::Role;
+use crate::data::scenario::Scenario;
+use crate::engines::{Engine, Needs};
+use crate::foundation::control::Control;
+use crate::foundation::error::{Error, Result, fail};
+use crate::foundation::watch::Probe;
+use crate::io::exchange::link::{Executive, Link};
 use crate::io::stores::recording::Recording;
 use crate::io::stores::sink::Sink;
 
-/// How a federate reaches its executive.
-#[derive(Clone, Copy)]
-#[non_exhaustive]
-pub enum Link<'a> {
-    /// It is in this process.
-    Embedded(&'a Executive),
-    /// Over QUIC.
-    Remote(&'a Invite),
+/// A scenario and its game, checked and ready to run.
+pub struct Simulation {
+    pub(crate) scenario: Arc<Scenario>,
+    pub(crate) engine: Arc<dyn Engine>,
 }
 
-impl Link<'_> {
-    pub(crate) fn connect(self) -> Result<Connection> {
-        Ok(match self {
-            Self::Embedded(executive) => Connection::embedded(executive)?,
-            Self::Remote(invite) => Connection::open(invite)?,
-        })
+impl std::fmt::Debug for Simulation {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "Simulation({:?})", self.scenario.game)
     }
 }
 
 impl Simulation {
+    /// The scenario.
+    pub fn scenario(&self) -> &Scenario {
+        &self.scenario
+    }
+
+    /// Checks that the game supports these options, checks their folders, and creates that for
+    /// checkpoints. A run does this first; call it before creating any file for the run.
+    pub fn prepare(&self, options: &Options) -> Result<()> {
+        self.engine.check_needs(Needs {
+            checkpoints: options.uses_checkpoints(),
+            outside_agents: options.outside.is_some(),
+        })?;
+        checkpoint::prepare(options)
+    }
+
     /// Runs every federate as a thread, on an executive in this process.
     pub fn run(
         &self,
@@ -55,8 +71,12 @@ impl Simulation {
         options: &Options,
         sinks: &mut [&mut dyn Sink],
     ) -> Result<Report> {
+        let link = Link::Embedded(executive);
         let roles: Vec<_> = Role::all(self.scenario.gateways).collect();
-        self.host(Link::Embedded(executive), &roles, options, sinks)
+        self.observed(link, options, sinks, |options| {
+            let summary = self.host(link, &roles, Company::SameProcess, options)?;
+            self.report(summary, &options.control)
+        })
     }
 
     /// Runs one gateway of a federation. Rank 0 also runs the environment. Every rank gets the
@@ -70,14 +90,20 @@ impl Simulation {
     ) -> Result<Report> {
         let gateways = self.scenario.gateways;
         if rank >= gateways {
+            let last = gateways - 1;
             fail!(
                 Input,
-                "there is no rank {rank}: with {gateways} gateways, ranks go from 0 to {}",
-                gateways - 1
+                "there is no rank {rank}: with {gateways} gateways, ranks go from 0 to {last}"
             );
         }
-        let roles = [Role::Gateway(rank), Role::Environment];
-        self.host(link, &roles[..if rank == 0 { 2 } else { 1 }], options, sinks)
+        let mut roles = vec![Role::Gateway(rank)];
+        if rank == 0 {
+            roles.push(Role::Environment);
+        }
+        self.observed(link, options, sinks, |options| {
+            let summary = self.host(link, &roles, Company::OtherProcesses, options)?;
+            self.report(summary, &options.control)
+        })
     }
 
     /// Runs the first gateway after rank 0 that nobody else runs.
@@ -87,19 +113,17 @@ impl Simulation {
         options: &Options,
         sinks: &mut [&mut dyn Sink],
     ) -> Result<Report> {
+        let gateways = self.scenario.gateways;
         self.observed(link, options, sinks, |options| {
-            for rank in 1..self.scenario.gateways {
-                match self.play(link, Role::Gateway(rank), options) {
-                    Err(Error::Input(why)) if why.starts_with(session::RANK_TAKEN) => {}
-                    outcome => return self.report(outcome?),
+            for role in (1..gateways).map(Role::Gateway) {
+                let player = Player::new(self, role, Company::OtherProcesses, options);
+                let line = link.connect()?;
+                let play = move |probe: &Probe| player.play_if_free(line, probe);
+                if let Some(summary) = Worker::spawn(role, &options.control, play)?.wait()? {
+                    return self.report(summary, &options.control);
                 }
             }
-            fail!(
-                Input,
-                "all {} ranks of federation {:?} are taken",
-                self.scenario.gateways,
-                options.federation
-            )
+            fail!(Input, "all {gateways} ranks of federation {:?} are taken", options.federation)
         })
     }
 
@@ -123,45 +147,47 @@ impl Simulation {
                 first.step
             );
         }
-        let mut script =
-            |step| Ok(recording.frame_from(step)?.map(|frame| frame.inputs).unwrap_or_default());
-        self.run_sequentially(options, first.has_outside_agents.then_some(&mut script), sinks)
+        self.run_sequentially(options, first.has_outside_agents.then_some(recording), sinks)
     }
 
     fn run_sequentially(
         &self,
         options: &Options,
-        script: Option<Script<'_>>,
+        script: Option<&mut Recording>,
         sinks: &mut [&mut dyn Sink],
     ) -> Result<Report> {
         if options.uses_checkpoints() || options.outside.is_some() {
             fail!(Input, "the reference has neither checkpoints nor outside agents");
         }
-        let wanted = !sinks.is_empty();
-        let mut show = |frame: Frame| sinks.iter_mut().try_for_each(|sink| sink.frame(&frame));
-        let summary = self.engine.reference(&options.control, script, wanted.then_some(&mut show));
-        let report = summary.and_then(|summary| self.report(summary));
-        finish(sinks, report.map(|report| report.hosted_by(Hosting::Reference)))
+        let play = || {
+            let control = options.control.child();
+            let mut reference = Reference::start(self, control, script, !sinks.is_empty())?;
+            while let Some(frame) = reference.next_frame()? {
+                sinks.iter_mut().try_for_each(|sink| sink.frame(&frame))?;
+            }
+            let report = self.report(reference.finish()?, &options.control)?;
+            Ok(report.hosted_by(Hosting::Reference))
+        };
+        let outcome = play();
+        finish_sinks(sinks, outcome.as_ref().ok(), outcome.is_ok())?;
+        outcome
     }
 
+    /// Plays some roles, each on a thread of its own, and returns the summary of all players.
     fn host(
         &self,
         link: Link<'_>,
         roles: &[Role],
+        company: Company,
         options: &Options,
-        sinks: &mut [&mut dyn Sink],
-    ) -> Result<Report> {
-        self.observed(link, options, sinks, |options| {
-            let play = |role: Role| {
-                on_own_thread(&role.to_string(), options, || self.play(link, role, options))
-            };
-            let outcomes: Vec<_> = std::thread::scope(|threads| {
-                let spawn = |&role: &Role| threads.spawn(move || play(role));
-                let players: Vec<_> = roles.iter().map(spawn).collect();
-                players.into_iter().filter_map(|player| player.join().ok()).collect()
-            });
-            self.report(first_cause(outcomes)?)
-        })
+    ) -> Result<Summary> {
+        let lines = roles.iter().map(|_| link.connect()).collect::<Result<Vec<_>>>()?;
+        let mut workers = Vec::new();
+        for (&role, line) in roles.iter().zip(lines) {
+            let player = Player::new(self, role, company, options);
+            workers.push(Worker::spawn(role, &options.control, |probe| player.play(line, probe)));
+        }
+        first_cause(workers.into_iter().map(|worker| worker?.wait()).collect())
     }
 
     /// Runs `play` while an observer feeds the sinks, if there are any.
@@ -173,65 +199,62 @@ impl Simulation {
         play: impl FnOnce(&Options) -> Result<Report>,
     ) -> Result<Report> {
         self.prepare(options)?;
-        let caller = &options.control;
-        // Federates that are told to stop resign, and those who see that first must not blame them.
-        let play = |options| match play(options) {
-            Err(Error::Abandoned(_)) if caller.check().is_err() => Err(Error::Interrupted),
+        let was_stopped = || options.control.check().is_err();
+        // A failure stops this run, and not the caller's next.
+        let own = &Options { control: options.control.child(), ..options.clone() };
+        let play = || match play(own) {
+            // Federates that are told to stop resign, and those who see that first must not blame them.
+            Err(Error::Abandoned(_)) if was_stopped() => Err(Error::Interrupted),
             outcome => outcome,
         };
-        // A failure stops this run, and not the caller's next.
-        let options = &Options { control: options.control.child(), ..options.clone() };
         if sinks.is_empty() {
-            return play(options);
+            return play();
         }
-        let observer = Observer::of_own_run(link, &options.federation)?;
+        let observer = Observer::of_own_run(link, &own.federation)?;
         let outcome = std::thread::scope(|threads| {
-            let watch = || {
-                on_own_thread("the observer", options, || observer.follow(&options.control, sinks))
-            };
-            let watching = threads.spawn(watch);
-            let played = play(options).inspect_err(|_| options.control.stop());
-            match (played, watching.join().unwrap_or(Ok(None))) {
-                (Err(Error::Interrupted), _) if caller.check().is_err() => Err(Error::Interrupted),
-                (Err(own), Err(other)) if own.remoteness() <= other.remoteness() => Err(own),
+            let watching = threads.spawn(|| observer.follow_own_run(&own.control, sinks));
+            let played = play().inspect_err(|_| own.control.stop());
+            match (played, watching.join().unwrap_or(Ok(()))) {
+                (Err(Error::Interrupted), _) if was_stopped() => Err(Error::Interrupted),
+                (Err(played), Err(watched)) => first_cause(vec![Err(played), Err(watched)]),
                 (played, watched) => watched.and(played),
             }
         });
-        finish(sinks, outcome)
+        finish_sinks(sinks, outcome.as_ref().ok(), outcome.is_ok())?;
+        outcome
     }
 
-    /// Plays one federate, and returns the summary of all.
-    fn play(&self, link: Link<'_>, role: Role, options: &Options) -> Result<Summary> {
-        let mut session = Session::join(link.connect()?, role, &self.scenario, options)?;
-        let outcome = session.start().and_then(|()| self.engine.play(&mut session));
-        session.end(outcome)
+    /// Has the game complete and check its figures.
+    fn report(&self, summary: Summary, control: &Control) -> Result<Report> {
+        let (engine, scenario) = (self.engine.clone(), self.scenario.clone());
+        let conclude = move |probe: &Probe| {
+            let mut summary = summary;
+            let concluded =
+                summary.tally.check().and_then(|()| engine.conclude(&mut summary, probe));
+            if let Err(why) = concluded {
+                fail!(Failed, "{} broke its own rules: {why}", scenario.game);
+            }
+            Ok(Report::new(&scenario, summary))
+        };
+        Worker::spawn("the conclusion", &control.child(), conclude)?.wait()
     }
-
-    pub(crate) fn report(&self, mut summary: Summary) -> Result<Report> {
-        if let Err(why) = summary.tally.check().and_then(|()| self.engine.conclude(&mut summary)) {
-            fail!(Failed, "{} broke its own rules: {why}", self.scenario.game);
-        }
-        Ok(Report::new(&self.scenario, summary))
-    }
-}
-
-/// Does a thread's work. If that fails or panics, the rest of the run is told to stop.
-fn on_own_thread<T>(name: &str, options: &Options, work: impl FnOnce() -> Result<T>) -> Result<T> {
-    let panicked = |_| Err(Error::Failed(format!("{name} panicked")));
-    catch_unwind(AssertUnwindSafe(work))
-        .unwrap_or_else(panicked)
-        .inspect_err(|_| options.control.stop())
 }
 
 /// Any one's result if all succeeded, and otherwise the error nearest to the cause.
 fn first_cause<T>(outcomes: Vec<Result<T>>) -> Result<T> {
-    let nearness = |outcome: &Result<T>| outcome.as_ref().err().map_or(u8::MAX, Error::remoteness);
-    outcomes.into_iter().min_by_key(nearness).unwrap_or(Err(Error::Interrupted))
+    let remoteness = |outcome: &Result<T>| match outcome {
+        Ok(_) => u8::MAX,
+        Err(error) => error.remoteness(),
+    };
+    outcomes.into_iter().min_by_key(remoteness).unwrap_or(Err(Error::Interrupted))
 }
 
-fn finish(sinks: &mut [&mut dyn Sink], outcome: Result<Report>) -> Result<Report> {
-    let finished: Vec<_> =
-        sinks.iter_mut().map(|sink| sink.finish(outcome.as_ref().ok())).collect();
-    let report = outcome?;
-    finished.into_iter().collect::<Result<()>>().map(|()| report)
+/// Tells every sink that the run is over. Their errors count only if the run itself went well.
+fn finish_sinks(
+    sinks: &mut [&mut dyn Sink],
+    report: Option<&Report>,
+    went_well: bool,
+) -> Result<()> {
+    let finished: Vec<_> = sinks.iter_mut().map(|sink| sink.finish(report)).collect();
+    if went_well { finished.into_iter().collect() } else { Ok(()) }
 }

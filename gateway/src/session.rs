@@ -1,5 +1,6 @@
 //! One federate's time in a simulation's federation, from the join to the shared result.
 
+pub(crate) mod bridge;
 pub(crate) mod checkpoint;
 mod mail;
 pub(crate) mod pacing;

@@ -62,16 +62,17 @@ use muster_resolver::AgentId;
 pub use post::Post;
 pub use roles::{Call, Offer, Outcome, Task, Turn};
 
-use crate::catalog::{Engine, FrameSink, Script};
 use crate::data::frame::Looks;
 use crate::data::report::Summary;
 use crate::data::report::Tally;
 use crate::data::scenario::{Placement, Scenario, SyncMode};
 use crate::data::wire::Data;
+use crate::foundation::control::Control;
 use crate::foundation::error::Result;
 use crate::foundation::error::fail;
 use crate::foundation::map::{Cell, Map};
-use crate::runner::{Control, Options};
+use crate::runner::Options;
+use crate::session::bridge::{Engine, FrameSink, Script};
 use crate::session::{Role, Session};
 
 /// A game whose agents exchange timestamped messages. Its time is counted in steps.

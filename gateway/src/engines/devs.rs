@@ -83,13 +83,14 @@ pub use effort::Effort;
 pub use model::{Atomic, Deliberation, Inputs, ModelId, Outputs, Port};
 pub use picture::Picture;
 
-use crate::catalog::{Engine, FrameSink, Script};
 use crate::data::report::Summary;
 use crate::data::report::Tally;
 use crate::data::scenario::{Scenario, SyncMode, TimeModel};
+use crate::foundation::control::Control;
 use crate::foundation::error::Result;
 use crate::foundation::error::fail;
-use crate::runner::{Control, Options};
+use crate::runner::Options;
+use crate::session::bridge::{Engine, FrameSink, Script};
 use crate::session::{Role, Session};
 
 /// A game made of DEVS models.

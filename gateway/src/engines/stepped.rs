@@ -27,13 +27,13 @@ use muster_resolver::{Reach, Resolver};
 pub use perception::{Noticed, Senses};
 pub use scene::View;
 
-use crate::catalog::{Engine, FrameSink, Script};
 use crate::data::report::Summary;
 use crate::data::scenario::{Arbiter, Scenario};
+use crate::foundation::control::Control;
 use crate::foundation::error::Result;
 use crate::foundation::error::fail;
 use crate::foundation::map::Map;
-use crate::runner::Control;
+use crate::session::bridge::{Engine, FrameSink, Script};
 use crate::session::{Role, Session};
 
 /// What a digest is made of.

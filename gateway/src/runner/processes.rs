@@ -1,31 +1,31 @@
 //! A run with one process a federate.
 //!
-//! Each child is this program again. It reads its assignment, secret included, from its standard
-//! input, and stops when that closes, so that no child outlives a parent that was killed.
+//! Each child is this program again. It reads its *assignment*, secret included, from its standard
+//! input, and stops when that closes, so that no child outlives a parent that was killed. It writes
+//! its outcome as the last line of its standard output.
 
 use std::io::{BufRead, BufReader, Write};
 use std::process::{ChildStdout, Command};
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::{Duration, Instant};
 
-use muster_federate_sdk::Invite;
-use muster_federate_sdk::executive::Executive;
 use serde::{Deserialize, Serialize};
 
-use super::session::POLL;
-use super::{Link, Options, Role, first_cause, on_own_thread};
-use crate::catalog::Engine;
-use crate::catalog::{Catalog, Simulation};
-use crate::data::report::Report;
-use crate::data::report::Summary;
+use super::options::Options;
+use super::player::Company;
+use super::{Simulation, first_cause};
+use crate::data::report::{Report, Summary};
+use crate::data::role::Role;
 use crate::data::scenario::Scenario;
+use crate::foundation::control::POLL;
 use crate::foundation::error::{Error, Result};
 use crate::io::children::{ChildProcess, TERMINATION_GRACE};
+use crate::io::exchange::link::{Executive, Invite, Link, slowest_time};
 use crate::io::outside::supervisor::TIME_TO_SAVE;
 use crate::io::stores::sink::Sink;
 
 /// The one argument with which a program is started as a child. Its `main` must then call
-/// [`Catalog::serve_as_child`].
+/// [`Catalog::serve_as_child`](crate::Catalog::serve_as_child).
 pub const FEDERATE_COMMAND: &str = "federate";
 
 /// Starts the line with a child's outcome. A game may print other lines.
@@ -43,10 +43,18 @@ struct Assignment {
     options: Options,
 }
 
-/// The summary of the whole run, and the child's peak memory.
-type Outcome = Result<(Summary, Option<u64>)>;
+/// What a child says when the run has gone well.
+#[derive(Serialize, Deserialize)]
+struct Success {
+    /// The summary of the whole run.
+    summary: Summary,
+    peak_memory_bytes: Option<u64>,
+}
 
-type Children = Vec<(Role, ChildProcess)>;
+struct Federate {
+    role: Role,
+    process: ChildProcess,
+}
 
 impl Simulation {
     /// Runs every federate as a child process, which reaches `executive` through `invite`.
@@ -58,127 +66,134 @@ impl Simulation {
         sinks: &mut [&mut dyn Sink],
     ) -> Result<Report> {
         self.observed(Link::Embedded(executive), options, sinks, |options| {
-            let outcomes =
-                supervise(self.spawn(invite, options)?, &*self.engine, executive, options);
-            let peak_memory_bytes = outcomes.iter().map(|outcome| outcome.as_ref().ok()?.1).sum();
-            Ok(Report { peak_memory_bytes, ..self.report(first_cause(outcomes)?.0)? })
+            let federates = spawn(&self.scenario, invite, options).map_err(|error| {
+                Error::Failed(format!("cannot start a federate's process: {error}"))
+            })?;
+            let outcomes = supervise(federates, options, || {
+                if let Some(stamp) = slowest_time(executive, &options.federation) {
+                    options.control.reached(self.engine.time_scale().step_at(stamp));
+                }
+            });
+            let memory = |outcome: &Result<Success>| outcome.as_ref().ok()?.peak_memory_bytes;
+            let peak_memory_bytes = outcomes.iter().map(memory).sum();
+            let report = self.report(first_cause(outcomes)?.summary, &options.control)?;
+            Ok(Report { peak_memory_bytes, ..report })
         })
-    }
-
-    fn spawn(&self, invite: &Invite, options: &Options) -> Result<Children> {
-        let failed = |error| Error::Failed(format!("cannot start a federate's process: {error}"));
-        let mut children = Children::new();
-        for role in Role::all(self.scenario.gateways) {
-            let mut command = Command::new(std::env::current_exe().map_err(failed)?);
-            command.envs(options.child_environment.iter().cloned());
-            command.arg(FEDERATE_COMMAND);
-            children.push((role, ChildProcess::spawn(&mut command).map_err(failed)?));
-        }
-        for (role, child) in &mut children {
-            let (scenario, options) = (self.scenario.clone(), options.clone());
-            let assignment =
-                Assignment { invite: invite.to_line(), role: *role, scenario, options };
-            let line = serde_json::to_string(&assignment).map_err(|error| failed(error.into()))?;
-            child
-                .input
-                .iter_mut()
-                .try_for_each(|input| writeln!(input, "{line}"))
-                .map_err(failed)?;
-        }
-        Ok(children)
     }
 }
 
-fn supervise(
-    mut children: Children,
-    engine: &dyn Engine,
-    executive: &Executive,
+fn spawn(
+    scenario: &Scenario,
+    invite: &Invite,
     options: &Options,
-) -> Vec<Outcome> {
+) -> std::io::Result<Vec<Federate>> {
+    let mut federates = Vec::new();
+    for role in Role::all(scenario.gateways) {
+        let mut command = Command::new(std::env::current_exe()?);
+        command.arg(FEDERATE_COMMAND).envs(options.child_environment.iter().cloned());
+        federates.push(Federate { role, process: ChildProcess::spawn(&mut command)? });
+    }
+    // A long assignment waits for its reader, so all children are started first.
+    for Federate { role, process } in &mut federates {
+        let assignment = Assignment {
+            invite: invite.to_line(),
+            role: *role,
+            scenario: scenario.clone(),
+            options: options.clone(),
+        };
+        if let Some(input) = &mut process.input {
+            writeln!(input, "{}", serde_json::to_string(&assignment)?)?;
+        }
+    }
+    Ok(federates)
+}
+
+/// Waits for every child's outcome. The first failure stops the others.
+fn supervise(
+    mut federates: Vec<Federate>,
+    options: &Options,
+    show_progress: impl Fn(),
+) -> Vec<Result<Success>> {
     let (sender, ended) = channel();
-    for (at, (_, child)) in children.iter_mut().enumerate() {
-        let (sender, output) = (sender.clone(), child.output.take());
-        std::thread::spawn(move || _ = sender.send((at, output.and_then(read_outcome))));
+    for (index, federate) in federates.iter_mut().enumerate() {
+        let sender = sender.clone();
+        let output = federate.process.output.take();
+        std::thread::spawn(move || _ = sender.send((index, output.and_then(read_outcome))));
     }
     drop(sender);
-    let (mut outcomes, mut stopping) = (Vec::new(), None);
-    while stopping.is_none_or(|since: Instant| since.elapsed() < GRACE) {
+    let mut outcomes = Vec::new();
+    let mut stopping_since: Option<Instant> = None;
+    while stopping_since.is_none_or(|since| since.elapsed() < GRACE) {
         match ended.recv_timeout(POLL) {
-            Ok((at, outcome)) => {
-                let (role, child) = &mut children[at];
-                let outcome = outcome.unwrap_or_else(|| {
-                    child.end(GRACE);
-                    let status =
-                        child.status().ok().flatten().map_or("unknown".into(), |s| s.to_string());
-                    Err(Error::Failed(format!(
-                        "federate {:?} was lost: its process ended ({status})",
-                        role.to_string()
-                    )))
-                });
+            Ok((index, outcome)) => {
+                let outcome = outcome.unwrap_or_else(|| Err(federates[index].explain_loss()));
                 outcomes.push(outcome.inspect_err(|_| options.control.stop()));
             }
+            Err(RecvTimeoutError::Timeout) => show_progress(),
             Err(RecvTimeoutError::Disconnected) => return outcomes,
-            Err(RecvTimeoutError::Timeout) => {
-                let own = executive
-                    .status()
-                    .federations
-                    .into_iter()
-                    .filter(|f| f.name == options.federation);
-                let times = own.flat_map(|f| f.federates).filter(|f| f.lookahead.is_some());
-                if let Some(time) = times.map(|federate| federate.time.as_i64()).min() {
-                    options.control.reached(engine.step_at(time as u64));
-                }
-            }
         }
-        if options.control.check().is_err() && stopping.is_none() {
-            stopping = Some(Instant::now());
-            children.iter_mut().for_each(|(_, child)| child.input = None);
+        if options.control.check().is_err() && stopping_since.is_none() {
+            stopping_since = Some(Instant::now());
+            for federate in &mut federates {
+                federate.process.input = None;
+            }
         }
     }
     outcomes.push(Err(Error::Interrupted));
     outcomes
 }
 
-fn read_outcome(output: ChildStdout) -> Option<Outcome> {
+impl Federate {
+    /// The error for a child that closed its output with no outcome.
+    fn explain_loss(&mut self) -> Error {
+        self.process.end(GRACE);
+        let status = match self.process.status() {
+            Ok(Some(status)) => format!(" ({status})"),
+            _ => String::new(),
+        };
+        Error::Failed(format!("federate \"{}\" was lost: its process ended{status}", self.role))
+    }
+}
+
+fn read_outcome(output: ChildStdout) -> Option<Result<Success>> {
     for line in BufReader::new(output).split(b'\n').map_while(|line| line.ok()) {
         match line.strip_prefix(MARK.as_bytes()) {
             Some(outcome) => return serde_json::from_slice(outcome).ok(),
             None if line.is_empty() => {}
-            None => eprintln!("{}", String::from_utf8_lossy(&line)),
+            None => _ = writeln!(std::io::stderr(), "{}", String::from_utf8_lossy(&line)),
         }
     }
     None
 }
 
-impl Catalog {
-    /// Plays the federate that [`Simulation::run_processes`] assigns to this process.
-    pub fn serve_as_child(&self) -> Result<()> {
-        let mut line = String::new();
-        let read = std::io::stdin().read_line(&mut line).map_err(serde_json::Error::io);
-        let Assignment { invite, role, scenario, options } =
-            read.and_then(|_| serde_json::from_str(&line)).map_err(|_| {
-                Error::Input(format!(
-                    "`{FEDERATE_COMMAND}` is started by a run; see `join` instead"
-                ))
-            })?;
-        drop(line);
-        let control = options.control.clone();
-        std::thread::spawn(move || {
-            _ = std::io::copy(&mut std::io::stdin(), &mut std::io::sink());
-            control.stop();
-            std::thread::sleep(GRACE);
-            std::process::exit(1);
-        });
-        let outcome: Outcome = on_own_thread(&role.to_string(), &options, || {
-            let summary =
-                self.build(scenario)?.play(Link::Remote(&invite.parse()?), role, &options)?;
-            Ok((summary, peak_memory_bytes()))
-        });
-        let line = serde_json::to_string(&outcome).unwrap_or_default();
-        // The parent may be gone.
-        _ = writeln!(std::io::stdout(), "\n{MARK}{line}");
-        Ok(())
-    }
+/// Plays the federate that the parent assigns to this process, with `build` to load its game.
+pub(crate) fn serve_as_child(build: impl FnOnce(Scenario) -> Result<Simulation>) -> Result<()> {
+    let Assignment { invite, role, scenario, options } = read_assignment().ok_or_else(|| {
+        Error::Input(format!("`{FEDERATE_COMMAND}` is started by a run; see `join` instead"))
+    })?;
+    let control = options.control.clone();
+    std::thread::spawn(move || {
+        _ = std::io::copy(&mut std::io::stdin(), &mut std::io::sink());
+        control.stop();
+        std::thread::sleep(GRACE);
+        std::process::exit(1);
+    });
+    let play = || -> Result<Success> {
+        let invite = invite.parse()?;
+        let link = Link::Remote(&invite);
+        let summary = build(scenario)?.host(link, &[role], Company::OtherProcesses, &options)?;
+        Ok(Success { summary, peak_memory_bytes: peak_memory_bytes() })
+    };
+    let line = serde_json::to_string(&play()).unwrap_or_default();
+    // The parent may be gone.
+    _ = writeln!(std::io::stdout(), "\n{MARK}{line}");
+    Ok(())
+}
+
+fn read_assignment() -> Option<Assignment> {
+    let mut line = String::new();
+    std::io::stdin().read_line(&mut line).ok()?;
+    serde_json::from_str(&line).ok()
 }
 
 fn peak_memory_bytes() -> Option<u64> {

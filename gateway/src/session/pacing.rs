@@ -2,49 +2,19 @@
 
 use std::time::{Duration, Instant};
 
-use muster_federate_sdk::{Callback, Envelope, Interaction, Join, ResignAction};
+use muster_federate_sdk::{Callback, Envelope, Interaction};
 
 use super::POLL;
 use super::{Schema, Session};
 use crate::data::pacer::{Pacer, Tick, check_pace};
 use crate::data::report::Summary;
-use crate::foundation::error::fail;
-use crate::foundation::error::{Error, Result};
-use crate::runner::Link;
+use crate::foundation::error::Result;
 
 const PACED: &str = "paced environment";
 
 /// The environment's type, by which others can tell whether its run is paced.
 pub(crate) fn federate_type(paced: bool) -> &'static str {
     if paced { PACED } else { "environment" }
-}
-
-/// Sets the steps a second of a paced run that is under way. 0 pauses it.
-pub fn set_pace(link: Link<'_>, federation: &str, pace: f64) -> Result<()> {
-    if pace != 0.0 {
-        check_pace(pace).map_err(Error::Input)?;
-    }
-    let name = format!("pace-{:08x}", crate::foundation::dice::nonce());
-    let mut federate = link.connect()?.join(Join::existing(federation, name).guest())?;
-    let mut members = federate
-        .status()?
-        .federations
-        .into_iter()
-        .filter(|f| f.name == federation)
-        .flat_map(|f| f.federates);
-    let paced = members.any(|member| member.federate_type == PACED);
-    if let Some(schema) = Schema::new(federate.model()).ok().filter(|_| paced) {
-        federate.publish_interaction(schema.pace)?;
-        federate.send(
-            Interaction::new(schema.pace, [(schema.data, pace.to_le_bytes())]),
-            Envelope::now(),
-        )?;
-    }
-    federate.resign(ResignAction::NoAction)?;
-    if !paced {
-        fail!(Input, "federation {federation:?} was not started with a pace");
-    }
-    Ok(())
 }
 
 pub(crate) struct Pacemaker {

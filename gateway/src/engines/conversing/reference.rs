@@ -6,11 +6,11 @@ use std::time::Instant;
 use super::agent::{Agent, Chronicle};
 use super::message::Key;
 use super::{Conversing, Message, Society};
-use crate::catalog::FrameSink;
 use crate::data::frame::Frame;
 use crate::data::report::Summary;
+use crate::foundation::control::Control;
 use crate::foundation::error::Result;
-use crate::runner::Control;
+use crate::session::bridge::FrameSink;
 
 pub(super) struct Sequence<'a, S: Society> {
     engine: &'a Conversing<S>,

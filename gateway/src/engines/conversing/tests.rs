@@ -94,7 +94,7 @@ impl Society for Play {
     }
 }
 
-fn simulation(script: &str, keys: &str) -> Arc<crate::catalog::Simulation> {
+fn simulation(script: &str, keys: &str) -> Arc<crate::runner::Simulation> {
     let text = format!("game = 'play'\nrules.script = '{script}'\n{keys}");
     Arc::new(Catalog::new().society::<Play>().parse("test", &text, &Default::default()).unwrap())
 }

@@ -102,7 +102,7 @@ pub struct Effort {
     cpu: (Duration, Duration),
     sampled: Duration,
     /// Stops a deliberation that runs on the simulator's own thread.
-    control: crate::runner::Control,
+    control: crate::foundation::control::Control,
 }
 
 impl Effort {
@@ -133,7 +133,7 @@ pub(super) fn think(
     model: ModelId,
     thought: &Thought,
     gauge: Arc<Gauge>,
-    control: crate::runner::Control,
+    control: crate::foundation::control::Control,
 ) -> Answer {
     let cpu = thread_cpu_time().unwrap_or_default();
     let mut effort = Effort { gauge, work: 0, cpu: (cpu, cpu), sampled: Duration::ZERO, control };

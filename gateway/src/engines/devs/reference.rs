@@ -5,10 +5,10 @@ use std::time::Instant;
 use super::effort::{self, Gauge};
 use super::world::{Answer, Round, World};
 use super::{Devs, ModelId};
-use crate::catalog::{FrameSink, Script};
 use crate::data::report::Summary;
+use crate::foundation::control::Control;
 use crate::foundation::error::Result;
-use crate::runner::Control;
+use crate::session::bridge::{FrameSink, Script};
 
 pub(super) fn play(
     engine: &Devs,

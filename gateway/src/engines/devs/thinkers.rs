@@ -13,11 +13,11 @@ use super::effort::{self, Gauge};
 use super::world::{Answer, Thought};
 use super::{Devs, ModelId};
 use crate::data::report::OutsideCounts;
+use crate::foundation::control::Control;
 use crate::foundation::error::{Result, fail};
 use crate::io::outside::FaultPolicy;
 use crate::io::outside::protocol::{self, LineKind};
 use crate::io::outside::supervisor::{Breakdown, Supervisor};
-use crate::runner::Control;
 
 /// How often an outside program's CPU time is read while it holds the world up.
 const GLANCE: Duration = Duration::from_millis(2);

@@ -8,12 +8,12 @@ use super::claims::{ClaimList, overall};
 use super::mind::Mind;
 use super::scene::Scene;
 use super::{Environment, Event, Game, ItemRef, Stepped};
-use crate::catalog::{FrameSink, Script};
 use crate::data::frame::Frame;
 use crate::data::report::Summary;
+use crate::foundation::control::Control;
 use crate::foundation::error::Result;
 use crate::foundation::error::fail;
-use crate::runner::Control;
+use crate::session::bridge::{FrameSink, Script};
 
 pub(super) fn play<G: Game>(
     engine: &Stepped<G>,

@@ -6,12 +6,15 @@ use muster_federate_sdk::executive::Executive;
 use muster_resolver::{Kind, Ranked, Reach, Resolver};
 
 use super::*;
-use crate::catalog::{Catalog, Simulation};
+use crate::catalog::Catalog;
 use crate::data::report::Report;
 use crate::data::scenario::Overrides;
+use crate::data::time_scale::TimeScale;
 use crate::foundation::dice::Dice;
 use crate::foundation::map::Cell;
+use crate::runner::Simulation;
 use crate::runner::{Check, Options};
+use crate::session::bridge::Bridge;
 
 /// Agents that step at random into cells that look empty, `leap` cells away.
 struct Walk {
@@ -66,7 +69,13 @@ fn checked(overrides: &Overrides, change: impl FnOnce(&mut Stepped<Walk>)) -> Re
     let scenario = Catalog::new().game::<Walk>().load("walk", overrides)?.scenario;
     let mut engine = Stepped::<Walk>::new(&scenario)?;
     change(&mut engine);
-    let simulation = Arc::new(Simulation { scenario, engine: Box::new(engine) });
+    let simulation = Arc::new(Simulation {
+        scenario,
+        engine: Arc::new(Bridge(
+            engine,
+            TimeScale { origin: 1, stamps_a_tick: 1, ticks_a_step: 1 },
+        )),
+    });
     let executive = Executive::start(Default::default())?;
     simulation.run(
         &executive,

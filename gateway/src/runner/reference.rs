@@ -1,0 +1,91 @@
+//! Runs an engine's sequential reference on a worker, and hands its frames to the caller's thread.
+
+use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel, sync_channel};
+
+use super::Simulation;
+use super::worker::Worker;
+use crate::data::frame::{Frame, Input};
+use crate::data::report::Summary;
+use crate::engines::ReferenceRun;
+use crate::foundation::control::{Control, POLL};
+use crate::foundation::error::{Error, Result};
+use crate::foundation::watch::Probe;
+use crate::io::stores::recording::Recording;
+
+/// What the worker needs of the caller's thread.
+enum Errand {
+    Show(Box<Frame>),
+    /// It waits for the recorded actions that lead to this step.
+    FetchInputs(u64),
+}
+
+/// A reference that is running. Dropping it stops it.
+pub(super) struct Reference<'a> {
+    worker: Worker<Summary>,
+    control: Control,
+    errands: Receiver<Errand>,
+    inputs: Sender<Vec<Input>>,
+    /// The recording that outside agents' actions are taken from.
+    script: Option<&'a mut Recording>,
+}
+
+impl<'a> Reference<'a> {
+    /// Starts it under a control that is its own to stop.
+    pub(super) fn start(
+        simulation: &Simulation,
+        control: Control,
+        script: Option<&'a mut Recording>,
+        wants_frames: bool,
+    ) -> Result<Self> {
+        let (ask, errands) = sync_channel(1);
+        let (inputs, fetched) = channel();
+        let (engine, own_control) = (simulation.engine.clone(), control.clone());
+        let is_scripted = script.is_some();
+        let play = move |probe: &Probe| {
+            let ask = |errand| ask.send(errand).map_err(|_| Error::Interrupted);
+            let mut show = |frame| ask(Errand::Show(Box::new(frame)));
+            let mut fetch = |step| {
+                ask(Errand::FetchInputs(step))?;
+                fetched.recv().map_err(|_| Error::Interrupted)
+            };
+            engine.play_reference(ReferenceRun {
+                control: &own_control,
+                probe,
+                script: if is_scripted { Some(&mut fetch) } else { None },
+                show: if wants_frames { Some(&mut show) } else { None },
+            })
+        };
+        let worker = Worker::spawn("the reference", &control, play)?;
+        Ok(Self { worker, control, errands, inputs, script })
+    }
+
+    /// The next frame, or `None` once the reference has ended.
+    pub(super) fn next_frame(&mut self) -> Result<Option<Frame>> {
+        loop {
+            match self.errands.recv_timeout(POLL) {
+                Ok(Errand::Show(frame)) => return Ok(Some(*frame)),
+                Ok(Errand::FetchInputs(step)) => {
+                    let frame = match &mut self.script {
+                        Some(recording) => recording.frame_from(step)?,
+                        None => None,
+                    };
+                    _ = self.inputs.send(frame.unwrap_or_default().inputs);
+                }
+                Err(RecvTimeoutError::Timeout) => self.worker.give_up_if_stalled()?,
+                Err(RecvTimeoutError::Disconnected) => return Ok(None),
+            }
+        }
+    }
+
+    /// Lets it run to its end, and returns its result.
+    pub(super) fn finish(mut self) -> Result<Summary> {
+        while self.next_frame()?.is_some() {}
+        self.worker.wait()
+    }
+}
+
+impl Drop for Reference<'_> {
+    fn drop(&mut self) {
+        self.control.stop();
+    }
+}
