@@ -69,11 +69,8 @@ impl Catalog {
 
     /// Adds a game of agents that converse.
     pub fn society<S: Society>(self) -> Self {
-        self.with(S::NAME, S::SCENARIO, |scenario, _| {
-            Ok(Arc::new(Bridge(
-                Conversing::<S>::new(scenario)?,
-                TimeScale { origin: 0, stamps_a_tick: 2, ticks_a_step: 1 },
-            )))
+        self.with(S::NAME, S::SCENARIO, |scenario, probe| {
+            Ok(Arc::new(Conversing::<S>::new(scenario, probe)?))
         })
     }
 

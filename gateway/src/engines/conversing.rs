@@ -46,11 +46,13 @@
 //! ```
 
 mod agent;
-mod gateway;
+mod driver;
+mod history;
 mod message;
 mod post;
 mod reference;
 mod roles;
+mod samples;
 #[cfg(test)]
 mod tests;
 mod timewarp;
@@ -62,18 +64,22 @@ use muster_resolver::AgentId;
 pub use post::Post;
 pub use roles::{Call, Offer, Outcome, Task, Turn};
 
+use super::spot_check::{build_with_twin, judge};
+use super::{Engine, Needs, Part, ReferenceRun};
 use crate::data::frame::Looks;
-use crate::data::report::Summary;
-use crate::data::report::Tally;
+use crate::data::report::{Summary, Tally};
+use crate::data::role::Role;
 use crate::data::scenario::{Placement, Scenario, SyncMode};
+use crate::data::time_scale::TimeScale;
 use crate::data::wire::Data;
-use crate::foundation::control::Control;
-use crate::foundation::error::Result;
-use crate::foundation::error::fail;
-use crate::foundation::map::{Cell, Map};
-use crate::runner::Options;
-use crate::session::bridge::{Engine, FrameSink, Script};
-use crate::session::{Role, Session};
+use crate::foundation::call::{Method, Subject};
+use crate::foundation::error::{Result, fail};
+use crate::foundation::map::Cell;
+use crate::foundation::watch::Probe;
+
+/// HLA lets a message be retracted only while it is later than the sender's time plus lookahead.
+/// With two stamps a step, the lookahead can be just short of the latency and still not be zero.
+const TIME_SCALE: TimeScale = TimeScale { origin: 0, stamps_a_tick: 2, ticks_a_step: 1 };
 
 /// A game whose agents exchange timestamped messages. Its time is counted in steps.
 ///
@@ -123,73 +129,90 @@ pub trait Society: Sized + Send + Sync + 'static {
     }
 }
 
+/// A society, with what it has declared.
 pub(crate) struct Conversing<S: Society> {
     society: S,
+    scenario: Arc<Scenario>,
+    /// The agents at time 0, by id.
     states: Vec<S::State>,
     latency: u64,
     sync: SyncMode,
-    map: Arc<Map>,
-    seed: u64,
-    steps: u64,
-    gateways: u32,
-    placement: Placement,
+    twin: Option<Box<Self>>,
 }
 
 impl<S: Society> Conversing<S> {
-    pub(crate) fn new(scenario: &Scenario) -> Result<Self> {
+    pub(crate) fn new(scenario: &Arc<Scenario>, probe: &Probe) -> Result<Self> {
         use SyncMode::{Conservative, Hybrid, Sequential, TimeWarp};
         let sync = scenario.sync_among(&[Hybrid, TimeWarp, Conservative, Sequential])?;
         if scenario.clock.time_model.is_some() {
             return Err(scenario.error("clock", "this game has no use for a time model"));
         }
-        let society = S::new(scenario)?;
-        let (states, latency) = (society.agents(), society.latency().max(1).into());
-        let Scenario { map, seed, steps, gateways, placement, .. } = scenario.clone();
-        Ok(Self { society, states, latency, sync, map, seed, steps, gateways, placement })
+        let (engine, twin) = build_with_twin(|| Self::build(scenario, sync, probe))?;
+        Ok(Self { twin, ..engine })
+    }
+
+    fn build(scenario: &Arc<Scenario>, sync: SyncMode, probe: &Probe) -> Result<Self> {
+        let society = probe.call(Method::New, Subject::Game, || S::new(scenario))?;
+        let states = probe.call(Method::Agents, Subject::Game, || society.agents());
+        let latency = probe.call(Method::Latency, Subject::Game, || society.latency());
+        if latency == 0 {
+            tracing::warn!("the latency of {} is 0, which is taken as 1", S::NAME);
+        }
+        let latency = latency.max(1).into();
+        Ok(Self { society, scenario: scenario.clone(), states, latency, sync, twin: None })
     }
 
     /// The rank of an agent's gateway.
     fn host(&self, agent: AgentId) -> u32 {
-        match self.placement {
-            Placement::Scattered => agent % self.gateways,
+        let gateways = self.scenario.gateways;
+        match self.scenario.placement {
+            Placement::Scattered => agent % gateways,
             Placement::Strips => {
-                (u64::from(agent) * u64::from(self.gateways) / self.states.len() as u64) as u32
+                (u64::from(agent) * u64::from(gateways) / self.states.len() as u64) as u32
             }
         }
     }
 }
 
 impl<S: Society> Engine for Conversing<S> {
-    fn play(&self, session: &mut Session<'_>) -> Result<Summary> {
-        match (session.role, self.sync) {
-            (Role::Gateway(0), SyncMode::Sequential) => gateway::play_alone(self, session),
-            (Role::Environment, _) | (_, SyncMode::Sequential) => session.stand_by(),
-            (Role::Gateway(rank), _) => gateway::play(self, session, rank),
-        }
+    fn time_scale(&self) -> TimeScale {
+        TIME_SCALE
     }
 
-    fn reference(
-        &self,
-        control: &Control,
-        _: Option<Script<'_>>,
-        frames: Option<FrameSink<'_>>,
-    ) -> Result<Summary> {
-        reference::play(self, control, frames)
+    fn hosts(&self) -> u32 {
+        if self.sync == SyncMode::Sequential { 1 } else { self.scenario.gateways }
     }
 
-    fn conclude(&self, summary: &mut Summary) -> Result<(), String> {
-        summary.sync = Some(self.sync);
-        self.society.conclude(&mut summary.tally)
-    }
-
-    fn check_options(&self, options: &Options) -> Result<()> {
-        if options.uses_checkpoints() || options.outside.is_some() {
+    fn check_needs(&self, needs: Needs) -> Result<()> {
+        if needs.checkpoints || needs.outside_agents {
             fail!(Input, "neither checkpoints nor outside agents are supported for {}", S::NAME);
         }
         Ok(())
     }
 
-    fn step_at(&self, federation_time: u64) -> u64 {
-        federation_time / gateway::STAMPS_A_STEP
+    fn play_gateway(&self, part: Part<'_>, rank: u32) -> Result<Summary> {
+        match self.sync {
+            SyncMode::Sequential => driver::play_alone(self, part),
+            _ => driver::play(self, part, rank),
+        }
+    }
+
+    fn play_reference(&self, run: ReferenceRun<'_>) -> Result<Summary> {
+        reference::play(self, run)
+    }
+
+    fn judge(
+        &self,
+        sample: &[u8],
+        sender: Role,
+        own: Role,
+        probe: &Probe,
+    ) -> Result<Option<String>> {
+        judge(self, sample, sender, own, probe)
+    }
+
+    fn conclude(&self, summary: &mut Summary, probe: &Probe) -> Result<(), String> {
+        summary.sync = Some(self.sync);
+        probe.call(Method::Conclude, Subject::Game, || self.society.conclude(&mut summary.tally))
     }
 }

@@ -1,8 +1,11 @@
-//! An agent's only way to affect the world.
+//! The post, which is an agent's only way to affect the world.
+//!
+//! It only collects what a handler sends and says. The engine decides when that takes effect, and can
+//! take it all back.
 
 use muster_resolver::AgentId;
 
-use super::roles::{Awaited, Dialogs, Ticket};
+use super::roles::{Awaited, Dialogs, ReplyAddress};
 use super::{Conversation, Message, Performative, Protocol};
 use crate::foundation::dice::Dice;
 
@@ -86,8 +89,8 @@ impl<C: Clone> Post<C> {
             // It refuses its own call, so that it still learns that there are no bids.
             let (from, serial) = (self.me(), conversation.serial);
             self.dialogs.awaited.push(Awaited { conversation, from, asked, earliest: self.now() });
-            let ticket = Ticket { to: from, protocol, conversation, serial };
-            self.reply(&ticket, Performative::Refuse, None);
+            let address = ReplyAddress { to: from, protocol, conversation, serial };
+            self.reply(&address, Performative::Refuse, None);
         }
         conversation
     }
@@ -115,17 +118,17 @@ impl<C: Clone> Post<C> {
 
     pub(super) fn reply(
         &mut self,
-        ticket: &Ticket,
+        address: &ReplyAddress,
         performative: Performative,
         content: Option<C>,
     ) {
         self.send(Message {
             performative,
-            protocol: Some(ticket.protocol),
-            conversation: ticket.conversation,
-            in_reply_to: Some(ticket.serial),
+            protocol: Some(address.protocol),
+            conversation: address.conversation,
+            in_reply_to: Some(address.serial),
             content,
-            ..Message::start(ticket.to)
+            ..Message::start(address.to)
         });
     }
 

@@ -52,7 +52,7 @@ pub enum Outcome<C> {
 
 /// Where an answer goes.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Ticket {
+pub(super) struct ReplyAddress {
     pub to: AgentId,
     pub protocol: Protocol,
     pub conversation: Conversation,
@@ -62,7 +62,7 @@ pub(super) struct Ticket {
 /// The duty to answer a request, a query or an award. It can be kept in the state for later.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[must_use = "the other agent waits for an answer"]
-pub struct Task(Ticket);
+pub struct Task(ReplyAddress);
 
 impl Task {
     /// Promises a result.
@@ -90,7 +90,7 @@ impl Task {
 /// The duty to answer an offer or a bid.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[must_use = "the other agent waits for an answer"]
-pub struct Offer(Ticket);
+pub struct Offer(ReplyAddress);
 
 impl Offer {
     /// Who made it.
@@ -112,7 +112,7 @@ impl Offer {
 /// The duty to answer a call for proposals.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[must_use = "the other agent waits for an answer"]
-pub struct Call(Ticket);
+pub struct Call(ReplyAddress);
 
 impl Call {
     /// Makes a bid.
@@ -127,7 +127,7 @@ impl Call {
 }
 
 /// A reply that a protocol promises.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Awaited {
     pub conversation: Conversation,
     pub from: AgentId,
@@ -137,10 +137,12 @@ pub(super) struct Awaited {
 }
 
 /// One agent's open conversations. They are rolled back with its state.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Dialogs<C> {
+    /// How many messages it has sent.
     pub sent: u64,
     pub awaited: Vec<Awaited>,
+    /// The bids so far, for each of its calls that somebody has yet to answer.
     bids: BTreeMap<Conversation, Vec<(Offer, C)>>,
 }
 
@@ -151,6 +153,7 @@ impl<C> Default for Dialogs<C> {
 }
 
 impl<C: Clone> Dialogs<C> {
+    /// Notes a message in its conversation, and says what it means.
     pub(super) fn hear(&mut self, message: &Message<C>) -> Turn<C> {
         use Performative::*;
         let &Message { sender, serial, conversation, performative, .. } = message;
@@ -158,38 +161,21 @@ impl<C: Clone> Dialogs<C> {
         let Some(protocol) = message.protocol else {
             return content.map_or(Turn::Start, Turn::Told);
         };
-        let ticket = Ticket { to: sender, protocol, conversation, serial };
-        let asked = match message.in_reply_to {
-            None => None,
-            Some(_) => {
-                let answered =
-                    |own: &Awaited| (own.conversation, own.from) == (conversation, sender);
-                match self.awaited.iter().position(answered) {
-                    Some(at) if performative != Agree => Some(self.awaited.remove(at).asked),
-                    // An agreement, or the reply to something that was rolled back.
-                    _ => return Turn::Pending,
-                }
+        let address = ReplyAddress { to: sender, protocol, conversation, serial };
+        if message.in_reply_to.is_some() {
+            match self.close_wait(message) {
+                None => return Turn::Pending,
+                Some(CallForProposals) => return self.hear_bid(address, content),
+                Some(_) => {}
             }
-        };
+        }
         match (performative, content) {
-            (_, bid) if asked == Some(CallForProposals) => {
-                let bid = bid.map(|bid| (Offer(ticket), bid));
-                self.bids.entry(conversation).or_default().extend(bid);
-                match self
-                    .awaited
-                    .iter()
-                    .any(|own| own.conversation == conversation && own.asked == CallForProposals)
-                {
-                    true => Turn::Pending,
-                    false => Turn::Bids(self.bids.remove(&conversation).unwrap_or_default()),
-                }
-            }
-            (Request, Some(content)) => Turn::Requested(Task(ticket), content),
-            (Query, Some(content)) => Turn::Queried(Task(ticket), content),
-            (CallForProposals, Some(content)) => Turn::Called(Call(ticket), content),
-            (Propose, Some(content)) => Turn::Proposed(Offer(ticket), content),
+            (Request, Some(content)) => Turn::Requested(Task(address), content),
+            (Query, Some(content)) => Turn::Queried(Task(address), content),
+            (CallForProposals, Some(content)) => Turn::Called(Call(address), content),
+            (Propose, Some(content)) => Turn::Proposed(Offer(address), content),
             (AcceptProposal, Some(terms)) if protocol == Protocol::ContractNet => {
-                Turn::Awarded(Task(ticket), terms)
+                Turn::Awarded(Task(address), terms)
             }
             (AcceptProposal, Some(terms)) => Turn::Ended(Outcome::Accepted(terms)),
             (Inform, Some(result)) => Turn::Ended(Outcome::Done(result)),
@@ -197,5 +183,32 @@ impl<C: Clone> Dialogs<C> {
             (Refuse, _) => Turn::Ended(Outcome::Refused),
             _ => Turn::Ended(Outcome::Failed),
         }
+    }
+
+    /// Ends the wait that a reply is for, and returns what had been asked. An agreement ends none, and
+    /// nor does the reply to something that was rolled back.
+    fn close_wait(&mut self, reply: &Message<C>) -> Option<Performative> {
+        if reply.performative == Performative::Agree {
+            return None;
+        }
+        let is_answered =
+            |own: &Awaited| own.conversation == reply.conversation && own.from == reply.sender;
+        let place = self.awaited.iter().position(is_answered)?;
+        Some(self.awaited.remove(place).asked)
+    }
+
+    /// Keeps a bid, or notes a refusal. The last answer to a call brings all its bids.
+    fn hear_bid(&mut self, address: ReplyAddress, bid: Option<C>) -> Turn<C> {
+        let conversation = address.conversation;
+        if let Some(bid) = bid {
+            self.bids.entry(conversation).or_default().push((Offer(address), bid));
+        }
+        let is_open = |own: &Awaited| {
+            own.conversation == conversation && own.asked == Performative::CallForProposals
+        };
+        if self.awaited.iter().any(is_open) {
+            return Turn::Pending;
+        }
+        Turn::Bids(self.bids.remove(&conversation).unwrap_or_default())
     }
 }

@@ -5,11 +5,14 @@ use std::sync::Arc;
 use muster_federate_sdk::executive::Executive;
 use serde::{Deserialize, Serialize};
 
+use super::agent::Handler;
 use super::timewarp::{MOST_UNCOMMITTED, Mail, TimeWarp};
 use super::*;
 use crate::catalog::Catalog;
 use crate::data::report::Report;
-use crate::runner::Check;
+use crate::engines::spot_check::Sharing;
+use crate::foundation::control::Control;
+use crate::runner::{Check, Options, Simulation};
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 struct Log(Vec<u64>);
@@ -94,7 +97,7 @@ impl Society for Play {
     }
 }
 
-fn simulation(script: &str, keys: &str) -> Arc<crate::runner::Simulation> {
+fn simulation(script: &str, keys: &str) -> Arc<Simulation> {
     let text = format!("game = 'play'\nrules.script = '{script}'\n{keys}");
     Arc::new(Catalog::new().society::<Play>().parse("test", &text, &Default::default()).unwrap())
 }
@@ -106,7 +109,7 @@ fn run(script: &str, keys: &str) -> Result<Report> {
 
 fn engine(script: &str, sync: &str) -> Conversing<Play> {
     let keys = format!("gateways = 3\nsteps = 1000\nclock.sync = '{sync}'");
-    Conversing::new(simulation(script, &keys).scenario()).unwrap()
+    Conversing::new(&simulation(script, &keys).scenario, &Probe::unwatched()).unwrap()
 }
 
 /// Runs one gateway until it can do no more, and passes its mail on.
@@ -125,18 +128,22 @@ fn turn(gateways: &mut [TimeWarp<'_, Play>], rank: usize) -> usize {
 /// Gives the gateways turns with no global virtual time at all, and checks what they then commit.
 fn by_hand(script: &str, sync: &str, turns: &[usize]) -> (Summary, Vec<usize>, Vec<String>) {
     let engine = engine(script, sync);
-    let mut gateways = [0, 1, 2].map(|rank| TimeWarp::new(&engine, rank));
+    let probe = Probe::unwatched();
+    let mut gateways =
+        [0, 1, 2].map(|rank| TimeWarp::new(Handler::new(&engine, &probe, Sharing::Local), rank));
     let handled = turns.iter().map(|rank| turn(&mut gateways, *rank)).collect();
     let mut output = Vec::new();
     let summaries = gateways.map(|mut gateway| {
         assert_eq!(gateway.earliest_pending(), None);
-        gateway.chronicle.observed = true;
+        gateway.history.is_observed = true;
         gateway.commit(1000).unwrap();
         output.extend(gateway.frame(1000).output.into_iter().map(|(_, line)| line));
         gateway.close()
     });
     let summary = summaries.into_iter().fold(Summary::default(), Summary::merge);
-    assert_eq!(summary.digest, engine.reference(&Control::default(), None, None).unwrap().digest);
+    let run =
+        ReferenceRun { control: &Control::default(), probe: &probe, script: None, show: None };
+    assert_eq!(summary.digest, engine.play_reference(run).unwrap().digest);
     (summary, handled, output)
 }
 
@@ -192,7 +199,8 @@ fn a_buffered_message_that_is_older_than_the_reply_goes_before_it() {
 #[test]
 fn an_agent_far_ahead_is_held_back() {
     let engine = engine("ticker", "timewarp");
-    let mut gateway = TimeWarp::new(&engine, 0);
+    let probe = Probe::unwatched();
+    let mut gateway = TimeWarp::new(Handler::new(&engine, &probe, Sharing::Local), 0);
     assert_eq!(std::iter::from_fn(|| gateway.handle_next()).count(), MOST_UNCOMMITTED);
     let report = run("ticker", "gateways = 2\nsteps = 1000").unwrap();
     assert_eq!(report.figures["latest"], 1000);

@@ -6,10 +6,11 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use muster_resolver::AgentId;
 use rustc_hash::FxHashMap;
 
-use super::agent::{Agent, Chronicle, Effect};
+use super::agent::{AgentOf, Effect, Handler, Handling, population};
+use super::history::History;
 use super::message::Key;
 use super::roles::Awaited;
-use super::{Conversing, Message, Society};
+use super::{Message, Society};
 use crate::data::frame::{AgentClock, Frame};
 use crate::data::report::Summary;
 use crate::data::scenario::SyncMode;
@@ -31,13 +32,13 @@ pub(super) enum Mail<C> {
 /// A message that was handled and may yet be undone.
 struct Handled<S: Society> {
     message: Message<S::Content>,
-    before: Agent<S>,
+    before: AgentOf<S>,
     sent: Vec<Key>,
     effect: Effect,
 }
 
 struct Process<S: Society> {
-    agent: Agent<S>,
+    agent: AgentOf<S>,
     pending: BTreeMap<Key, Message<S::Content>>,
     handled: VecDeque<Handled<S>>,
     time: u64,
@@ -54,8 +55,16 @@ enum Readiness {
     TooFarAhead,
 }
 
+/// Whether a message was handled before anything could undo it.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Safety {
+    Safe,
+    Speculative,
+}
+
 #[derive(Default)]
 struct Counts {
+    rollbacks: u64,
     stragglers: i64,
     anti_messages: i64,
     cascades: i64,
@@ -66,8 +75,7 @@ struct Counts {
 }
 
 pub(super) struct TimeWarp<'a, S: Society> {
-    engine: &'a Conversing<S>,
-    rank: u32,
+    pub handler: Handler<'a, S>,
     processes: FxHashMap<AgentId, Process<S>>,
     /// Each agent's earliest pending message.
     fronts: BTreeSet<Key>,
@@ -75,7 +83,7 @@ pub(super) struct TimeWarp<'a, S: Society> {
     /// Nothing before this step can still arrive or be cancelled by another gateway.
     pub safe_before: u64,
     pub outbox: Vec<Mail<S::Content>>,
-    pub chronicle: Chronicle,
+    pub history: History<'a, S>,
     counts: Counts,
     rollbacks_shown: u64,
 }
@@ -98,7 +106,7 @@ impl<S: Society> Process<S> {
         match unmet.map(|reply| reply.earliest).min() {
             _ if !safe && self.handled.len() >= MOST_UNCOMMITTED => Readiness::TooFarAhead,
             None => Readiness::Ready,
-            // No reply can precede it. In any ring of waiting agents, that is true of one message.
+            // No reply can precede it. Of agents that wait for each other in a ring, one always has such a message.
             Some(earliest) if safe || front.time < earliest => Readiness::Overruled,
             Some(_) => Readiness::Waiting,
         }
@@ -106,22 +114,21 @@ impl<S: Society> Process<S> {
 }
 
 impl<'a, S: Society> TimeWarp<'a, S> {
-    pub(super) fn new(engine: &'a Conversing<S>, rank: u32) -> Self {
-        let (processes, fronts, uncommitted, outbox, chronicle, counts) = Default::default();
+    pub(super) fn new(handler: Handler<'a, S>, rank: u32) -> Self {
+        let (engine, probe) = (handler.engine, handler.probe);
         let mut own = Self {
-            engine,
-            rank,
-            processes,
-            fronts,
-            uncommitted,
+            handler,
+            processes: FxHashMap::default(),
+            fronts: BTreeSet::new(),
+            uncommitted: BTreeSet::new(),
             safe_before: 1,
-            outbox,
-            chronicle,
-            counts,
+            outbox: Vec::new(),
+            history: History::new(engine, probe, rank),
+            counts: Counts::default(),
             rollbacks_shown: 0,
         };
-        for (id, agent) in engine.population().filter(|(id, _)| engine.host(*id) == rank) {
-            let (pending, handled) = Default::default();
+        for (id, agent) in population(engine).filter(|(id, _)| engine.host(*id) == rank) {
+            let (pending, handled) = (BTreeMap::new(), VecDeque::new());
             own.processes.insert(id, Process { agent, pending, handled, time: 0, rollbacks: 0 });
             own.deliver(Mail::Message(Message::start(id)));
         }
@@ -149,7 +156,9 @@ impl<'a, S: Society> TimeWarp<'a, S> {
                 self.outbox.push(mail);
                 continue;
             };
-            process.pending.keys().next().map(|front| self.fronts.remove(front));
+            if let Some(front) = process.pending.keys().next() {
+                self.fronts.remove(front);
+            }
             let before = process.handled.len();
             while let Some(undone) = process.handled.pop_back_if(|last| last.message.key() >= key) {
                 self.uncommitted.remove(&undone.message.key());
@@ -161,7 +170,7 @@ impl<'a, S: Society> TimeWarp<'a, S> {
             let undone = before - process.handled.len();
             self.counts.wasted += undone as i64;
             process.rollbacks += u64::from(undone > 0);
-            self.chronicle.summary.rollbacks += u64::from(undone > 0);
+            self.counts.rollbacks += u64::from(undone > 0);
             match mail {
                 Mail::Message(message) => {
                     self.counts.stragglers += i64::from(undone > 0);
@@ -177,8 +186,9 @@ impl<'a, S: Society> TimeWarp<'a, S> {
     }
 
     /// Handles the earliest message that the mode allows, and says whether that was safe.
-    pub(super) fn handle_next(&mut self) -> Option<bool> {
-        let (sync, mut held_back) = (self.engine.sync, false);
+    pub(super) fn handle_next(&mut self) -> Option<Safety> {
+        let sync = self.handler.engine.sync;
+        let mut held_back = false;
         let is_safe = |key: &Key| key.time < self.safe_before;
         let may_speculate =
             sync != SyncMode::Conservative && self.uncommitted.len() < MOST_UNCOMMITTED_IN_ALL;
@@ -199,14 +209,14 @@ impl<'a, S: Society> TimeWarp<'a, S> {
         let (message, before) = (process.pending.remove(&key)?, process.agent.clone());
         self.fronts.remove(&key);
         self.fronts.extend(process.pending.keys().next());
-        let (sent, effect) = self.engine.handle(&mut process.agent, message.clone());
+        let Handling { sent, effect } = self.handler.handle(&mut process.agent, message.clone());
         let keys = sent.iter().map(Message::key).collect();
         process.handled.push_back(Handled { message, before, sent: keys, effect });
         process.time = key.time;
         self.uncommitted.insert(key);
         self.counts.most_uncommitted = self.counts.most_uncommitted.max(self.uncommitted.len());
         sent.into_iter().for_each(|message| self.deliver(Mail::Message(message)));
-        Some(key.time < self.safe_before)
+        Some(if key.time < self.safe_before { Safety::Safe } else { Safety::Speculative })
     }
 
     /// Commits the messages up to a step, and frees their saved states.
@@ -216,7 +226,7 @@ impl<'a, S: Society> TimeWarp<'a, S> {
             if let Some(process) = self.processes.get_mut(&key.receiver)
                 && let Some(handled) = process.handled.pop_front()
             {
-                self.chronicle.commit(key, process.committed(), handled.effect)?;
+                self.history.commit(key, process.committed(), handled.effect)?;
             }
         }
         Ok(())
@@ -224,22 +234,25 @@ impl<'a, S: Society> TimeWarp<'a, S> {
 
     pub(super) fn frame(&mut self, step: u64) -> Frame {
         let states = self.processes.iter().map(|(id, process)| (*id, process.committed()));
-        let mut frame = self.chronicle.frame(self.engine, (step, self.rank), states);
+        let mut frame = self.history.frame(step, states);
         let clock = |(&agent, process): (&AgentId, &Process<S>)| AgentClock {
             agent,
             time: process.time,
             rollbacks: process.rollbacks,
         };
         frame.clocks = self.processes.iter().map(clock).collect();
-        let rollbacks = self.chronicle.summary.rollbacks;
+        let rollbacks = self.counts.rollbacks;
         frame.rollbacks = rollbacks - std::mem::replace(&mut self.rollbacks_shown, rollbacks);
         frame
     }
 
     pub(super) fn close(self) -> Summary {
-        let states = self.processes.values().map(|process| &process.agent.state);
-        let (mut summary, counts) = (self.chronicle.close(self.engine, states), self.counts);
-        if self.engine.sync != SyncMode::Conservative {
+        let states = self.processes.iter().map(|(id, process)| (*id, &process.agent.state));
+        let counts = self.counts;
+        let mut summary = self.history.close(states);
+        summary.rollbacks = counts.rollbacks;
+        summary.caveat = self.handler.checks.caveat;
+        if self.handler.engine.sync != SyncMode::Conservative {
             summary.counts.add("stragglers", counts.stragglers);
             summary.counts.add("anti_messages", counts.anti_messages);
             summary.counts.add("cascading_rollbacks", counts.cascades);
