@@ -55,15 +55,8 @@ impl Catalog {
 
     /// Adds a game of DEVS models.
     pub fn system<S: System>(self) -> Self {
-        self.with(S::NAME, S::SCENARIO, |scenario, _| {
-            Ok(Arc::new(Bridge(
-                Devs::new::<S>(scenario)?,
-                TimeScale {
-                    origin: 0,
-                    stamps_a_tick: 1_000_000,
-                    ticks_a_step: S::TICKS.max(1).into(),
-                },
-            )))
+        self.with(S::NAME, S::SCENARIO, |scenario, probe| {
+            Ok(Arc::new(Devs::new::<S>(scenario, probe)?))
         })
     }
 

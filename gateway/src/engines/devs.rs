@@ -64,13 +64,16 @@
 //! ```
 
 mod builder;
+mod code;
 mod context;
+mod driver;
 mod effort;
-mod gateway;
 pub mod mobile;
 mod model;
 mod picture;
 mod reference;
+mod round;
+mod samples;
 mod structure;
 #[cfg(test)]
 mod tests;
@@ -83,15 +86,19 @@ pub use effort::Effort;
 pub use model::{Atomic, Deliberation, Inputs, ModelId, Outputs, Port};
 pub use picture::Picture;
 
-use crate::data::report::Summary;
-use crate::data::report::Tally;
+use super::spot_check::{build_with_twin, judge};
+use super::{Engine, Needs, Part, ReferenceRun};
+use crate::data::report::{Summary, Tally};
+use crate::data::role::Role;
 use crate::data::scenario::{Scenario, SyncMode, TimeModel};
-use crate::foundation::control::Control;
-use crate::foundation::error::Result;
-use crate::foundation::error::fail;
-use crate::runner::Options;
-use crate::session::bridge::{Engine, FrameSink, Script};
-use crate::session::{Role, Session};
+use crate::data::time_scale::TimeScale;
+use crate::foundation::call::{Method, Subject};
+use crate::foundation::cpu_time::thread_cpu_time;
+use crate::foundation::error::{Result, fail};
+use crate::foundation::watch::Probe;
+
+/// The federation's time is the stamp of the last committed tick, plus the trades since.
+const STAMPS_A_TICK: u64 = 1_000_000;
 
 /// A game made of DEVS models.
 pub trait System: 'static {
@@ -111,96 +118,121 @@ pub trait System: 'static {
     }
 }
 
+/// A system, with its models as they are at time 0.
 pub(crate) struct Devs {
     name: &'static str,
-    check: fn(&mut Tally) -> Result<(), String>,
+    conclude: fn(&mut Tally) -> Result<(), String>,
     blueprint: Builder,
     sync: SyncMode,
     time_model: TimeModel,
+    /// The ticks in a step.
     ticks: u64,
     /// The last tick.
     end: u64,
     seed: u64,
     /// The gateways that host models.
     hosts: u32,
+    twin: Option<Box<Self>>,
 }
 
 impl Devs {
-    pub(crate) fn new<S: System>(scenario: &Scenario) -> Result<Self> {
+    pub(crate) fn new<S: System>(scenario: &Scenario, probe: &Probe) -> Result<Self> {
+        let (engine, twin) = build_with_twin(|| Self::build::<S>(scenario, probe))?;
+        Ok(Self { twin, ..engine })
+    }
+
+    fn build<S: System>(scenario: &Scenario, probe: &Probe) -> Result<Self> {
         use SyncMode::{Blocking, Conservative, Optimistic, Sequential};
         let sync = scenario.sync_among(&[Optimistic, Conservative, Sequential, Blocking])?;
-        let (ticks, time_model) = (u64::from(S::TICKS.max(1)), scenario.clock.model());
-        let most = i64::MAX as u64 / 2 / gateway::STAMPS_A_TICK / ticks;
+        if S::TICKS == 0 {
+            tracing::warn!("{} has 0 ticks in a step, which is taken as 1", S::NAME);
+        }
+        let ticks = u64::from(S::TICKS.max(1));
+        let most = time_scale(ticks).most_steps();
         if scenario.steps > most {
-            return Err(scenario
-                .error("steps", format_args!("{} can run for at most {most} steps", S::NAME)));
+            let why = format_args!("{} can run for at most {most} steps", S::NAME);
+            return Err(scenario.error("steps", why));
         }
-        if matches!(time_model, TimeModel::Cpu(_)) && effort::thread_cpu_time().is_none() {
-            return Err(
-                scenario.error("clock", "the time model `cpu` is not supported on this system")
-            );
-        }
-        if time_model == TimeModel::Arrival && scenario.clock.paced().is_none() {
-            let why = "the time model `arrival` needs a pace, or the world would outrun every deliberation";
-            return Err(scenario.error("clock", why));
-        }
+        check_time_model(scenario)?;
         let mut blueprint = Builder::new();
-        S::build(scenario, &mut blueprint)?;
+        probe.call(Method::Build, Subject::Game, || S::build(scenario, &mut blueprint))?;
         if let Some(why) = &blueprint.fault {
             fail!(Input, "{} cannot be built: {why}", S::NAME);
         }
-        let hosts = if sync == Sequential { 1 } else { scenario.gateways };
-        let (end, seed) = (scenario.steps * ticks, scenario.seed);
         Ok(Self {
             name: S::NAME,
-            check: S::conclude,
+            conclude: S::conclude,
             blueprint,
             sync,
-            time_model,
+            time_model: scenario.clock.model(),
             ticks,
-            end,
-            seed,
-            hosts,
+            end: scenario.steps * ticks,
+            seed: scenario.seed,
+            hosts: if sync == Sequential { 1 } else { scenario.gateways },
+            twin: None,
         })
     }
 
     /// The code for a thought. A model can start only those that were declared.
-    fn thinker(&self, thought: &world::Thought) -> builder::Thinker {
+    fn thinker(&self, thought: &round::Thought) -> builder::Thinker {
         self.blueprint.thinkers[&*thought.kind]
     }
 }
 
-impl Engine for Devs {
-    fn play(&self, session: &mut Session<'_>) -> Result<Summary> {
-        match session.role {
-            Role::Gateway(rank) if rank < self.hosts => gateway::play(self, session, rank),
-            _ => session.stand_by(),
+fn time_scale(ticks_a_step: u64) -> TimeScale {
+    TimeScale { origin: 0, stamps_a_tick: STAMPS_A_TICK, ticks_a_step }
+}
+
+fn check_time_model(scenario: &Scenario) -> Result<()> {
+    let why = match scenario.clock.model() {
+        TimeModel::Cpu(_) if thread_cpu_time().is_none() => {
+            "the time model `cpu` is not supported on this system"
         }
+        TimeModel::Arrival if scenario.clock.paced().is_none() => {
+            "the time model `arrival` needs a pace, or the world would outrun every deliberation"
+        }
+        _ => return Ok(()),
+    };
+    Err(scenario.error("clock", why))
+}
+
+impl Engine for Devs {
+    fn time_scale(&self) -> TimeScale {
+        time_scale(self.ticks)
     }
 
-    fn reference(
-        &self,
-        control: &Control,
-        script: Option<Script<'_>>,
-        frames: Option<FrameSink<'_>>,
-    ) -> Result<Summary> {
-        reference::play(self, control, script, frames)
+    fn hosts(&self) -> u32 {
+        self.hosts
     }
 
-    fn conclude(&self, summary: &mut Summary) -> Result<(), String> {
-        summary.sync = Some(self.sync);
-        summary.caveat = summary.caveat.take().or(self.time_model.caveat());
-        (self.check)(&mut summary.tally)
-    }
-
-    fn check_options(&self, options: &Options) -> Result<()> {
-        if options.uses_checkpoints() {
+    fn check_needs(&self, needs: Needs) -> Result<()> {
+        if needs.checkpoints {
             fail!(Input, "checkpoints are not supported for {}", self.name);
         }
         Ok(())
     }
 
-    fn step_at(&self, federation_time: u64) -> u64 {
-        federation_time / gateway::STAMPS_A_TICK / self.ticks
+    fn play_gateway(&self, part: Part<'_>, rank: u32) -> Result<Summary> {
+        driver::play(self, part, rank)
+    }
+
+    fn play_reference(&self, run: ReferenceRun<'_>) -> Result<Summary> {
+        reference::play(self, run)
+    }
+
+    fn judge(
+        &self,
+        sample: &[u8],
+        sender: Role,
+        own: Role,
+        probe: &Probe,
+    ) -> Result<Option<String>> {
+        judge(self, sample, sender, own, probe)
+    }
+
+    fn conclude(&self, summary: &mut Summary, probe: &Probe) -> Result<(), String> {
+        summary.sync = Some(self.sync);
+        summary.caveat = summary.caveat.take().or(self.time_model.caveat());
+        probe.call(Method::Conclude, Subject::Game, || (self.conclude)(&mut summary.tally))
     }
 }

@@ -1,12 +1,15 @@
-//! The models at time 0, and the kinds that may appear later.
+//! The blueprint of a system: its models at time 0, and the kinds that may appear later.
+//!
+//! Every gateway builds the same blueprint, so a model or a question can travel as its kind's name and
+//! its bytes.
 
 use std::any::TypeId;
 use std::collections::BTreeMap;
 
-use super::model::Model;
+use super::model::{Model, StoredModel};
 use super::structure::{Coupling, Structure};
 use super::{Atomic, Deliberation, Effort, ModelId, Port};
-use crate::foundation::error::Result;
+use crate::foundation::error::{Error, Result, fail};
 
 type Decode = fn(&[u8]) -> Result<Box<dyn Model>>;
 
@@ -34,8 +37,23 @@ impl Builder {
     pub const ROOT: ModelId = ModelId(0);
 
     pub(super) fn new() -> Self {
-        let (models, kinds, thinkers, fault, types) = Default::default();
-        Self { structure: Structure::new(), models, kinds, thinkers, fault, types, last_id: 0 }
+        Self {
+            structure: Structure::new(),
+            models: Vec::new(),
+            kinds: BTreeMap::new(),
+            thinkers: BTreeMap::new(),
+            fault: None,
+            types: BTreeMap::new(),
+            last_id: 0,
+        }
+    }
+
+    /// Makes a model of its stored form.
+    pub(super) fn load(&self, id: ModelId, stored: &StoredModel) -> Result<Box<dyn Model>> {
+        let Some(decode) = self.kinds.get(stored.kind.as_str()) else {
+            fail!(Failed, "{id} is of the kind {:?}, which is not known here", stored.kind);
+        };
+        decode(&stored.state)
     }
 
     /// Adds a coupled model to another.
@@ -80,12 +98,8 @@ impl Builder {
                 Ok(postcard::to_stdvec(&postcard::from_bytes::<D>(question)?.think(effort))?)
             },
             question_as_json: |question| {
-                serde_json::to_value(postcard::from_bytes::<D>(question)?).map_err(|error| {
-                    crate::foundation::error::Error::Failed(format!(
-                        "a {} is not JSON: {error}",
-                        D::KIND
-                    ))
-                })
+                serde_json::to_value(postcard::from_bytes::<D>(question)?)
+                    .map_err(|error| Error::Failed(format!("a {} is not JSON: {error}", D::KIND)))
             },
             answer_from_json: |text| {
                 let answer: D::Answer =

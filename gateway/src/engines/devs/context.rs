@@ -1,10 +1,12 @@
 //! What a model can do in a transition, beyond changing its state.
+//!
+//! A context only collects requests in the round. So they are dropped with a round that is undone.
 
 use muster_resolver::{Claim, Resolver, Verdict};
 
 use super::model::Model;
-use super::structure::{Change, Coupling, Structure};
-use super::world::{Life, Round, Thought};
+use super::round::{Life, Round, Thought};
+use super::structure::{Change, Coupling, Request, Structure};
 use super::{Atomic, Builder, Deliberation, ModelId, Port};
 use crate::data::frame::ClaimFrame;
 use crate::foundation::dice::Dice;
@@ -22,7 +24,10 @@ pub struct Context<'a> {
     pub(super) round: &'a mut Round,
     pub(super) structure: &'a Structure,
     pub(super) blueprint: &'a Builder,
+    /// The model that it turns into.
     pub(super) successor: Option<Box<dyn Model>>,
+    /// The models that it has created and taken in, in this transition.
+    pub(super) born: Vec<(ModelId, Box<dyn Model>)>,
     pub(super) admitted: Vec<ModelId>,
     pub(super) fault: Option<String>,
 }
@@ -79,17 +84,15 @@ impl Context<'_> {
     pub fn cancel(&mut self) {
         if let Some(thought) = self.life.thought.take() {
             self.round.counts.cancelled += 1;
-            self.round.counts.thinking += (self.round.time - thought.started) as i64;
+            self.round.counts.ticks_deliberated += (self.round.time - thought.started) as i64;
         }
     }
 
     /// Adds a model to its coupled model, on its own gateway.
     pub fn create<A: Atomic>(&mut self, model: A) -> ModelId {
         self.check_kind(A::KIND);
-        // A panic in this is caught here, and would not be later.
-        model.time_advance(self.now());
         let id = self.beget(false);
-        self.round.born.push((id, Box::new(model)));
+        self.born.push((id, Box::new(model)));
         id
     }
 
@@ -113,10 +116,10 @@ impl Context<'_> {
 
     /// Deletes itself, or another model in its coupled model, with all that is in that.
     pub fn delete(&mut self, model: ModelId) {
-        match model == self.parent() {
-            true => self.refuse("it cannot delete the coupled model that it is in".into()),
-            false => self.ask(Change::Delete(model), [model]),
+        if model == self.parent() {
+            return self.refuse("it cannot delete the coupled model that it is in".into());
         }
+        self.ask(Change::Delete(model), [model]);
     }
 
     /// Couples two models in its coupled model, or one of them and a port of the coupled model.
@@ -151,7 +154,7 @@ impl Context<'_> {
     /// Has a resolver settle concurrent claims, which are then counted and shown.
     pub fn resolve(&mut self, resolver: &mut Resolver, claims: &[Claim]) -> Vec<Verdict> {
         let verdicts: Vec<_> = match resolver.resolve(self.now(), claims) {
-            Ok(verdicts) => (0..claims.len()).map(|at| verdicts[at]).collect(),
+            Ok(verdicts) => verdicts.to_vec(),
             Err(error) => {
                 self.refuse(error.to_string());
                 Vec::new()
@@ -159,8 +162,9 @@ impl Context<'_> {
         };
         let mut contested = std::collections::BTreeSet::new();
         for (claim, &verdict) in claims.iter().zip(&verdicts) {
-            self.round.conflicts +=
-                u64::from(verdict.was_refused() && contested.insert(claim.resource));
+            if verdict.was_refused() && contested.insert(claim.resource) {
+                self.round.conflicts += 1;
+            }
             let place = claim.resource.as_cell().map(|(x, y)| Cell::new(x, y));
             let resource = resolver.describe(claim.resource);
             self.round.claims.push(ClaimFrame { agent: claim.agent, resource, place, verdict });
@@ -179,7 +183,7 @@ impl Context<'_> {
             Some(model) => {
                 self.refuse(format!("it cannot change {model}, which is in another coupled model"))
             }
-            None => self.round.changes.push((self.id, change)),
+            None => self.round.requests.push(Request { actor: self.id, change }),
         }
     }
 

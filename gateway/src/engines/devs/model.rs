@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::{Context, Effort, Picture};
 use crate::data::report::Tally;
 use crate::data::wire::Data;
-use crate::foundation::digest::fingerprint;
+use crate::foundation::digest::{fingerprint, unordered_fingerprint};
 use crate::foundation::error::Result;
 
 /// An atomic or a coupled model. It is the same on any number of gateways.
@@ -76,9 +76,9 @@ pub trait Atomic: Data {
 
     /// Both at once. Unless this says otherwise, the internal transition goes first.
     fn confluent(&mut self, inputs: &Inputs, context: &mut Context<'_>) {
-        self.internal(context);
+        Atomic::internal(self, context);
         context.elapsed = 0;
-        self.external(inputs, context);
+        Atomic::external(self, inputs, context);
     }
 
     /// Draws it, for traces, recordings and the viewer.
@@ -102,13 +102,19 @@ pub trait Deliberation: Data {
 }
 
 /// What a model puts on its output ports.
-pub struct Outputs(pub(super) Result<Vec<(u64, Vec<u8>)>>);
+pub struct Outputs(pub(super) Result<Vec<PortValue>>);
+
+/// A value on a port, in postcard.
+pub(super) struct PortValue {
+    pub port: u64,
+    pub value: Vec<u8>,
+}
 
 impl Outputs {
     /// Adds a value.
     pub fn send<T: Data>(&mut self, port: Port<T>, value: &T) {
         match (&mut self.0, postcard::to_stdvec(value)) {
-            (Ok(values), Ok(bytes)) => values.push((port.id, bytes)),
+            (Ok(values), Ok(value)) => values.push(PortValue { port: port.id, value }),
             (_, Err(error)) => self.0 = Err(error.into()),
             (Err(_), _) => {}
         }
@@ -116,20 +122,27 @@ impl Outputs {
 }
 
 /// A value on its way from one atomic model to another.
-#[derive(Serialize, Deserialize)]
-pub(super) struct Parcel {
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Delivery {
     pub to: ModelId,
     pub from: ModelId,
     pub port: u64,
     pub value: Vec<u8>,
 }
 
+/// The answer of a deliberation of some kind, in postcard.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Reply {
+    pub kind: String,
+    pub value: Vec<u8>,
+}
+
 /// All that reaches a model at one instant.
 #[derive(Default)]
 pub struct Inputs {
-    pub(super) parcels: Vec<Parcel>,
-    /// The peripheral port: the kind of deliberation, and its answer.
-    pub(super) answer: Option<(String, Vec<u8>)>,
+    pub(super) deliveries: Vec<Delivery>,
+    /// What is on the peripheral port.
+    pub(super) reply: Option<Reply>,
     /// The name of a port that held another type.
     pub(super) mistyped: Cell<Option<&'static str>>,
 }
@@ -137,33 +150,46 @@ pub struct Inputs {
 impl Inputs {
     /// The values on a port, by their senders' ids and then as they were sent.
     pub fn on<T: Data>(&self, port: Port<T>) -> impl Iterator<Item = T> {
-        let values = self.parcels.iter().filter(move |parcel| parcel.port == port.id);
-        values.filter_map(move |parcel| self.decode(&parcel.value, port.name))
+        let values = self.deliveries.iter().filter(move |delivery| delivery.port == port.id);
+        values.filter_map(move |delivery| self.decode(&delivery.value, port.name))
     }
 
     /// The value on the peripheral port: the answer of its deliberation, if that ends now.
     pub fn answer<D: Deliberation>(&self) -> Option<D::Answer> {
-        let (_, answer) = self.answer.as_ref().filter(|(kind, _)| kind == D::KIND)?;
-        self.decode(answer, D::KIND)
+        let reply = self.reply.as_ref().filter(|reply| reply.kind == D::KIND)?;
+        self.decode(&reply.value, D::KIND)
     }
 
     fn decode<T: Data>(&self, bytes: &[u8], name: &'static str) -> Option<T> {
-        let whole = postcard::take_from_bytes(bytes).ok().filter(|(_, rest)| rest.is_empty());
-        self.mistyped.set(self.mistyped.get().or(whole.is_none().then_some(name)));
-        whole.map(|(value, _)| value)
+        if let Ok((value, [])) = postcard::take_from_bytes(bytes) {
+            return Some(value);
+        }
+        self.mistyped.set(self.mistyped.get().or(Some(name)));
+        None
     }
+}
+
+/// A model as bytes, for the wire.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct StoredModel {
+    pub kind: String,
+    pub state: Vec<u8>,
 }
 
 /// An [`Atomic`] of any kind.
 pub(super) trait Model: Send + Sync {
     fn kind(&self) -> &'static str;
     fn duplicate(&self) -> Box<dyn Model>;
-    fn encode(&self) -> Result<Vec<u8>>;
+    fn store(&self) -> Result<StoredModel>;
     fn hash(&self) -> u64;
-    fn ticks_left(&self, now: u64) -> Option<u64>;
-    fn emit(&self, outputs: &mut Outputs);
-    fn transition(&mut self, imminent: bool, inputs: Option<&Inputs>, context: &mut Context<'_>);
-    fn describe(&self, picture: &mut Picture<'_>);
+    fn unordered_hash(&self) -> u64;
+    fn time_advance(&self, now: u64) -> Option<u64>;
+    fn output(&self, outputs: &mut Outputs);
+    fn internal(&mut self, context: &mut Context<'_>);
+    fn external(&mut self, inputs: &Inputs, context: &mut Context<'_>);
+    fn confluent(&mut self, inputs: &Inputs, context: &mut Context<'_>);
+    fn show(&self, picture: &mut Picture<'_>);
+    fn tally(&self, tally: &mut Tally);
 }
 
 impl<A: Atomic> Model for A {
@@ -175,32 +201,43 @@ impl<A: Atomic> Model for A {
         Box::new(self.clone())
     }
 
-    fn encode(&self) -> Result<Vec<u8>> {
-        Ok(postcard::to_stdvec(self)?)
+    fn store(&self) -> Result<StoredModel> {
+        Ok(StoredModel { kind: A::KIND.into(), state: postcard::to_stdvec(self)? })
     }
 
     fn hash(&self) -> u64 {
         fingerprint(&(A::KIND, self))
     }
 
-    fn ticks_left(&self, now: u64) -> Option<u64> {
-        self.time_advance(now)
+    fn unordered_hash(&self) -> u64 {
+        unordered_fingerprint(&(A::KIND, self))
     }
 
-    fn emit(&self, outputs: &mut Outputs) {
-        self.output(outputs);
+    fn time_advance(&self, now: u64) -> Option<u64> {
+        Atomic::time_advance(self, now)
     }
 
-    fn transition(&mut self, imminent: bool, inputs: Option<&Inputs>, context: &mut Context<'_>) {
-        match inputs {
-            None => self.internal(context),
-            Some(inputs) if imminent => self.confluent(inputs, context),
-            Some(inputs) => self.external(inputs, context),
-        }
+    fn output(&self, outputs: &mut Outputs) {
+        Atomic::output(self, outputs);
     }
 
-    fn describe(&self, picture: &mut Picture<'_>) {
-        self.show(picture);
-        self.tally(&mut picture.frame.figures);
+    fn internal(&mut self, context: &mut Context<'_>) {
+        Atomic::internal(self, context);
+    }
+
+    fn external(&mut self, inputs: &Inputs, context: &mut Context<'_>) {
+        Atomic::external(self, inputs, context);
+    }
+
+    fn confluent(&mut self, inputs: &Inputs, context: &mut Context<'_>) {
+        Atomic::confluent(self, inputs, context);
+    }
+
+    fn show(&self, picture: &mut Picture<'_>) {
+        Atomic::show(self, picture);
+    }
+
+    fn tally(&self, tally: &mut Tally) {
+        Atomic::tally(self, tally);
     }
 }

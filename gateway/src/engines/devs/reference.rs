@@ -1,59 +1,92 @@
-//! The sequential twin. It thinks each deliberation to its end at once, so it never undoes anything.
+//! The sequential twin of the DEVS engine.
+//!
+//! It thinks each deliberation to its end at once, so it never waits, trades, migrates or undoes
+//! anything. It is independent of the driver, but it makes its rounds with the same [`World`]. So a
+//! comparison with it tests distribution, and not the rules of DEVS: DEVStone's counts test those.
 
 use std::time::Instant;
 
+use super::code::ModelCode;
 use super::effort::{self, Gauge};
-use super::world::{Answer, Round, World};
+use super::round::{Answer, Round};
+use super::world::{Certainty, World};
 use super::{Devs, ModelId};
 use crate::data::report::Summary;
+use crate::engines::ReferenceRun;
+use crate::engines::spot_check::Sharing;
 use crate::foundation::control::Control;
 use crate::foundation::error::Result;
-use crate::session::bridge::{FrameSink, Script};
 
-pub(super) fn play(
-    engine: &Devs,
-    control: &Control,
-    mut script: Option<Script<'_>>,
-    mut frames: Option<FrameSink<'_>>,
-) -> Result<Summary> {
-    let (mut world, began) = (World::new(engine, 0, 1), Instant::now());
-    world.observed = frames.is_some();
-    let first = if frames.is_some() || script.is_some() { 0 } else { engine.end / engine.ticks };
-    for step in first..=engine.end / engine.ticks {
-        let inputs = script.as_mut().map(|script| script(step)).transpose()?;
-        let decode = |input: crate::data::frame::Input| postcard::from_bytes(&input.action);
-        let mut recorded: Vec<Answer> =
-            inputs.into_iter().flatten().map(decode).collect::<Result<_, _>>()?;
-        loop {
-            control.check()?;
-            let fits = |answer: &mut Answer| {
-                world
-                    .unanswered(answer.model)
-                    .is_some_and(|own| own.serial == answer.serial && own.started < answer.time)
-            };
-            let known: Vec<_> = recorded.extract_if(.., fits).collect();
-            known.into_iter().for_each(|answer| world.note(answer));
-            let Some(time) =
-                world.next(&Round::default()).filter(|time| *time <= step * engine.ticks)
-            else {
-                break;
-            };
-            let mut round = Round::at(time);
-            let parcels = world.outputs(&mut round);
-            world.transitions(&mut round, parcels, false);
-            let touched = world.commit(round, Vec::new())?.touched;
-            for model in touched.into_iter().filter(|_| script.is_none()) {
-                think(engine, &mut world, model, control);
-            }
-            control.reached(time / engine.ticks);
-        }
-        frames.iter_mut().try_for_each(|show| show(world.frame(step).complete()))?;
-    }
-    Ok(Summary { seconds: began.elapsed().as_secs_f64(), ..world.close() })
+struct Sequence<'a> {
+    code: ModelCode<'a>,
+    control: &'a Control,
+    world: World<'a>,
 }
 
-fn think(engine: &Devs, world: &mut World<'_>, model: ModelId, control: &Control) {
-    let Some(thought) = world.unanswered(model) else { return };
-    let gauge = Gauge::new(engine, thought.started);
-    world.note(effort::think(engine.thinker(thought), model, thought, gauge, control.clone()));
+pub(super) fn play(engine: &Devs, mut run: ReferenceRun<'_>) -> Result<Summary> {
+    let code = ModelCode { engine, probe: run.probe };
+    let mut world = World::new(code, 0, 1, Sharing::Local);
+    world.is_observed = run.show.is_some();
+    let mut sequence = Sequence { code, control: run.control, world };
+    let began = Instant::now();
+    let last = engine.end / engine.ticks;
+    // With no frames and no script, nothing happens at the steps themselves.
+    let first = if run.show.is_some() || run.script.is_some() { 0 } else { last };
+    for step in first..=last {
+        let mut recorded = None;
+        if let Some(script) = &mut run.script {
+            let inputs = script(step)?;
+            let answers = inputs.iter().map(|input| postcard::from_bytes(&input.action));
+            recorded = Some(answers.collect::<Result<_, _>>()?);
+        }
+        sequence.play_until(step * engine.ticks, recorded)?;
+        if let Some(show) = &mut run.show {
+            show(sequence.world.frame(step).complete())?;
+        }
+    }
+    Ok(Summary { seconds: began.elapsed().as_secs_f64(), ..sequence.world.close() })
+}
+
+impl Sequence<'_> {
+    /// Makes every round up to a tick. If there are `recorded` answers, nobody thinks.
+    fn play_until(&mut self, last: u64, mut recorded: Option<Vec<Answer>>) -> Result<()> {
+        loop {
+            self.control.check()?;
+            if let Some(recorded) = &mut recorded {
+                self.note_recorded(recorded);
+            }
+            let next = self.world.next(&Round::default());
+            let Some(time) = next.filter(|time| *time <= last) else { return Ok(()) };
+            let mut round = Round::at(time);
+            let deliveries = self.world.outputs(&mut round);
+            self.world.transitions(&mut round, deliveries, Certainty::Safe);
+            let touched = self.world.commit(round, Vec::new())?.touched;
+            if recorded.is_none() {
+                for model in touched {
+                    self.think(model);
+                }
+            }
+            self.control.reached(time / self.code.engine.ticks);
+        }
+    }
+
+    /// Gives the world those recorded answers whose thoughts have begun.
+    fn note_recorded(&mut self, recorded: &mut Vec<Answer>) {
+        let has_begun = |answer: &mut Answer| {
+            let thought = self.world.unanswered(answer.model);
+            thought.is_some_and(|own| own.serial == answer.serial && own.started < answer.time)
+        };
+        for answer in recorded.extract_if(.., has_begun).collect::<Vec<_>>() {
+            self.world.note(answer);
+        }
+    }
+
+    fn think(&mut self, model: ModelId) {
+        let Some(thought) = self.world.unanswered(model) else { return };
+        let ModelCode { engine, probe } = self.code;
+        let gauge = Gauge::new(engine, thought.started);
+        let control = self.control.clone();
+        let answer = effort::think(engine.thinker(thought), model, thought, gauge, control, probe);
+        self.world.note(answer);
+    }
 }

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::*;
 use crate::catalog::Catalog;
 use crate::data::report::Report;
-use crate::runner::Check;
+use crate::runner::{Check, Options};
 
 const IN: Port<u8> = Port::new("in");
 const SECOND_IN: Port<u8> = Port::new("second in");
@@ -306,7 +306,10 @@ fn a_models_mistakes_are_named() {
         "tick 10, model 5 (doer): it cannot change model 4, which is in another coupled model"
     );
     assert_eq!(error("loop"), "time stands still at tick 0: model 5 is active after 100000 rounds");
-    assert_eq!(error("rely"), "tick 10, model 5 (doer): it panicked");
+    assert_eq!(
+        error("rely"),
+        "step 10, tick 10, model 5: `output` panicked: its answer comes sooner (in a model of the kind \"doer\")"
+    );
     for deed in ["meddle", "rely"] {
         assert!(run(deed, "rules.work = 5").is_ok(), "a mistake that is undone was never made");
     }

@@ -10,11 +10,12 @@ use std::time::{Duration, Instant};
 use serde_json::json;
 
 use super::effort::{self, Gauge};
-use super::world::{Answer, Thought};
+use super::round::{Answer, Thought};
 use super::{Devs, ModelId};
 use crate::data::report::OutsideCounts;
 use crate::foundation::control::Control;
 use crate::foundation::error::{Result, fail};
+use crate::foundation::watch::Probe;
 use crate::io::outside::FaultPolicy;
 use crate::io::outside::protocol::{self, LineKind};
 use crate::io::outside::supervisor::{Breakdown, Supervisor};
@@ -148,7 +149,16 @@ impl<'a> Thinkers<'a> {
         let reply_to = self.reply_to.clone();
         let control = self.control.clone();
         let think = move || {
-            _ = reply_to.send(effort::think(thinker, model, &thought, gauge.clone(), control));
+            // Long thinking is no fault. The simulator names a deliberation only while it waits for it.
+            let probe = Probe::unwatched();
+            _ = reply_to.send(effort::think(
+                thinker,
+                model,
+                &thought,
+                gauge.clone(),
+                control,
+                &probe,
+            ));
             gauge.wake_simulator();
         };
         if let Err(error) = std::thread::Builder::new().name("deliberation".into()).spawn(think) {

@@ -1,95 +1,35 @@
-//! One gateway's atomic models, and the round of Parallel DEVS: outputs, transitions, and then
-//! changes of structure. A round can be undone until it is committed.
+//! The core of the DEVS engine: one gateway's atomic models, with no I/O.
+//!
+//! A round of Parallel DEVS has three phases. The *imminent* models, whose time has come, give their
+//! outputs. They and those that get inputs make their transitions. Then the changes of structure that
+//! they have asked for are made. Until that last phase, which commits the round, it can be undone.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use serde::{Deserialize, Serialize};
 
-use super::model::{Model, Parcel};
-use super::structure::{Change, Structure};
-use super::{Context, Devs, Inputs, ModelId, Outputs, Picture};
-use crate::data::frame::Input;
-use crate::data::frame::{ClaimFrame, Frame};
+use super::code::{ModelCode, Surroundings};
+use super::model::{Delivery, Reply, StoredModel};
+use super::round::{Answer, Component, Delivered, Life, Round, Thought};
+use super::samples::Sample;
+use super::structure::{Change, Endpoint, Moved, Request, Structure};
+use super::{Builder, Devs, Inputs, ModelId};
+use crate::data::frame::{Frame, Input};
 use crate::data::report::Summary;
 use crate::data::scenario::Timing;
-use crate::foundation::dice::Dice;
-use crate::foundation::digest::fingerprint;
-use crate::foundation::error::fail;
-use crate::foundation::error::{Error, Result};
+use crate::engines::spot_check::{Budget, Schedule, Sharing, SpotChecks};
+use crate::foundation::error::{Result, fail};
 
 /// More rounds than this at one instant are taken for an endless loop.
 const MOST_ROUNDS: u32 = 100_000;
-
-#[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Thought {
-    pub kind: String,
-    pub question: Vec<u8>,
-    pub started: u64,
-    /// Tells it from the model's other thoughts.
-    pub serial: u64,
-}
-
-#[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Answer {
-    pub model: ModelId,
-    pub serial: u64,
-    pub time: u64,
-    /// A failure counts only if the model is still waiting at that time.
-    pub value: Result<Vec<u8>>,
-}
-
-/// What the simulator knows of an atomic model.
-#[derive(Clone, Default, Serialize, Deserialize)]
-pub(super) struct Life {
-    last: u64,
-    next: Option<u64>,
-    pub transitions: u64,
-    pub offspring: u64,
-    pub thought: Option<Thought>,
-}
-
-struct Slot {
-    model: Box<dyn Model>,
-    life: Life,
-}
 
 /// A model on its way to another gateway.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Migrant {
     id: ModelId,
-    kind: String,
-    state: Vec<u8>,
+    model: StoredModel,
     life: Life,
     answer: Option<Answer>,
-}
-
-#[derive(Default)]
-pub(super) struct Counts {
-    internal: i64,
-    external: i64,
-    confluent: i64,
-    answered: i64,
-    pub cancelled: i64,
-    pub thinking: i64,
-}
-
-/// The transitions of one instant.
-#[derive(Default)]
-pub(super) struct Round {
-    pub time: u64,
-    /// The one saved state of each model that took part.
-    saved: Vec<(ModelId, Slot)>,
-    pub changes: Vec<(ModelId, Change)>,
-    pub born: Vec<(ModelId, Box<dyn Model>)>,
-    pub claims: Vec<ClaimFrame>,
-    pub conflicts: u64,
-    pub counts: Counts,
-    touched: Vec<ModelId>,
-    answers: Vec<(u64, Answer)>,
-    digest: u64,
-    /// It counts only if the round is committed.
-    fault: Option<Error>,
 }
 
 /// What a committed round leaves to do.
@@ -98,77 +38,66 @@ pub(super) struct Aftermath {
     pub touched: Vec<ModelId>,
     /// Whether any model, anywhere, changes gateways.
     pub anybody_migrates: bool,
+    /// Those that leave this gateway, each after the rank of its new one.
     pub emigrants: Vec<(u32, Migrant)>,
 }
 
+/// Whether a round may have to be undone, so that its models' states are saved first.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Certainty {
+    Safe,
+    Speculative,
+}
+
 pub(super) struct World<'a> {
-    engine: &'a Devs,
+    code: ModelCode<'a>,
     rank: u32,
     hosts: u32,
     structure: Structure,
-    slots: BTreeMap<ModelId, Slot>,
+    components: BTreeMap<ModelId, Component>,
+    /// The tick of each model's next internal transition, and the model.
     schedule: BTreeSet<(u64, ModelId)>,
     /// Those that are known and still to be delivered. A rollback leaves them.
     answers: BTreeMap<ModelId, Answer>,
     /// The time of the last committed round, and how many there were at that time.
     pub now: u64,
     rounds: u32,
-    /// Whether frames are wanted, and whether they must hold the answers.
-    pub observed: bool,
-    pub keeps_answers: bool,
+    /// Whether frames are wanted.
+    pub is_observed: bool,
+    /// Whether frames must hold the answers, because a replay could not work them out again.
+    pub records_answers: bool,
     frame: Frame,
-    pub summary: Summary,
-}
-
-impl Round {
-    pub(super) fn at(time: u64) -> Self {
-        Self { time, ..Self::default() }
-    }
-
-    /// Runs a model's own code, and keeps the first fault.
-    fn guard(
-        &mut self,
-        (id, kind): (ModelId, &str),
-        code: impl FnOnce(&mut Self) -> Result<(), String>,
-    ) {
-        let outcome = catch_unwind(AssertUnwindSafe(|| code(self)));
-        if let Err(why) = outcome.unwrap_or_else(|_| Err("it panicked".into())) {
-            self.fault
-                .get_or_insert(Error::Failed(format!("tick {}, {id} ({kind}): {why}", self.time)));
-        }
-    }
-}
-
-impl Slot {
-    fn new(model: Box<dyn Model>, now: u64) -> Self {
-        let next = model.ticks_left(now).map(|ticks| now.saturating_add(ticks));
-        Self { model, life: Life { last: now, next, ..Life::default() } }
-    }
+    pub checks: SpotChecks<'a, Devs>,
+    sampling: Schedule,
+    summary: Summary,
 }
 
 impl<'a> World<'a> {
-    pub(super) fn new(engine: &'a Devs, rank: u32, hosts: u32) -> Self {
-        let (slots, schedule, answers, frame, summary) = Default::default();
-        let (structure, keeps_answers) =
-            (engine.blueprint.structure.clone(), engine.time_model.timing() == Timing::Measured);
+    /// The models at time 0 of the gateway `rank`, among so many `hosts`.
+    pub(super) fn new(code: ModelCode<'a>, rank: u32, hosts: u32, sharing: Sharing) -> Self {
+        let engine = code.engine;
         let mut world = Self {
-            engine,
+            code,
             rank,
             hosts,
-            structure,
-            slots,
-            schedule,
-            answers,
+            structure: engine.blueprint.structure.clone(),
+            components: BTreeMap::new(),
+            schedule: BTreeSet::new(),
+            answers: BTreeMap::new(),
             now: 0,
             rounds: 0,
-            observed: false,
-            keeps_answers,
-            frame,
-            summary,
+            is_observed: false,
+            records_answers: engine.time_model.timing() == Timing::Measured,
+            frame: Frame::default(),
+            checks: SpotChecks::new(engine, code.probe, sharing),
+            sampling: Schedule::new(Budget::MAIN),
+            summary: Summary::default(),
         };
+        world.checks.examine_after_call(Sample::Blueprint);
+        code.at(0);
         for (id, model) in &engine.blueprint.models {
             if world.rank_of(*id) == Some(rank) {
-                world.put(*id, Slot::new(model.duplicate(), 0));
+                world.put(code.bring_to_life(*id, model.duplicate(), 0));
             }
         }
         world
@@ -178,20 +107,28 @@ impl<'a> World<'a> {
         self.structure.host(model).map(|host| host % self.hosts)
     }
 
-    fn put(&mut self, id: ModelId, slot: Slot) {
-        self.schedule.extend(slot.life.next.map(|next| (next, id)));
-        self.slots.insert(id, slot);
+    fn put(&mut self, component: Component) {
+        if let Some(next) = component.life.next {
+            self.schedule.insert((next, component.id));
+        }
+        self.components.insert(component.id, component);
     }
 
-    fn take(&mut self, id: ModelId) -> Option<Slot> {
-        let slot = self.slots.remove(&id)?;
-        slot.life.next.map(|next| self.schedule.remove(&(next, id)));
-        Some(slot)
+    fn take(&mut self, id: ModelId) -> Option<Component> {
+        let component = self.components.remove(&id)?;
+        if let Some(next) = component.life.next {
+            self.schedule.remove(&(next, id));
+        }
+        Some(component)
+    }
+
+    fn thought_of(&self, model: ModelId) -> Option<&Thought> {
+        self.components.get(&model)?.life.thought.as_ref()
     }
 
     /// A model's deliberation, if its answer is not known yet.
     pub(super) fn unanswered(&self, model: ModelId) -> Option<&Thought> {
-        self.slots.get(&model)?.life.thought.as_ref().filter(|_| !self.answers.contains_key(&model))
+        if self.answers.contains_key(&model) { None } else { self.thought_of(model) }
     }
 
     pub(super) fn note(&mut self, answer: Answer) {
@@ -199,248 +136,261 @@ impl<'a> World<'a> {
     }
 
     fn is_awaited(&self, answer: &Answer) -> bool {
-        let thought = self.slots.get(&answer.model).and_then(|slot| slot.life.thought.as_ref());
-        thought.is_some_and(|thought| thought.serial == answer.serial)
+        self.thought_of(answer.model).is_some_and(|thought| thought.serial == answer.serial)
     }
 
     /// The time of the next event that is known here, if `round` stands.
     pub(super) fn next(&self, round: &Round) -> Option<u64> {
-        let answers = self.answers.values().filter(|answer| self.is_awaited(answer));
-        let born = round.born.iter().filter_map(|(_, model)| model.ticks_left(round.time));
-        let born = born.map(|ticks| round.time.saturating_add(ticks));
-        answers
-            .map(|answer| answer.time)
-            .chain(born)
-            .chain(self.schedule.first().map(|first| first.0))
-            .min()
+        let awaited = self.answers.values().filter(|answer| self.is_awaited(answer));
+        let answers = awaited.map(|answer| answer.time);
+        let born = round.born.iter().filter_map(|component| component.life.next);
+        let scheduled = self.schedule.first().map(|(time, _)| *time);
+        answers.chain(born).chain(scheduled).min()
     }
 
     fn imminent(&self, time: u64) -> impl Iterator<Item = ModelId> {
         self.schedule.iter().take_while(move |(next, _)| *next <= time).map(|(_, id)| *id)
     }
 
-    pub(super) fn outputs(&self, round: &mut Round) -> Vec<Parcel> {
-        let mut parcels = Vec::new();
-        for (from, model) in self.imminent(round.time).map(|id| (id, &self.slots[&id].model)) {
-            round.guard((from, model.kind()), |_| {
-                let mut outputs = Outputs(Ok(Vec::new()));
-                model.emit(&mut outputs);
-                for (port, value) in outputs.0.map_err(|error| error.to_string())? {
-                    self.structure.route((from, port), |to, port| {
-                        parcels.push(Parcel { to, from, port, value: value.clone() })
+    /// The first phase: the imminent models' outputs, routed to the atomic models that they reach.
+    pub(super) fn outputs(&self, round: &mut Round) -> Vec<Delivery> {
+        self.code.at(round.time);
+        let mut deliveries = Vec::new();
+        for from in self.imminent(round.time) {
+            let component = &self.components[&from];
+            round.guard(self.code.probe, from, component.model.kind(), |_| {
+                for output in self.code.output(component)? {
+                    self.structure.route(Endpoint { model: from, port: output.port }, |to| {
+                        let value = output.value.clone();
+                        deliveries.push(Delivery { to: to.model, from, port: to.port, value });
                     });
                 }
                 Ok(())
             });
         }
-        parcels
+        deliveries
     }
 
-    /// Makes the transitions of an instant, with `saving` if they may have to be undone.
+    /// The second phase: the transitions of the imminent models, and of those with inputs.
     pub(super) fn transitions(
         &mut self,
         round: &mut Round,
-        mut parcels: Vec<Parcel>,
-        saving: bool,
+        deliveries: Vec<Delivery>,
+        certainty: Certainty,
     ) {
-        let time = round.time;
+        self.code.at(round.time);
+        for (id, inputs) in self.active_models(round.time, deliveries) {
+            let Some(mut component) = self.take(id) else { continue };
+            if certainty == Certainty::Speculative {
+                round.saved.push(component.duplicate());
+            }
+            round.guard(self.code.probe, id, component.model.kind(), |round| {
+                self.transition(&mut component, inputs, round)
+            });
+            round.touched.push(id);
+            self.put(component);
+        }
+    }
+
+    /// The models that make a transition at a time, each with its inputs unless it is only imminent.
+    fn active_models(
+        &self,
+        time: u64,
+        mut deliveries: Vec<Delivery>,
+    ) -> BTreeMap<ModelId, Option<Inputs>> {
         let mut active: BTreeMap<_, Option<Inputs>> =
             self.imminent(time).map(|id| (id, None)).collect();
-        parcels.sort_by_key(|parcel| parcel.from);
-        for parcel in parcels {
-            active.entry(parcel.to).or_default().get_or_insert_default().parcels.push(parcel);
+        deliveries.sort_by_key(|delivery| delivery.from);
+        for delivery in deliveries {
+            active
+                .entry(delivery.to)
+                .or_default()
+                .get_or_insert_default()
+                .deliveries
+                .push(delivery);
         }
         for answer in self.answers.values().filter(|answer| answer.time == time) {
             active.entry(answer.model).or_default().get_or_insert_default();
         }
-        for (id, inputs) in active {
-            let Some(mut slot) = self.take(id) else { continue };
-            if saving {
-                round
-                    .saved
-                    .push((id, Slot { model: slot.model.duplicate(), life: slot.life.clone() }));
-            }
-            round.guard((id, slot.model.kind()), |round| {
-                self.transition(id, &mut slot, inputs, round)
-            });
-            round.touched.push(id);
-            self.put(id, slot);
-        }
+        active
     }
 
     fn transition(
-        &self,
-        id: ModelId,
-        slot: &mut Slot,
+        &mut self,
+        component: &mut Component,
         mut inputs: Option<Inputs>,
         round: &mut Round,
     ) -> Result<(), String> {
-        let (time, Slot { model, life }) = (round.time, slot);
-        let imminent = life.next == Some(time);
-        if let Some(answer) = self.answers.get(&id).filter(|answer| answer.time == time)
-            && let Some(thought) = life.thought.take()
-        {
-            let value = answer.value.clone().map_err(|error| error.to_string())?;
-            inputs.get_or_insert_default().answer = Some((thought.kind, value));
-            round.counts.answered += 1;
-            round.counts.thinking += (time - thought.started) as i64;
-            round.answers.extend(
-                (self.observed && self.keeps_answers).then(|| (thought.started, answer.clone())),
-            );
+        if let Some(reply) = self.end_thought(component, round)? {
+            inputs.get_or_insert_default().reply = Some(reply);
         }
-        *match (imminent, &inputs) {
-            (_, None) => &mut round.counts.internal,
-            (false, _) => &mut round.counts.external,
-            (true, _) => &mut round.counts.confluent,
-        } += 1;
-        life.transitions += 1;
-        let mut context = Context {
-            id,
-            within: self.structure.parent(id).unwrap_or(super::Builder::ROOT),
-            elapsed: time - life.last,
-            dice: Dice::new(self.engine.seed, id.0, life.transitions),
-            life,
-            round,
-            structure: &self.structure,
-            blueprint: &self.engine.blueprint,
-            successor: None,
-            admitted: Vec::new(),
-            fault: None,
+        let inputs = inputs.as_ref();
+        let parent = self.structure.parent(component.id).unwrap_or(Builder::ROOT);
+        let due = self.checks.pick(&mut self.sampling, 1);
+        let due = due.map(|pick| (pick, Sample::before(component, inputs, parent, round.time)));
+        let surroundings = Surroundings { structure: &self.structure, parent };
+        self.code.transition(component, inputs, surroundings, round)?;
+        if let Some((pick, sample)) = due {
+            if let Some(sample) = sample {
+                self.checks.examine_after_call(sample);
+            }
+            self.sampling.charge(pick);
+        }
+        Ok(())
+    }
+
+    /// Ends a model's deliberation, if its answer is for this round.
+    fn end_thought(
+        &self,
+        component: &mut Component,
+        round: &mut Round,
+    ) -> Result<Option<Reply>, String> {
+        let answer = self.answers.get(&component.id).filter(|answer| answer.time == round.time);
+        let Some(answer) = answer else { return Ok(None) };
+        let Some(Thought { kind, started, .. }) = component.life.thought.take() else {
+            return Ok(None);
         };
-        model.transition(imminent, inputs.as_ref(), &mut context);
-        let Context { successor, fault, .. } = context;
-        successor.into_iter().for_each(|successor| *model = successor);
-        (life.last, life.next) =
-            (time, model.ticks_left(time).map(|ticks| time.saturating_add(ticks)));
-        let event = (id, time, life.transitions, model.hash(), self.structure.parent(id));
-        round.digest = round.digest.wrapping_add(fingerprint(&event));
-        let mistyped = inputs.and_then(|inputs| inputs.mistyped.get());
-        fault
-            .or(mistyped.map(|port| format!("a value on its port {port:?} is of another type")))
-            .map_or(Ok(()), Err)
+        let value = answer.value.clone().map_err(|error| error.to_string())?;
+        round.counts.answered += 1;
+        round.counts.ticks_deliberated += (round.time - started) as i64;
+        if self.is_observed && self.records_answers {
+            round.delivered.push(Delivered { answer: answer.clone(), started });
+        }
+        Ok(Some(Reply { kind, value }))
     }
 
     /// Goes back to the saved states. The round's changes of structure are dropped with it.
     pub(super) fn undo(&mut self, round: Round) {
-        self.summary.rollbacks += u64::from(!round.saved.is_empty());
-        self.frame.rollbacks += u64::from(self.observed && !round.saved.is_empty());
-        for (_, change) in &round.changes {
-            match change {
+        if !round.saved.is_empty() {
+            self.summary.rollbacks += 1;
+            self.frame.rollbacks += u64::from(self.is_observed);
+        }
+        for request in &round.requests {
+            match request.change {
                 Change::Create { .. } => self.summary.counts.add("creations_undone", 1),
                 Change::Delete(_) => self.summary.counts.add("deletions_undone", 1),
                 Change::Admit(_) => self.summary.counts.add("moves_undone", 1),
                 _ => {}
             }
         }
-        for (id, slot) in round.saved {
-            self.take(id);
-            self.put(id, slot);
+        for component in round.saved {
+            self.take(component.id);
+            self.put(component);
         }
     }
 
-    /// Lets a round stand, with the changes of structure that other gateways asked for in it.
+    /// The third phase: lets a round stand, with the changes that other gateways' models asked for in it.
     pub(super) fn commit(
         &mut self,
         mut round: Round,
-        mut changes: Vec<(ModelId, Change)>,
+        mut requests: Vec<Request>,
     ) -> Result<Aftermath> {
-        round.fault.take().map_or(Ok(()), Err)?;
-        self.rounds = if round.time == self.now { self.rounds + 1 } else { 1 };
-        self.now = round.time;
-        if let Some(model) = round.touched.first().filter(|_| self.rounds > MOST_ROUNDS) {
-            fail!(
-                Failed,
-                "time stands still at tick {}: {model} is active after {MOST_ROUNDS} rounds",
-                self.now
-            );
+        if let Some(fault) = round.fault.take() {
+            return Err(fault);
         }
+        self.advance_clock(&round)?;
         self.account(&mut round)?;
-        for (id, model) in round.born {
-            self.put(id, Slot::new(model, round.time));
+        for component in round.born {
+            self.put(component);
         }
-        changes.append(&mut round.changes);
-        let upheaval = self.structure.change(changes);
+        requests.append(&mut round.requests);
+        let changes = self.structure.change(requests);
         let mut after =
             Aftermath { touched: round.touched, anybody_migrates: false, emigrants: Vec::new() };
-        for id in upheaval.deleted {
-            after.touched.extend(self.take(id).map(|_| id));
+        for id in changes.deleted {
+            if self.take(id).is_some() {
+                after.touched.push(id);
+            }
         }
         for id in &after.touched {
             if self.answers.get(id).is_some_and(|answer| !self.is_awaited(answer)) {
                 self.answers.remove(id);
             }
         }
-        for (id, former) in upheaval.moved {
-            let Some(rank) = self.rank_of(id).filter(|rank| *rank != former % self.hosts) else {
-                continue;
-            };
-            after.anybody_migrates = true;
-            if let Some(Slot { model, life }) = self.take(id) {
-                let (kind, state, answer) =
-                    (model.kind().into(), model.encode()?, self.answers.remove(&id));
-                after.emigrants.push((rank, Migrant { id, kind, state, life, answer }));
-                after.touched.push(id);
-                self.summary.migrations += 1;
-            }
+        for moved in changes.moved {
+            self.emigrate(moved, &mut after)?;
         }
         Ok(after)
     }
 
-    pub(super) fn receive(&mut self, migrant: Migrant) -> Result<ModelId> {
-        let Migrant { id, kind, state, life, answer } = migrant;
-        let Some(decode) = self.engine.blueprint.kinds.get(kind.as_str()) else {
-            fail!(Failed, "{id} arrived, and its kind {kind:?} is not known here");
-        };
-        self.put(id, Slot { model: decode(&state)?, life });
-        self.answers.extend(answer.map(|answer| (id, answer)));
-        Ok(id)
+    fn advance_clock(&mut self, round: &Round) -> Result<()> {
+        self.rounds = if round.time == self.now { self.rounds + 1 } else { 1 };
+        self.now = round.time;
+        if self.rounds > MOST_ROUNDS
+            && let Some(model) = round.touched.first()
+        {
+            let now = self.now;
+            fail!(
+                Failed,
+                "time stands still at tick {now}: {model} is active after {MOST_ROUNDS} rounds"
+            );
+        }
+        Ok(())
     }
 
+    /// Adds a committed round to the summary, and to the frame that is being filled.
     fn account(&mut self, round: &mut Round) -> Result<()> {
-        let (summary, counts) = (&mut self.summary, &round.counts);
-        summary.digest = summary.digest.wrapping_add(round.digest);
-        summary.conflicts += round.conflicts;
-        for (name, count) in [
-            ("internal_transitions", counts.internal),
-            ("external_transitions", counts.external),
-            ("confluent_transitions", counts.confluent),
-            ("deliberations_answered", counts.answered),
-            ("deliberations_cancelled", counts.cancelled),
-            ("ticks_deliberated", counts.thinking),
-        ] {
-            summary.counts.add(name, count);
-        }
-        if self.observed {
+        self.summary.digest = self.summary.digest.wrapping_add(round.digest);
+        self.summary.conflicts += round.conflicts;
+        round.counts.add_to(&mut self.summary.counts);
+        if self.is_observed {
             self.frame.history = self.frame.history.wrapping_add(round.digest);
             self.frame.conflicts += round.conflicts;
             self.frame.claims.append(&mut round.claims);
         }
-        for (started, answer) in &round.answers {
-            let (action, asked) = (postcard::to_stdvec(answer)?, started / self.engine.ticks);
+        for Delivered { answer, started } in &round.delivered {
+            let action = postcard::to_stdvec(answer)?;
+            let asked = started / self.code.engine.ticks;
             self.frame.inputs.push(Input { agent: 0, action, asked, seconds: 0.0 });
         }
         Ok(())
     }
 
+    /// Packs a model that has moved, if that takes it from this gateway to another.
+    fn emigrate(&mut self, moved: Moved, after: &mut Aftermath) -> Result<()> {
+        let Moved { id, former_host } = moved;
+        let Some(rank) = self.rank_of(id) else { return Ok(()) };
+        if rank == former_host % self.hosts {
+            return Ok(());
+        }
+        after.anybody_migrates = true;
+        if let Some(Component { model, life, .. }) = self.take(id) {
+            let answer = self.answers.remove(&id);
+            after.emigrants.push((rank, Migrant { id, model: model.store()?, life, answer }));
+            after.touched.push(id);
+            self.summary.migrations += 1;
+        }
+        Ok(())
+    }
+
+    pub(super) fn receive(&mut self, migrant: Migrant) -> Result<ModelId> {
+        let Migrant { id, model, life, answer } = migrant;
+        self.put(Component { id, model: self.code.engine.blueprint.load(id, &model)?, life });
+        if let Some(answer) = answer {
+            self.note(answer);
+        }
+        Ok(id)
+    }
+
     /// The frame of a step whose rounds are all committed.
     pub(super) fn frame(&mut self, step: u64) -> Frame {
-        let mut frame = Frame {
-            step,
-            has_outside_agents: self.keeps_answers,
-            ..std::mem::take(&mut self.frame)
-        };
-        for Slot { model, .. } in self.slots.values() {
-            model.describe(&mut Picture {
-                frame: &mut frame,
-                gateway: self.rank,
-                state: model.hash() as u32,
-            });
+        let mut frame = std::mem::take(&mut self.frame);
+        frame.step = step;
+        frame.has_outside_agents = self.records_answers;
+        self.code.at(step * self.code.engine.ticks);
+        for component in self.components.values() {
+            self.code.describe(component, self.rank, &mut frame);
         }
         frame
     }
 
     pub(super) fn close(mut self) -> Summary {
-        let last = self.frame(0);
-        Summary { agents: last.agents.len() as u64, tally: last.figures, ..self.summary }
+        let last = self.frame(self.code.engine.end / self.code.engine.ticks);
+        Summary {
+            agents: last.agents.len() as u64,
+            tally: last.figures,
+            caveat: self.checks.caveat,
+            ..self.summary
+        }
     }
 }
