@@ -8,7 +8,6 @@ use std::sync::Arc;
 
 use crate::data::report::Report;
 use crate::data::scenario::{Draft, Overrides, Scenario};
-use crate::data::time_scale::TimeScale;
 use crate::engines::Engine;
 use crate::engines::conversing::{Conversing, Society};
 use crate::engines::devs::{Devs, System};
@@ -18,7 +17,6 @@ use crate::foundation::error::{Result, fail};
 use crate::foundation::watch::{Probe, Watch};
 use crate::io::stores::sink::Sink;
 use crate::runner::{Observer, Simulation, serve_as_child};
-use crate::session::bridge::Bridge;
 
 /// Builds a game's engine for a scenario.
 type Build = fn(&Arc<Scenario>, &Probe) -> Result<Arc<dyn Engine>>;
@@ -45,11 +43,8 @@ impl Catalog {
 
     /// Adds a stepped game.
     pub fn game<G: Game>(self) -> Self {
-        self.with(G::NAME, G::SCENARIO, |scenario, _| {
-            Ok(Arc::new(Bridge(
-                Stepped::<G>::new(scenario)?,
-                TimeScale { origin: 1, stamps_a_tick: 1, ticks_a_step: 1 },
-            )))
+        self.with(G::NAME, G::SCENARIO, |scenario, probe| {
+            Ok(Arc::new(Stepped::<G>::new(scenario, probe)?))
         })
     }
 

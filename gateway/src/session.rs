@@ -29,7 +29,7 @@ use crate::foundation::error::{Error, Result};
 use crate::runner::Options;
 pub(crate) use pacing::Pacemaker;
 use pieces::Pieces;
-pub(crate) use schema::{Schema, TILE};
+pub(crate) use schema::Schema;
 
 pub(crate) const RANK_TAKEN: &str = "this rank is taken";
 

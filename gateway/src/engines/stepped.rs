@@ -1,22 +1,40 @@
 //! The stepped engine: every agent senses and acts once a step, on a grid.
 //!
-//! The world at step `s` is what the gateways have after the grant of logical time `s + 1`. The
-//! first grant carries the agents' starting places to the neighbouring gateways.
+//! An agent's action changes it at once, as if it had succeeded, and makes *claims* on the resources
+//! that it needs. A *move* is an agent as it was, with its action. Gateways send each other moves, and
+//! whoever hears one can work out its claims and either outcome, so no correction is ever sent.
+//!
+//! One claim, from the action to its rollback:
+//!
+//! 1. [`Game::act`] makes it, within [`ClaimList::attempt`](claims::ClaimList::attempt).
+//! 2. The [`driver`] sends the move to the gateways near enough to care, and asks for the next step.
+//!    Each of them attempts the move again as it arrives, in [`gateway::Gateway::hear_moves`].
+//! 3. [`gateway::Gateway::settle`] has the resolver give every claim its verdict, or under the other
+//!    arbiter takes the verdicts from [`ownership`].
+//! 4. `gateway/settle.rs` puts each loser back as its move says that it was. Only then does anybody
+//!    sense the world, and the loser finds the verdict in its [`View`].
+//!
+//! The [`reference`](mod@reference) does without all that, since it applies only the actions that won.
 
-mod arbiter;
 mod claims;
+mod code;
+mod digest;
+mod driver;
 mod environment;
 mod game;
 mod gateway;
-mod mind;
+mod numbered;
+mod ownership;
 mod partition;
 mod perception;
+mod private;
 mod reference;
+mod samples;
 mod scene;
 mod stereotypes;
-mod steward;
 #[cfg(test)]
 mod tests;
+mod view;
 
 use std::sync::Arc;
 
@@ -25,106 +43,129 @@ pub use environment::{Environment, Item, ItemRef};
 pub use game::{Agent, Game};
 use muster_resolver::{Reach, Resolver};
 pub use perception::{Noticed, Senses};
-pub use scene::View;
+use stereotypes::Stereotypes;
+pub use view::View;
 
+use super::spot_check::{build_with_twin, judge};
+use super::{Engine, Needs, Part, ReferenceRun};
 use crate::data::report::Summary;
+use crate::data::role::Role;
 use crate::data::scenario::{Arbiter, Scenario};
-use crate::foundation::control::Control;
-use crate::foundation::error::Result;
-use crate::foundation::error::fail;
-use crate::foundation::map::Map;
-use crate::session::bridge::{Engine, FrameSink, Script};
-use crate::session::{Role, Session};
+use crate::data::time_scale::TimeScale;
+use crate::foundation::call::{Method, Subject};
+use crate::foundation::error::{Result, fail};
+use crate::foundation::warning::Warnings;
+use crate::foundation::watch::Probe;
 
-/// What a digest is made of.
-#[derive(serde::Serialize)]
-enum Event<'a, S, I> {
-    Agent(u64, &'a Agent<S>),
-    /// Items never change, so their start and their end cover every step of them.
-    Spawned(u64, &'a Item<I>),
-    Taken(u64, u64),
-}
+/// The world at step `s` is what the gateways have after the grant of time `s + 1`. The first grant
+/// carries the agents' starting places to the neighbouring gateways.
+const TIME_SCALE: TimeScale = TimeScale { origin: 1, stamps_a_tick: 1, ticks_a_step: 1 };
 
+/// A stepped game, with what it has declared.
 pub(crate) struct Stepped<G> {
     game: G,
-    /// For looking up reaches and names. Whoever resolves has one of their own.
+    scenario: Arc<Scenario>,
+    /// For looking up reaches and names. Whoever resolves has a resolver of their own.
     rules: Resolver,
-    stereotypes: stereotypes::Stereotypes,
-    map: Arc<Map>,
-    seed: u64,
-    steps: u64,
-    arbiter: Arbiter,
+    stereotypes: Stereotypes,
+    sensor_radius: u32,
+    stride: u32,
     /// How far around an agent's origin and target its gateway must hear.
     margin: u32,
+    warnings: Warnings,
+    twin: Option<Box<Self>>,
 }
 
 impl<G: Game> Stepped<G> {
-    pub(crate) fn new(scenario: &Scenario) -> Result<Self> {
+    pub(crate) fn new(scenario: &Arc<Scenario>, probe: &Probe) -> Result<Self> {
         if scenario.clock.sync.is_some() {
             let why = format_args!("{} goes step by step, and has no other mode", G::NAME);
             return Err(scenario.error("clock.sync", why));
         }
-        let game = G::new(scenario)?;
-        let resolver = game.resolver();
-        if let Some(kind) =
-            resolver.shared_kinds().next().filter(|_| scenario.arbiter == Arbiter::Ownership)
-        {
-            let why = format_args!(
-                "ownership gives a resource to one agent, and cannot express the rule for {kind:?}"
+        let (mut engine, twin) = build_with_twin(|| Self::build(scenario, probe))?;
+        engine.warnings = Warnings::default();
+        engine.twin = twin;
+        for (replaced, kept) in engine.rules.replaced_rules() {
+            tracing::warn!(
+                "the rules {replaced:?} and {kept:?} have one kind, so only {kept:?} holds"
             );
-            return Err(scenario.error("arbiter", why));
         }
-        // A loser can be rolled back into view from a contest out of view.
-        let margin = match resolver.horizon() {
-            Reach::Within(horizon) => game.sensor_radius().saturating_add(horizon),
-            Reach::Anywhere => u32::MAX,
-        };
-        let Scenario { map, seed, steps, arbiter, .. } = scenario.clone();
-        let stereotypes = stereotypes::Stereotypes::new(&game.stereotypes())?;
-        Ok(Self { game, rules: resolver, stereotypes, map, seed, steps, arbiter, margin })
+        if scenario.arbiter == Arbiter::Ownership {
+            ownership::check_rules(&engine.rules, scenario)?;
+        }
+        Ok(engine)
     }
 
-    /// The agents at step 0, with their ids.
-    fn population(&self) -> impl Iterator<Item = Result<Agent<G::State>>> {
-        (0..).zip(self.game.agents()).map(|(id, agent)| match self.map.index(agent.cell) {
-            Some(_) => Ok(Agent { id, ..agent }),
-            None => fail!(Input, "agent {id} starts at {}, which is off the map", agent.cell),
+    fn build(scenario: &Arc<Scenario>, probe: &Probe) -> Result<Self> {
+        let game = probe.call(Method::New, Subject::Game, || G::new(scenario))?;
+        let rules = probe.call(Method::Resolver, Subject::Game, || game.resolver());
+        let sensor_radius =
+            probe.call(Method::SensorRadius, Subject::Game, || game.sensor_radius());
+        let stride = probe.call(Method::Stride, Subject::Game, || game.stride());
+        let stereotypes = probe.call(Method::Stereotypes, Subject::Game, || game.stereotypes());
+        // A loser can be rolled back into view from a contest out of view.
+        let margin = match rules.horizon() {
+            Reach::Within(horizon) => sensor_radius.saturating_add(horizon),
+            Reach::Anywhere => u32::MAX,
+        };
+        Ok(Self {
+            game,
+            scenario: scenario.clone(),
+            rules,
+            stereotypes: Stereotypes::new(&stereotypes)?,
+            sensor_radius,
+            stride,
+            margin,
+            warnings: Warnings::muted(),
+            twin: None,
         })
     }
 }
 
 impl<G: Game> Engine for Stepped<G> {
-    fn play(&self, session: &mut Session<'_>) -> Result<Summary> {
-        match session.role {
-            Role::Gateway(rank) => gateway::play(self, session, rank),
-            Role::Environment => steward::play(self, session),
-        }
+    fn time_scale(&self) -> TimeScale {
+        TIME_SCALE
     }
 
-    fn reference(
-        &self,
-        control: &Control,
-        script: Option<Script<'_>>,
-        frames: Option<FrameSink<'_>>,
-    ) -> Result<Summary> {
-        if self.arbiter == Arbiter::Ownership {
-            fail!(Input, "the ownership arbiter goes by order of arrival, so it has no reference");
-        }
-        reference::play(self, control, script, frames)
+    fn hosts(&self) -> u32 {
+        self.scenario.gateways
     }
 
-    fn check_options(&self, _: &crate::runner::Options) -> Result<()> {
+    fn check_needs(&self, _: Needs) -> Result<()> {
         Ok(())
     }
 
-    fn step_at(&self, federation_time: u64) -> u64 {
-        federation_time.saturating_sub(1)
+    fn play_gateway(&self, part: Part<'_>, rank: u32) -> Result<Summary> {
+        driver::play(self, part, rank)
     }
 
-    fn conclude(&self, summary: &mut Summary) -> Result<(), String> {
-        if self.arbiter == Arbiter::Ownership {
+    fn play_environment(&self, part: Part<'_>) -> Result<Summary> {
+        driver::environment::play(self, part)
+    }
+
+    fn play_reference(&self, run: ReferenceRun<'_>) -> Result<Summary> {
+        if self.scenario.arbiter == Arbiter::Ownership {
+            fail!(Input, "the ownership arbiter goes by order of arrival, so it has no reference");
+        }
+        reference::play(self, run)
+    }
+
+    fn judge(
+        &self,
+        sample: &[u8],
+        sender: Role,
+        own: Role,
+        probe: &Probe,
+    ) -> Result<Option<String>> {
+        judge(self, sample, sender, own, probe)
+    }
+
+    fn conclude(&self, summary: &mut Summary, probe: &Probe) -> Result<(), String> {
+        if self.scenario.arbiter == Arbiter::Ownership {
             summary.caveat = Some("ownership goes by the order in which requests arrive".into());
         }
-        self.game.conclude(&mut summary.tally, summary.items.unwrap_or_default())
+        let items = summary.items.unwrap_or_default();
+        probe
+            .call(Method::Conclude, Subject::Game, || self.game.conclude(&mut summary.tally, items))
     }
 }

@@ -1,12 +1,16 @@
-//! An action's claims, and the check that they stay within the declared reach.
+//! An action's claims, and the check that they stay within what the game has declared.
+//!
+//! Gateways hear only as far as the game's stride and its rules' reaches make necessary. So an action
+//! that goes further would be missed by some gateways, and is an error on all.
 
-use muster_resolver::{AgentId, Claim, Kind, Reach, Resolver, Resource, Verdict};
+use muster_resolver::{AgentId, Claim, Kind, Reach, Resource, Verdict};
 
-use super::{Agent, Game, ItemRef, Stepped};
+use super::code::GameCode;
+use super::numbered::NumberedClaim;
+use super::{Agent, Game, ItemRef, View};
 use crate::data::frame::ClaimFrame;
 use crate::foundation::area::Area;
-use crate::foundation::error::Result;
-use crate::foundation::error::fail;
+use crate::foundation::error::{Result, fail};
 use crate::foundation::map::Cell;
 
 /// Collects the claims of one action. Each method returns the claim, whose priority, time and
@@ -19,14 +23,55 @@ pub struct Claims<'a> {
     list: &'a mut ClaimList,
 }
 
-/// The claims of many actions.
+/// Where a claim is, and how that is known.
+#[derive(Clone, Copy)]
+enum Place {
+    /// The resource itself says so, as a cell or a point does.
+    Inherent(Cell),
+    /// The claim takes an item that lies there.
+    OfItem(Cell),
+    /// The game says so.
+    Given(Cell),
+    Nowhere,
+}
+
+impl Place {
+    #[inline]
+    fn cell(self) -> Option<Cell> {
+        match self {
+            Self::Inherent(cell) | Self::OfItem(cell) | Self::Given(cell) => Some(cell),
+            Self::Nowhere => None,
+        }
+    }
+}
+
+/// A claim that takes an item if it wins.
+#[derive(Clone, Copy)]
+pub(super) struct Take {
+    /// The claim's place in its list.
+    pub claim: usize,
+    pub item: ItemRef,
+}
+
+impl Take {
+    /// Fails unless the item is in the view that the taker had when it chose.
+    pub(super) fn check_seen<G: Game>(self, view: &View<'_, G>, step: u64) -> Result<()> {
+        if !view.has_item(self.item) {
+            let (agent, item) = (view.me().id, self.item.id);
+            fail!(Failed, "step {step}: agent {agent} takes item {item}, which it does not see");
+        }
+        Ok(())
+    }
+}
+
+/// The claims of many actions, in the order in which they were attempted.
 #[derive(Default)]
 pub(super) struct ClaimList {
     pub claims: Vec<Claim>,
-    /// The claims that take an item when they win.
-    pub takes: Vec<(usize, ItemRef)>,
+    pub takes: Vec<Take>,
+    pub numbered: Vec<NumberedClaim>,
     /// Where the claims of the last action are.
-    places: Vec<Option<Cell>>,
+    places: Vec<Place>,
 }
 
 impl Claims<'_> {
@@ -39,127 +84,175 @@ impl Claims<'_> {
     #[inline]
     pub fn cell(&mut self, kind: Kind, cell: Cell) -> &mut Claim {
         let origin = Resource::cell(kind, self.origin.x, self.origin.y);
-        self.add(
-            Claim::new(self.agent, Resource::cell(kind, cell.x, cell.y)).leaving(origin),
-            Some(cell),
-        )
+        let claim = Claim::new(self.agent, Resource::cell(kind, cell.x, cell.y)).leaving(origin);
+        self.add(claim, Place::Inherent(cell))
     }
 
     /// Claims an item, which leaves the map if the claim wins.
     pub fn take(&mut self, kind: Kind, item: ItemRef) -> &mut Claim {
-        self.list.takes.push((self.list.claims.len(), item));
-        self.placed(kind, item.id, item.cell)
+        self.list.takes.push(Take { claim: self.list.claims.len(), item });
+        self.add(Claim::new(self.agent, Resource::new(kind, item.id)), Place::OfItem(item.cell))
     }
 
-    /// Claims a numbered resource. All who claim it in a step must give the same place.
+    /// Claims a numbered resource. All who claim it in a step should give the same place, and the run
+    /// fails if a place is beyond the reach of any of them. Items have numbers too, so give them a
+    /// kind of their own.
     pub fn placed(&mut self, kind: Kind, key: u64, place: Cell) -> &mut Claim {
-        self.add(Claim::new(self.agent, Resource::new(kind, key)), Some(place))
+        self.add(Claim::new(self.agent, Resource::new(kind, key)), Place::Given(place))
     }
 
     /// Claims a resource with no position, whose kind has [`Reach::Anywhere`].
     pub fn named(&mut self, kind: Kind, name: &str) -> &mut Claim {
-        self.add(Claim::new(self.agent, Resource::named(kind, name)), None)
+        self.add(Claim::new(self.agent, Resource::named(kind, name)), Place::Nowhere)
     }
 
     /// Claims a point in continuous space, where a cell is one unit wide.
     pub fn point(&mut self, kind: Kind, point: [f64; 2]) -> &mut Claim {
         let [x, y] = point.map(|axis| axis.floor() as i32);
-        let claim = self.placed(kind, self.agent.into(), Cell::new(x, y));
-        claim.vector = point;
-        claim
+        let claim = Claim::new(self.agent, Resource::new(kind, self.agent.into())).vector(point);
+        self.add(claim, Place::Inherent(Cell::new(x, y)))
     }
 
     #[inline]
-    fn add(&mut self, claim: Claim, place: Option<Cell>) -> &mut Claim {
+    fn add(&mut self, claim: Claim, place: Place) -> &mut Claim {
         self.list.places.push(place);
         self.list.claims.push_mut(claim.priority(self.priority))
     }
 }
 
-impl<G: Game> Stepped<G> {
-    /// Changes an agent as if its action had succeeded on the way to `step`, and adds the claims to
-    /// a list. The area covers its origin, target and claims: whoever hears any of it needs them.
+/// An agent's way in one step.
+#[derive(Clone, Copy)]
+struct Way {
+    /// The step that it leads to.
+    step: u64,
+    agent: AgentId,
+    origin: Cell,
+    target: Cell,
+}
+
+impl ClaimList {
+    pub(super) fn clear(&mut self) {
+        self.claims.clear();
+        self.takes.clear();
+        self.numbered.clear();
+    }
+
+    /// Changes an agent as if its action had succeeded on the way to `step`, and adds the claims.
+    /// The area covers its origin, target and claims: whoever hears any of it needs the move.
     #[inline]
-    pub(super) fn attempt(
-        &self,
+    pub(super) fn attempt<G: Game>(
+        &mut self,
+        code: GameCode<'_, G>,
         step: u64,
         agent: &mut Agent<G::State>,
         action: &G::Action,
-        resolver: &Resolver,
-        list: &mut ClaimList,
     ) -> Result<Area> {
-        let (id, origin, priority, first) =
-            (agent.id, agent.cell, agent.priority, list.claims.len());
-        list.places.clear();
-        self.game.act(action, agent, &mut Claims { step, agent: id, priority, origin, list });
-        let (places, target) = (&list.places, agent.cell);
+        let Agent { id, priority, cell: origin, .. } = *agent;
+        let first = self.claims.len();
+        self.places.clear();
+        code.act(action, agent, &mut Claims { step, agent: id, priority, origin, list: self });
+        // The game may have replaced the whole agent with a new one.
         agent.id = id;
-        if origin.distance(target) > self.game.stride() || self.map.index(target).is_none() {
-            let stride = self.game.stride();
-            fail!(
-                Failed,
-                "step {step}: agent {id} moves from {origin} to {target}, off the map or beyond \
-                 its stride of {stride}"
-            );
-        }
-        if places.len() > 1 && !resolver.is_all_or_nothing() {
+        let way = Way { step, agent: id, origin, target: agent.cell };
+        way.check_stride(code)?;
+        if self.places.len() > 1 && !code.engine.rules.is_all_or_nothing() {
             fail!(
                 Failed,
                 "step {step}: agent {id} makes several claims, so the resolver must be all-or-nothing"
             );
         }
-        let mut area = Area::of(origin).with(Area::of(target));
-        for (claim, place) in list.claims[first..].iter().zip(places) {
-            area = match (resolver.reach(claim.resource.kind()), *place) {
-                (Some(Reach::Within(reach)), Some(place))
-                    if place.distance(origin).max(place.distance(target)) <= reach =>
-                {
-                    area.with(Area::of(place))
-                }
-                (Some(Reach::Within(reach)), _) => {
-                    let resource = resolver.describe(claim.resource);
-                    fail!(
-                        Failed,
-                        "step {step}: agent {id}, going from {origin} to {target}, claims \
-                         {resource}, beyond the declared reach of {reach}"
-                    );
-                }
-                (Some(Reach::Anywhere), _) => area.around(u32::MAX, &self.map),
-                (None, _) => {
-                    return Err(muster_resolver::Error::NoRule(id, claim.resource.kind()).into());
-                }
-            };
+        let mut area = Area::of(origin).with(Area::of(way.target));
+        for (claim, &place) in self.claims[first..].iter().zip(&self.places) {
+            area = area.with(way.area_of_claim(code, claim.resource, place)?);
+            if let Place::OfItem(cell) | Place::Given(cell) = place {
+                self.numbered.push(NumberedClaim {
+                    resource: claim.resource,
+                    agent: id,
+                    place: cell,
+                    origin,
+                    target: way.target,
+                    takes_item: matches!(place, Place::OfItem(_)),
+                });
+            }
         }
         Ok(area)
     }
 
-    /// An action's claims as a frame shows them.
-    pub(super) fn describe_claims(
-        &self,
-        step: u64,
-        before: &Agent<G::State>,
-        action: &G::Action,
-        resolver: &Resolver,
-        verdicts: &[Verdict],
-    ) -> Result<impl Iterator<Item = ClaimFrame>> {
-        let mut list = ClaimList::default();
-        self.attempt(step, &mut before.clone(), action, resolver, &mut list)?;
-        Ok(list.claims.into_iter().zip(list.places).zip(verdicts).map(
-            |((claim, place), &verdict)| ClaimFrame {
-                agent: claim.agent,
-                resource: resolver.describe(claim.resource),
-                place,
-                verdict,
-            },
-        ))
+    /// Where the claims of the last action are.
+    pub(super) fn last_places(&self) -> impl Iterator<Item = Option<Cell>> {
+        self.places.iter().map(|place| place.cell())
     }
 }
 
-/// What an agent is told of its claims: the one that was refused, if any was.
+impl Way {
+    #[inline]
+    fn check_stride<G: Game>(self, code: GameCode<'_, G>) -> Result<()> {
+        let Self { step, agent, origin, target } = self;
+        let stride = code.engine.stride;
+        if origin.distance(target) > stride || code.map().index(target).is_none() {
+            fail!(
+                Failed,
+                "step {step}: agent {agent} moves from {origin} to {target}, off the map or beyond \
+                 its stride of {stride}"
+            );
+        }
+        Ok(())
+    }
+
+    /// The area in which a claim must be heard. It fails if the claim is beyond its reach.
+    #[inline]
+    fn area_of_claim<G: Game>(
+        self,
+        code: GameCode<'_, G>,
+        resource: Resource,
+        place: Place,
+    ) -> Result<Area> {
+        let Self { step, agent, origin, target } = self;
+        let rules = &code.engine.rules;
+        let reach = match rules.reach(resource.kind()) {
+            Some(Reach::Within(reach)) => reach,
+            Some(Reach::Anywhere) => return Ok(Area::of(origin).around(u32::MAX, code.map())),
+            None => return Err(muster_resolver::Error::NoRule(agent, resource.kind()).into()),
+        };
+        match place.cell() {
+            Some(cell) if cell.distance(origin).max(cell.distance(target)) <= reach => {
+                Ok(Area::of(cell))
+            }
+            _ => fail!(
+                Failed,
+                "step {step}: agent {agent}, going from {origin} to {target}, claims {}, beyond the \
+                 declared reach of {reach}",
+                rules.describe(resource)
+            ),
+        }
+    }
+}
+
+/// An action's claims as a frame shows them, given their verdicts.
+pub(super) fn describe<G: Game>(
+    code: GameCode<'_, G>,
+    step: u64,
+    before: &Agent<G::State>,
+    action: &G::Action,
+    verdicts: &[Verdict],
+) -> Result<Vec<ClaimFrame>> {
+    let mut list = ClaimList::default();
+    list.attempt(code, step, &mut before.clone(), action)?;
+    let mut frames = Vec::new();
+    for ((claim, place), &verdict) in list.claims.iter().zip(list.last_places()).zip(verdicts) {
+        let resource = code.engine.rules.describe(claim.resource);
+        frames.push(ClaimFrame { agent: claim.agent, resource, place, verdict });
+    }
+    Ok(frames)
+}
+
+/// What an agent is told of its claims: one that was refused, or else one that lost, or else the first.
 #[inline]
 pub(super) fn overall(verdicts: &[Verdict]) -> Option<Verdict> {
-    match verdicts {
-        [only] => Some(*only),
-        _ => verdicts.iter().min_by_key(|verdict| (!verdict.was_refused(), verdict.won())).copied(),
+    if let [only] = verdicts {
+        return Some(*only);
     }
+    let refused = verdicts.iter().find(|verdict| verdict.was_refused());
+    let lost = || verdicts.iter().find(|verdict| !verdict.won());
+    refused.or_else(lost).or(verdicts.first()).copied()
 }

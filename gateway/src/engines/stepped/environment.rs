@@ -1,17 +1,26 @@
-//! The items on the map, as the environment knows them.
+//! The environment, which is where a stepped game puts items on the map.
+//!
+//! An *item* lies on one cell and never changes, until an agent takes it or it expires. A *chain* is a
+//! series of the environment's own events, of which only the next is ever queued.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Event, Game, Stepped};
-use crate::data::frame::{Frame, ItemFrame, Look, Looks, Shape};
-use crate::data::report::ItemCounts;
-use crate::data::report::Summary;
+use super::code::GameCode;
+use super::{Game, digest};
+use crate::data::frame::{Frame, ItemFrame, Look, Shape};
+use crate::data::report::{ItemCounts, Summary};
+use crate::foundation::call::Subject;
 use crate::foundation::dice::Dice;
-use crate::foundation::error::Result;
-use crate::foundation::error::fail;
-use crate::foundation::map::Cell;
+use crate::foundation::error::{Result, fail};
+use crate::foundation::map::{Cell, Map};
+use crate::foundation::warning::Mistake;
+
+/// The stream of the environment's dice, which is no agent's.
+const DICE_STREAM: u64 = u64::MAX;
+/// No run counts this far.
+const IMPOSSIBLE_COUNT: u64 = 1 << 62;
 
 /// Something that lies on a cell until an agent takes it or its lifetime ends.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -53,17 +62,25 @@ pub struct Environment<I> {
     step: u64,
     next_id: u64,
     items: BTreeMap<u64, Item<I>>,
+    /// Each item's id, after the step at which it expires, and after its cell.
     by_expiry: BTreeSet<(u64, u64)>,
     by_cell: BTreeSet<(Cell, u64)>,
     counts: ItemCounts,
-    /// The step of each chain's next event.
+    /// The step of each chain's next event, and the chain.
     events: BTreeSet<(u64, u32)>,
 }
 
 impl<I> Environment<I> {
     pub(super) fn new() -> Self {
-        let (items, by_expiry, by_cell, counts, events) = Default::default();
-        Self { step: 0, next_id: 0, items, by_expiry, by_cell, counts, events }
+        Self {
+            step: 0,
+            next_id: 0,
+            items: BTreeMap::new(),
+            by_expiry: BTreeSet::new(),
+            by_cell: BTreeSet::new(),
+            counts: ItemCounts::default(),
+            events: BTreeSet::new(),
+        }
     }
 
     /// The step at which what is spawned now appears.
@@ -96,6 +113,44 @@ impl<I> Environment<I> {
         self.events.insert((self.step.saturating_add(delay), chain));
     }
 
+    /// Gives the game its turn for a step, digests what it spawns, and returns the first new id.
+    pub(super) fn take_turn<G: Game<Item = I>>(
+        &mut self,
+        code: GameCode<'_, G>,
+        step: u64,
+        summary: &mut Summary,
+    ) -> Result<u64>
+    where
+        I: Serialize,
+    {
+        let first_new = self.next_id;
+        self.step = step;
+        code.probe.at_step(step);
+        let mut dice = Dice::new(code.engine.scenario.seed, DICE_STREAM, step);
+        code.tend(self, &mut dice);
+        // What an event starts for this very step waits for the next, so the step ends.
+        let due: Vec<_> = self.events.extract_if(..=(step, u32::MAX), |_| true).collect();
+        for (_, chain) in due {
+            if let Some(delay) = code.generate(chain, self, &mut dice) {
+                self.start_chain(chain, delay);
+            }
+        }
+        for item in self.items_from(first_new) {
+            let Item { id, cell, .. } = *item;
+            if code.map().index(cell).is_none() {
+                fail!(Failed, "step {step}: item {id} is spawned at {cell}, which is off the map");
+            }
+            if !code.map().is_passable(cell) {
+                code.engine.warnings.once(Mistake::ItemInWall, || {
+                    format!("step {step}: item {id} is spawned at {cell}, which is a wall")
+                });
+            }
+            digest::add_spawned(summary, step, item);
+        }
+        Ok(first_new)
+    }
+
+    /// The items with this id or a later one.
     pub(super) fn items_from(&self, first: u64) -> impl Iterator<Item = &Item<I>> {
         self.items.range(first..).map(|(_, item)| item)
     }
@@ -108,7 +163,9 @@ impl<I> Environment<I> {
     pub(super) fn retire(&mut self, known: u64) -> Vec<u64> {
         let expired: Vec<_> =
             self.by_expiry.range(..=(known, u64::MAX)).map(|(_, id)| *id).collect();
-        expired.iter().for_each(|id| self.counts.expired += u64::from(self.remove(*id)));
+        for id in &expired {
+            self.counts.expired += u64::from(self.remove(*id));
+        }
         expired
     }
 
@@ -118,13 +175,13 @@ impl<I> Environment<I> {
     }
 
     /// Whether one that was read from a file is one that this code could have written.
-    pub(super) fn is_sound(&self, map: &crate::foundation::map::Map) -> bool {
+    pub(super) fn is_sound(&self, map: &Map) -> bool {
         let ItemCounts { spawned, taken, expired, .. } = self.counts;
         let fits = |(id, item): (&u64, &Item<I>)| {
             *id == item.id && *id < self.next_id && map.index(item.cell).is_some()
         };
         self.items.iter().all(fits)
-            && [self.next_id, spawned, taken, expired].iter().all(|count| *count < 1 << 62)
+            && [self.next_id, spawned, taken, expired].iter().all(|count| *count < IMPOSSIBLE_COUNT)
     }
 
     pub(super) fn counts(&self) -> ItemCounts {
@@ -132,49 +189,17 @@ impl<I> Environment<I> {
     }
 }
 
-impl<G: Game> Stepped<G> {
-    /// Gives the game's environment its turn for a step, and returns the id of the first new item.
-    pub(super) fn tend(
-        &self,
-        environment: &mut Environment<G::Item>,
-        step: u64,
-        summary: &mut Summary,
-    ) -> Result<u64> {
-        let first = environment.next_id;
-        environment.step = step;
-        let mut dice = Dice::new(self.seed, u64::MAX, step);
-        self.game.tend(environment, &mut dice);
-        // What an event starts for this very step waits for the next, so the step ends.
-        let due: Vec<_> = environment.events.extract_if(..=(step, u32::MAX), |_| true).collect();
-        for (_, chain) in due {
-            if let Some(delay) = self.game.generate(chain, environment, &mut dice) {
-                environment.start_chain(chain, delay);
-            }
-        }
-        for item in environment.items_from(first) {
-            if self.map.index(item.cell).is_none() {
-                fail!(
-                    Failed,
-                    "step {step}: item {} is spawned at {}, which is off the map",
-                    item.id,
-                    item.cell
-                );
-            }
-            summary.digest(&Event::<(), _>::Spawned(step, item));
-        }
-        Ok(first)
-    }
-}
-
-impl Frame {
-    pub(super) fn add_items<'a, I: Looks + 'a>(
-        &mut self,
-        items: impl Iterator<Item = &'a Item<I>>,
-    ) {
-        let step = self.step;
-        for item in items.filter(|item| item.expires > step) {
-            let look = self.look(item.value.look().unwrap_or(Look::new(Shape::Diamond, "item")));
-            self.items.push(ItemFrame { id: item.id, cell: item.cell, look });
+/// Adds the items that have not expired to a frame.
+pub(super) fn add_items<'a, G: Game>(
+    frame: &mut Frame,
+    code: GameCode<'_, G>,
+    items: impl Iterator<Item = &'a Item<G::Item>>,
+) {
+    for item in items {
+        if item.expires > frame.step {
+            let look = code.look(Subject::Game, &item.value);
+            let look = frame.look(look.unwrap_or(Look::new(Shape::Diamond, "item")));
+            frame.items.push(ItemFrame { id: item.id, cell: item.cell, look });
         }
     }
 }
@@ -185,8 +210,7 @@ mod tests {
 
     #[test]
     fn a_saved_item_off_the_map_or_an_absurd_count_is_unsound() {
-        let (map, mut environment) =
-            (crate::foundation::map::Map::generate(3, 3, 0.0, 1), Environment::new());
+        let (map, mut environment) = (Map::generate(3, 3, 0.0, 1), Environment::new());
         environment.spawn(Cell::new(2, 2), (), 5);
         assert!(environment.is_sound(&map));
         assert!(!Environment { next_id: u64::MAX, ..environment.clone() }.is_sound(&map));

@@ -1,278 +1,358 @@
-//! A gateway federate's step. What it sends and hears is in the submodules.
+//! The core of a stepped gateway: its share of the world, with no I/O.
+//!
+//! Its methods stand in the order of a step. The hosted agents [`act`](Gateway::act), and what others
+//! need of that is packed. The others' moves are heard. Then the step is [settled](Gateway::settle),
+//! and the hosted agents [`decide`](Gateway::decide) on their next moves.
 
-mod delegate;
-mod hear;
-mod publish;
+pub(super) mod crowd;
+mod frame;
+mod outgoing;
 mod settle;
+pub(super) mod shard;
+mod threads;
 
-use delegate::{Delegate, Hosted};
-use muster_federate_sdk::{Object, Region};
+use crowd::{Crowd, Entry, Move, Residence, Turn};
 use muster_resolver::{Resolver, Verdict};
-use rayon::prelude::*;
-use rustc_hash::FxHashMap;
-use serde::{Deserialize, Serialize};
+use outgoing::BorderMove;
+use rustc_hash::FxHashSet;
+use settle::{Counts, Ruling};
+use shard::{Resident, Shard, StoredShard};
+use threads::Threads;
 
-use super::arbiter::Owner;
-use super::claims::ClaimList;
-use super::mind::Mind;
-use super::partition::Partition;
-use super::scene::Scene;
-use super::{Agent, Game, ItemRef, Stepped};
+use super::code::GameCode;
+use super::numbered::{self, NumberedClaim};
+use super::partition::{Partition, RowCount};
+use super::private::PrivateState;
+use super::samples::Sampler;
+use super::{Game, Item, ItemRef, digest, ownership};
+use crate::data::frame::Frame;
 use crate::data::report::Summary;
-use crate::data::scenario::{Arbiter, Placement};
+use crate::data::scenario::Arbiter;
+use crate::engines::spot_check::Sharing;
 use crate::foundation::area::Area;
-use crate::foundation::error::fail;
-use crate::foundation::error::{Error, Result};
-use crate::session::Session;
-use crate::session::checkpoint::Checkpointer;
+use crate::foundation::error::Result;
 
-/// Steps between counts of the crowd, and between sorts that keep neighbours near in memory.
-const CENSUS_INTERVAL: u64 = 16;
-const SORT_INTERVAL: u64 = 32;
-
-/// An agent as it was, and what it did. Whoever hears this can work out the rest.
-#[derive(Clone, Serialize, Deserialize)]
-#[serde(bound = "")]
-struct Move<G: Game> {
-    before: Agent<G::State>,
-    action: Option<G::Action>,
-    /// The ownership arbiter refused it.
-    denied: bool,
+/// Who gives the verdicts.
+enum Arbitration {
+    Resolver(Box<Resolver>),
+    Ownership {
+        verdicts: Vec<Verdict>,
+        /// The items that this gateway has acquired in this step. Their takers may have migrated.
+        items_held: FxHashSet<u64>,
+    },
 }
 
-#[derive(Serialize, Deserialize)]
-#[serde(bound = "")]
-struct Entry<G: Game> {
-    last: Move<G>,
-    /// `None` for another gateway's agent.
-    mind: Option<Mind<G>>,
-}
-
-impl<G: Game> Entry<G> {
-    fn resting(agent: Agent<G::State>, mind: Mind<G>) -> Self {
-        Self { last: Move { before: agent, action: None, denied: false }, mind: Some(mind) }
+impl Arbitration {
+    fn verdicts(&self) -> &[Verdict] {
+        match self {
+            Self::Resolver(resolver) => resolver.verdicts(),
+            Self::Ownership { verdicts, .. } => verdicts,
+        }
     }
 }
 
-/// A gateway's file of a checkpoint: its agents, the items they just took, and its counts.
-type Shard<A> = (Vec<A>, Vec<u64>, [u64; 3]);
+/// Whether a step is played for the first time.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Novelty {
+    New,
+    /// It comes from a checkpoint, which has digested and shown it already.
+    Resumed,
+}
 
-struct Gateway<'a, 's, G: Game> {
-    engine: &'a Stepped<G>,
-    session: &'a mut Session<'s>,
-    rank: u32,
+/// Who chooses for the agents that the game calls outside agents.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Chooser {
+    Game,
+    OutsideProgram,
+}
+
+pub(super) struct Gateway<'a, G: Game> {
+    code: GameCode<'a, G>,
     partition: Partition,
-    resolver: Resolver,
-    owner: Option<Owner>,
-    delegate: Option<Delegate<G>>,
-    /// Parallel to the scene's agents.
-    entries: Vec<Entry<G>>,
-    scene: Scene<G>,
-    list: ClaimList,
-    /// Where each entry's claims end in the list.
-    claim_ends: Vec<u32>,
-    /// The ownership arbiter's, in place of the resolver's.
-    granted: Vec<Verdict>,
-    items: FxHashMap<Object, ItemRef>,
-    item_objects: FxHashMap<u64, Object>,
-    /// Items that its agents won, and parties that arrived. It deletes both with its next write.
+    arbitration: Arbitration,
+    pub crowd: Crowd<G>,
+    border: Vec<BorderMove>,
+    /// The items that were won in the last step, and are this gateway's to delete.
     won: Vec<u64>,
-    arrived: Vec<Object>,
-    subscriptions: Vec<(Region, Option<Area>)>,
-    addresses: FxHashMap<u32, Region>,
-    /// The agents in each row, while a census is being collected.
-    census: Vec<u32>,
+    counts: Counts,
+    threads: Option<Threads>,
+    pub sampler: Sampler<'a, G>,
     summary: Summary,
 }
 
-pub(super) fn play<G: Game>(
-    engine: &Stepped<G>,
-    session: &mut Session<'_>,
-    rank: u32,
-) -> Result<Summary> {
-    let threads = session.options.threads;
-    let pool = (threads > 1).then(|| rayon::ThreadPoolBuilder::new().num_threads(threads).build());
-    let pool = pool
-        .transpose()
-        .map_err(|e| Error::Failed(format!("cannot start {threads} threads: {e}")))?;
-    let (mut checkpointer, resumed) = Checkpointer::begin(session)?;
-    let mut gateway = Gateway::new(engine, session, rank)?;
-    match &resumed {
-        Some(resumed) => gateway.take_over(resumed.shards())?,
-        None => gateway.populate()?,
-    }
-    let start = resumed.as_ref().map_or(0, |resumed| resumed.step);
-    gateway.publish(start)?;
-
-    for step in start..=engine.steps {
-        gateway.hear(step)?;
-        gateway.session.start_stopwatch();
-        gateway.session.options.control.reached(step);
-        let is_new = start == 0 || step > start;
-        let counts = gateway.settle(step, is_new)?;
-        let Gateway { session, entries, scene, won, summary, delegate, .. } = &mut gateway;
-        if let Some(delegate) = delegate.as_mut().filter(|_| checkpointer.is_due(session, step)) {
-            delegate.finish_thoughts(session, Hosted { engine, scene, entries })?;
-        }
-        checkpointer.save_if_due(session, step, || -> Shard<_> {
-            let hosted = entries
-                .iter()
-                .zip(&scene.agents)
-                .filter_map(|(e, agent)| Some((agent, e.mind.as_ref()?)));
-            (hosted.collect(), won.clone(), [summary.digest, summary.conflicts, summary.rollbacks])
-        })?;
-        if gateway.session.observed && is_new {
-            let frame = gateway.frame(counts)?;
-            gateway.session.show(frame)?;
-        }
-        if step < engine.steps {
-            gateway.deliberate(pool.as_ref())?;
-            gateway.publish(step + 1)?;
-        }
-    }
-    gateway.finish()
-}
-
-impl<'a, 's, G: Game> Gateway<'a, 's, G> {
-    fn new(engine: &'a Stepped<G>, session: &'a mut Session<'s>, rank: u32) -> Result<Self> {
-        let gateways = session.scenario.gateways;
-        let partition = match session.scenario.placement {
-            Placement::Scattered => Partition::Scattered(gateways),
-            Placement::Strips => {
-                let mut rows = vec![0; engine.map.height() as usize];
-                engine
-                    .population()
-                    .try_for_each(|agent| agent.map(|a| rows[a.cell.y as usize] += 1))?;
-                Partition::balanced(&rows, gateways)
+impl<'a, G: Game> Gateway<'a, G> {
+    pub(super) fn new(
+        code: GameCode<'a, G>,
+        rank: u32,
+        threads: usize,
+        sharing: Sharing,
+    ) -> Result<Self> {
+        let mut sampler = Sampler::new(code, sharing);
+        sampler.check_declarations()?;
+        let arbitration = match code.engine.scenario.arbiter {
+            Arbiter::Resolver => Arbitration::Resolver(Box::new(code.resolver())),
+            Arbiter::Ownership => {
+                Arbitration::Ownership { verdicts: Vec::new(), items_held: FxHashSet::default() }
             }
         };
-        let Session { federate, schema, .. } = session;
-        federate.publish_interaction(schema.moves)?;
-        federate.publish_interaction(schema.census)?;
-        federate.subscribe_interaction(schema.census, None)?;
-        federate.publish(schema.item, [schema.state])?;
-        federate.publish(schema.party, [schema.state])?;
-        let address = federate.create_region(schema.address(rank))?;
-        federate.subscribe(schema.party, [schema.state], Some(address))?;
-        let owner =
-            (engine.arbiter == Arbiter::Ownership).then(|| Owner::declare(session)).transpose()?;
-        let options = session.options;
-        let delegate =
-            options.outside.as_ref().map(|outside| Delegate::start(outside, session, rank));
         Ok(Self {
-            delegate: delegate.transpose()?,
-            engine,
-            session,
-            rank,
-            partition,
-            resolver: engine.game.resolver(),
-            owner: owner.map(|()| Owner::default()),
-            entries: Vec::new(),
-            scene: Scene::new(engine),
-            list: ClaimList::default(),
-            claim_ends: Vec::new(),
-            granted: Vec::new(),
-            items: FxHashMap::default(),
-            item_objects: FxHashMap::default(),
+            code,
+            partition: Partition::at_start(code, rank)?,
+            arbitration,
+            crowd: Crowd::new(code.engine),
+            border: Vec::new(),
             won: Vec::new(),
-            arrived: Vec::new(),
-            subscriptions: Vec::new(),
-            addresses: FxHashMap::default(),
-            census: Vec::new(),
+            counts: Counts::default(),
+            threads: if threads > 1 { Some(Threads::start(threads, code.probe)?) } else { None },
+            sampler,
             summary: Summary::default(),
         })
     }
 
-    fn populate(&mut self) -> Result<()> {
-        for agent in self.engine.population() {
+    /// Takes its share of the agents at step 0.
+    pub(super) fn populate(&mut self) -> Result<()> {
+        for agent in self.code.population() {
             let agent = agent?;
-            if self.partition.host(&agent) == self.rank {
-                self.entries.push(Entry::resting(agent, Mind::default()));
+            if self.partition.is_own(&agent) {
+                self.crowd.host(agent, PrivateState::default());
             }
         }
         Ok(())
     }
 
-    /// Loads shards of a checkpoint. Agents that belong elsewhere migrate with the first write.
-    fn take_over(
-        &mut self,
-        shards: impl Iterator<Item = Result<Shard<(Agent<G::State>, Mind<G>)>>>,
-    ) -> Result<()> {
-        let mut just_taken = Vec::new();
-        for shard in shards {
-            let (agents, won, [digest, conflicts, rollbacks]) = shard?;
-            if let Some((stray, _)) =
-                agents.iter().find(|(a, _)| self.engine.map.index(a.cell).is_none())
-            {
-                fail!(
-                    Failed,
-                    "the checkpoint has agent {} off the map, at {}",
-                    stray.id,
-                    stray.cell
-                );
-            }
-            if conflicts.max(rollbacks) >= 1 << 53 {
-                fail!(Failed, "the checkpoint has counts that cannot be");
-            }
-            self.entries
-                .extend(agents.into_iter().map(|(agent, mind)| Entry::resting(agent, mind)));
-            just_taken.extend(won);
-            let counts = Summary { digest, conflicts, rollbacks, ..Summary::default() };
-            self.summary = std::mem::take(&mut self.summary).merge(counts);
+    /// Loads a shard of a checkpoint, and returns the items that its agents had just taken. Agents
+    /// that belong elsewhere migrate with the first write.
+    pub(super) fn take_over(&mut self, shard: StoredShard<G>) -> Result<Vec<u64>> {
+        shard.check(self.code.map())?;
+        for Resident { agent, private } in shard.agents {
+            self.crowd.host(agent, private);
         }
-        self.session.exchange(just_taken).map(drop)
+        self.summary.digest = self.summary.digest.wrapping_add(shard.digest);
+        self.summary.conflicts += shard.conflicts;
+        self.summary.rollbacks += shard.rollbacks;
+        Ok(shard.just_taken)
     }
 
-    /// Has each hosted agent sense and choose, and then forgets the other gateways' agents.
-    fn deliberate(&mut self, pool: Option<&rayon::ThreadPool>) -> Result<()> {
-        let Self { engine, entries, scene, delegate, session, .. } = self;
-        let delegated = delegate.is_some();
-        if let Some(delegate) = delegate {
-            delegate.deliberate(session, Hosted { engine, scene, entries })?;
+    /// The items that it is to delete with its next write.
+    pub(super) fn take_won(&mut self) -> Vec<u64> {
+        std::mem::take(&mut self.won)
+    }
+
+    /// Carries out the hosted agents' moves on the way to a step, as if all succeeded.
+    pub(super) fn act(&mut self, step: u64) -> Result<()> {
+        let engine = self.code.engine;
+        self.code.probe.at_step(step);
+        let private = self.partition.private_rows(outgoing::strip_margin(engine));
+        self.border.clear();
+        self.crowd.attempt_own(self.code, step, |place, area| {
+            if area.min.y < private.start || area.max.y >= private.end {
+                self.border.push(BorderMove { place, area });
+            }
+        })?;
+        if engine.scenario.arbiter == Arbiter::Ownership {
+            for member in self.crowd.members() {
+                ownership::check_claims(member.claims, step, &engine.rules, &engine.scenario)?;
+            }
         }
-        let choose = |(entry, agent): (&mut Entry<G>, &Agent<G::State>)| {
-            if let Some(mind) =
-                entry.mind.as_mut().filter(|_| !(delegated && engine.game.is_outside(agent)))
-            {
-                let action = Some(engine.choose(&scene.view(agent, mind.verdict), mind));
-                entry.last = Move { before: agent.clone(), action, denied: false };
+        let entries = self.crowd.entries();
+        self.sampler.after_moves(step, entries.len(), |place| {
+            let Move { before, action, .. } = &entries[place].last;
+            Some((before, action.as_ref()?))
+        })
+    }
+
+    /// Takes the ownership arbiter's answer, as the places of the claims that got nothing. It returns
+    /// the items that were acquired for actions that stand.
+    pub(super) fn deny(&mut self, claims: Vec<usize>) -> Vec<u64> {
+        for claim in claims {
+            self.crowd.deny(claim);
+        }
+        let crowd = &self.crowd;
+        let stands = |claim| !crowd.entries()[crowd.claimant(claim)].last.denied;
+        let takes = crowd.claims().takes.iter().filter(|take| stands(take.claim));
+        let won: Vec<_> = takes.map(|take| take.item.id).collect();
+        if let Arbitration::Ownership { items_held, .. } = &mut self.arbitration {
+            *items_held = won.iter().copied().collect();
+        }
+        won
+    }
+
+    /// Hands `send` the moves that other gateways may need, with the part of the map that each batch
+    /// touches.
+    pub(super) fn pack_moves(&self, mut send: impl FnMut(Area, &[u8]) -> Result<()>) -> Result<()> {
+        let send_on_map = |area: Area, batch: &[u8]| send(area.around(0, self.code.map()), batch);
+        outgoing::pack_moves(&self.crowd, &self.border, send_on_map)
+    }
+
+    /// Hands `send` the agents that now belong to other gateways, with the rank of each batch's host.
+    pub(super) fn pack_migrants(
+        &mut self,
+        send: impl FnMut(u32, &[u8]) -> Result<()>,
+    ) -> Result<()> {
+        self.summary.migrations +=
+            outgoing::pack_migrants(&mut self.crowd, &self.border, &self.partition, send)?;
+        Ok(())
+    }
+
+    /// Its agents' claims on numbered resources whose places every gateway must check.
+    pub(super) fn given_places(&self) -> Vec<NumberedClaim> {
+        let rules = &self.code.engine.rules;
+        let is_checked = |claim: &&NumberedClaim| !claim.takes_item && claim.reach(rules).is_some();
+        self.crowd.claims().numbered.iter().filter(is_checked).copied().collect()
+    }
+
+    /// The areas in which it must hear moves and items for the step that its agents have acted for.
+    pub(super) fn areas_to_hear(&self, novelty: Novelty) -> Vec<Area> {
+        let is_resuming = novelty == Novelty::Resumed;
+        outgoing::areas_to_hear(self.code.engine, &self.crowd, &self.partition, is_resuming)
+    }
+
+    /// Counts its agents by row, if a census is due at this step.
+    pub(super) fn take_census(&mut self, step: u64) -> Option<Vec<RowCount>> {
+        let rows = self.crowd.entries().iter().map(|entry| entry.last.before.cell.y);
+        self.partition.take_census(step, rows)
+    }
+
+    /// Attempts another gateway's moves, which adds their claims to this gateway's.
+    pub(super) fn hear_moves(&mut self, step: u64, batch: &[u8]) -> Result<()> {
+        outgoing::unpack(batch, |last: Move<G>| {
+            // One that sets out from here comes in a migration, with its private state.
+            if self.partition.is_own(&last.before) {
+                return Ok(());
+            }
+            self.crowd.admit(self.code, step, Entry { last, residence: Residence::Elsewhere })
+        })
+    }
+
+    pub(super) fn hear_migrants(&mut self, step: u64, batch: &[u8]) -> Result<()> {
+        outgoing::unpack(batch, |entry| self.crowd.admit(self.code, step, entry))
+    }
+
+    pub(super) fn hear_census(&mut self, counts: &[RowCount]) {
+        self.partition.add_to_census(counts);
+    }
+
+    pub(super) fn hear_given_places(&mut self, claims: Vec<NumberedClaim>) {
+        self.crowd.numbered_claims().extend(claims);
+    }
+
+    pub(super) fn hear_item(&mut self, packed: &[u8]) -> Result<ItemRef> {
+        let item: Item<G::Item> = self.code.engine.stereotypes.unpack(packed)?;
+        let reference = item.reference();
+        self.crowd.add_item(item);
+        Ok(reference)
+    }
+
+    pub(super) fn forget_item(&mut self, item: ItemRef) {
+        self.crowd.remove_item(item);
+    }
+
+    /// Gives every claim its verdict and rolls the losers back, which makes the scene the world at `step`.
+    pub(super) fn settle(&mut self, step: u64, novelty: Novelty) -> Result<()> {
+        self.partition.close_census();
+        self.arbitrate(step)?;
+        let total = |resource| match &self.arbitration {
+            Arbitration::Resolver(resolver) => resolver.verdicts().total(resource),
+            Arbitration::Ownership { .. } => None,
+        };
+        let ruling = Ruling { verdicts: self.arbitration.verdicts(), total };
+        let summary = if novelty == Novelty::New { Some(&mut self.summary) } else { None };
+        self.counts = settle::apply_verdicts(self.code, &mut self.crowd, step, ruling, summary);
+        self.summary.conflicts += self.counts.conflicts;
+        self.summary.rollbacks += self.counts.rollbacks;
+
+        let takers = settle::takers(&self.crowd, self.arbitration.verdicts());
+        for (&id, taker) in &takers {
+            let is_own = match &self.arbitration {
+                Arbitration::Resolver(_) => taker.is_hosted,
+                Arbitration::Ownership { items_held, .. } => items_held.contains(&id),
+            };
+            if is_own {
+                self.won.push(id);
+                digest::add_taken(&mut self.summary, step, id);
+            }
+        }
+        self.crowd.close_step(step, takers.into_keys());
+        Ok(())
+    }
+
+    fn arbitrate(&mut self, step: u64) -> Result<()> {
+        let engine = self.code.engine;
+        numbered::check(self.crowd.numbered_claims(), &engine.rules, step)?;
+        let crowd = &self.crowd;
+        let claims = &crowd.claims().claims;
+        match &mut self.arbitration {
+            Arbitration::Resolver(resolver) => {
+                self.code.resolve(resolver, step, claims)?;
+                let claimant = |claim| &crowd.scene().agents[crowd.claimant(claim)];
+                self.sampler.after_contests(step, claims, resolver.verdicts(), claimant);
+            }
+            Arbitration::Ownership { verdicts, .. } => {
+                ownership::check_takes(crowd.claims(), step, &engine.scenario)?;
+                let denied = crowd.members().flat_map(|member| {
+                    std::iter::repeat_n(member.entry.last.denied, member.span.len())
+                });
+                *verdicts = ownership::verdicts(claims, denied);
+            }
+        }
+        Ok(())
+    }
+
+    /// Its shard of a checkpoint of the settled step.
+    pub(super) fn shard(&self) -> Result<Vec<u8>> {
+        let hosted = self.crowd.members().filter_map(|member| {
+            Some(Resident { agent: member.agent, private: member.entry.private()? })
+        });
+        Ok(postcard::to_stdvec(&Shard {
+            agents: hosted.collect(),
+            just_taken: self.won.clone(),
+            digest: self.summary.digest,
+            conflicts: self.summary.conflicts,
+            rollbacks: self.summary.rollbacks,
+        })?)
+    }
+
+    /// Its part of the frame of the settled step.
+    pub(super) fn frame(&self) -> Result<Frame> {
+        let Counts { conflicts, rollbacks } = self.counts;
+        let step = self.crowd.scene().step;
+        let mut frame =
+            Frame { step, conflicts, rollbacks, taken: self.won.clone(), ..Frame::default() };
+        let verdicts = self.arbitration.verdicts();
+        frame::add_agents(&mut frame, self.code, &self.crowd, verdicts, self.partition.rank())?;
+        Ok(frame)
+    }
+
+    /// Has each hosted agent sense and choose, unless an outside program has chosen for it. The step
+    /// is then over.
+    pub(super) fn decide(&mut self, chooser: Chooser) -> Result<()> {
+        let is_ours =
+            |code: GameCode<'_, G>, agent: &_| chooser == Chooser::Game || !code.is_outside(agent);
+        let (code, crowd) = (self.code, &self.crowd);
+        self.sampler.before_decisions(crowd.scene(), |place| {
+            let private = crowd.entries()[place].private()?;
+            is_ours(code, &crowd.scene().agents[place]).then_some(private)
+        })?;
+        let take_turn = |code: GameCode<'_, G>, turn: Turn<'_, G>| {
+            if is_ours(code, turn.view.me()) {
+                let action = turn.private.choose(code, &turn.view);
+                turn.take(action);
             }
         };
-        match pool {
-            Some(pool) => {
-                pool.install(|| entries.par_iter_mut().zip(&scene.agents).for_each(choose))
-            }
-            None => entries.iter_mut().zip(&scene.agents).for_each(choose),
+        match &self.threads {
+            Some(threads) => threads.take_turns(code.engine, &mut self.crowd, take_turn)?,
+            None => self.crowd.turns().for_each(|turn| take_turn(code, turn)),
         }
-        // The others are few and mostly last, so filling their gaps from the end disturbs little.
-        for at in (0..entries.len()).rev() {
-            if entries[at].mind.is_none() {
-                entries.swap_remove(at);
-            }
-        }
-        if scene.step % SORT_INTERVAL == SORT_INTERVAL - 1 {
-            entries
-                .sort_unstable_by_key(|entry| (entry.last.before.cell.y, entry.last.before.cell.x));
-        }
+        self.crowd.forget_visitors();
         Ok(())
     }
 
-    /// Lets the environment hear of the last takings, and counts the agents.
-    fn finish(mut self) -> Result<Summary> {
-        self.session.read_stopwatch(&mut self.summary);
-        self.summary.outside = self.delegate.as_ref().map(|delegate| delegate.counts());
-        self.summary.caveat = self.delegate.take().and_then(|delegate| delegate.caveat());
-        let last = self.engine.steps + 1;
-        self.delete_spent(last)?;
-        self.session.federate.advance(muster_federate_sdk::Advance::Time, last as i64 + 1)?;
-        self.session
-            .wait_for(|callback| matches!(callback, muster_federate_sdk::Callback::Granted(_)))?;
-        for (_, agent) in
-            self.entries.iter().zip(&self.scene.agents).filter(|(e, _)| e.mind.is_some())
-        {
+    /// Its share of the result, once the last step is settled.
+    pub(super) fn close(mut self) -> Summary {
+        for member in self.crowd.members().filter(|member| member.entry.is_hosted()) {
             self.summary.agents += 1;
-            self.engine.game.tally(agent, &mut self.summary.tally);
+            self.code.tally(member.agent, &mut self.summary.tally);
         }
-        Ok(self.summary)
+        Summary { caveat: self.sampler.checks.caveat, ..self.summary }
     }
 }

@@ -1,137 +1,276 @@
-//! The sequential twin of the stepped engine. It sees the whole world, and applies only the
-//! actions that won, so it needs no regions, margins or rollback.
+//! The sequential twin of the stepped engine.
+//!
+//! It sees the whole world, and applies only the actions that won. So it has no regions, margins,
+//! migration or rollback, and it is independent of the gateway's core. The two share only the calls
+//! into the game, the resolver, and the scene that a view looks at.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 use std::time::Instant;
 
-use super::claims::{ClaimList, overall};
-use super::mind::Mind;
+use muster_resolver::{Resolver, Verdict};
+
+use super::claims::{self, ClaimList, overall};
+use super::code::GameCode;
+use super::environment::add_items;
+use super::private::PrivateState;
+use super::samples::Sampler;
 use super::scene::Scene;
-use super::{Environment, Event, Game, ItemRef, Stepped};
-use crate::data::frame::Frame;
+use super::{Agent, Environment, Game, ItemRef, Stepped, digest, numbered};
+use crate::data::frame::{Frame, Input};
 use crate::data::report::Summary;
-use crate::foundation::control::Control;
+use crate::engines::ReferenceRun;
+use crate::engines::spot_check::Sharing;
 use crate::foundation::error::Result;
-use crate::foundation::error::fail;
-use crate::session::bridge::{FrameSink, Script};
 
-pub(super) fn play<G: Game>(
-    engine: &Stepped<G>,
-    control: &Control,
-    mut script: Option<Script<'_>>,
-    mut frames: Option<FrameSink<'_>>,
-) -> Result<Summary> {
-    let mut agents = engine.population().collect::<Result<Vec<_>>>()?;
-    let mut minds = agents.iter().map(|_| Mind::<G>::default()).collect::<Vec<_>>();
-    let (mut scene, mut environment) = (Scene::new(engine), Environment::new());
-    let (mut resolver, mut list) = (engine.game.resolver(), ClaimList::default());
-    let (mut summary, mut frame) = (Summary::default(), Frame::default());
-    // What was taken on the way to this step, and to the one before. The environment hears of it
-    // as late as its federate would.
-    let (mut taken, mut unheard) = (BTreeSet::new(), BTreeSet::new());
-    let mut lying = std::collections::BTreeMap::<u64, ItemRef>::new();
-    let (mut attempts, began) = (Vec::new(), Instant::now());
+/// One agent's action, and what it would come to.
+struct Attempt<G: Game> {
+    action: G::Action,
+    outcome: Agent<G::State>,
+    /// Where its claims are in the step's list.
+    span: Range<usize>,
+}
 
-    for step in 0..=engine.steps {
-        control.check()?;
-        control.reached(step);
-        let first = engine.tend(&mut environment, step, &mut summary)?;
-        unheard.into_iter().for_each(|id| environment.note_taken(id));
-        for item in environment.items_from(first) {
-            lying.insert(item.id, item.reference());
-            scene.add_item(item.clone());
-        }
-        scene.step = step;
-        scene.clear_agents();
-        scene.agents.clone_from(&agents);
-        scene.index_agents();
-        agents.iter().for_each(|agent| summary.digest(&Event::<_, ()>::Agent(step, agent)));
-        if let Some(show) = &mut frames {
-            for (agent, mind) in agents.iter().zip(&minds) {
-                engine.portray(&scene.view(agent, mind.verdict), 0, &mut frame);
-            }
-            frame.add_items(environment.items_from(0).filter(|item| lying.contains_key(&item.id)));
-            show(std::mem::take(&mut frame))?;
-        }
-        if step == engine.steps {
-            break;
-        }
+/// The environment, which hears of takings as late as its federate would.
+struct Items<I> {
+    environment: Environment<I>,
+    /// Those that are in the scene, by id.
+    lying: BTreeMap<u64, ItemRef>,
+    /// Those that were taken on the way to this step, and on the way to the one before.
+    just_taken: BTreeSet<u64>,
+    taken_before: BTreeSet<u64>,
+}
 
-        list.claims.clear();
-        list.takes.clear();
-        let inputs = script.as_mut().map(|script| script(step + 1)).transpose()?;
-        for (agent, mind) in agents.iter().zip(&mut minds) {
-            let action = match inputs.as_ref().filter(|_| engine.game.is_outside(agent)) {
-                None => engine.choose(&scene.view(agent, mind.verdict), mind),
-                Some(inputs) => match inputs.binary_search_by_key(&agent.id, |input| input.agent) {
-                    Ok(at) => postcard::from_bytes(&inputs[at].action)?,
-                    Err(_) => G::Action::default(),
-                },
-            };
-            let first = list.claims.len();
-            let mut after = agent.clone();
-            engine.attempt(step + 1, &mut after, &action, &resolver, &mut list)?;
-            attempts.push((action, after, first..list.claims.len()));
-        }
-        resolver.resolve(step + 1, &list.claims)?;
-        let verdicts = resolver.verdicts();
-        let refused = list.claims.iter().zip(verdicts.iter()).filter(|(_, v)| v.was_refused());
-        let conflicts = refused.map(|(claim, _)| claim.resource).collect::<BTreeSet<_>>().len();
-        frame = Frame { step: step + 1, conflicts: conflicts as u64, ..Frame::default() };
+/// The lists of agents are all by id.
+struct World<'a, G: Game> {
+    code: GameCode<'a, G>,
+    agents: Vec<Agent<G::State>>,
+    private: Vec<PrivateState<G>>,
+    attempts: Vec<Attempt<G>>,
+    list: ClaimList,
+    resolver: Resolver,
+    scene: Scene<G>,
+    items: Items<G::Item>,
+    /// `None` unless frames are wanted.
+    next_frame: Option<NextFrame>,
+    sampler: Sampler<'a, G>,
+    summary: Summary,
+}
 
-        unheard = std::mem::take(&mut taken);
-        for &(at, item) in &list.takes {
-            let id = list.claims[at].agent;
-            if !scene
-                .view(&agents[id as usize], None)
-                .items_at(item.cell)
-                .any(|own| own.id == item.id)
-            {
-                fail!(
-                    Failed,
-                    "step {}: agent {id} takes item {}, which it does not see",
-                    step + 1,
-                    item.id
-                );
-            }
-            taken.extend(verdicts[at].won().then_some(item.id));
-        }
-        for ((agent, mind), (action, mut after, own)) in
-            agents.iter_mut().zip(&mut minds).zip(attempts.drain(..))
-        {
-            if frames.is_some() {
-                frame.claims.extend(engine.describe_claims(
-                    step + 1,
-                    agent,
-                    &action,
-                    &resolver,
-                    &verdicts[own.clone()],
-                )?);
-            }
-            mind.verdict = overall(&verdicts[own.clone()]);
-            if mind.verdict.is_some_and(|verdict| !verdict.won()) {
-                frame.rollbacks += 1;
-                continue;
-            }
-            for total in list.claims[own].iter().filter_map(|claim| verdicts.total(claim.resource))
-            {
-                engine.game.combine(&mut after.state, total);
-            }
-            *agent = after;
-        }
-        summary.conflicts += frame.conflicts;
-        summary.rollbacks += frame.rollbacks;
-        taken.iter().for_each(|id| summary.digest(&Event::<(), ()>::Taken(step + 1, *id)));
+/// A frame that has the claims which led to its step, and not yet the agents.
+#[derive(Default)]
+struct NextFrame {
+    frame: Frame,
+    /// What each agent was told of those claims.
+    verdicts: Vec<Option<Verdict>>,
+}
 
-        let expired = step.checked_sub(1).map_or(Vec::new(), |known| environment.retire(known));
-        for item in taken.iter().chain(&expired).filter_map(|id| lying.remove(id)) {
-            scene.remove_item(item);
+pub(super) fn play<G: Game>(engine: &Stepped<G>, mut run: ReferenceRun<'_>) -> Result<Summary> {
+    let mut world = World::new(GameCode { engine, probe: run.probe }, run.show.is_some())?;
+    let began = Instant::now();
+    for step in 0..=engine.scenario.steps {
+        run.control.check()?;
+        run.control.reached(step);
+        world.enter(step)?;
+        if let Some(show) = &mut run.show {
+            show(world.frame())?;
+        }
+        if step < engine.scenario.steps {
+            let recorded = run.script.as_mut().map(|script| script(step + 1)).transpose()?;
+            world.attempt_all(step + 1, recorded.as_deref())?;
+            world.resolve(step + 1)?;
+            world.take_items(step + 1)?;
+            world.apply_winners(step + 1)?;
         }
     }
+    let seconds = began.elapsed().as_secs_f64();
+    Ok(Summary { seconds, ..world.close() })
+}
 
-    summary.seconds = began.elapsed().as_secs_f64();
-    taken.into_iter().for_each(|id| environment.note_taken(id));
-    environment.retire(engine.steps);
-    agents.iter().for_each(|agent| engine.game.tally(agent, &mut summary.tally));
-    Ok(Summary { agents: agents.len() as u64, items: Some(environment.counts()), ..summary })
+impl<'a, G: Game> World<'a, G> {
+    fn new(code: GameCode<'a, G>, wants_frames: bool) -> Result<Self> {
+        let mut sampler = Sampler::new(code, Sharing::Local);
+        sampler.check_declarations()?;
+        let agents = code.population().collect::<Result<Vec<_>>>()?;
+        Ok(Self {
+            code,
+            private: agents.iter().map(|_| PrivateState::default()).collect(),
+            agents,
+            attempts: Vec::new(),
+            list: ClaimList::default(),
+            resolver: code.resolver(),
+            scene: Scene::new(code.engine),
+            items: Items {
+                environment: Environment::new(),
+                lying: BTreeMap::new(),
+                just_taken: BTreeSet::new(),
+                taken_before: BTreeSet::new(),
+            },
+            next_frame: wants_frames.then(NextFrame::default),
+            sampler,
+            summary: Summary::default(),
+        })
+    }
+
+    /// Gives the environment its turn, makes the scene that of a step, and digests it.
+    fn enter(&mut self, step: u64) -> Result<()> {
+        let Items { environment, lying, taken_before, .. } = &mut self.items;
+        let first_new = self.sampler.environment_turn(environment, step, &mut self.summary)?;
+        for id in std::mem::take(taken_before) {
+            environment.note_taken(id);
+        }
+        for item in environment.items_from(first_new) {
+            lying.insert(item.id, item.reference());
+            self.scene.add_item(item.clone());
+        }
+        self.scene.clear_agents();
+        self.scene.agents.clone_from(&self.agents);
+        self.scene.index_agents(step);
+        let has_walls = self.code.map().has_walls();
+        for agent in &self.agents {
+            digest::add_agent(&mut self.summary, step, agent);
+            if has_walls {
+                self.code.check_footing(step, agent);
+            }
+        }
+        Ok(())
+    }
+
+    fn frame(&mut self) -> Frame {
+        let NextFrame { mut frame, verdicts } =
+            self.next_frame.as_mut().map(std::mem::take).unwrap_or_default();
+        frame.step = self.scene.step;
+        for (id, agent) in self.agents.iter().enumerate() {
+            let verdict = verdicts.get(id).copied().flatten();
+            self.scene.view(agent, verdict).portray(self.code, 0, &mut frame);
+        }
+        let Items { environment, lying, .. } = &self.items;
+        let items = environment.items_from(0).filter(|item| lying.contains_key(&item.id));
+        add_items(&mut frame, self.code, items);
+        frame
+    }
+
+    /// Has every agent choose, and tries each action on a copy of its agent. If there are `recorded`
+    /// actions, the outside agents take those.
+    fn attempt_all(&mut self, step: u64, recorded: Option<&[Input]>) -> Result<()> {
+        let code = self.code;
+        let script_of = |agent: &Agent<G::State>| match recorded {
+            Some(inputs) if code.is_outside(agent) => Some(inputs),
+            _ => None,
+        };
+        self.sampler.before_decisions(&self.scene, |id| {
+            script_of(&self.agents[id]).is_none().then_some(&self.private[id])
+        })?;
+        self.list.clear();
+        for (agent, private) in self.agents.iter().zip(&mut self.private) {
+            code.probe.at_step(step - 1);
+            let action = match script_of(agent) {
+                Some(inputs) => recorded_action::<G>(inputs, agent)?,
+                None => private.choose(code, &self.scene.view(agent, private.verdict())),
+            };
+            code.probe.at_step(step);
+            let first = self.list.claims.len();
+            let mut outcome = agent.clone();
+            self.list.attempt(code, step, &mut outcome, &action)?;
+            self.attempts.push(Attempt { action, outcome, span: first..self.list.claims.len() });
+        }
+        let move_at = |id: usize| Some((&self.agents[id], &self.attempts[id].action));
+        self.sampler.after_moves(step, self.agents.len(), move_at)
+    }
+
+    /// Gives every claim its verdict, and counts the conflicts.
+    fn resolve(&mut self, step: u64) -> Result<()> {
+        numbered::check(&mut self.list.numbered, &self.code.engine.rules, step)?;
+        let claims = &self.list.claims;
+        self.code.resolve(&mut self.resolver, step, claims)?;
+        let verdicts = self.resolver.verdicts();
+        self.sampler.after_contests(step, claims, verdicts, |claim| {
+            &self.attempts[self.attempts.partition_point(|own| own.span.end <= claim)].outcome
+        });
+        let refused =
+            claims.iter().zip(verdicts.iter()).filter(|(_, verdict)| verdict.was_refused());
+        let contested: BTreeSet<_> = refused.map(|(claim, _)| claim.resource).collect();
+        self.summary.conflicts += contested.len() as u64;
+        if let Some(next) = &mut self.next_frame {
+            next.frame.conflicts = contested.len() as u64;
+        }
+        Ok(())
+    }
+
+    /// Takes the items that were won out of the scene, and those that have expired.
+    fn take_items(&mut self, step: u64) -> Result<()> {
+        let Items { environment, lying, just_taken, taken_before } = &mut self.items;
+        *taken_before = std::mem::take(just_taken);
+        for take in &self.list.takes {
+            let taker = self.attempts.partition_point(|own| own.span.end <= take.claim);
+            take.check_seen(&self.scene.view(&self.agents[taker], None), step)?;
+            if self.resolver.verdicts()[take.claim].won() && just_taken.insert(take.item.id) {
+                digest::add_taken(&mut self.summary, step, take.item.id);
+            }
+        }
+        let expired =
+            step.checked_sub(2).map(|known| environment.retire(known)).unwrap_or_default();
+        for item in just_taken.iter().chain(&expired).filter_map(|id| lying.remove(id)) {
+            self.scene.remove_item(item);
+        }
+        Ok(())
+    }
+
+    /// Makes each action whose claims won real. The others are simply not applied.
+    fn apply_winners(&mut self, step: u64) -> Result<()> {
+        let all_verdicts = self.resolver.verdicts();
+        let mut losers = 0;
+        let agents = self.agents.iter_mut().zip(&mut self.private);
+        for ((agent, private), mut attempt) in agents.zip(self.attempts.drain(..)) {
+            let verdicts = &all_verdicts[attempt.span.clone()];
+            let verdict = overall(verdicts);
+            private.keep_verdict(verdict);
+            if let Some(next) = &mut self.next_frame {
+                let described =
+                    claims::describe(self.code, step, agent, &attempt.action, verdicts)?;
+                next.frame.claims.extend(described);
+                next.verdicts.push(verdict);
+            }
+            if verdict.is_some_and(|verdict| !verdict.won()) {
+                losers += 1;
+                continue;
+            }
+            for claim in &self.list.claims[attempt.span] {
+                if let Some(total) = all_verdicts.total(claim.resource) {
+                    self.code.combine(&mut attempt.outcome, total);
+                }
+            }
+            *agent = attempt.outcome;
+        }
+        self.summary.rollbacks += losers;
+        if let Some(next) = &mut self.next_frame {
+            next.frame.rollbacks = losers;
+        }
+        Ok(())
+    }
+
+    fn close(mut self) -> Summary {
+        let Items { mut environment, just_taken, .. } = self.items;
+        for id in just_taken {
+            environment.note_taken(id);
+        }
+        environment.retire(self.scene.step);
+        for agent in &self.agents {
+            self.code.tally(agent, &mut self.summary.tally);
+        }
+        Summary {
+            agents: self.agents.len() as u64,
+            items: Some(environment.counts()),
+            caveat: self.sampler.checks.caveat,
+            ..self.summary
+        }
+    }
+}
+
+/// An outside agent's action among a step's inputs, which are by agent and leave the idle ones out.
+fn recorded_action<G: Game>(inputs: &[Input], agent: &Agent<G::State>) -> Result<G::Action> {
+    match inputs.binary_search_by_key(&agent.id, |input| input.agent) {
+        Ok(place) => Ok(postcard::from_bytes(&inputs[place].action)?),
+        Err(_) => Ok(G::Action::default()),
+    }
 }

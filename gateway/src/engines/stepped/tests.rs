@@ -9,12 +9,9 @@ use super::*;
 use crate::catalog::Catalog;
 use crate::data::report::Report;
 use crate::data::scenario::Overrides;
-use crate::data::time_scale::TimeScale;
 use crate::foundation::dice::Dice;
 use crate::foundation::map::Cell;
-use crate::runner::Simulation;
-use crate::runner::{Check, Options};
-use crate::session::bridge::Bridge;
+use crate::runner::{Check, Options, Simulation};
 
 /// Agents that step at random into cells that look empty, `leap` cells away.
 struct Walk {
@@ -67,15 +64,9 @@ impl Game for Walk {
 
 fn checked(overrides: &Overrides, change: impl FnOnce(&mut Stepped<Walk>)) -> Result<Report> {
     let scenario = Catalog::new().game::<Walk>().load("walk", overrides)?.scenario;
-    let mut engine = Stepped::<Walk>::new(&scenario)?;
+    let mut engine = Stepped::<Walk>::new(&scenario, &Probe::unwatched())?;
     change(&mut engine);
-    let simulation = Arc::new(Simulation {
-        scenario,
-        engine: Arc::new(Bridge(
-            engine,
-            TimeScale { origin: 1, stamps_a_tick: 1, ticks_a_step: 1 },
-        )),
-    });
+    let simulation = Arc::new(Simulation { scenario, engine: Arc::new(engine) });
     let executive = Executive::start(Default::default())?;
     simulation.run(
         &executive,

@@ -9,13 +9,13 @@ pub(crate) const VERSION: u32 = 1;
 
 /// One agent's entry in a line of percepts.
 #[derive(Serialize)]
-pub(crate) struct Question<'a, P> {
+pub(crate) struct Question<P> {
     pub id: AgentId,
     /// The first roll of the agent's dice at this step.
     pub roll: u32,
-    pub percept: &'a P,
+    pub percept: P,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub memory: Option<&'a RawValue>,
+    pub memory: Option<Box<RawValue>>,
     /// What became of its last action, unless that took effect as it was meant to.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub last_action: Option<Mishap>,

@@ -1,126 +1,105 @@
-//! Resolving what was heard, and rolling the losers back before any sensor is built.
+//! Applies a step's verdicts: the losers are rolled back before anybody senses them.
+//!
+//! Several gateways may hear one conflict, or one taking of an item. Exactly one of them counts it,
+//! which is the host of its agent with the highest id.
 
 use std::collections::BTreeMap;
-use std::ops::Range;
 
-use muster_resolver::Verdict;
+use muster_resolver::{AgentId, Reason, Resource, Total, Verdict};
 
-use super::{Game, Gateway};
-use crate::data::frame::Frame;
-use crate::data::frame::Input;
+use super::crowd::{Crowd, Member, Residence};
+use crate::data::report::Summary;
 use crate::engines::stepped::claims::overall;
-use crate::engines::stepped::{Event, arbiter};
-use crate::foundation::error::Result;
+use crate::engines::stepped::code::GameCode;
+use crate::engines::stepped::{Game, digest};
 
 /// The conflicts and the rollbacks of one step that are this gateway's to count.
-pub(super) type Counts = (u64, u64);
-
-fn spans(ends: &[u32]) -> impl Iterator<Item = Range<usize>> + Clone {
-    let starts = std::iter::once(&0).chain(ends);
-    starts.zip(ends).map(|(start, end)| *start as usize..*end as usize)
+#[derive(Clone, Copy, Default)]
+pub(super) struct Counts {
+    pub conflicts: u64,
+    pub rollbacks: u64,
 }
 
-impl<G: Game> Gateway<'_, '_, G> {
-    /// Makes the scene the world at `step`. A step that a checkpoint had is not digested again.
-    pub(super) fn settle(&mut self, step: u64, is_new: bool) -> Result<Counts> {
-        if self.owner.is_some() {
-            let denied = self.entries.iter().zip(spans(&self.claim_ends));
-            let denied = denied.flat_map(|(entry, own)| own.map(|_| entry.last.denied));
-            self.granted = arbiter::verdicts(&self.list.claims, denied);
+/// A claim that lost at its own resource.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Refusal {
+    resource: Resource,
+    agent: AgentId,
+    is_hosted: bool,
+}
+
+/// The verdict of each of the crowd's claims, and what the combined claims on a resource came to.
+pub(super) struct Ruling<'a, F> {
+    pub verdicts: &'a [Verdict],
+    pub total: F,
+}
+
+/// Rolls the losers back, and lets the winners have what they combined. The hosted agents are then
+/// told their verdicts and added to the digest in `summary`, unless that is `None`.
+pub(super) fn apply_verdicts<G: Game>(
+    code: GameCode<'_, G>,
+    crowd: &mut Crowd<G>,
+    step: u64,
+    ruling: Ruling<'_, impl Fn(Resource) -> Option<Total>>,
+    mut summary: Option<&mut Summary>,
+) -> Counts {
+    let has_walls = code.map().has_walls();
+    let mut refusals = Vec::new();
+    let mut rollbacks = 0;
+    for Member { entry, agent, claims, span } in crowd.members_mut() {
+        let verdicts = &ruling.verdicts[span];
+        let verdict = overall(verdicts);
+        let is_hosted = entry.is_hosted();
+        if verdict.is_some_and(|verdict| !verdict.won()) {
+            // This is the rollback: the agent is again as its move says that it was.
+            agent.clone_from(&entry.last.before);
+            rollbacks += u64::from(is_hosted);
+            for (claim, verdict) in claims.iter().zip(verdicts) {
+                if verdict.was_refused() {
+                    refusals.push(Refusal { resource: claim.resource, agent: agent.id, is_hosted });
+                }
+            }
         } else {
-            self.resolver.resolve(step, &self.list.claims)?;
-        }
-        let Self { engine, entries, scene, list, summary, resolver, .. } = self;
-        let verdicts: &[Verdict] =
-            if self.owner.is_some() { &self.granted } else { resolver.verdicts() };
-
-        let (mut refused, mut rollbacks) = (Vec::new(), 0);
-        for ((entry, agent), own) in
-            entries.iter_mut().zip(&mut scene.agents).zip(spans(&self.claim_ends))
-        {
-            let verdict = overall(&verdicts[own.clone()]);
-            let hosted = entry.mind.is_some();
-            if verdict.is_some_and(|verdict| !verdict.won()) {
-                agent.clone_from(&entry.last.before);
-                rollbacks += u64::from(hosted);
-                let own = own.filter(|at| verdicts[*at].was_refused());
-                refused.extend(own.map(|at| (list.claims[at].resource, agent.id, hosted)));
-            } else {
-                let combined =
-                    own.filter(|at| verdicts[*at].reason == muster_resolver::Reason::Combined);
-                for total in
-                    combined.filter_map(|at| resolver.verdicts().total(list.claims[at].resource))
+            for (claim, verdict) in claims.iter().zip(verdicts) {
+                if verdict.reason == Reason::Combined
+                    && let Some(total) = (ruling.total)(claim.resource)
                 {
-                    engine.game.combine(&mut agent.state, total);
+                    code.combine(agent, total);
                 }
             }
-            if let Some(mind) = entry.mind.as_mut().filter(|_| is_new) {
-                mind.verdict = verdict;
-                summary.digest(&Event::<_, ()>::Agent(step, agent));
+        }
+        if let (Residence::Here(private), Some(summary)) = (&mut entry.residence, &mut summary) {
+            private.keep_verdict(verdict);
+            digest::add_agent(summary, step, agent);
+            if has_walls {
+                code.check_footing(step, agent);
             }
         }
-        scene.step = step;
-        scene.index_agents();
-
-        // Of the gateways that hear a conflict or a taking, the host of its last agent counts it.
-        refused.sort_unstable();
-        let last_losers = refused.chunk_by(|a, b| a.0 == b.0).filter_map(<[_]>::last);
-        let conflicts = last_losers.filter(|(_, _, hosted)| *hosted).count() as u64;
-        let mut takers = BTreeMap::new();
-        for &(claim, item) in list.takes.iter().filter(|(claim, _)| verdicts[*claim].won()) {
-            let entry = &entries[self.claim_ends.partition_point(|end| *end as usize <= claim)];
-            // Under ownership the item is with the gateway that the agent may just have left.
-            let held = |owner: &arbiter::Owner| {
-                self.item_objects.get(&item.id).is_some_and(|o| owner.holds(*o))
-            };
-            let taker =
-                (entry.last.before.id, self.owner.as_ref().map_or(entry.mind.is_some(), held));
-            takers.entry(item.id).and_modify(|last| *last = taker.max(*last)).or_insert(taker);
-        }
-        scene.taken = takers.keys().copied().collect();
-        self.won =
-            takers.into_iter().filter(|(_, (_, hosted))| *hosted).map(|(id, _)| id).collect();
-        self.won.iter().for_each(|id| summary.digest(&Event::<(), ()>::Taken(step, *id)));
-        summary.conflicts += conflicts;
-        summary.rollbacks += rollbacks;
-        Ok((conflicts, rollbacks))
     }
+    Counts { conflicts: count_conflicts(refusals), rollbacks }
+}
 
-    /// Its own agents' part of the frame.
-    pub(super) fn frame(&self, (conflicts, rollbacks): Counts) -> Result<Frame> {
-        let step = self.scene.step;
-        let verdicts: &[Verdict] =
-            if self.owner.is_some() { &self.granted } else { self.resolver.verdicts() };
-        let mut frame =
-            Frame { step, conflicts, rollbacks, taken: self.won.clone(), ..Frame::default() };
-        frame.has_outside_agents = self.delegate.is_some();
-        let idle = postcard::to_stdvec(&G::Action::default())?;
-        frame
-            .subscriptions
-            .extend(self.subscriptions.iter().filter_map(|(_, area)| Some((self.rank, (*area)?))));
-        for ((entry, agent), own) in
-            self.entries.iter().zip(&self.scene.agents).zip(spans(&self.claim_ends))
-        {
-            let Some(mind) = &entry.mind else { continue };
-            self.engine.portray(&self.scene.view(agent, mind.verdict), self.rank, &mut frame);
-            if let Some(action) = &entry.last.action {
-                let before = &entry.last.before;
-                if let Some((asked, seconds)) =
-                    mind.agenda.as_ref().and_then(|agenda| agenda.answered)
-                {
-                    let action = postcard::to_stdvec(action)?;
-                    let input = Input { agent: agent.id, action, asked, seconds };
-                    frame.inputs.extend((input.action != idle).then_some(input));
-                }
-                frame.claims.extend(self.engine.describe_claims(
-                    step,
-                    before,
-                    action,
-                    &self.resolver,
-                    &verdicts[own],
-                )?);
-            }
-        }
-        Ok(frame)
+fn count_conflicts(mut refusals: Vec<Refusal>) -> u64 {
+    refusals.sort_unstable();
+    let last_losers = refusals.chunk_by(|a, b| a.resource == b.resource).filter_map(<[_]>::last);
+    last_losers.filter(|loser| loser.is_hosted).count() as u64
+}
+
+/// The winner of an item with the highest id. Several win together if their claims were combined.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Taker {
+    agent: AgentId,
+    pub is_hosted: bool,
+}
+
+/// The items that were won, by id.
+pub(super) fn takers<G: Game>(crowd: &Crowd<G>, verdicts: &[Verdict]) -> BTreeMap<u64, Taker> {
+    let mut takers = BTreeMap::new();
+    for take in crowd.claims().takes.iter().filter(|take| verdicts[take.claim].won()) {
+        let entry = &crowd.entries()[crowd.claimant(take.claim)];
+        let taker = Taker { agent: entry.last.before.id, is_hosted: entry.is_hosted() };
+        let last = takers.entry(take.item.id).or_insert(taker);
+        *last = taker.max(*last);
     }
+    takers
 }

@@ -1,0 +1,28 @@
+//! What a stepped game's digest is made of: every agent at every step, and each item's start and end.
+//! Items never change, so those two cover every step of them.
+
+use serde::Serialize;
+
+use super::{Agent, Item};
+use crate::data::report::Summary;
+
+/// It is hashed by position, so the variants and their fields keep their order.
+#[derive(Serialize)]
+enum Event<T> {
+    Agent { step: u64, agent: T },
+    Spawned { step: u64, item: T },
+    Taken { step: u64, id: T },
+}
+
+#[inline]
+pub(super) fn add_agent(summary: &mut Summary, step: u64, agent: &Agent<impl Serialize>) {
+    summary.digest(&Event::Agent { step, agent });
+}
+
+pub(super) fn add_spawned(summary: &mut Summary, step: u64, item: &Item<impl Serialize>) {
+    summary.digest(&Event::Spawned { step, item });
+}
+
+pub(super) fn add_taken(summary: &mut Summary, step: u64, id: u64) {
+    summary.digest(&Event::Taken { step, id });
+}

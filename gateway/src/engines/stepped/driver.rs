@@ -1,0 +1,237 @@
+//! Drives a stepped gateway's core through the exchange.
+//!
+//! A step is one round trip. All that the gateway has to say leaves in one write with its request for
+//! time, and all that is due to it arrives with the grant. The ownership arbiter adds a round trip to
+//! each step in which it has something to ask for.
+
+mod delegate;
+pub(super) mod environment;
+
+use delegate::Delegate;
+use muster_resolver::Kind;
+
+use super::code::GameCode;
+use super::gateway::{Chooser, Gateway, Novelty};
+use super::partition::RowCount;
+use super::{Game, ItemRef, Stepped, TIME_SCALE, ownership};
+use crate::data::report::Summary;
+use crate::data::scenario::Arbiter;
+use crate::engines::Part;
+use crate::foundation::error::Result;
+use crate::foundation::map::Cell;
+use crate::io::exchange::grid::GridChannel;
+use crate::io::exchange::inbox::Arrival;
+use crate::io::exchange::items::{Holder, ItemChannel, KnownItem};
+use crate::io::exchange::ownership::{Asset, Bid, OwnershipChannel};
+use crate::io::exchange::{Request, samples};
+use crate::io::stores::checkpoint::Resumed;
+
+/// How many claims on numbered resources go in one message.
+const PLACES_A_MESSAGE: usize = 1 << 14;
+
+struct Ownership {
+    channel: OwnershipChannel,
+    /// A kind's place here is the layer of its cells.
+    layers: Vec<Kind>,
+}
+
+struct Driver<'a, G: Game> {
+    code: GameCode<'a, G>,
+    part: Part<'a>,
+    rank: u32,
+    gateway: Gateway<'a, G>,
+    grid: GridChannel,
+    items: ItemChannel,
+    /// `None` under the resolver.
+    ownership: Option<Ownership>,
+    /// `None` unless an outside program decides.
+    delegate: Option<Delegate<G>>,
+}
+
+pub(super) fn play<G: Game>(engine: &Stepped<G>, part: Part<'_>, rank: u32) -> Result<Summary> {
+    let resumed = part.services.resume(part.exchange)?;
+    let mut driver = Driver::open(engine, part.shorten(), rank)?;
+    match &resumed {
+        Some(resumed) => driver.take_over(resumed)?,
+        None => driver.gateway.populate()?,
+    }
+    let resumed_step = resumed.map(|resumed| resumed.step);
+    let last = engine.scenario.steps;
+    for step in resumed_step.unwrap_or(0)..=last {
+        let novelty = if Some(step) == resumed_step { Novelty::Resumed } else { Novelty::New };
+        driver.publish(step, novelty)?;
+        driver.hear(step)?;
+        driver.gateway.settle(step, novelty)?;
+        driver.save_if_due(step)?;
+        if novelty == Novelty::New {
+            driver.show()?;
+        }
+        if step < last {
+            driver.deliberate()?;
+        }
+    }
+    driver.finish()
+}
+
+impl<'a, G: Game> Driver<'a, G> {
+    fn open(engine: &'a Stepped<G>, mut part: Part<'a>, rank: u32) -> Result<Self> {
+        let code = GameCode { engine, probe: part.probe };
+        let gateway = Gateway::new(code, rank, part.threads, part.sharing())?;
+        let grid = GridChannel::open(part.exchange, rank)?;
+        let items = ItemChannel::open(part.exchange)?;
+        let mut ownership = None;
+        if engine.scenario.arbiter == Arbiter::Ownership {
+            let channel = OwnershipChannel::open(part.exchange, code.map())?;
+            ownership = Some(Ownership { channel, layers: ownership::layers(&engine.rules) });
+        }
+        let supervisor = part.start_outside_program(rank)?;
+        let delegate =
+            supervisor.map(|supervisor| Delegate::new(supervisor, &engine.scenario.clock));
+        Ok(Self { code, part, rank, gateway, grid, items, ownership, delegate })
+    }
+
+    /// Loads its shards, and tells the environment of the takings that no deletion will tell of.
+    fn take_over(&mut self, resumed: &Resumed) -> Result<()> {
+        let mut just_taken = Vec::new();
+        for shard in resumed.bodies() {
+            just_taken.extend(self.gateway.take_over(shard?)?);
+        }
+        self.part.exchange.gather(just_taken)?;
+        Ok(())
+    }
+
+    /// Carries out the chosen actions, and sends all that others need for a step.
+    fn publish(&mut self, step: u64, novelty: Novelty) -> Result<()> {
+        self.delete_spent(step)?;
+        self.gateway.act(step)?;
+        samples::send(self.part.exchange, self.gateway.sampler.checks.take_outgoing())?;
+        self.ask_for_ownership(step)?;
+
+        let Self { gateway, grid, part: Part { exchange, .. }, .. } = self;
+        let stamp = TIME_SCALE.stamp(step);
+        gateway.pack_moves(|area, batch| grid.send_moves(exchange, stamp, area, batch))?;
+        gateway.pack_migrants(|host, batch| grid.send_migration(exchange, stamp, host, batch))?;
+        grid.subscribe(exchange, stamp, &gateway.areas_to_hear(novelty))?;
+        if let Some(counts) = gateway.take_census(step) {
+            grid.send_census(exchange, stamp, &counts)?;
+        }
+        if self.code.engine.scenario.gateways > 1 {
+            for claims in gateway.given_places().chunks(PLACES_A_MESSAGE) {
+                grid.send_given_places(exchange, stamp, &claims)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Deletes the items that its agents won, and the migrations that have arrived.
+    fn delete_spent(&mut self, step: u64) -> Result<()> {
+        let stamp = TIME_SCALE.stamp(step);
+        let holder = if self.ownership.is_some() { Holder::ThisPlayer } else { Holder::Nobody };
+        for id in self.gateway.take_won() {
+            if let Some(item) = self.items.delete(self.part.exchange, stamp, id, holder)? {
+                self.gateway.forget_item(ItemRef { id, cell: item.cell });
+            }
+        }
+        self.grid.delete_arrived(self.part.exchange, stamp)
+    }
+
+    /// Under the ownership arbiter, settles the hosted agents' claims before their moves are sent.
+    fn ask_for_ownership(&mut self, step: u64) -> Result<()> {
+        let Some(Ownership { channel, layers }) = &mut self.ownership else { return Ok(()) };
+        let list = self.gateway.crowd.claims();
+        let mut takes = list.takes.iter().peekable();
+        let bids = list.claims.iter().enumerate().map(|(place, claim)| {
+            let cell = claim.resource.as_cell().map(|(x, y)| Cell::new(x, y));
+            let layer = layers.iter().position(|kind| *kind == claim.resource.kind());
+            let asset = match (takes.next_if(|take| take.claim == place), cell, layer) {
+                (Some(take), ..) => Asset::Item(take.item.id),
+                (None, Some(cell), Some(layer)) if self.code.map().index(cell).is_some() => {
+                    Asset::Cell { layer, cell }
+                }
+                _ => return Err(ownership::not_an_asset(claim, step, &self.code.engine.rules)),
+            };
+            Ok(Bid { asset, priority: claim.priority, agent: claim.agent })
+        });
+        let denied = channel.acquire(self.part.exchange, &self.items, bids)?;
+        let won = self.gateway.deny(denied);
+        channel.release(self.part.exchange, TIME_SCALE.stamp(step), &self.items, &won)
+    }
+
+    /// Asks for a step, and gives the core all that arrives with the grant.
+    fn hear(&mut self, step: u64) -> Result<()> {
+        let Self { gateway, grid, items, ownership, .. } = self;
+        self.part.exchange.advance(Request::Exactly(TIME_SCALE.stamp(step)), |arrival| {
+            match arrival {
+                Arrival::Moves(batch) => gateway.hear_moves(step, batch)?,
+                Arrival::Migration(handle, batch) => {
+                    gateway.hear_migrants(step, batch)?;
+                    grid.note_arrived(handle);
+                }
+                Arrival::Census(body) => gateway.hear_census(&body.read::<Vec<RowCount>>()?),
+                Arrival::Mail(body, _) => gateway.hear_given_places(body.read()?),
+                Arrival::Item(handle, packed) => {
+                    let ItemRef { id, cell } = gateway.hear_item(packed)?;
+                    items.note(handle, KnownItem { id, cell });
+                }
+                Arrival::Gone(handle) => {
+                    if let Some(KnownItem { id, cell }) = items.forget(handle) {
+                        gateway.forget_item(ItemRef { id, cell });
+                    }
+                }
+                Arrival::Tile(handle) => {
+                    if let Some(ownership) = ownership {
+                        ownership.channel.note_tile(handle);
+                    }
+                }
+                Arrival::Retraction(_) | Arrival::Hint(_) => {}
+            }
+            Ok(())
+        })?;
+        self.part.exchange.start_stopwatch();
+        self.part.control.reached(step);
+        Ok(())
+    }
+
+    fn save_if_due(&mut self, step: u64) -> Result<()> {
+        if !self.part.services.is_checkpoint_due(step) {
+            return Ok(());
+        }
+        if let Some(delegate) = &mut self.delegate {
+            delegate.finish_thoughts(self.code, self.part.exchange, &mut self.gateway.crowd)?;
+        }
+        let caveat = self.delegate.as_ref().and_then(Delegate::caveat);
+        let caveat = caveat.or(self.gateway.sampler.checks.caveat.clone());
+        self.part.services.save(self.part.exchange, step, &self.gateway.shard()?, caveat)
+    }
+
+    fn show(&mut self) -> Result<()> {
+        if !self.part.exchange.is_observed() {
+            return Ok(());
+        }
+        let mut frame = self.gateway.frame()?;
+        frame.has_outside_agents = self.delegate.is_some();
+        frame.subscriptions.extend(self.grid.areas().map(|area| (self.rank, area)));
+        self.part.exchange.show(frame, self.part.scenario.gateways + 1)
+    }
+
+    fn deliberate(&mut self) -> Result<()> {
+        let Some(delegate) = &mut self.delegate else { return self.gateway.decide(Chooser::Game) };
+        delegate.deliberate(self.code, self.part.exchange, &mut self.gateway.crowd)?;
+        self.gateway.decide(Chooser::OutsideProgram)
+    }
+
+    /// Lets the environment hear of the last takings, and returns this gateway's share of the result.
+    fn finish(mut self) -> Result<Summary> {
+        let mut measured = Summary::default();
+        self.part.exchange.read_stopwatch(&mut measured);
+        if let Some(delegate) = self.delegate.take() {
+            measured.outside = Some(delegate.counts());
+            measured.caveat = delegate.caveat();
+        }
+        let after_last = self.part.scenario.steps + 1;
+        self.delete_spent(after_last)?;
+        samples::send(self.part.exchange, self.gateway.sampler.checks.take_outgoing())?;
+        self.part.exchange.advance(Request::Exactly(TIME_SCALE.stamp(after_last)), |_| Ok(()))?;
+        Ok(measured.merge(self.gateway.close()))
+    }
+}

@@ -1,0 +1,288 @@
+//! The crowd: every agent that a gateway knows of at a step, with its move, its outcome and its claims.
+//!
+//! Those lie in separate lists, so that each pass over a million agents reads only what it needs. The
+//! crowd keeps the lists aligned. From [`attempt_own`](Crowd::attempt_own) until
+//! [`forget_visitors`](Crowd::forget_visitors), entry `n` has the scene's agent `n` as its outcome, and
+//! the claims up to `claim_ends[n]` that no earlier entry has.
+
+use std::ops::Range;
+
+use muster_resolver::Claim;
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use crate::engines::stepped::claims::ClaimList;
+use crate::engines::stepped::code::GameCode;
+use crate::engines::stepped::numbered::NumberedClaim;
+use crate::engines::stepped::private::PrivateState;
+use crate::engines::stepped::scene::Scene;
+use crate::engines::stepped::{Agent, Game, Item, ItemRef, Stepped, View};
+use crate::foundation::area::Area;
+use crate::foundation::error::Result;
+
+/// Steps between the sorts that keep neighbours near each other in memory.
+const SORT_INTERVAL: u64 = 32;
+
+/// An agent as it was, and what it did. Whoever hears this can work out the rest.
+#[derive(Serialize, Deserialize)]
+#[serde(bound = "")]
+pub(in crate::engines::stepped) struct Move<G: Game> {
+    pub before: Agent<G::State>,
+    /// `None` at the first step of a run, which nothing led to.
+    pub action: Option<G::Action>,
+    /// Whether the ownership arbiter refused it.
+    pub denied: bool,
+}
+
+/// Where an agent is hosted. It crosses the wire by position, so the variants keep their order.
+#[derive(Serialize, Deserialize)]
+#[serde(bound = "")]
+pub(in crate::engines::stepped) enum Residence<G: Game> {
+    /// On another gateway. Here it is a *visitor*, which is known for one step.
+    Elsewhere,
+    Here(PrivateState<G>),
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(bound = "")]
+pub(in crate::engines::stepped) struct Entry<G: Game> {
+    pub last: Move<G>,
+    pub residence: Residence<G>,
+}
+
+impl<G: Game> Entry<G> {
+    /// Its private state, if it is hosted here.
+    #[inline]
+    pub(in crate::engines::stepped) fn private(&self) -> Option<&PrivateState<G>> {
+        match &self.residence {
+            Residence::Here(private) => Some(private),
+            Residence::Elsewhere => None,
+        }
+    }
+
+    #[inline]
+    pub(super) fn is_hosted(&self) -> bool {
+        self.private().is_some()
+    }
+}
+
+/// An entry with its outcome and its claims. `E` and `A` are references to the entry and the agent.
+pub(super) struct Member<'a, E, A> {
+    pub entry: E,
+    pub agent: A,
+    pub claims: &'a [Claim],
+    /// Where those claims, and so their verdicts, are among all the crowd's.
+    pub span: Range<usize>,
+}
+
+/// A hosted agent that is to choose its next move.
+pub(in crate::engines::stepped) struct Turn<'a, G: Game> {
+    pub view: View<'a, G>,
+    pub private: &'a mut PrivateState<G>,
+    next: &'a mut Move<G>,
+}
+
+impl<'a, G: Game> Turn<'a, G> {
+    #[inline]
+    fn of(
+        entry: &'a mut Entry<G>,
+        agent: &'a Agent<G::State>,
+        scene: &'a Scene<G>,
+    ) -> Option<Self> {
+        let Residence::Here(private) = &mut entry.residence else { return None };
+        Some(Self { view: scene.view(agent, private.verdict()), private, next: &mut entry.last })
+    }
+
+    #[inline]
+    pub(in crate::engines::stepped) fn take(self, action: G::Action) {
+        *self.next = Move { before: self.view.me().clone(), action: Some(action), denied: false };
+    }
+}
+
+pub(in crate::engines::stepped) struct Crowd<G: Game> {
+    entries: Vec<Entry<G>>,
+    scene: Scene<G>,
+    list: ClaimList,
+    claim_ends: Vec<u32>,
+}
+
+impl<G: Game> Crowd<G> {
+    pub(super) fn new(engine: &Stepped<G>) -> Self {
+        Self {
+            entries: Vec::new(),
+            scene: Scene::new(engine),
+            list: ClaimList::default(),
+            claim_ends: Vec::new(),
+        }
+    }
+
+    /// Adds an agent that this gateway hosts at the start of a run.
+    pub(super) fn host(&mut self, agent: Agent<G::State>, private: PrivateState<G>) {
+        let last = Move { before: agent, action: None, denied: false };
+        self.entries.push(Entry { last, residence: Residence::Here(private) });
+    }
+
+    /// Starts a step: attempts the moves of the hosted agents, and tells `note_area` the place of each
+    /// and the area that it touches.
+    pub(super) fn attempt_own(
+        &mut self,
+        code: GameCode<'_, G>,
+        step: u64,
+        mut note_area: impl FnMut(usize, Area),
+    ) -> Result<()> {
+        self.scene.clear_agents();
+        self.list.clear();
+        self.claim_ends.clear();
+        // Growing by doubling would, for a crowd, hold three times the memory for a moment.
+        let room = self.entries.len() + self.entries.len() / 16;
+        self.scene.agents.reserve(room);
+        self.list.claims.reserve(room);
+        for place in 0..self.entries.len() {
+            note_area(place, self.attempt(code, step, place)?);
+        }
+        for take in &self.list.takes {
+            let taker = &self.entries[self.claimant(take.claim)].last.before;
+            take.check_seen(&self.scene.view(taker, None), step)?;
+        }
+        Ok(())
+    }
+
+    /// Adds an agent that has been heard of, and attempts its move.
+    pub(super) fn admit(
+        &mut self,
+        code: GameCode<'_, G>,
+        step: u64,
+        entry: Entry<G>,
+    ) -> Result<()> {
+        self.entries.push(entry);
+        self.attempt(code, step, self.entries.len() - 1)?;
+        Ok(())
+    }
+
+    /// Puts the next entry in the scene as if its action had succeeded, and lists its claims.
+    #[inline(always)]
+    fn attempt(&mut self, code: GameCode<'_, G>, step: u64, place: usize) -> Result<Area> {
+        let Move { before, action, .. } = &self.entries[place].last;
+        let agent = self.scene.agents.push_mut(before.clone());
+        let area = match action {
+            Some(action) => self.list.attempt(code, step, agent, action)?,
+            None => Area::of(before.cell),
+        };
+        self.claim_ends.push(self.list.claims.len() as u32);
+        Ok(area)
+    }
+
+    /// The place of the entry that made a claim.
+    pub(super) fn claimant(&self, claim: usize) -> usize {
+        self.claim_ends.partition_point(|end| *end as usize <= claim)
+    }
+
+    /// Marks the action that made a claim as refused by the ownership arbiter.
+    pub(super) fn deny(&mut self, claim: usize) {
+        let place = self.claimant(claim);
+        self.entries[place].last.denied = true;
+    }
+
+    /// Gives an agent up to another gateway. It stays as a visitor until the step is over.
+    pub(super) fn hand_over(&mut self, place: usize) {
+        self.entries[place].residence = Residence::Elsewhere;
+    }
+
+    /// Makes the scene that of a step, once the losers have been rolled back.
+    pub(super) fn close_step(&mut self, step: u64, taken: impl Iterator<Item = u64>) {
+        self.scene.index_agents(step);
+        self.scene.taken = taken.collect();
+    }
+
+    /// Ends a step, once the hosted agents have chosen their next moves.
+    pub(super) fn forget_visitors(&mut self) {
+        // Visitors are few and mostly last, so filling their gaps from the end disturbs little.
+        for place in (0..self.entries.len()).rev() {
+            if !self.entries[place].is_hosted() {
+                self.entries.swap_remove(place);
+            }
+        }
+        if self.scene.step % SORT_INTERVAL == SORT_INTERVAL - 1 {
+            let row_and_column =
+                |entry: &Entry<G>| (entry.last.before.cell.y, entry.last.before.cell.x);
+            self.entries.sort_unstable_by_key(row_and_column);
+        }
+    }
+
+    pub(in crate::engines::stepped) fn entries(&self) -> &[Entry<G>] {
+        &self.entries
+    }
+
+    pub(in crate::engines::stepped) fn scene(&self) -> &Scene<G> {
+        &self.scene
+    }
+
+    pub(in crate::engines::stepped) fn claims(&self) -> &ClaimList {
+        &self.list
+    }
+
+    /// The claims on numbered resources, to which other gateways' may be added.
+    pub(super) fn numbered_claims(&mut self) -> &mut Vec<NumberedClaim> {
+        &mut self.list.numbered
+    }
+
+    pub(super) fn add_item(&mut self, item: Item<G::Item>) {
+        self.scene.add_item(item);
+    }
+
+    pub(super) fn remove_item(&mut self, item: ItemRef) {
+        self.scene.remove_item(item);
+    }
+
+    pub(super) fn members(
+        &self,
+    ) -> impl Iterator<Item = Member<'_, &Entry<G>, &Agent<G::State>>> + Clone {
+        let outcomes = self.entries.iter().zip(&self.scene.agents);
+        outcomes.zip(spans(&self.claim_ends)).map(|((entry, agent), span)| Member {
+            entry,
+            agent,
+            claims: &self.list.claims[span.clone()],
+            span,
+        })
+    }
+
+    #[inline]
+    pub(super) fn members_mut(
+        &mut self,
+    ) -> impl Iterator<Item = Member<'_, &mut Entry<G>, &mut Agent<G::State>>> {
+        let claims = &self.list.claims;
+        let outcomes = self.entries.iter_mut().zip(&mut self.scene.agents);
+        outcomes.zip(spans(&self.claim_ends)).map(move |((entry, agent), span)| Member {
+            entry,
+            agent,
+            claims: &claims[span.clone()],
+            span,
+        })
+    }
+
+    /// The turn of the agent in a place, if it is hosted here.
+    pub(in crate::engines::stepped) fn turn(&mut self, place: usize) -> Option<Turn<'_, G>> {
+        Turn::of(&mut self.entries[place], &self.scene.agents[place], &self.scene)
+    }
+
+    #[inline]
+    pub(super) fn turns(&mut self) -> impl Iterator<Item = Turn<'_, G>> {
+        let scene = &self.scene;
+        let outcomes = self.entries.iter_mut().zip(&scene.agents);
+        outcomes.filter_map(move |(entry, agent)| Turn::of(entry, agent, scene))
+    }
+
+    pub(super) fn turns_in_parallel(&mut self) -> impl ParallelIterator<Item = Turn<'_, G>> {
+        let scene = &self.scene;
+        let outcomes = self.entries.par_iter_mut().zip(&scene.agents);
+        outcomes.filter_map(move |(entry, agent)| Turn::of(entry, agent, scene))
+    }
+}
+
+#[inline]
+fn spans(ends: &[u32]) -> impl Iterator<Item = Range<usize>> + Clone {
+    ends.iter().scan(0, |start, end| {
+        let end = *end as usize;
+        Some(std::mem::replace(start, end)..end)
+    })
+}

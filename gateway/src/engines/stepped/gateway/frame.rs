@@ -1,0 +1,37 @@
+//! A gateway's part of a frame, which shows the agents that it hosts.
+
+use muster_resolver::Verdict;
+
+use super::crowd::{Crowd, Member};
+use crate::data::frame::{Frame, Input};
+use crate::engines::stepped::Game;
+use crate::engines::stepped::claims::{self, overall};
+use crate::engines::stepped::code::GameCode;
+use crate::engines::stepped::private::Answered;
+use crate::foundation::error::Result;
+
+/// Adds the hosted agents to the frame of a settled step, with their claims and outside actions.
+pub(super) fn add_agents<G: Game>(
+    frame: &mut Frame,
+    code: GameCode<'_, G>,
+    crowd: &Crowd<G>,
+    verdicts: &[Verdict],
+    rank: u32,
+) -> Result<()> {
+    let idle = postcard::to_stdvec(&G::Action::default())?;
+    for Member { entry, agent, span, .. } in crowd.members() {
+        let Some(private) = entry.private() else { continue };
+        let verdicts = &verdicts[span];
+        crowd.scene().view(agent, overall(verdicts)).portray(code, rank, frame);
+        let Some(action) = &entry.last.action else { continue };
+        let described = claims::describe(code, frame.step, &entry.last.before, action, verdicts)?;
+        frame.claims.extend(described);
+        if let Some(Answered { asked, seconds }) = private.answered() {
+            let action = postcard::to_stdvec(action)?;
+            if action != idle {
+                frame.inputs.push(Input { agent: agent.id, action, asked, seconds });
+            }
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,129 @@
+//! What a gateway sends at the end of a step, and the areas that it must hear in the next.
+//!
+//! A *border move* is one that touches rows which another gateway may subscribe to. Only those are
+//! sent, so the bytes grow with the borders and not with the population.
+
+use std::collections::BTreeMap;
+
+use serde::de::DeserializeOwned;
+
+use super::crowd::Crowd;
+use crate::engines::stepped::partition::Partition;
+use crate::engines::stepped::{Game, Stepped};
+use crate::foundation::area::Area;
+use crate::foundation::error::Result;
+use crate::foundation::map::Cell;
+
+/// A batch is sent once it has this many bytes.
+const BATCH_BYTES: usize = 1 << 20;
+
+/// Up to this many scattered agents each get an area. More cover most of the map anyway.
+const MOST_AREAS: usize = 256;
+
+pub(super) struct BorderMove {
+    /// The place of its entry in the crowd.
+    pub place: usize,
+    pub area: Area,
+}
+
+/// Moves that touch the same rows, one after another in postcard.
+struct Batch {
+    area: Area,
+    bytes: Vec<u8>,
+}
+
+/// Hands `send` the border moves in batches, each with the area that it covers.
+pub(super) fn pack_moves<G: Game>(
+    crowd: &Crowd<G>,
+    border: &[BorderMove],
+    mut send: impl FnMut(Area, &[u8]) -> Result<()>,
+) -> Result<()> {
+    let mut by_rows = BTreeMap::new();
+    for &BorderMove { place, area } in border {
+        let rows = (area.min.y, area.max.y);
+        let batch = by_rows.entry(rows).or_insert(Batch { area, bytes: Vec::new() });
+        batch.area = batch.area.with(area);
+        postcard::to_io(&crowd.entries()[place].last, &mut batch.bytes)?;
+        if batch.bytes.len() >= BATCH_BYTES {
+            send(batch.area, &std::mem::take(&mut batch.bytes))?;
+        }
+    }
+    for batch in by_rows.values().filter(|batch| !batch.bytes.is_empty()) {
+        send(batch.area, &batch.bytes)?;
+    }
+    Ok(())
+}
+
+/// Gives up the agents that set out from another gateway's part of the world. It hands them to `send`
+/// in batches, each with the rank of its new host, and returns how many they are.
+pub(super) fn pack_migrants<G: Game>(
+    crowd: &mut Crowd<G>,
+    border: &[BorderMove],
+    partition: &Partition,
+    mut send: impl FnMut(u32, &[u8]) -> Result<()>,
+) -> Result<u64> {
+    let mut by_host = BTreeMap::<u32, Vec<u8>>::new();
+    let mut migrants = 0;
+    for &BorderMove { place, .. } in border {
+        let entry = &crowd.entries()[place];
+        if partition.is_own(&entry.last.before) {
+            continue;
+        }
+        let host = partition.host(&entry.last.before);
+        let batch = by_host.entry(host).or_default();
+        postcard::to_io(entry, &mut *batch)?;
+        crowd.hand_over(place);
+        migrants += 1;
+        if batch.len() >= BATCH_BYTES {
+            send(host, &std::mem::take(batch))?;
+        }
+    }
+    for (host, batch) in by_host.iter().filter(|(_, batch)| !batch.is_empty()) {
+        send(*host, batch)?;
+    }
+    Ok(migrants)
+}
+
+/// Hands `take` each value of a batch.
+pub(super) fn unpack<T: DeserializeOwned>(
+    mut batch: &[u8],
+    mut take: impl FnMut(T) -> Result<()>,
+) -> Result<()> {
+    while !batch.is_empty() {
+        let (value, rest) = postcard::take_from_bytes(batch)?;
+        take(value)?;
+        batch = rest;
+    }
+    Ok(())
+}
+
+/// How many rows past its strip a gateway hears. An agent of the strip can end a stride outside it.
+pub(super) fn strip_margin<G>(engine: &Stepped<G>) -> u32 {
+    engine.margin.saturating_add(engine.stride)
+}
+
+/// The areas that cover all that can bear on what a gateway's agents will sense. `expects_strangers`
+/// says that agents may arrive from anywhere, as they do when a run resumes.
+pub(super) fn areas_to_hear<G: Game>(
+    engine: &Stepped<G>,
+    crowd: &Crowd<G>,
+    partition: &Partition,
+    expects_strangers: bool,
+) -> Vec<Area> {
+    let map = &engine.scenario.map;
+    let whole = Area::of(Cell::default()).around(u32::MAX, map);
+    match partition.own_strip() {
+        Some(rows) if rows.is_empty() => Vec::new(),
+        Some(rows) => {
+            let (min, max) = (Cell::new(0, rows.start), Cell::new(whole.max.x, rows.end - 1));
+            vec![Area { min, max }.around(strip_margin(engine), map)]
+        }
+        None if expects_strangers || crowd.entries().len() > MOST_AREAS => vec![whole],
+        None => {
+            let ways = crowd.members().map(|member| {
+                Area::of(member.entry.last.before.cell).with(Area::of(member.agent.cell))
+            });
+            ways.map(|way| way.around(engine.margin, map)).collect()
+        }
+    }
+}

@@ -1,0 +1,46 @@
+//! A gateway's shard of a checkpoint. It is stored by position, so the fields keep their order.
+
+use serde::{Deserialize, Serialize};
+
+use crate::engines::stepped::private::PrivateState;
+use crate::engines::stepped::{Agent, Game};
+use crate::foundation::error::{Result, fail};
+use crate::foundation::map::Map;
+
+/// No run counts this far, and sums of smaller counts cannot overflow.
+const IMPOSSIBLE_COUNT: u64 = 1 << 53;
+
+/// `A` and `P` are an agent and its private state, or references to them.
+#[derive(Serialize, Deserialize)]
+pub(in crate::engines::stepped) struct Shard<A, P> {
+    pub agents: Vec<Resident<A, P>>,
+    /// The items that its agents took on the way to this step.
+    pub just_taken: Vec<u64>,
+    pub digest: u64,
+    pub conflicts: u64,
+    pub rollbacks: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(in crate::engines::stepped) struct Resident<A, P> {
+    pub agent: A,
+    pub private: P,
+}
+
+pub(in crate::engines::stepped) type StoredShard<G> =
+    Shard<Agent<<G as Game>::State>, PrivateState<G>>;
+
+impl<S, P> Shard<Agent<S>, P> {
+    /// Refuses one that this code could not have written.
+    pub(super) fn check(&self, map: &Map) -> Result<()> {
+        for Resident { agent: Agent { id, cell, .. }, .. } in &self.agents {
+            if map.index(*cell).is_none() {
+                fail!(Failed, "the checkpoint has agent {id} off the map, at {cell}");
+            }
+        }
+        if self.conflicts.max(self.rollbacks) >= IMPOSSIBLE_COUNT {
+            fail!(Failed, "the checkpoint has counts that cannot be");
+        }
+        Ok(())
+    }
+}

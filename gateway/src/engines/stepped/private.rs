@@ -1,0 +1,167 @@
+//! What only an agent's own gateway has of it, and how the game's own behaviour uses that.
+//!
+//! The private state is never rolled back. It migrates with the agent and is stored in checkpoints,
+//! by position, so the fields keep their order.
+
+use muster_resolver::Verdict;
+use serde::{Deserialize, Serialize};
+
+use super::claims::ClaimList;
+use super::code::GameCode;
+use super::{Game, View};
+use crate::foundation::warning::Mistake;
+use crate::io::outside::protocol::Mishap;
+
+#[derive(Serialize, Deserialize)]
+#[serde(bound = "")]
+pub(super) struct PrivateState<G: Game> {
+    pub memory: G::Memory,
+    /// The verdict that it has yet to sense.
+    verdict: Option<Verdict>,
+    /// Most agents never need one, and a crowd must stay small.
+    agenda: Option<Box<Agenda<G::Action>>>,
+}
+
+impl<G: Game> Default for PrivateState<G> {
+    fn default() -> Self {
+        Self { memory: G::Memory::default(), verdict: None, agenda: None }
+    }
+}
+
+/// What an agent has ahead of it. All but the plan is for outside agents.
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Agenda<A> {
+    pub plan: Option<Plan<A>>,
+    pub asleep_until: u64,
+    /// What the outside program has stored with the agent, as JSON.
+    pub notes: Option<String>,
+    pub mishap: Option<Mishap>,
+    pub answered: Option<Answered>,
+}
+
+/// An action that is yet to be carried out. Until then the agent does nothing.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Plan<A> {
+    /// The step from which it is carried out.
+    pub due: u64,
+    pub action: A,
+}
+
+/// The answer of an outside program that an agent is acting on.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(super) struct Answered {
+    /// The step of the percept.
+    pub asked: u64,
+    /// The wall time that the answer took.
+    pub seconds: f64,
+}
+
+/// What becomes of a plan at a step.
+pub(super) enum Progress<A> {
+    /// There is none, or it is not due.
+    Waiting,
+    Due(A),
+    /// It is due and no longer possible, for this reason.
+    Stale(String),
+}
+
+impl<G: Game> PrivateState<G> {
+    #[inline]
+    pub(super) fn verdict(&self) -> Option<Verdict> {
+        self.verdict
+    }
+
+    /// Keeps a step's verdict until the agent next senses. The idle steps until then may make claims
+    /// too, and their verdicts must not push out that of the action which the agent chose.
+    #[inline]
+    pub(super) fn keep_verdict(&mut self, verdict: Option<Verdict>) {
+        self.verdict = self.verdict.or(verdict);
+    }
+
+    pub(super) fn agenda(&mut self) -> &mut Agenda<G::Action> {
+        self.agenda.get_or_insert_default()
+    }
+
+    pub(super) fn answered(&self) -> Option<Answered> {
+        self.agenda.as_ref()?.answered
+    }
+
+    #[inline]
+    pub(super) fn has_plan(&self) -> bool {
+        self.agenda.as_ref().is_some_and(|agenda| agenda.plan.is_some())
+    }
+
+    /// The action of an agent that the game's own behaviour drives.
+    #[inline]
+    pub(super) fn choose(&mut self, code: GameCode<'_, G>, view: &View<'_, G>) -> G::Action {
+        if self.has_plan() {
+            return self.follow_own_plan(code, view);
+        }
+        if !code.senses_now(view) {
+            return G::Action::default();
+        }
+        let (id, step) = (view.me().id, view.step());
+        let action = code.decide(id, step, &code.sense(view), &mut self.memory);
+        self.verdict = None;
+        match code.delay(id, step, &action) {
+            0 => action,
+            delay => {
+                self.agenda().plan = Some(Plan { due: step + delay, action });
+                G::Action::default()
+            }
+        }
+    }
+
+    /// An outside program is told of a stale action. The game's own behaviour has no way to hear of it.
+    fn follow_own_plan(&mut self, code: GameCode<'_, G>, view: &View<'_, G>) -> G::Action {
+        match self.follow_plan(code, view) {
+            Progress::Due(action) => action,
+            Progress::Waiting => G::Action::default(),
+            Progress::Stale(why) => {
+                let (id, step) = (view.me().id, view.step());
+                code.engine.warnings.once(Mistake::DroppedAction, || {
+                    format!(
+                        "step {step}: the long action of agent {id} is dropped at its end: {why}"
+                    )
+                });
+                G::Action::default()
+            }
+        }
+    }
+
+    /// Takes the planned action, if it is due and the world still allows it.
+    pub(super) fn follow_plan(
+        &mut self,
+        code: GameCode<'_, G>,
+        view: &View<'_, G>,
+    ) -> Progress<G::Action> {
+        let is_due = |plan: &mut Plan<_>| plan.due <= view.step();
+        let Some(Plan { action, .. }) = self.agenda().plan.take_if(is_due) else {
+            return Progress::Waiting;
+        };
+        self.verdict = None;
+        let allowed = code.check(view.me().id, &code.sense(view), &action);
+        match allowed.and_then(|()| check_admissible(code, view, &action)) {
+            Ok(()) => Progress::Due(action),
+            Err(why) => {
+                self.agenda().mishap = Some(Mishap::Stale);
+                Progress::Stale(why)
+            }
+        }
+    }
+}
+
+/// Checks an action against what the engine itself demands: stride, reach and sight.
+pub(super) fn check_admissible<G: Game>(
+    code: GameCode<'_, G>,
+    view: &View<'_, G>,
+    action: &G::Action,
+) -> Result<(), String> {
+    let mut list = ClaimList::default();
+    let tried = list.attempt(code, view.step() + 1, &mut view.me().clone(), action);
+    tried.map_err(|error| error.to_string())?;
+    match list.takes.iter().find(|take| !view.has_item(take.item)) {
+        Some(take) => Err(format!("it does not see item {} at {}", take.item.id, take.item.cell)),
+        None => Ok(()),
+    }
+}

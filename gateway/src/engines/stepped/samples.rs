@@ -1,0 +1,283 @@
+//! The stepped engine's samples for spot checks: how each kind is taken, and how it is repeated.
+
+use muster_resolver::{Claim, Reason, Verdict};
+use serde::{Deserialize, Serialize};
+
+use super::claims::ClaimList;
+use super::code::GameCode;
+use super::private::PrivateState;
+use super::scene::Scene;
+use super::{Agent, Environment, Game, Item, Stepped};
+use crate::data::report::{Summary, Tally};
+use crate::engines::spot_check::{Budget, Recorder, Repeatable, Schedule, Sharing, SpotChecks};
+use crate::foundation::call::{Method, Subject};
+use crate::foundation::error::Result;
+
+/// How many of the first agents stand for the whole population.
+const AGENTS_COMPARED: usize = 256;
+/// How far on from a picked agent one is looked for that decides at this step.
+const AGENTS_SEARCHED: usize = 16;
+const MOST_RIVALS: usize = 64;
+/// An environment with more items than this is too costly to copy.
+const MOST_ITEMS: usize = 4096;
+
+/// The type parameters are a game's state, memory, item and action.
+#[derive(Clone, Serialize, Deserialize)]
+pub(in crate::engines) enum Sample<S, M, I, A> {
+    /// What the game declares, and the agents that it starts with.
+    Declarations,
+    Decision(Decision<S, M, I>),
+    /// An action on the way to a step.
+    Move {
+        step: u64,
+        agent: Agent<S>,
+        action: A,
+    },
+    /// The claims on one resource, and one of their agents.
+    Contest {
+        step: u64,
+        claims: Vec<Claim>,
+        agent: Agent<S>,
+    },
+    /// The environment before its turn for a step.
+    Turn {
+        step: u64,
+        environment: Environment<I>,
+    },
+}
+
+/// An agent with all that is in its view.
+#[derive(Clone, Serialize, Deserialize)]
+pub(in crate::engines) struct Decision<S, M, I> {
+    step: u64,
+    agent: Agent<S>,
+    verdict: Option<Verdict>,
+    memory: M,
+    /// The agent itself is among them.
+    in_sight: Vec<Agent<S>>,
+    items: Vec<Item<I>>,
+}
+
+/// Takes a gateway's samples, or the reference's, when they are due.
+pub(super) struct Sampler<'a, G: Game> {
+    code: GameCode<'a, G>,
+    pub checks: SpotChecks<'a, Stepped<G>>,
+    decisions: Schedule,
+    moves: Schedule,
+    contests: Schedule,
+    turns: Schedule,
+}
+
+impl<'a, G: Game> Sampler<'a, G> {
+    pub(super) fn new(code: GameCode<'a, G>, sharing: Sharing) -> Self {
+        Self {
+            code,
+            checks: SpotChecks::new(code.engine, code.probe, sharing),
+            decisions: Schedule::new(Budget::MAIN),
+            moves: Schedule::new(Budget::MINOR),
+            contests: Schedule::new(Budget::MINOR),
+            turns: Schedule::new(Budget::MINOR),
+        }
+    }
+
+    pub(super) fn check_declarations(&mut self) -> Result<()> {
+        self.checks.examine(Sample::Declarations)
+    }
+
+    /// Checks one of the decisions that the scene's agents are about to make. `private_state` gives
+    /// that of the agent in a place, if the game's own behaviour decides for it here.
+    pub(super) fn before_decisions<'p>(
+        &mut self,
+        scene: &Scene<G>,
+        private_state: impl Fn(usize) -> Option<&'p PrivateState<G>>,
+    ) -> Result<()> {
+        let count = scene.agents.len();
+        let Some(pick) = self.checks.pick(&mut self.decisions, count) else { return Ok(()) };
+        for place in (pick.offset..count).chain(0..pick.offset).take(AGENTS_SEARCHED) {
+            let Some(private) = private_state(place) else { continue };
+            let view = scene.view(&scene.agents[place], private.verdict());
+            if private.has_plan() || !self.code.senses_now(&view) {
+                continue;
+            }
+            let area = view.area();
+            let in_sight = scene.agents.iter().filter(|other| area.contains(other.cell));
+            self.checks.examine(Sample::Decision(Decision {
+                step: scene.step,
+                agent: view.me().clone(),
+                verdict: view.verdict(),
+                memory: private.memory.clone(),
+                in_sight: in_sight.cloned().collect(),
+                items: scene.items_in(area),
+            }))?;
+            self.decisions.charge(pick);
+            break;
+        }
+        Ok(())
+    }
+
+    /// Checks one of `count` moves on the way to a step. These cover the actions that no sampled
+    /// decision leads to at once: long ones, and those of outside programs.
+    pub(super) fn after_moves<'m>(
+        &mut self,
+        step: u64,
+        count: usize,
+        move_at: impl FnOnce(usize) -> Option<(&'m Agent<G::State>, &'m G::Action)>,
+    ) -> Result<()> {
+        if let Some(pick) = self.checks.pick(&mut self.moves, count)
+            && let Some((agent, action)) = move_at(pick.offset)
+        {
+            let (agent, action) = (agent.clone(), action.clone());
+            self.checks.examine(Sample::Move { step, agent, action })?;
+            self.moves.charge(pick);
+        }
+        Ok(())
+    }
+
+    /// Checks one of a step's contests, if possible one that somebody lost or that was combined.
+    pub(super) fn after_contests<'c>(
+        &mut self,
+        step: u64,
+        claims: &[Claim],
+        verdicts: &[Verdict],
+        claimant: impl FnOnce(usize) -> &'c Agent<G::State>,
+    ) {
+        let Some(pick) = self.checks.pick(&mut self.contests, claims.len()) else { return };
+        let was_contested = |place: &usize| verdicts[*place].reason != Reason::Uncontested;
+        let mut places = (pick.offset..claims.len()).chain(0..pick.offset);
+        let place = places.find(was_contested).unwrap_or(pick.offset);
+        let rivals = claims.iter().filter(|claim| claim.resource == claims[place].resource);
+        let claims: Vec<_> = rivals.copied().collect();
+        if claims.len() <= MOST_RIVALS {
+            self.checks.examine_after_call(Sample::Contest {
+                step,
+                claims,
+                agent: claimant(place).clone(),
+            });
+        }
+        self.contests.charge(pick);
+    }
+
+    /// Gives the environment its turn, and checks that if it is due. See [`Environment::take_turn`].
+    pub(super) fn environment_turn(
+        &mut self,
+        environment: &mut Environment<G::Item>,
+        step: u64,
+        summary: &mut Summary,
+    ) -> Result<u64> {
+        let mut due = None;
+        if environment.count() <= MOST_ITEMS {
+            due = self.checks.pick(&mut self.turns, 1).map(|pick| (pick, environment.clone()));
+        }
+        let first_new = environment.take_turn(self.code, step, summary)?;
+        if let Some((pick, before)) = due {
+            if environment.count() <= MOST_ITEMS {
+                self.checks.examine_after_call(Sample::Turn { step, environment: before });
+            }
+            self.turns.charge(pick);
+        }
+        Ok(first_new)
+    }
+}
+
+impl<G: Game> Repeatable for Stepped<G> {
+    type Sample = Sample<G::State, G::Memory, G::Item, G::Action>;
+
+    const AGENTS_MIGRATE: bool = true;
+
+    fn repeat(&self, sample: Self::Sample, recorder: &mut Recorder<'_>) -> Result<()> {
+        let mut repetition =
+            Repetition { code: GameCode { engine: self, probe: recorder.probe }, recorder };
+        match sample {
+            Sample::Declarations => repetition.declarations(),
+            Sample::Decision(decision) => repetition.decision(decision),
+            Sample::Move { step, agent, action } => repetition.action(step, agent, &action),
+            Sample::Contest { step, claims, agent } => repetition.contest(step, &claims, agent),
+            Sample::Turn { step, environment } => repetition.turn(step, environment),
+        }
+    }
+
+    fn twin(&self) -> Option<&Self> {
+        self.twin.as_deref()
+    }
+}
+
+struct Repetition<'a, 'r, G> {
+    code: GameCode<'a, G>,
+    recorder: &'a mut Recorder<'r>,
+}
+
+impl<G: Game> Repetition<'_, '_, G> {
+    fn declarations(&mut self) -> Result<()> {
+        let engine = self.code.engine;
+        self.recorder.record(Method::SensorRadius, Subject::Game, &engine.sensor_radius);
+        self.recorder.record(Method::Stride, Subject::Game, &engine.stride);
+        self.recorder.record(Method::Resolver, Subject::Game, &engine.margin);
+        let stereotypes = || engine.game.stereotypes();
+        let stereotypes = self.code.probe.call(Method::Stereotypes, Subject::Game, stereotypes);
+        self.recorder.record(Method::Stereotypes, Subject::Game, &stereotypes);
+        let first: Vec<_> = self.code.population().take(AGENTS_COMPARED).collect::<Result<_>>()?;
+        self.recorder.record_digested(Method::Agents, Subject::Game, &first);
+        Ok(())
+    }
+
+    fn decision(&mut self, decision: Decision<G::State, G::Memory, G::Item>) -> Result<()> {
+        let Decision { step, agent, verdict, mut memory, in_sight, items } = decision;
+        let code = self.code;
+        let subject = Subject::Agent(agent.id);
+        let mut scene = Scene::new(code.engine);
+        scene.agents = in_sight;
+        scene.index_agents(step);
+        for item in items {
+            scene.add_item(item);
+        }
+        let view = scene.view(&agent, verdict);
+        code.probe.at_step(step);
+        self.recorder.record(Method::Senses, subject, &code.senses_now(&view));
+        let percept = code.sense(&view);
+        self.recorder.record(Method::Sense, subject, &percept);
+        let action = code.decide(agent.id, step, &percept, &mut memory);
+        self.recorder.record(Method::Decide, subject, &(&action, &memory));
+        let delay = code.delay(agent.id, step, &action);
+        self.recorder.record(Method::Duration, subject, &delay);
+        // A long action is checked again when it is due, and may never be carried out.
+        if delay == 0 { self.action(step + 1, agent, &action) } else { Ok(()) }
+    }
+
+    fn action(&mut self, step: u64, mut agent: Agent<G::State>, action: &G::Action) -> Result<()> {
+        let subject = Subject::Agent(agent.id);
+        self.code.probe.at_step(step);
+        let mut tally = Tally::default();
+        self.code.tally(&agent, &mut tally);
+        let mut list = ClaimList::default();
+        list.attempt(self.code, step, &mut agent, action)?;
+        let places: Vec<_> = list.last_places().collect();
+        self.recorder.record(Method::Act, subject, &(&list.claims, places));
+        self.recorder.record_digested(Method::Act, subject, &agent);
+        self.recorder.record(Method::Tally, subject, &tally);
+        Ok(())
+    }
+
+    fn contest(&mut self, step: u64, claims: &[Claim], mut agent: Agent<G::State>) -> Result<()> {
+        self.code.probe.at_step(step);
+        let mut resolver = self.code.resolver();
+        self.code.resolve(&mut resolver, step, claims)?;
+        let verdicts = resolver.verdicts();
+        self.recorder.record(Method::Rule, Subject::Game, &verdicts.to_vec());
+        let own = claims.iter().zip(verdicts.iter()).find(|(claim, _)| claim.agent == agent.id);
+        if let Some((claim, verdict)) = own
+            && verdict.won()
+            && let Some(total) = verdicts.total(claim.resource)
+        {
+            self.code.combine(&mut agent, total);
+            self.recorder.record_digested(Method::Combine, Subject::Agent(agent.id), &agent);
+        }
+        Ok(())
+    }
+
+    fn turn(&mut self, step: u64, mut environment: Environment<G::Item>) -> Result<()> {
+        let first_new = environment.take_turn(self.code, step, &mut Summary::default())?;
+        let spawned: Vec<_> = environment.items_from(first_new).collect();
+        self.recorder.record_digested(Method::Environment, Subject::Game, &spawned);
+        Ok(())
+    }
+}
