@@ -7,7 +7,6 @@
 
 pub mod conversing;
 pub mod devs;
-#[allow(unused_imports)]
 mod spot_check;
 pub(crate) mod stepped;
 
@@ -30,11 +29,6 @@ use crate::io::stores::checkpoint::Resumed;
 
 /// A game, with its way of keeping time. The runner, the stores and the report are the same for all.
 pub(crate) trait Engine: Send + Sync {
-    /// The engine, if it still plays with a session.
-    fn with_session(&self) -> Option<&dyn crate::session::bridge::Engine> {
-        None
-    }
-
     /// How its time is written as the federation's.
     fn time_scale(&self) -> TimeScale;
 

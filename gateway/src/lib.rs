@@ -9,8 +9,8 @@
 //! | [`devs::System`] | react to events, and think while the world goes on | `docs/deliberating-agents.md` |
 //! | [`society::Society`] | converse, each at its own virtual time | `docs/conversing-agents.md` |
 
-// The engines are being moved onto the new floors, and do not use all of them yet.
-#![allow(dead_code, unreachable_pub)]
+// The modules are floors, from the top down: `catalog`, `runner`, `engines`, `io`, `data` and
+// `foundation`. Each imports only from those below it, which `tests/floors.rs` checks.
 
 mod catalog;
 mod data;
@@ -18,7 +18,6 @@ mod engines;
 mod foundation;
 mod io;
 mod runner;
-mod session;
 
 pub use catalog::Catalog;
 pub use data::frame::{AgentClock, AgentFrame, ClaimFrame, Frame, ItemFrame, Look, Looks, Shape};

@@ -19,7 +19,6 @@ use crate::io::exchange::link::Line;
 use crate::io::exchange::player::{self as federate, Refusal};
 use crate::io::exchange::{Exchange, samples};
 use crate::io::stores::checkpoint::Resumed;
-use crate::session::bridge;
 
 /// Where the other players of a run are.
 #[derive(Clone, Copy, PartialEq)]
@@ -56,20 +55,11 @@ impl Player {
 
     /// Plays its role, and returns the summary of all players.
     pub(super) fn play(self, line: Line, probe: &Probe) -> Result<Summary> {
-        if let Some(engine) = self.engine.with_session() {
-            return Ok(bridge::play(engine, line, self.role, &self.scenario, &self.options)?);
-        }
         self.play_as(self.join(line)?, probe)
     }
 
     /// As [`play`](Self::play), but gives `None` if another federate has the role.
     pub(super) fn play_if_free(self, line: Line, probe: &Probe) -> Result<Option<Summary>> {
-        if let Some(engine) = self.engine.with_session() {
-            return match bridge::play(engine, line, self.role, &self.scenario, &self.options) {
-                Err(Refusal::RankTaken(_)) => Ok(None),
-                outcome => Ok(Some(outcome?)),
-            };
-        }
         match self.join(line) {
             Ok(federate) => self.play_as(federate, probe).map(Some),
             Err(Refusal::RankTaken(_)) => Ok(None),

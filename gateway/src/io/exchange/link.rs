@@ -18,7 +18,7 @@ pub enum Link<'a> {
 }
 
 /// An open connection that has not joined yet. Unlike a [`Link`], it can go to another thread for good.
-pub(crate) struct Line(pub(crate) Connection);
+pub(crate) struct Line(pub(super) Connection);
 
 impl Link<'_> {
     pub(crate) fn connect(self) -> Result<Line> {

@@ -18,14 +18,13 @@ use super::{FaultPolicy, Outside};
 use crate::data::pacer::HeardTick;
 use crate::data::report::OutsideCounts;
 use crate::data::scenario::{Scenario, TimeModel};
+use crate::foundation::control::POLL;
 use crate::foundation::error::{Error, Result, fail};
 
 /// How long a program has at the end of a run to save its work and end by itself.
 pub(crate) const TIME_TO_SAVE: Duration = Duration::from_secs(5);
 /// How long one has that has broken down, so that its exit status can be told.
 const TIME_TO_CRASH: Duration = Duration::from_millis(500);
-/// How often the wait for a hello looks after the rest of the run.
-const POLL: Duration = Duration::from_millis(100);
 
 const MOST_FAULTS_LOGGED: u64 = 10;
 /// A program need not answer a cancelled question, so only the latest of them are remembered.
