@@ -1,9 +1,9 @@
 //! A modeller's mistakes, made through the public API: none gives a wrong result in silence.
 
-#![allow(dead_code)]
-
 mod declarations;
 mod events;
+mod failures;
 mod harness;
+mod purity;
 mod rivals;
 mod walkers;
