@@ -143,9 +143,9 @@ impl Link {
 
     pub(crate) fn inspect<T>(
         &self,
-        look: impl FnOnce(muster_kernel::Seat<'_>) -> Result<T>,
+        look: impl FnOnce(muster_kernel::MemberView<'_>) -> Result<T>,
     ) -> Result<T> {
-        self.hub.lock().kernel.seat(self.peer).and_then(look)
+        self.hub.lock().kernel.view(self.peer).and_then(look)
     }
 
     pub(crate) fn discard_unread(&self) {

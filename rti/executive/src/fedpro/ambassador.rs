@@ -52,7 +52,7 @@ use std::sync::Arc;
 use callbacks::Notice;
 pub(super) use callbacks::connection_lost;
 use member::Member;
-use muster_kernel::Seat;
+use muster_kernel::MemberView;
 use muster_protocol::wire::{Reply, Request};
 use muster_protocol::{
     Attribute, Dimension, InteractionClass, Object, ObjectClass, Order, Region, Time, Transport,
@@ -107,20 +107,6 @@ pub(super) struct Ambassador {
     /// Frames that were taken from the link.
     pub unrelayed: bytes::Bytes,
     member: Member,
-}
-
-/// The numbers that the kernel expects next from this federate.
-struct Serials {
-    next_object: u64,
-    next_region: u64,
-    last_message: u64,
-}
-
-impl Serials {
-    fn of(seat: Seat<'_>) -> Self {
-        let [next_object, next_region, last_message] = seat.serials();
-        Self { next_object, next_region, last_message }
-    }
 }
 
 /// What a call returns.
@@ -185,7 +171,10 @@ impl Ambassador {
     }
 
     /// Reads this federate's state in the kernel. It is refused unless the federate has joined.
-    fn look<T>(&self, look: impl FnOnce(Seat<'_>) -> muster_protocol::Result<T>) -> Answer<T> {
+    fn look<T>(
+        &self,
+        look: impl FnOnce(MemberView<'_>) -> muster_protocol::Result<T>,
+    ) -> Answer<T> {
         Ok(self.link.inspect(look)?)
     }
 
@@ -196,7 +185,7 @@ impl Ambassador {
     /// Makes a request as a member. During a save or a restore it is refused, and not put off as
     /// the SDK's are, since this client waits for the answer.
     fn ask(&self, request: impl Into<Request>) -> Answer<Reply> {
-        self.look(|seat| seat.check_running())?;
+        self.look(|view| view.check_running())?;
         Ok(self.link.call(request.into())?)
     }
 
@@ -205,7 +194,7 @@ impl Ambassador {
     }
 
     fn time(&self, moment: Moment) -> Answer<Time> {
-        self.look(|seat| Ok(moment.of(seat.clock().time().kind())))
+        self.look(|view| Ok(moment.of(view.clock().time().kind())))
     }
 
     fn tell(&mut self, notice: Notice, fields: impl Write) {

@@ -262,7 +262,7 @@ impl Ambassador {
         let name = self.member.learn(object, class, name);
         self.tell(DiscoverObjectInstance, (object, class, name, object.creator));
         if let Ok(true) = self.provides_automatically()
-            && let Ok(attributes) = self.look(|seat| Ok(seat.scope(object)))
+            && let Ok(attributes) = self.look(|view| Ok(view.scope(object)))
         {
             let subject = Subject::Object(object);
             // The object may be gone again already.
@@ -287,7 +287,7 @@ impl Ambassador {
     }
 
     fn begin_restore(&mut self, label: String, federate: FederateHandle) {
-        let name = self.look(|seat| seat.name_of(seat.handle()).map(String::from));
+        let name = self.look(|view| view.name_of(view.handle()).map(String::from));
         self.tell(FederationRestoreBegun, ());
         self.tell(InitiateFederateRestore, (&label, name.unwrap_or_default(), federate));
         self.member.restore_label = label;

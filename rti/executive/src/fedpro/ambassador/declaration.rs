@@ -67,14 +67,14 @@ pub(super) fn full_rate(designator: &str) -> Answer {
 
 impl Ambassador {
     fn check(&self, class: Option<ObjectClass>, interactions: &[InteractionClass]) -> Answer {
-        self.look(|seat| {
+        self.look(|view| {
             if let Some(class) = class {
-                seat.model().objects().check(class, [])?;
+                view.model().objects().check(class, [])?;
             }
             for interaction in interactions {
-                seat.model().interactions().check(*interaction, [])?;
+                view.model().interactions().check(*interaction, [])?;
             }
-            seat.check_running()
+            view.check_running()
         })
     }
 

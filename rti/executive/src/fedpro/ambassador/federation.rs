@@ -197,12 +197,12 @@ impl Ambassador {
         )?;
         self.member = Member::default();
         for (switch, advisory) in SWITCHES {
-            if self.look(|seat| Ok(seat.model().is_switched_on(switch)))? {
+            if self.look(|view| Ok(view.model().is_switched_on(switch)))? {
                 self.link
                     .call(FederationRequest::SetAdvisory { advisory, enabled: true }.into())?;
             }
         }
-        self.look(|seat| Ok((seat.handle(), seat.clock().time().kind())))
+        self.look(|view| Ok((view.handle(), view.clock().time().kind())))
     }
 
     fn resign(&mut self, action: ResignAction) -> Answer {
@@ -215,7 +215,7 @@ impl Ambassador {
 
     fn register_point(&mut self, label: String, tag: Blob, members: Vec<FederateHandle>) -> Answer {
         const MEMBER_NOT_JOINED: u32 = 1;
-        self.look(|seat| members.iter().try_for_each(|member| seat.name_of(*member).map(drop)))?;
+        self.look(|view| members.iter().try_for_each(|member| view.name_of(*member).map(drop)))?;
         let request = FederationRequest::RegisterSyncPoint { label: label.clone(), tag, members };
         match self.request(request) {
             Err(refusal) if refusal.name == "InvalidFederateHandle" => self

@@ -86,12 +86,12 @@ impl Ambassador {
         name: Option<String>,
         region: Option<Region>,
     ) -> Answer<Object> {
-        let object = self.look(|seat| {
-            Ok(Object { creator: seat.handle(), serial: Serials::of(seat).next_object })
+        let object = self.look(|view| {
+            Ok(Object { creator: view.handle(), serial: view.next_object_serial() })
         })?;
         self.request(Register { serial: object.serial, class, name: name.clone(), region })?;
         self.member.learn(object, class, name);
-        self.apply_defaults(object, &self.look(|seat| Ok(seat.published(class)))?);
+        self.apply_defaults(object, &self.look(|view| Ok(view.published(class)))?);
         Ok(object)
     }
 
@@ -102,15 +102,15 @@ impl Ambassador {
         time: Option<Moment>,
         request: impl FnOnce(Envelope, u64) -> ObjectRequest,
     ) -> Answer<Sent> {
-        let (sender, serial, now) = self.look(|seat| {
-            Ok((seat.handle(), Serials::of(seat).last_message + 1, seat.clock().time()))
+        let (sender, serial, now) = self.look(|view| {
+            Ok((view.handle(), view.last_message_serial() + 1, view.clock().time()))
         })?;
         let time = time.map(|time| time.of(now.kind()));
         let envelope = time.map_or_else(Envelope::now, Envelope::at).tagged(tag);
         self.request(request(envelope, serial))?;
         // The kernel uses the serial number up only for a message in timestamp order.
         let is_ordered =
-            time.is_some() && self.look(|seat| Ok(Serials::of(seat).last_message))? == serial;
+            time.is_some() && self.look(|view| Ok(view.last_message_serial()))? == serial;
         let serial = if is_ordered { serial } else { 0 };
         Ok(Sent { is_ordered, message: MessageId { sender, serial, time: time.unwrap_or(now) } })
     }
@@ -148,8 +148,8 @@ impl Ambassador {
         order: Option<Order>,
         transport: Option<Transport>,
     ) -> Answer {
-        self.look(|seat| {
-            seat.model().objects().check(class, attributes.iter()).and(seat.check_running())
+        self.look(|view| {
+            view.model().objects().check(class, attributes.iter()).and(view.check_running())
         })?;
         for attribute in attributes.iter() {
             let default = self.member.settings.defaults.entry((class, attribute)).or_default();
@@ -205,7 +205,7 @@ impl Ambassador {
     }
 
     fn report_attribute_transport(&mut self, object: Object, attribute: Attribute) -> Answer {
-        let delivery = self.look(|seat| seat.attribute_delivery(object, attribute))?;
+        let delivery = self.look(|view| view.attribute_delivery(object, attribute))?;
         let transport = delivery.map_or(Transport::Reliable, |own| own.transport);
         self.answer(Notice::ReportAttributeTransportationType, (object, attribute, transport))
     }
@@ -215,7 +215,7 @@ impl Ambassador {
         sender: FederateHandle,
         class: InteractionClass,
     ) -> Answer {
-        let delivery = self.look(|seat| seat.interaction_delivery(sender, class))?;
+        let delivery = self.look(|view| view.interaction_delivery(sender, class))?;
         let transport = delivery.map_or(Transport::Reliable, |own| own.transport);
         self.answer(Notice::ReportInteractionTransportationType, (sender, class, transport))
     }

@@ -47,7 +47,7 @@ impl Ambassador {
 
     fn owns(&self, object: Object, attribute: Attribute) -> Answer<bool> {
         let owner = self.owner(object, attribute)?;
-        self.look(|seat| Ok(owner == Some(seat.handle())))
+        self.look(|view| Ok(owner == Some(view.handle())))
     }
 
     fn report_owners(&mut self, object: Object, attributes: &AttributeSet) -> Answer {

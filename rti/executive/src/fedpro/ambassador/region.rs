@@ -60,11 +60,11 @@ calls! { rti;
 
 impl Ambassador {
     fn create_region(&mut self, dimensions: Vec<Dimension>) -> Answer<Region> {
-        let region = self.look(|seat| {
+        let region = self.look(|view| {
             for dimension in &dimensions {
-                seat.model().describe_dimension(*dimension)?;
+                view.model().describe_dimension(*dimension)?;
             }
-            Ok(Region { creator: seat.handle(), serial: Serials::of(seat).next_region })
+            Ok(Region { creator: view.handle(), serial: view.next_region_serial() })
         })?;
         self.request(Create { serial: region.serial, extent: Extent::nowhere() })?;
         let draft = dimensions.into_iter().map(|dimension| (dimension, None)).collect();
@@ -80,8 +80,8 @@ impl Ambassador {
 
     /// A region's draft, or its committed extent if it has none.
     pub(super) fn draft(&self, region: Region) -> Answer<Draft> {
-        let committed = self.look(|seat| {
-            let ranges = seat.extent(region)?.ranges().iter();
+        let committed = self.look(|view| {
+            let ranges = view.extent(region)?.ranges().iter();
             Ok(ranges.map(|(dimension, range)| (*dimension, Some(range.clone()))).collect())
         })?;
         Ok(self.member.settings.drafts.get(&region).cloned().unwrap_or(committed))
@@ -115,8 +115,8 @@ impl Ambassador {
         let range = bounds.lower.into()..bounds.upper.into();
         let Some(drafted) = draft.get_mut(&dimension) else { return Err(lacks(region, dimension)) };
         *drafted = Some(range.clone());
-        self.look(|seat| {
-            seat.model().check_extent(&Extent::new([(dimension, range)])).and(seat.check_running())
+        self.look(|view| {
+            view.model().check_extent(&Extent::new([(dimension, range)])).and(view.check_running())
         })?;
         self.member.settings.drafts.insert(region, draft);
         Ok(())
@@ -152,7 +152,7 @@ impl Ambassador {
         let mut by_region = BTreeMap::<_, Vec<_>>::new();
         for (attributes, regions) in pairs {
             for region in regions {
-                self.look(|seat| seat.extent(region).map(drop))?;
+                self.look(|view| view.extent(region).map(drop))?;
                 by_region.entry(region).or_default().extend(attributes.iter());
             }
         }
@@ -194,11 +194,11 @@ impl Ambassador {
         name: Option<String>,
         pairs: Pairs,
     ) -> Answer<Object> {
-        let published = self.look(|seat| {
+        let published = self.look(|view| {
             for (attributes, _) in &pairs {
-                seat.model().objects().check(class, attributes.iter())?;
+                view.model().objects().check(class, attributes.iter())?;
             }
-            Ok(seat.published(class))
+            Ok(view.published(class))
         })?;
         let is_published = |attributes: &AttributeSet| attributes.without(&published).is_empty();
         // If nothing is published, the kernel refuses the registration in its own words.

@@ -44,7 +44,7 @@ calls! { rti;
 impl Ambassador {
     fn begin_save(&mut self) -> Answer {
         self.member.saving =
-            self.look(|seat| Ok(seat.is_awaited(seat.handle(), false)))? == Some(true);
+            self.look(|view| Ok(view.is_awaited(view.handle(), false)))? == Some(true);
         if !self.member.saving {
             return Err(exception("SaveNotInitiated", "no save waits for this federate"));
         }
@@ -91,10 +91,10 @@ impl Ambassador {
             Some(false) => reported,
             None => NOTHING_IN_PROGRESS,
         };
-        self.look(|seat| {
-            Ok(seat
+        self.look(|view| {
+            Ok(view
                 .members()
-                .map(|member| (member, number(seat.is_awaited(member, restoring))))
+                .map(|member| (member, number(view.is_awaited(member, restoring))))
                 .collect())
         })
     }

@@ -17,12 +17,12 @@ const ORDERS: [(Order, &str); 2] = [(Order::Receive, "Receive"), (Order::Timesta
 const ON_LOSS: ResignAction = ResignAction::CancelThenDeleteThenDivest;
 
 calls! { rti;
-    124 getFederateHandle(name: String) => rti.look(|seat| {
-        let found = seat.members().find(|member| seat.name_of(*member) == Ok(&name));
+    124 getFederateHandle(name: String) => rti.look(|view| {
+        let found = view.members().find(|member| view.name_of(*member) == Ok(&name));
         found.ok_or_else(|| ErrorKind::NameNotFound.error(format_args!("no federate {name:?}")))
     });
     125 getFederateName(federate: FederateHandle)
-        => rti.look(|seat| seat.name_of(federate).map(String::from));
+        => rti.look(|view| view.name_of(federate).map(String::from));
     126 getObjectClassHandle(name: String) => rti.model(|model| model.object_class(&name));
     127 getObjectClassName(class: ObjectClass)
         => rti.model(|model| model.objects().class_name(class).map(String::from));
@@ -35,7 +35,7 @@ calls! { rti;
         => rti.model(|model| model.objects().member_name(class, attribute).map(String::from));
     133 getUpdateRateValue(rate: String) => rti.check_joined().and(full_rate(&rate)).map(|()| 0.0);
     134 getUpdateRateValueForAttribute(object: Object, attribute: Attribute)
-        => rti.look(|seat| seat.attribute_delivery(object, attribute).map(|_| 0.0));
+        => rti.look(|view| view.attribute_delivery(object, attribute).map(|_| 0.0));
     135 getInteractionClassHandle(name: String)
         => rti.model(|model| model.interaction_class(&name));
     136 getInteractionClassName(class: InteractionClass)
@@ -76,24 +76,24 @@ calls! { rti;
         => rti.set_bounds(region, dimension, bounds);
     151 normalizeServiceGroup(group: ServiceGroup) => rti.constant(group.0);
     152 normalizeFederateHandle(federate: FederateHandle)
-        => rti.look(|seat| seat.name_of(federate).map(|_| federate.0));
+        => rti.look(|view| view.name_of(federate).map(|_| federate.0));
     153 normalizeObjectClassHandle(class: ObjectClass)
         => rti.model(|model| model.objects().check(class, []).map(|()| class.0));
     154 normalizeInteractionClassHandle(class: InteractionClass)
         => rti.model(|model| model.interactions().check(class, []).map(|()| class.0));
     155 normalizeObjectInstanceHandle(object: Object)
         => rti.constant(normalize(object));
-    156 getObjectClassRelevanceAdvisorySwitch() => rti.look(|seat| Ok(seat.wants(ClassRelevance)));
+    156 getObjectClassRelevanceAdvisorySwitch() => rti.look(|view| Ok(view.wants(ClassRelevance)));
     157 setObjectClassRelevanceAdvisorySwitch(enabled: bool)
         => rti.request(SetAdvisory { advisory: ClassRelevance, enabled });
     158 getAttributeRelevanceAdvisorySwitch() => rti.look(|own| Ok(own.wants(AttributeRelevance)));
     159 setAttributeRelevanceAdvisorySwitch(enabled: bool)
         => rti.request(SetAdvisory { advisory: AttributeRelevance, enabled });
-    160 getAttributeScopeAdvisorySwitch() => rti.look(|seat| Ok(seat.wants(Scope)));
+    160 getAttributeScopeAdvisorySwitch() => rti.look(|view| Ok(view.wants(Scope)));
     161 setAttributeScopeAdvisorySwitch(enabled: bool)
         => rti.request(SetAdvisory { advisory: Scope, enabled });
     162 getInteractionRelevanceAdvisorySwitch()
-        => rti.look(|seat| Ok(seat.wants(InteractionRelevance)));
+        => rti.look(|view| Ok(view.wants(InteractionRelevance)));
     163 setInteractionRelevanceAdvisorySwitch(enabled: bool)
         => rti.request(SetAdvisory { advisory: InteractionRelevance, enabled });
     164 getConveyRegionDesignatorSetsSwitch() => rti.constant(false);
@@ -137,7 +137,7 @@ fn distinct(dimensions: impl Iterator<Item = Dimension>) -> Vec<Dimension> {
 impl Ambassador {
     /// Looks something up. Here the standard calls an undefined class an invalid handle.
     fn model<T>(&self, look: impl FnOnce(&Model) -> muster_protocol::Result<T>) -> Answer<T> {
-        self.link.inspect(|seat| look(seat.model())).map_err(|error| match error.kind() {
+        self.link.inspect(|view| look(view.model())).map_err(|error| match error.kind() {
             ErrorKind::ObjectClassNotDefined => {
                 exception("InvalidObjectClassHandle", error.message())
             }

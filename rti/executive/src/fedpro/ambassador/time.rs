@@ -24,13 +24,13 @@ calls! { rti;
     98 enableAsynchronousDelivery() => rti.request(SetAsynchronousDelivery { enabled: true });
     99 disableAsynchronousDelivery() => rti.request(SetAsynchronousDelivery { enabled: false });
     100 queryGALT() => rti.query(QueryGalt);
-    101 queryLogicalTime() => rti.look(|seat| seat.check_running().map(|()| seat.clock().time()));
+    101 queryLogicalTime() => rti.look(|view| view.check_running().map(|()| view.clock().time()));
     102 queryLITS() => rti.query(QueryLits);
     103 modifyLookahead(lookahead: Moment)
         => rti.request(ModifyLookahead { lookahead: rti.time(lookahead)? });
-    104 queryLookahead() => rti.look(|seat| {
+    104 queryLookahead() => rti.look(|view| {
         let unset = || ErrorKind::TimeRegulationIsNotEnabled.error("it is not regulating");
-        seat.check_running().and(seat.clock().lookahead().ok_or_else(unset))
+        view.check_running().and(view.clock().lookahead().ok_or_else(unset))
     });
     105 retract(handle: Retraction) => {
         let Retraction { sender, serial, time } = handle;
@@ -60,7 +60,7 @@ impl Ambassador {
     fn query(&self, request: TimeRequest) -> Answer<(bool, Time)> {
         match self.ask(request)? {
             Reply::Time(Some(time)) => Ok((true, time)),
-            _ => self.look(|seat| Ok((false, seat.clock().time()))),
+            _ => self.look(|view| Ok((false, view.clock().time()))),
         }
     }
 }
