@@ -12,7 +12,7 @@ mod restore;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use muster_protocol::wire::{FederationRequest, Request, SaveRequest};
-use muster_protocol::{Callback, FederateHandle, Result, refuse};
+use muster_protocol::{Callback, FederateHandle, Result, SaveFailure, refuse};
 
 use crate::limits::{Limits, check_name, check_tag};
 use crate::members::Members;
@@ -75,10 +75,15 @@ impl Pause {
 
     /// Notes that a member has done its part, has failed, or is gone. The others still finish
     /// theirs, so that no report of theirs is refused.
-    fn note_report(&mut self, members: &Members, member: FederateHandle, failure: Option<&str>) {
+    fn note_report(
+        &mut self,
+        members: &Members,
+        member: FederateHandle,
+        failure: Option<SaveFailure<'_>>,
+    ) {
         self.awaited.remove(&member);
-        if let Some(why) = failure {
-            self.failure.get_or_insert_with(|| format!("{:?}: {why}", members.name(member)));
+        if let Some(failure) = failure {
+            self.failure.get_or_insert_with(|| failure.to_text(members.name(member)));
         }
     }
 }
@@ -247,7 +252,7 @@ impl Saves {
         check_tag(failure.unwrap_or_default().as_bytes())?;
         match &mut self.pause {
             Some(pause) if pause.operation == operation && pause.awaits(caller) => {
-                pause.note_report(members, caller, failure);
+                pause.note_report(members, caller, failure.map(SaveFailure::Reported));
                 Ok(())
             }
             _ => refuse_as_unexpected(operation),
@@ -263,7 +268,7 @@ impl Saves {
     ) -> Result<()> {
         match &mut self.pause {
             Some(pause) if pause.operation == operation => {
-                pause.note_report(members, caller, Some("it was aborted"));
+                pause.note_report(members, caller, Some(SaveFailure::Aborted));
                 Ok(())
             }
             _ => refuse_as_unexpected(operation),
@@ -273,7 +278,7 @@ impl Saves {
     /// A member that leaves makes a save or a restore fail.
     pub(crate) fn note_departure(&mut self, members: &Members, leaver: FederateHandle) {
         if let Some(pause) = &mut self.pause {
-            pause.note_report(members, leaver, Some("it left"));
+            pause.note_report(members, leaver, Some(SaveFailure::Departed));
         }
     }
 

@@ -19,6 +19,7 @@ mod options;
 pub mod quic;
 mod reflections;
 mod region;
+mod save_failure;
 mod status;
 pub mod text;
 mod time;
@@ -34,6 +35,8 @@ pub use handle::{
 pub use invite::{Invite, Secret};
 pub use options::{Advisory, Envelope, LossPolicy, Order, ResignAction, Transport};
 pub use region::Extent;
+#[doc(hidden)]
+pub use save_failure::SaveFailure;
 pub use status::{FederateStatus, FederationStatus, Status, SyncPointStatus};
 pub use time::{Advance, Time, TimeKind};
 pub use values::{Blob, Key, Values};

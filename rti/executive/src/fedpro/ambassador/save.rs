@@ -4,7 +4,7 @@
 //! member is *awaited* until it has reported how its own part went.
 
 use muster_protocol::wire::SaveRequest;
-use muster_protocol::{ErrorKind, FederateHandle};
+use muster_protocol::{ErrorKind, FederateHandle, SaveFailure};
 
 use super::*;
 
@@ -135,11 +135,11 @@ impl Ambassador {
     }
 }
 
-/// The standard's number for a failure. The wire protocol carries only the kernel's words for it.
+/// The standard's number for a failure.
 fn reason(failure: &str, aborted: u32) -> u32 {
-    match failure.rsplit(": ").next() {
-        Some("it was aborted") => aborted,
-        Some("it left") => FEDERATE_RESIGNED,
+    match SaveFailure::from_text(failure) {
+        SaveFailure::Aborted => aborted,
+        SaveFailure::Departed => FEDERATE_RESIGNED,
         _ => FEDERATE_REPORTED_FAILURE,
     }
 }
