@@ -3,14 +3,14 @@
 //! Gateways hear only as far as the game's stride and its rules' reaches make necessary. So an action
 //! that goes further would be missed by some gateways, and is an error on all.
 
-use muster_resolver::{AgentId, Claim, Kind, Reach, Resource, Verdict};
+use muster_resolver::{AgentId, Claim, Kind, Reach, Resolver, Resource, Verdict};
 
 use super::code::GameCode;
 use super::numbered::NumberedClaim;
 use super::{Agent, Game, ItemRef, View};
 use crate::data::frame::ClaimFrame;
 use crate::foundation::area::Area;
-use crate::foundation::error::{Result, fail};
+use crate::foundation::error::{Error, Result, fail};
 use crate::foundation::map::Cell;
 
 /// Collects the claims of one action. Each method returns the claim, whose priority, time and
@@ -139,7 +139,7 @@ impl ClaimList {
 
     /// Changes an agent as if its action had succeeded on the way to `step`, and adds the claims.
     /// The area covers its origin, target and claims: whoever hears any of it needs the move.
-    #[inline]
+    #[inline(always)]
     pub(super) fn attempt<G: Game>(
         &mut self,
         code: GameCode<'_, G>,
@@ -154,16 +154,23 @@ impl ClaimList {
         // The game may have replaced the whole agent with a new one.
         agent.id = id;
         let way = Way { step, agent: id, origin, target: agent.cell };
-        way.check_stride(code)?;
+        if origin.distance(way.target) > code.engine.stride
+            || code.map().index(way.target).is_none()
+        {
+            return Err(way.too_long(code.engine.stride));
+        }
         if self.places.len() > 1 && !code.engine.rules.is_all_or_nothing() {
-            fail!(
-                Failed,
-                "step {step}: agent {id} makes several claims, so the resolver must be all-or-nothing"
-            );
+            return Err(way.with_several_claims());
         }
         let mut area = Area::of(origin).with(Area::of(way.target));
         for (claim, &place) in self.claims[first..].iter().zip(&self.places) {
-            area = area.with(way.area_of_claim(code, claim.resource, place)?);
+            area = match (code.engine.rules.reach(claim.resource.kind()), place.cell()) {
+                (Some(Reach::Within(reach)), Some(cell)) if way.reaches(cell, reach) => {
+                    area.with(Area::of(cell))
+                }
+                (Some(Reach::Anywhere), _) => area.around(u32::MAX, code.map()),
+                _ => return Err(way.with_bad_claim(claim, &code.engine.rules)),
+            };
             if let Place::OfItem(cell) | Place::Given(cell) = place {
                 self.numbered.push(NumberedClaim {
                     resource: claim.resource,
@@ -184,47 +191,47 @@ impl ClaimList {
     }
 }
 
+/// The errors are kept out of line. Formatting them within `attempt` makes it keep its values in
+/// memory, which cost a crowd a tenth of its speed.
 impl Way {
     #[inline]
-    fn check_stride<G: Game>(self, code: GameCode<'_, G>) -> Result<()> {
-        let Self { step, agent, origin, target } = self;
-        let stride = code.engine.stride;
-        if origin.distance(target) > stride || code.map().index(target).is_none() {
-            fail!(
-                Failed,
-                "step {step}: agent {agent} moves from {origin} to {target}, off the map or beyond \
-                 its stride of {stride}"
-            );
-        }
-        Ok(())
+    fn reaches(self, cell: Cell, reach: u32) -> bool {
+        cell.distance(self.origin).max(cell.distance(self.target)) <= reach
     }
 
-    /// The area in which a claim must be heard. It fails if the claim is beyond its reach.
-    #[inline]
-    fn area_of_claim<G: Game>(
-        self,
-        code: GameCode<'_, G>,
-        resource: Resource,
-        place: Place,
-    ) -> Result<Area> {
+    #[cold]
+    #[inline(never)]
+    fn too_long(self, stride: u32) -> Error {
         let Self { step, agent, origin, target } = self;
-        let rules = &code.engine.rules;
-        let reach = match rules.reach(resource.kind()) {
-            Some(Reach::Within(reach)) => reach,
-            Some(Reach::Anywhere) => return Ok(Area::of(origin).around(u32::MAX, code.map())),
-            None => return Err(muster_resolver::Error::NoRule(agent, resource.kind()).into()),
+        Error::Failed(format!(
+            "step {step}: agent {agent} moves from {origin} to {target}, off the map or beyond its \
+             stride of {stride}"
+        ))
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn with_several_claims(self) -> Error {
+        let Self { step, agent, .. } = self;
+        Error::Failed(format!(
+            "step {step}: agent {agent} makes several claims, so the resolver must be all-or-nothing"
+        ))
+    }
+
+    /// The error for a claim that has no rule, or is beyond its rule's reach.
+    #[cold]
+    #[inline(never)]
+    fn with_bad_claim(self, claim: &Claim, rules: &Resolver) -> Error {
+        let Self { step, agent, origin, target } = self;
+        let kind = claim.resource.kind();
+        let Some(Reach::Within(reach)) = rules.reach(kind) else {
+            return muster_resolver::Error::NoRule(agent, kind).into();
         };
-        match place.cell() {
-            Some(cell) if cell.distance(origin).max(cell.distance(target)) <= reach => {
-                Ok(Area::of(cell))
-            }
-            _ => fail!(
-                Failed,
-                "step {step}: agent {agent}, going from {origin} to {target}, claims {}, beyond the \
-                 declared reach of {reach}",
-                rules.describe(resource)
-            ),
-        }
+        Error::Failed(format!(
+            "step {step}: agent {agent}, going from {origin} to {target}, claims {}, beyond the \
+             declared reach of {reach}",
+            rules.describe(claim.resource)
+        ))
     }
 }
 

@@ -81,7 +81,7 @@ impl<'a, G: Game> GameCode<'a, G> {
         let senses = self.call(Method::Senses, id, |game| game.senses(view.me()));
         let (radius, most) = (senses.radius, self.engine.sensor_radius);
         if radius != u32::MAX && radius > most {
-            self.engine.warnings.once(Mistake::SightBeyondSensor, || {
+            self.engine.warnings.once(Mistake::SightBeyondSensor, move || {
                 format!(
                     "step {step}: the senses of agent {id} have a radius of {radius}, but it sees \
                      no further than the game's `sensor_radius` of {most}"
@@ -89,7 +89,7 @@ impl<'a, G: Game> GameCode<'a, G> {
             });
         }
         if senses.every == 0 {
-            self.engine.warnings.once(Mistake::ZeroInterval, || {
+            self.engine.warnings.once(Mistake::ZeroInterval, move || {
                 format!("step {step}: agent {id} senses every 0 steps, which is taken as 1")
             });
             return true;
@@ -125,7 +125,7 @@ impl<'a, G: Game> GameCode<'a, G> {
     pub(super) fn delay(self, agent: AgentId, step: u64, action: &G::Action) -> u64 {
         let duration = self.call(Method::Duration, agent, |game| game.duration(action));
         if duration == 0 {
-            self.engine.warnings.once(Mistake::ZeroDuration, || {
+            self.engine.warnings.once(Mistake::ZeroDuration, move || {
                 format!(
                     "step {step}: an action of agent {agent} takes 0 steps, which is taken as 1"
                 )
@@ -189,7 +189,7 @@ impl<'a, G: Game> GameCode<'a, G> {
     pub(super) fn check_footing(self, step: u64, agent: &Agent<G::State>) {
         let Agent { id, cell, .. } = *agent;
         if !self.map().is_passable(cell) {
-            self.engine.warnings.once(Mistake::AgentInWall, || {
+            self.engine.warnings.once(Mistake::AgentInWall, move || {
                 format!("step {step}: agent {id} stands at {cell}, which is a wall")
             });
         }
