@@ -147,7 +147,7 @@ impl<S: Society> Conversing<S> {
         if scenario.clock.time_model.is_some() {
             return Err(scenario.error("clock", "this game has no use for a time model"));
         }
-        let (engine, twin) = build_with_twin(|| Self::build(scenario, sync, probe))?;
+        let (engine, twin) = build_with_twin(probe, || Self::build(scenario, sync, probe))?;
         Ok(Self { twin, ..engine })
     }
 

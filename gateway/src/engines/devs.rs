@@ -137,7 +137,7 @@ pub(crate) struct Devs {
 
 impl Devs {
     pub(crate) fn new<S: System>(scenario: &Scenario, probe: &Probe) -> Result<Self> {
-        let (engine, twin) = build_with_twin(|| Self::build::<S>(scenario, probe))?;
+        let (engine, twin) = build_with_twin(probe, || Self::build::<S>(scenario, probe))?;
         Ok(Self { twin, ..engine })
     }
 

@@ -11,7 +11,7 @@
 mod results;
 mod schedule;
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use results::Difference;
 pub(super) use results::{Recorder, Results};
@@ -31,8 +31,9 @@ const VERSION: u8 = 1;
 const LARGEST_SHARED_BYTES: usize = 1 << 20;
 /// How often a sample is repeated to find out why two results differ.
 const TRIALS: usize = 16;
-/// A game that takes longer than this to build gets no twin.
-const TWIN_BUDGET: Duration = Duration::from_millis(10);
+/// A game gets no twin if building it takes this much of the thread's CPU time, or this long.
+const TWIN_CPU_TIME: Duration = Duration::from_millis(10);
+const TWIN_WALL_TIME: Duration = Duration::from_millis(250);
 
 /// An engine whose calls into its game can be repeated away from the world.
 pub(super) trait Repeatable: Sized {
@@ -47,16 +48,20 @@ pub(super) trait Repeatable: Sized {
     fn twin(&self) -> Option<&Self>;
 }
 
-/// Builds a game, and a twin too if that is cheap. The twin's logs would only repeat the first's.
-pub(super) fn build_with_twin<E>(build: impl Fn() -> Result<E>) -> Result<(E, Option<Box<E>>)> {
-    let before = thread_cpu_time();
+/// Builds a game, and a twin too if that is cheap. The twin's logs would only repeat the first's. A
+/// game that cannot be built twice, because it sets something up for the whole process, has no twin.
+pub(super) fn build_with_twin<E>(
+    probe: &Probe,
+    build: impl Fn() -> Result<E>,
+) -> Result<(E, Option<Box<E>>)> {
+    let (began, cpu_before) = (Instant::now(), thread_cpu_time());
     let engine = build()?;
-    let is_cheap = match (before, thread_cpu_time()) {
-        (Some(before), Some(after)) => after - before < TWIN_BUDGET,
-        _ => false,
-    };
-    let twin = if is_cheap { with_default(NoSubscriber::default(), build).ok() } else { None };
-    Ok((engine, twin.map(Box::new)))
+    let cpu = thread_cpu_time().zip(cpu_before).map(|(after, before)| after - before);
+    if began.elapsed() >= TWIN_WALL_TIME || cpu.is_none_or(|cpu| cpu >= TWIN_CPU_TIME) {
+        return Ok((engine, None));
+    }
+    let twin = with_default(NoSubscriber::default(), || probe.guard(build));
+    Ok((engine, twin.ok().map(Box::new)))
 }
 
 /// A sample on its way to another gateway, with what it gave on this one.
@@ -81,7 +86,6 @@ pub(super) struct SpotChecks<'a, E> {
     sharing: Sharing,
     /// False once the game's data has turned out not to survive the wire, where it never travels.
     can_copy: bool,
-    is_over: bool,
     outgoing: Vec<Vec<u8>>,
     /// Why the same seed may give another history.
     pub caveat: Option<String>,
@@ -94,7 +98,6 @@ impl<'a, E: Repeatable> SpotChecks<'a, E> {
             probe: probe.sibling(),
             sharing,
             can_copy: true,
-            is_over: false,
             outgoing: Vec::new(),
             caveat: None,
         }
@@ -103,7 +106,7 @@ impl<'a, E: Repeatable> SpotChecks<'a, E> {
     /// Counts some calls, and picks one of them if a check is due.
     #[inline]
     pub(super) fn pick(&self, schedule: &mut Schedule, calls: usize) -> Option<Pick> {
-        if self.is_over { None } else { schedule.pick(calls) }
+        if self.caveat.is_some() { None } else { schedule.pick(calls) }
     }
 
     /// Checks a sample. It fails only as the real call would, such as by a panic.
@@ -127,10 +130,16 @@ impl<'a, E: Repeatable> SpotChecks<'a, E> {
         Ok(())
     }
 
-    /// Checks a sample of a call that has already gone well. If it fails now, then it lacks something
-    /// that the call had, such as a field that is not serialized, and samples are of no use.
-    pub(super) fn examine_after_call(&mut self, sample: E::Sample) {
-        self.is_over |= self.examine(sample).is_err();
+    /// Checks a sample of a call that has already gone well, and says whether that was possible. If it
+    /// fails now, it lacks something that the call had, such as a field that is not serialized. Other
+    /// samples of its kind would fail too, so the caller should take no more of them.
+    #[must_use]
+    pub(super) fn examine_after_call(&mut self, sample: E::Sample) -> bool {
+        let examined = self.examine(sample);
+        if let Err(error) = &examined {
+            tracing::info!("one kind of call cannot be spot-checked: its copy fails with: {error}");
+        }
+        examined.is_ok()
     }
 
     /// A repetition that fails has no results, which differs from any that does not.
@@ -153,12 +162,14 @@ impl<'a, E: Repeatable> SpotChecks<'a, E> {
         let is_steady = (0..TRIALS).all(|_| gives(self.engine, sample.clone(), first));
         let twin_differs =
             self.engine.twin().is_some_and(|twin| !gives(twin, sample.clone(), first));
+        // Each copy that fails prints its panic, so one such is enough.
         let copies_agree = self.can_copy
-            && (0..TRIALS)
-                .all(|_| copy(sample).is_some_and(|copy| gives(self.engine, copy, second)));
+            && (second.is_empty()
+                || (0..TRIALS)
+                    .all(|_| copy(sample).is_some_and(|copy| gives(self.engine, copy, second))));
         let caveat = if is_steady && twin_differs {
             found.blame_constructor()
-        } else if !is_steady || !copies_agree || found.is_only_in_order() {
+        } else if !is_steady || !copies_agree {
             found.blame_impurity()
         } else if E::AGENTS_MIGRATE {
             found.blame_wire()
@@ -168,7 +179,6 @@ impl<'a, E: Repeatable> SpotChecks<'a, E> {
         };
         tracing::warn!("this run is not reproducible: {caveat}");
         self.caveat = Some(caveat);
-        self.is_over = true;
     }
 
     /// The samples that are to go to the next gateway.

@@ -82,7 +82,7 @@ impl<G: Game> Stepped<G> {
             let why = format_args!("{} goes step by step, and has no other mode", G::NAME);
             return Err(scenario.error("clock.sync", why));
         }
-        let (mut engine, twin) = build_with_twin(|| Self::build(scenario, probe))?;
+        let (mut engine, twin) = build_with_twin(probe, || Self::build(scenario, probe))?;
         engine.warnings = Warnings::default();
         engine.twin = twin;
         for (replaced, kept) in engine.rules.replaced_rules() {

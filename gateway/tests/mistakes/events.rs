@@ -1,7 +1,7 @@
 //! A DEVS system and a society, with the walkers' choice of mistakes.
 
 use muster_gateway::devs::{
-    Atomic, Builder, Context, Deliberation, Effort, Inputs, Outputs, System,
+    Atomic, Builder, Context, Deliberation, Effort, Inputs, Outputs, Port, System,
 };
 use muster_gateway::society::{Post, Society, Turn};
 use muster_gateway::{Looks, Result, Scenario, Tally};
@@ -82,8 +82,36 @@ impl System for Clockwork {
             let counter = Counter { quirk: quirk.clone(), is_second: number == 1, ticks: 0, sum };
             let id = builder.atomic(Builder::ROOT, counter);
             builder.host(id, number);
+            let port =
+                Port::<()>::new("wire").numbered(Quirk::of(scenario)?.strike("couple", false));
+            builder.couple(Builder::ROOT, (id, port), (id, port));
         }
+        builder.atomic(Builder::ROOT, Unreadable { ticks: Anything::Number(0) });
         Ok(())
+    }
+}
+
+/// A model that postcard cannot read back. It must not keep the others from being checked.
+#[derive(Clone, Serialize, Deserialize)]
+struct Unreadable {
+    ticks: Anything,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(untagged)]
+enum Anything {
+    Number(u32),
+}
+
+impl Atomic for Unreadable {
+    const KIND: &str = "unreadable";
+
+    fn time_advance(&self, _: u64) -> Option<u64> {
+        matches!(self.ticks, Anything::Number(0)).then_some(0)
+    }
+
+    fn internal(&mut self, _: &mut Context) {
+        self.ticks = Anything::Number(1);
     }
 }
 

@@ -41,6 +41,7 @@ fn global_state_is_caught_in_whichever_method() {
         ("walkers", "act"),
         ("walkers", "agents"),
         ("walkers", "tend"),
+        ("walkers", "generate"),
         ("clockwork", "internal"),
         ("chatter", "handle"),
     ];
@@ -52,9 +53,20 @@ fn global_state_is_caught_in_whichever_method() {
 
 #[test]
 fn a_game_that_is_built_differently_each_time_is_caught() {
-    for (name, method) in [("walkers", "new"), ("clockwork", "build"), ("chatter", "agents")] {
+    let builders = [
+        ("walkers", "new"),
+        ("clockwork", "build"),
+        ("clockwork", "couple"),
+        ("chatter", "agents"),
+    ];
+    for (name, method) in builders {
         assert_caveat(&game(name, "global", method), &["two instances of the game"]);
     }
+}
+
+#[test]
+fn a_game_that_can_be_built_only_once_still_runs() {
+    assert!(run(Host::Gateways(2), &game("walkers", "only_once", "")).unwrap().reproducible);
 }
 
 #[test]
@@ -101,6 +113,7 @@ fn ranks_whose_code_differs_all_stop_and_name_the_method() {
         (game("walkers", "", "sensor_radius"), "`sensor_radius`"),
         (game("walkers", "", "rule"), "a rule of the resolver"),
         (game("clockwork", "", "build"), "`build`"),
+        (game("clockwork", "", "couple"), "`build`"),
         (game("clockwork", "by_rank", ""), "`internal`"),
         (game("chatter", "", "handle"), "`handle`"),
     ];

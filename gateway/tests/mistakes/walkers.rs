@@ -1,6 +1,7 @@
 //! Random walkers, with a choice of mistakes and of the method in which they are made.
 
 use std::collections::{HashMap, HashSet};
+use std::sync::OnceLock;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU32, AtomicU64};
 
@@ -107,6 +108,10 @@ impl Game for Walkers {
 
     fn new(scenario: &Scenario) -> Result<Self> {
         let quirk = Quirk::of(scenario)?;
+        if quirk.is("only_once") {
+            static SET_UP: OnceLock<()> = OnceLock::new();
+            SET_UP.set(()).unwrap();
+        }
         Ok(Self { scenario: scenario.clone(), luck: quirk.strike("new", true), quirk })
     }
 
@@ -181,6 +186,13 @@ impl Game for Walkers {
     fn tend(&self, environment: &mut Environment<Coin>, _: &mut Dice) {
         let value = self.quirk.strike("tend", environment.step() == 5);
         environment.spawn(self.scenario.map.cells().next().unwrap(), Coin(value), 2);
+        if environment.step() == 0 {
+            environment.start_chain(0, 0);
+        }
+    }
+
+    fn generate(&self, _: u32, _: &mut Environment<Coin>, _: &mut Dice) -> Option<u64> {
+        Some(1 + u64::from(self.quirk.strike("generate", false)))
     }
 
     fn tally(&self, walker: &Agent<Walker>, tally: &mut Tally) {

@@ -92,7 +92,7 @@ pub(super) struct Handler<'a, S: Society> {
 impl<'a, S: Society> Handler<'a, S> {
     pub(super) fn new(engine: &'a Conversing<S>, probe: &'a Probe, sharing: Sharing) -> Self {
         let mut checks = SpotChecks::new(engine, probe, sharing);
-        checks.examine_after_call(Sample::Declarations);
+        _ = checks.examine_after_call(Sample::Declarations);
         Self { engine, probe, checks, sampling: Schedule::new(Budget::MAIN) }
     }
 
@@ -106,10 +106,11 @@ impl<'a, S: Society> Handler<'a, S> {
         };
         let sample = Sample::Turn { agent: agent.clone(), message: message.clone() };
         let handling = handle(self.engine, self.probe, agent, message);
-        if handling.effect.is_ok() {
-            self.checks.examine_after_call(sample);
+        if handling.effect.is_ok() && !self.checks.examine_after_call(sample) {
+            self.sampling.give_up();
+        } else {
+            self.sampling.charge(pick);
         }
-        self.sampling.charge(pick);
         handling
     }
 }

@@ -63,7 +63,7 @@ impl Repeatable for Devs {
     fn repeat(&self, sample: Sample, recorder: &mut Recorder<'_>) -> Result<()> {
         match sample {
             Sample::Blueprint => {
-                recorder.record(Method::Build, Subject::Game, &self.blueprint.models.len());
+                recorder.record(Method::Build, Subject::Game, &self.blueprint.structure);
                 for (id, model) in self.blueprint.models.iter().take(MODELS_COMPARED) {
                     let (value, digested) = (model.unordered_hash(), Some(model.hash()));
                     recorder.record_hashes(Method::Build, Subject::Model(id.0), value, digested);

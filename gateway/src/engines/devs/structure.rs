@@ -78,7 +78,7 @@ pub(super) struct Request {
     pub change: Change,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize)]
 struct Node {
     parent: ModelId,
     /// Its gateway's rank is this, modulo the number of gateways.
@@ -88,7 +88,7 @@ struct Node {
     applied_to: Option<ModelId>,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize)]
 pub(super) struct Structure {
     nodes: BTreeMap<ModelId, Node>,
     couplings: BTreeSet<Coupling>,

@@ -69,6 +69,8 @@ pub(super) struct World<'a> {
     frame: Frame,
     pub checks: SpotChecks<'a, Devs>,
     sampling: Schedule,
+    /// The kinds of model whose stored form cannot make a transition.
+    unchecked_kinds: BTreeSet<&'static str>,
     summary: Summary,
 }
 
@@ -91,9 +93,10 @@ impl<'a> World<'a> {
             frame: Frame::default(),
             checks: SpotChecks::new(engine, code.probe, sharing),
             sampling: Schedule::new(Budget::MAIN),
+            unchecked_kinds: BTreeSet::new(),
             summary: Summary::default(),
         };
-        world.checks.examine_after_call(Sample::Blueprint);
+        _ = world.checks.examine_after_call(Sample::Blueprint);
         code.at(0);
         for (id, model) in &engine.blueprint.models {
             if world.rank_of(*id) == Some(rank) {
@@ -226,13 +229,18 @@ impl<'a> World<'a> {
         }
         let inputs = inputs.as_ref();
         let parent = self.structure.parent(component.id).unwrap_or(Builder::ROOT);
-        let due = self.checks.pick(&mut self.sampling, 1);
-        let due = due.map(|pick| (pick, Sample::before(component, inputs, parent, round.time)));
+        let kind = component.model.kind();
+        let mut due = None;
+        if let Some(pick) = self.checks.pick(&mut self.sampling, 1)
+            && !self.unchecked_kinds.contains(kind)
+        {
+            due = Some((pick, Sample::before(component, inputs, parent, round.time)));
+        }
         let surroundings = Surroundings { structure: &self.structure, parent };
         self.code.transition(component, inputs, surroundings, round)?;
         if let Some((pick, sample)) = due {
-            if let Some(sample) = sample {
-                self.checks.examine_after_call(sample);
+            if !sample.is_some_and(|sample| self.checks.examine_after_call(sample)) {
+                self.unchecked_kinds.insert(kind);
             }
             self.sampling.charge(pick);
         }

@@ -26,6 +26,11 @@ pub(super) struct Difference {
 }
 
 impl Results {
+    /// Whether the repetition failed.
+    pub(super) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     pub(super) fn difference(&self, other: &Self) -> Option<Difference> {
         let common =
             self.0.iter().zip(&other.0).take_while(|(ours, theirs)| ours == theirs).count();

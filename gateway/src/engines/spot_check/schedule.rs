@@ -69,6 +69,11 @@ impl Schedule {
         self.reschedule(pick.began.elapsed(), elapsed);
     }
 
+    /// Has no more checks come due.
+    pub(in crate::engines) fn give_up(&mut self) {
+        self.next = u64::MAX;
+    }
+
     fn reschedule(&mut self, cost: Duration, elapsed: Duration) {
         self.spent += cost;
         let gap = if self.spent < self.budget.allowance {

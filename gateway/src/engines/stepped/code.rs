@@ -41,13 +41,13 @@ impl<'a, G: Game> GameCode<'a, G> {
     }
 
     /// The agents at step 0, with their ids.
-    pub(super) fn population(self) -> impl Iterator<Item = Result<Agent<G::State>>> {
+    pub(super) fn population(self) -> impl Iterator<Item = Result<Agent<G::State>>> + use<'a, G> {
         let mut agents =
             self.probe.call(Method::Agents, Subject::Game, || self.engine.game.agents());
         let numbered = (0..).map_while(move |id| {
             self.call(Method::Agents, id, |_| agents.next()).map(|agent| Agent { id, ..agent })
         });
-        numbered.map(move |agent| {
+        numbered.fuse().map(move |agent| {
             if self.map().index(agent.cell).is_none() {
                 fail!(Input, "agent {} starts at {}, which is off the map", agent.id, agent.cell);
             }

@@ -150,6 +150,11 @@ impl<I> Environment<I> {
         Ok(first_new)
     }
 
+    /// The chains' next events.
+    pub(super) fn events(&self) -> &impl Serialize {
+        &self.events
+    }
+
     /// The items with this id or a later one.
     pub(super) fn items_from(&self, first: u64) -> impl Iterator<Item = &Item<I>> {
         self.items.range(first..).map(|(_, item)| item)

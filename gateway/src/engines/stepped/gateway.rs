@@ -111,7 +111,7 @@ impl<'a, G: Game> Gateway<'a, G> {
 
     /// Takes its share of the agents at step 0.
     pub(super) fn populate(&mut self) -> Result<()> {
-        for agent in self.code.population() {
+        for agent in self.sampler.population()? {
             let agent = agent?;
             if self.partition.is_own(&agent) {
                 self.crowd.host(agent, PrivateState::default());

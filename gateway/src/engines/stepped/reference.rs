@@ -91,7 +91,7 @@ impl<'a, G: Game> World<'a, G> {
     fn new(code: GameCode<'a, G>, wants_frames: bool) -> Result<Self> {
         let mut sampler = Sampler::new(code, Sharing::Local);
         sampler.check_declarations()?;
-        let agents = code.population().collect::<Result<Vec<_>>>()?;
+        let agents = sampler.population()?.collect::<Result<Vec<_>>>()?;
         Ok(Self {
             code,
             private: agents.iter().map(|_| PrivateState::default()).collect(),

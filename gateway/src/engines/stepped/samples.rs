@@ -1,5 +1,7 @@
 //! The stepped engine's samples for spot checks: how each kind is taken, and how it is repeated.
 
+use std::time::{Duration, Instant};
+
 use muster_resolver::{Claim, Reason, Verdict};
 use serde::{Deserialize, Serialize};
 
@@ -15,6 +17,8 @@ use crate::foundation::error::Result;
 
 /// How many of the first agents stand for the whole population.
 const AGENTS_COMPARED: usize = 256;
+/// A game that takes this long to give those is not asked for them again.
+const SLOW_POPULATION: Duration = Duration::from_millis(250);
 /// How far on from a picked agent one is looked for that decides at this step.
 const AGENTS_SEARCHED: usize = 16;
 const MOST_RIVALS: usize = 64;
@@ -24,8 +28,10 @@ const MOST_ITEMS: usize = 4096;
 /// The type parameters are a game's state, memory, item and action.
 #[derive(Clone, Serialize, Deserialize)]
 pub(in crate::engines) enum Sample<S, M, I, A> {
-    /// What the game declares, and the agents that it starts with.
+    /// What the game declares.
     Declarations,
+    /// The first agents that it starts with.
+    Population,
     Decision(Decision<S, M, I>),
     /// An action on the way to a step.
     Move {
@@ -82,6 +88,20 @@ impl<'a, G: Game> Sampler<'a, G> {
 
     pub(super) fn check_declarations(&mut self) -> Result<()> {
         self.checks.examine(Sample::Declarations)
+    }
+
+    /// The agents at step 0. The first of them are checked too, unless the game takes long to come up
+    /// with them, as one does that lists them all beforehand.
+    pub(super) fn population(
+        &mut self,
+    ) -> Result<impl Iterator<Item = Result<Agent<G::State>>> + use<'a, G>> {
+        let began = Instant::now();
+        let mut population = self.code.population();
+        let first: Vec<_> = population.by_ref().take(AGENTS_COMPARED).collect();
+        if began.elapsed() < SLOW_POPULATION {
+            self.checks.examine(Sample::Population)?;
+        }
+        Ok(first.into_iter().chain(population))
     }
 
     /// Checks one of the decisions that the scene's agents are about to make. `private_state` gives
@@ -147,12 +167,10 @@ impl<'a, G: Game> Sampler<'a, G> {
         let place = places.find(was_contested).unwrap_or(pick.offset);
         let rivals = claims.iter().filter(|claim| claim.resource == claims[place].resource);
         let claims: Vec<_> = rivals.copied().collect();
-        if claims.len() <= MOST_RIVALS {
-            self.checks.examine_after_call(Sample::Contest {
-                step,
-                claims,
-                agent: claimant(place).clone(),
-            });
+        let is_small = claims.len() <= MOST_RIVALS;
+        let sample = Sample::Contest { step, claims, agent: claimant(place).clone() };
+        if is_small && !self.checks.examine_after_call(sample) {
+            return self.contests.give_up();
         }
         self.contests.charge(pick);
     }
@@ -170,10 +188,12 @@ impl<'a, G: Game> Sampler<'a, G> {
         }
         let first_new = environment.take_turn(self.code, step, summary)?;
         if let Some((pick, before)) = due {
-            if environment.count() <= MOST_ITEMS {
-                self.checks.examine_after_call(Sample::Turn { step, environment: before });
+            let sample = Sample::Turn { step, environment: before };
+            if environment.count() <= MOST_ITEMS && !self.checks.examine_after_call(sample) {
+                self.turns.give_up();
+            } else {
+                self.turns.charge(pick);
             }
-            self.turns.charge(pick);
         }
         Ok(first_new)
     }
@@ -189,6 +209,7 @@ impl<G: Game> Repeatable for Stepped<G> {
             Repetition { code: GameCode { engine: self, probe: recorder.probe }, recorder };
         match sample {
             Sample::Declarations => repetition.declarations(),
+            Sample::Population => repetition.population(),
             Sample::Decision(decision) => repetition.decision(decision),
             Sample::Move { step, agent, action } => repetition.action(step, agent, &action),
             Sample::Contest { step, claims, agent } => repetition.contest(step, &claims, agent),
@@ -215,6 +236,10 @@ impl<G: Game> Repetition<'_, '_, G> {
         let stereotypes = || engine.game.stereotypes();
         let stereotypes = self.code.probe.call(Method::Stereotypes, Subject::Game, stereotypes);
         self.recorder.record(Method::Stereotypes, Subject::Game, &stereotypes);
+        Ok(())
+    }
+
+    fn population(&mut self) -> Result<()> {
         let first: Vec<_> = self.code.population().take(AGENTS_COMPARED).collect::<Result<_>>()?;
         self.recorder.record_digested(Method::Agents, Subject::Game, &first);
         Ok(())
@@ -278,6 +303,7 @@ impl<G: Game> Repetition<'_, '_, G> {
         let first_new = environment.take_turn(self.code, step, &mut Summary::default())?;
         let spawned: Vec<_> = environment.items_from(first_new).collect();
         self.recorder.record_digested(Method::Environment, Subject::Game, &spawned);
+        self.recorder.record(Method::Environment, Subject::Game, environment.events());
         Ok(())
     }
 }
