@@ -161,6 +161,7 @@ impl Services for PlayerServices<'_> {
         shard: &[u8],
         caveat: Option<String>,
     ) -> Result<()> {
+        let caveat = caveat.or_else(|| samples::caveat(exchange));
         self.checkpointer.save(exchange, step, shard, caveat)
     }
 

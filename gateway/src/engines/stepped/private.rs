@@ -78,6 +78,11 @@ impl<G: Game> PrivateState<G> {
         self.verdict = self.verdict.or(verdict);
     }
 
+    /// Drops a verdict that the agent has sensed.
+    pub(super) fn forget_verdict(&mut self) {
+        self.verdict = None;
+    }
+
     pub(super) fn agenda(&mut self) -> &mut Agenda<G::Action> {
         self.agenda.get_or_insert_default()
     }

@@ -65,6 +65,11 @@ pub(crate) fn is_in_ring(exchange: &Exchange) -> bool {
     exchange.samples.is_some()
 }
 
+/// Why the history may not be reproducible, as far as the samples from another gateway have shown.
+pub(crate) fn caveat(exchange: &Exchange) -> Option<String> {
+    exchange.samples.as_ref()?.caveat.clone()
+}
+
 /// Sends samples to the next gateway, with the next write.
 pub(crate) fn send(exchange: &mut Exchange, samples: Vec<Vec<u8>>) -> Result<()> {
     let Some(ring) = &exchange.samples else { return Ok(()) };
@@ -80,11 +85,16 @@ pub(crate) fn send(exchange: &mut Exchange, samples: Vec<Vec<u8>>) -> Result<()>
 pub(super) fn close(exchange: &mut Exchange) -> Result<Option<String>> {
     send(exchange, vec![NO_MORE.to_vec()])?;
     while let Some(ring) = &mut exchange.samples {
-        // A gateway of the first release sends no samples, and goes straight to its result.
-        let predecessor = exchange.roster.handle_of(ring.predecessor);
-        let has_result = predecessor.is_some_and(|handle| exchange.notes.has_one_from(handle));
-        if ring.has_heard_all || has_result {
+        if ring.has_heard_all {
             return Ok(ring.caveat.take());
+        }
+        // A gateway of the first release sends no samples, and goes straight to its result.
+        let predecessor = ring.predecessor;
+        let handle = exchange.roster.handle_of(predecessor);
+        if handle.is_some_and(|handle| exchange.notes.has_one_from(handle)) {
+            return Ok(Some(format!(
+                "{predecessor} is of an earlier release, whose game code cannot be compared"
+            )));
         }
         exchange.poll_within(POLL)?;
     }

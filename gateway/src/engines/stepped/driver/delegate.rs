@@ -156,7 +156,13 @@ impl<G: Game> Delegate<G> {
         }
         match turn.private.follow_plan(code, &turn.view) {
             Progress::Due(action) => action,
-            Progress::Waiting => G::Action::default(),
+            Progress::Waiting => {
+                // One that is thinking, or has a plan, has had its percept.
+                if turn.private.has_plan() || self.monitor.is_thinking(turn.view.me().id) {
+                    turn.private.forget_verdict();
+                }
+                G::Action::default()
+            }
             Progress::Stale(_) => {
                 self.supervisor.counts.stale_actions += 1;
                 G::Action::default()
