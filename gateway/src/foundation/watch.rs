@@ -6,8 +6,8 @@
 
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
@@ -34,6 +34,8 @@ struct Slot {
     wide_id: AtomicU64,
     step: AtomicU64,
     tick: AtomicU64,
+    /// Whether another thread makes the call.
+    is_only_waiting: AtomicBool,
 }
 
 impl Slot {
@@ -49,6 +51,11 @@ impl Slot {
             }
         };
         self.call.store(u64::from(agent) << 16 | kind << 8 | method as u64, Relaxed);
+    }
+
+    #[inline(always)]
+    fn leave(&self) {
+        self.call.store(NONE, Relaxed);
     }
 
     fn read(&self) -> Option<Call> {
@@ -84,7 +91,13 @@ impl Registry {
 
     fn probe(&self) -> Probe {
         let none = || AtomicU64::new(NONE);
-        let slot = Arc::new(Slot { call: none(), wide_id: none(), step: none(), tick: none() });
+        let slot = Arc::new(Slot {
+            call: none(),
+            wide_id: none(),
+            step: none(),
+            tick: none(),
+            is_only_waiting: AtomicBool::new(false),
+        });
         let since = Instant::now();
         self.lock().push(Watched {
             slot: slot.clone(),
@@ -93,6 +106,21 @@ impl Registry {
             next_report: FIRST_REPORT,
         });
         Probe { slot, registry: self.clone() }
+    }
+
+    /// Logs the call of a slot that is `concerned` and stalled, and says whether there is one.
+    fn give_up_on(&self, is_concerned: impl Fn(&Slot) -> bool) -> bool {
+        for Watched { slot, call, since, .. } in self.lock().iter() {
+            if let Some(call) = call
+                && since.elapsed() >= STALLED
+                && slot.read() == Some(*call)
+                && is_concerned(slot)
+            {
+                tracing::warn!("{call} has not returned, and the run stops without it");
+                return true;
+            }
+        }
+        false
     }
 
     fn look(&self) {
@@ -137,12 +165,10 @@ impl Watch {
         self.registry.probe()
     }
 
-    /// A call that has not returned for a second or more.
-    pub(crate) fn stalled_call(&self) -> Option<Call> {
-        let watched = self.registry.lock();
-        let is_stalled =
-            |own: &&Watched| own.since.elapsed() >= STALLED && own.slot.read() == own.call;
-        watched.iter().filter(is_stalled).find_map(|own| own.call)
+    /// Looks for a thread that has been in one call for a second or more, for a run that has been
+    /// told to stop. If there is one, it logs that call, and the run must go on without the thread.
+    pub(crate) fn give_up_on_stalled_thread(&self) -> bool {
+        self.registry.give_up_on(|slot| !slot.is_only_waiting.load(Relaxed))
     }
 }
 
@@ -178,21 +204,28 @@ impl Probe {
     /// Runs a method of the game.
     #[inline(always)]
     pub(crate) fn call<T>(&self, method: Method, subject: Subject, code: impl FnOnce() -> T) -> T {
-        self.enter(method, subject);
+        self.slot.enter(method, subject);
         let result = code();
-        self.leave();
+        self.slot.leave();
         result
     }
 
-    /// Notes a call that this thread waits for, although another one makes it.
-    #[inline(always)]
-    pub(crate) fn enter(&self, method: Method, subject: Subject) {
+    /// Notes that this thread waits for a call that another one makes. A long wait is logged like any
+    /// call that does not return, but this thread can end it.
+    pub(crate) fn start_waiting(&self, method: Method, subject: Subject) {
+        self.slot.is_only_waiting.store(true, Relaxed);
         self.slot.enter(method, subject);
     }
 
-    #[inline(always)]
-    pub(crate) fn leave(&self) {
-        self.slot.call.store(NONE, Relaxed);
+    pub(crate) fn stop_waiting(&self) {
+        self.slot.leave();
+        self.slot.is_only_waiting.store(false, Relaxed);
+    }
+
+    /// Ends a wait because the run stops, and logs the call if the wait was long.
+    pub(crate) fn give_up_waiting(&self) {
+        self.registry.give_up_on(|slot| std::ptr::eq(slot, &*self.slot));
+        self.stop_waiting();
     }
 
     /// The call that a method would be, if it were made now.
@@ -213,7 +246,7 @@ impl Probe {
             Some(call) => call.to_string(),
             None => std::thread::current().name().unwrap_or("a thread").into(),
         };
-        self.leave();
+        self.slot.leave();
         let text = panic.downcast_ref::<String>().map(String::as_str);
         Error::Failed(match text.or_else(|| panic.downcast_ref::<&str>().copied()) {
             Some(message) => format!("{culprit} panicked: {message}"),

@@ -46,11 +46,7 @@ impl<T: Send + 'static> Worker<T> {
     pub(super) fn wait(&self) -> Result<T> {
         loop {
             match self.outcome.recv_timeout(POLL) {
-                Ok(Err(Error::Interrupted)) | Err(RecvTimeoutError::Disconnected) => {
-                    // It may have been waiting for a deliberation that does not end.
-                    self.give_up_if_stalled()?;
-                    return Err(Error::Interrupted);
-                }
+                Err(RecvTimeoutError::Disconnected) => return Err(Error::Interrupted),
                 Ok(outcome) => return outcome,
                 Err(RecvTimeoutError::Timeout) => self.give_up_if_stalled()?,
             }
@@ -59,10 +55,7 @@ impl<T: Send + 'static> Worker<T> {
 
     /// Fails if the run has been told to stop, and the game's code does not return.
     pub(super) fn give_up_if_stalled(&self) -> Result<()> {
-        if self.control.check().is_err()
-            && let Some(call) = self.watch.stalled_call()
-        {
-            tracing::warn!("{call} has not returned, and the run stops without it");
+        if self.control.check().is_err() && self.watch.give_up_on_stalled_thread() {
             return Err(Error::Interrupted);
         }
         Ok(())

@@ -117,7 +117,7 @@ pub(super) fn play(engine: &Devs, mut part: Part<'_>, rank: u32) -> Result<Summa
     driver.exchange.start_stopwatch();
     let mut next = Some(0);
     while let Some(time) = next {
-        next = driver.attempt(time)?;
+        next = driver.attempt(time).inspect_err(|_| code.probe.give_up_waiting())?;
     }
     let mut summary = driver.world.close();
     summary.outside = driver.thinkers.outside_counts();
@@ -228,7 +228,7 @@ impl Driver<'_> {
             self.sleep(POLL, Some(model))?;
             self.thinkers.collect()?;
         }
-        self.code.probe.leave();
+        self.code.probe.stop_waiting();
         Ok(())
     }
 
@@ -256,7 +256,7 @@ impl Driver<'_> {
                 (None, None) => break None,
             }
         };
-        self.code.probe.leave();
+        self.code.probe.stop_waiting();
         if straggler.is_some() && hosts > 1 {
             // The others hear at once that this attempt is lost, so that they stop waiting.
             mailbox::send_hint(self.exchange, &self.attempt)?;
@@ -290,8 +290,8 @@ impl Driver<'_> {
     /// so that a long wait is logged like any other call that does not return.
     fn sleep(&mut self, longest: Duration, awaited: Option<ModelId>) -> Result<()> {
         match awaited {
-            Some(model) => self.code.probe.enter(Method::Think, Subject::Model(model.0)),
-            None => self.code.probe.leave(),
+            Some(model) => self.code.probe.start_waiting(Method::Think, Subject::Model(model.0)),
+            None => self.code.probe.stop_waiting(),
         }
         let listens = self.code.engine.hosts > 1 || self.exchange.clock.is_paced();
         self.thinkers.sleep(longest.min(if listens { GLANCE } else { POLL }))?;
