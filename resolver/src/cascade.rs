@@ -51,7 +51,7 @@ impl Links {
         }
     }
 
-    pub(crate) fn spread_losses(
+    pub(crate) fn propagate_losses(
         &mut self,
         claims: &[Claim],
         verdicts: &mut [Verdict],

@@ -3,7 +3,7 @@
 //! A claim is named by its *place* in the input. A round has three stages. First every claim wins
 //! for now, and a filter picks the *suspects*, which may be contested. Then each suspect is
 //! settled, by rank if its rule is exclusive and otherwise in a *contest* that the rule decides.
-//! Last, losses spread to the claims that hang on them. Rules see claims sorted by resource and
+//! Last, losses propagate to the claims that hang on them. Rules see claims sorted by resource and
 //! agent, so the order of the input decides nothing.
 
 use crate::cascade::Links;
@@ -218,7 +218,7 @@ impl Resolver {
             self.links.bundle(claims);
         }
         let depth = self.depth();
-        self.links.spread_losses(claims, &mut self.verdicts.each, depth);
+        self.links.propagate_losses(claims, &mut self.verdicts.each, depth);
         Ok(&self.verdicts)
     }
 

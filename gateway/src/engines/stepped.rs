@@ -4,15 +4,20 @@
 //! that it needs. A *move* is an agent as it was, with its action. Gateways send each other moves, and
 //! whoever hears one can work out its claims and either outcome, so no correction is ever sent.
 //!
-//! One claim, from the action to its rollback:
+//! The *arbiter*, which says whose claims win, is the resolver or HLA's ownership services. This is one
+//! claim under the resolver, from the action to its rollback. The [`driver`] makes the calls in turn.
 //!
-//! 1. [`Game::act`] makes it, within [`ClaimList::attempt`](claims::ClaimList::attempt).
-//! 2. The [`driver`] sends the move to the gateways near enough to care, and asks for the next step.
-//!    Each of them attempts the move again as it arrives, in [`gateway::Gateway::hear_moves`].
-//! 3. [`gateway::Gateway::settle`] has the resolver give every claim its verdict, or under the other
-//!    arbiter takes the verdicts from [`ownership`].
-//! 4. `gateway/settle.rs` puts each loser back as its move says that it was. Only then does anybody
+//! 1. [`Game::act`] makes the claim. It is called from `Gateway::act`, by way of `Crowd::attempt_own`
+//!    and `ClaimList::attempt`, which checks the claim's reach.
+//! 2. If the move is near a border, `Gateway::pack_moves` gives it to `GridChannel::send_moves`. The
+//!    gateways that subscribe to its area get it with their grant, and attempt it again in
+//!    `Gateway::hear_moves`. Each of them now has all the claims that compete with this one.
+//! 3. `Gateway::settle` has the resolver give every claim its verdict.
+//! 4. `settle::apply_verdicts` puts each loser back as its move says that it was. Only then does anybody
 //!    sense the world, and the loser finds the verdict in its [`View`].
+//!
+//! Under ownership, `Driver::ask_for_ownership` decides between steps 1 and 2. The move carries the
+//! answer as `Move::denied`, and in step 3 [`ownership`] only turns that into verdicts.
 //!
 //! The [`reference`](mod@reference) does without all that, since it applies only the actions that won.
 

@@ -14,7 +14,8 @@ use crate::foundation::error::{Error, Result, fail};
 use crate::foundation::map::Cell;
 
 /// Collects the claims of one action. Each method returns the claim, whose priority, time and
-/// vector can still be set.
+/// vector can still be set. An action with several claims needs
+/// [`Resolver::all_or_nothing`].
 pub struct Claims<'a> {
     step: u64,
     agent: AgentId,
@@ -48,7 +49,7 @@ impl Place {
 /// A claim that takes an item if it wins.
 #[derive(Clone, Copy)]
 pub(super) struct Take {
-    /// The claim's place in its list.
+    /// The claim's index in its list.
     pub claim: usize,
     pub item: ItemRef,
 }

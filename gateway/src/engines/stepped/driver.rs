@@ -31,7 +31,7 @@ const PLACES_A_MESSAGE: usize = 1 << 14;
 
 struct Ownership {
     channel: OwnershipChannel,
-    /// A kind's place here is the layer of its cells.
+    /// A kind's index here is the layer of its cells.
     layers: Vec<Kind>,
 }
 
@@ -59,7 +59,7 @@ pub(super) fn play<G: Game>(engine: &Stepped<G>, part: Part<'_>, rank: u32) -> R
     let last = engine.scenario.steps;
     for step in resumed_step.unwrap_or(0)..=last {
         let novelty = if Some(step) == resumed_step { Novelty::Resumed } else { Novelty::New };
-        driver.publish(step, novelty)?;
+        driver.act_and_send(step, novelty)?;
         driver.hear(step)?;
         driver.gateway.settle(step, novelty)?;
         driver.save_if_due(step)?;
@@ -101,7 +101,7 @@ impl<'a, G: Game> Driver<'a, G> {
     }
 
     /// Carries out the chosen actions, and sends all that others need for a step.
-    fn publish(&mut self, step: u64, novelty: Novelty) -> Result<()> {
+    fn act_and_send(&mut self, step: u64, novelty: Novelty) -> Result<()> {
         self.delete_spent(step)?;
         self.gateway.act(step)?;
         samples::send(self.part.exchange, self.gateway.sampler.checks.take_outgoing())?;
@@ -140,10 +140,10 @@ impl<'a, G: Game> Driver<'a, G> {
         let Some(Ownership { channel, layers }) = &mut self.ownership else { return Ok(()) };
         let list = self.gateway.crowd.claims();
         let mut takes = list.takes.iter().peekable();
-        let bids = list.claims.iter().enumerate().map(|(place, claim)| {
+        let bids = list.claims.iter().enumerate().map(|(index, claim)| {
             let cell = claim.resource.as_cell().map(|(x, y)| Cell::new(x, y));
             let layer = layers.iter().position(|kind| *kind == claim.resource.kind());
-            let asset = match (takes.next_if(|take| take.claim == place), cell, layer) {
+            let asset = match (takes.next_if(|take| take.claim == index), cell, layer) {
                 (Some(take), ..) => Asset::Item(take.item.id),
                 (None, Some(cell), Some(layer)) if self.code.map().index(cell).is_some() => {
                     Asset::Cell { layer, cell }

@@ -89,7 +89,8 @@ pub trait Game: Sized + Send + Sync + 'static {
     ) -> Self::Action;
 
     /// The effector: changes the agent as if the action succeeded, and claims what it needs. If a
-    /// claim loses, the change is undone before anybody senses it.
+    /// claim loses, the change is undone before anybody senses it. It is called again on every
+    /// gateway that hears of the action.
     fn act(&self, action: &Self::Action, agent: &mut Agent<Self::State>, claims: &mut Claims<'_>);
 
     /// Says why an action is not allowed to one who has this percept. It is asked of outside

@@ -144,9 +144,9 @@ impl<'a, G: Game> Gateway<'a, G> {
         self.code.probe.at_step(step);
         let private = self.partition.private_rows(outgoing::strip_margin(engine));
         self.border.clear();
-        self.crowd.attempt_own(self.code, step, |place, area| {
+        self.crowd.attempt_own(self.code, step, |index, area| {
             if area.min.y < private.start || area.max.y >= private.end {
-                self.border.push(BorderMove { place, area });
+                self.border.push(BorderMove { index, area });
             }
         })?;
         if engine.scenario.arbiter == Arbiter::Ownership {
@@ -155,13 +155,13 @@ impl<'a, G: Game> Gateway<'a, G> {
             }
         }
         let entries = self.crowd.entries();
-        self.sampler.after_moves(step, entries.len(), |place| {
-            let Move { before, action, .. } = &entries[place].last;
+        self.sampler.after_moves(step, entries.len(), |index| {
+            let Move { before, action, .. } = &entries[index].last;
             Some((before, action.as_ref()?))
         })
     }
 
-    /// Takes the ownership arbiter's answer, as the places of the claims that got nothing. It returns
+    /// Takes the ownership arbiter's answer, as the indices of the claims that got nothing. It returns
     /// the items that were acquired for actions that stand.
     pub(super) fn deny(&mut self, claims: Vec<usize>) -> Vec<u64> {
         for claim in claims {
@@ -216,7 +216,8 @@ impl<'a, G: Game> Gateway<'a, G> {
     /// Attempts another gateway's moves, which adds their claims to this gateway's.
     pub(super) fn hear_moves(&mut self, step: u64, batch: &[u8]) -> Result<()> {
         outgoing::unpack(batch, |last: Move<G>| {
-            // One that sets out from here comes in a migration, with its private state.
+            // An agent that sets out from this gateway's share is migrating here. Its move is skipped,
+            // because `hear_migrants` gets it together with the agent's private state.
             if self.partition.is_own(&last.before) {
                 return Ok(());
             }
@@ -329,9 +330,9 @@ impl<'a, G: Game> Gateway<'a, G> {
         let is_ours =
             |code: GameCode<'_, G>, agent: &_| chooser == Chooser::Game || !code.is_outside(agent);
         let (code, crowd) = (self.code, &self.crowd);
-        self.sampler.before_decisions(crowd.scene(), |place| {
-            let private = crowd.entries()[place].private()?;
-            is_ours(code, &crowd.scene().agents[place]).then_some(private)
+        self.sampler.before_decisions(crowd.scene(), |index| {
+            let private = crowd.entries()[index].private()?;
+            is_ours(code, &crowd.scene().agents[index]).then_some(private)
         })?;
         let take_turn = |code: GameCode<'_, G>, turn: Turn<'_, G>| {
             if is_ours(code, turn.view.me()) {

@@ -34,7 +34,7 @@ pub(super) fn not_an_asset(claim: &Claim, step: u64, rules: &Resolver) -> Error 
     ))
 }
 
-/// The kinds that have a rule. A kind's place here is the layer of its cells.
+/// The kinds that have a rule. A kind's index here is the layer of its cells.
 pub(super) fn layers(rules: &Resolver) -> Vec<Kind> {
     (0..=u8::MAX).map(Kind).filter(|kind| rules.reach(*kind).is_some()).collect()
 }

@@ -270,7 +270,7 @@ impl<'a, G: Game> World<'a, G> {
 /// An outside agent's action among a step's inputs, which are by agent and leave the idle ones out.
 fn recorded_action<G: Game>(inputs: &[Input], agent: &Agent<G::State>) -> Result<G::Action> {
     match inputs.binary_search_by_key(&agent.id, |input| input.agent) {
-        Ok(place) => Ok(postcard::from_bytes(&inputs[place].action)?),
+        Ok(index) => Ok(postcard::from_bytes(&inputs[index].action)?),
         Err(_) => Ok(G::Action::default()),
     }
 }

@@ -105,7 +105,7 @@ impl<'a, G: Game> Sampler<'a, G> {
     }
 
     /// Checks one of the decisions that the scene's agents are about to make. `private_state` gives
-    /// that of the agent in a place, if the game's own behaviour decides for it here.
+    /// that of the agent at an index, if the game's own behaviour decides for it here.
     pub(super) fn before_decisions<'p>(
         &mut self,
         scene: &Scene<G>,
@@ -113,9 +113,9 @@ impl<'a, G: Game> Sampler<'a, G> {
     ) -> Result<()> {
         let count = scene.agents.len();
         let Some(pick) = self.checks.pick(&mut self.decisions, count) else { return Ok(()) };
-        for place in (pick.offset..count).chain(0..pick.offset).take(AGENTS_SEARCHED) {
-            let Some(private) = private_state(place) else { continue };
-            let view = scene.view(&scene.agents[place], private.verdict());
+        for index in (pick.offset..count).chain(0..pick.offset).take(AGENTS_SEARCHED) {
+            let Some(private) = private_state(index) else { continue };
+            let view = scene.view(&scene.agents[index], private.verdict());
             if private.has_plan() || !self.code.senses_now(&view) {
                 continue;
             }
@@ -162,13 +162,13 @@ impl<'a, G: Game> Sampler<'a, G> {
         claimant: impl FnOnce(usize) -> &'c Agent<G::State>,
     ) {
         let Some(pick) = self.checks.pick(&mut self.contests, claims.len()) else { return };
-        let was_contested = |place: &usize| verdicts[*place].reason != Reason::Uncontested;
-        let mut places = (pick.offset..claims.len()).chain(0..pick.offset);
-        let place = places.find(was_contested).unwrap_or(pick.offset);
-        let rivals = claims.iter().filter(|claim| claim.resource == claims[place].resource);
+        let was_contested = |index: &usize| verdicts[*index].reason != Reason::Uncontested;
+        let mut indices = (pick.offset..claims.len()).chain(0..pick.offset);
+        let index = indices.find(was_contested).unwrap_or(pick.offset);
+        let rivals = claims.iter().filter(|claim| claim.resource == claims[index].resource);
         let claims: Vec<_> = rivals.copied().collect();
         let is_small = claims.len() <= MOST_RIVALS;
-        let sample = Sample::Contest { step, claims, agent: claimant(place).clone() };
+        let sample = Sample::Contest { step, claims, agent: claimant(index).clone() };
         if is_small && !self.checks.examine_after_call(sample) {
             return self.contests.give_up();
         }

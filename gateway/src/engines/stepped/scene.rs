@@ -19,8 +19,8 @@ const BYTES_AN_AGENT: usize = 64;
 
 /// Who is in which cell.
 struct Directory {
-    /// The agents' places in the scene, by cell and then by id.
-    places: Vec<u32>,
+    /// The agents' indices in the scene, by cell and then by id.
+    indices: Vec<u32>,
     /// Each occupied cell's part of those.
     by_cell: FxHashMap<Cell, Range<u32>>,
 }
@@ -28,12 +28,12 @@ struct Directory {
 impl Directory {
     fn of<S>(agents: &[Agent<S>]) -> Self {
         let mut sorted: Vec<(Cell, u32)> = agents.iter().map(|agent| agent.cell).zip(0..).collect();
-        sorted.sort_unstable_by_key(|(cell, place)| (cell.y, cell.x, agents[*place as usize].id));
+        sorted.sort_unstable_by_key(|(cell, index)| (cell.y, cell.x, agents[*index as usize].id));
         let mut by_cell = FxHashMap::with_capacity_and_hasher(sorted.len(), Default::default());
-        for (index, (cell, _)) in (0..).zip(&sorted) {
-            by_cell.entry(*cell).or_insert(index..index).end += 1;
+        for (position, (cell, _)) in (0..).zip(&sorted) {
+            by_cell.entry(*cell).or_insert(position..position).end += 1;
         }
-        Self { places: sorted.into_iter().map(|(_, place)| place).collect(), by_cell }
+        Self { indices: sorted.into_iter().map(|(_, index)| index).collect(), by_cell }
     }
 }
 
@@ -88,11 +88,11 @@ impl<G: Game> Scene<G> {
         }
     }
 
-    /// The places of the agents in a cell, by id.
+    /// The indices of the agents in a cell, by id.
     pub(super) fn residents(&self, cell: Cell) -> &[u32] {
         let directory = self.directory.get_or_init(|| Directory::of(&self.agents));
         match directory.by_cell.get(&cell) {
-            Some(part) => &directory.places[part.start as usize..part.end as usize],
+            Some(part) => &directory.indices[part.start as usize..part.end as usize],
             None => &[],
         }
     }
@@ -126,8 +126,8 @@ impl<G: Game> Scene<G> {
     pub(super) fn add_item(&mut self, item: Item<G::Item>) {
         self.has_items.set(item.cell, true);
         let pile = self.items.entry(item.cell).or_default();
-        if let Err(place) = pile.binary_search_by_key(&item.id, |own| own.id) {
-            pile.insert(place, item);
+        if let Err(index) = pile.binary_search_by_key(&item.id, |own| own.id) {
+            pile.insert(index, item);
         }
     }
 

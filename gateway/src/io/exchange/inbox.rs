@@ -113,8 +113,8 @@ impl Inbox {
             Callback::Reflect { object, values, .. } => {
                 let state = values.get(schema.state).unwrap_or_default();
                 match self.migrations.iter().position(|own| own == object) {
-                    Some(place) => {
-                        self.migrations.swap_remove(place);
+                    Some(index) => {
+                        self.migrations.swap_remove(index);
                         Some(Arrival::Migration(Handle(*object), state))
                     }
                     None => Some(Arrival::Item(Handle(*object), state)),

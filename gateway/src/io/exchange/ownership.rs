@@ -43,8 +43,8 @@ struct Want {
     attribute: Attribute,
     priority: Reverse<i32>,
     agent: Reverse<u32>,
-    /// The bid's place in the input.
-    place: usize,
+    /// The bid's index in the input.
+    index: usize,
 }
 
 /// How many tiles cover a map.
@@ -91,7 +91,7 @@ impl OwnershipChannel {
         self.tiles.push(tile);
     }
 
-    /// Asks for every asset, and returns the places of the bids that got nothing. A federate can ask
+    /// Asks for every asset, and returns the indices of the bids that got nothing. A federate can ask
     /// for an attribute only once, so its best bid stands for it.
     pub(crate) fn acquire(
         &mut self,
@@ -100,8 +100,8 @@ impl OwnershipChannel {
         bids: impl Iterator<Item = Result<Bid>>,
     ) -> Result<Vec<usize>> {
         let mut wants = Vec::with_capacity(bids.size_hint().0);
-        for (place, bid) in bids.enumerate() {
-            wants.push(self.want(&exchange.player, items, bid?, place)?);
+        for (index, bid) in bids.enumerate() {
+            wants.push(self.want(&exchange.player, items, bid?, index)?);
         }
         wants.sort_unstable();
         let mut unanswered = 0;
@@ -119,12 +119,12 @@ impl OwnershipChannel {
             let held = self.held.get(&best.object);
             let is_acquired = held.is_some_and(|held| held.contains(best.attribute));
             let losers = if is_acquired { &rivals[1..] } else { rivals };
-            denied.extend(losers.iter().map(|want| want.place));
+            denied.extend(losers.iter().map(|want| want.index));
         }
         Ok(denied)
     }
 
-    fn want(&self, player: &Player, items: &ItemChannel, bid: Bid, place: usize) -> Result<Want> {
+    fn want(&self, player: &Player, items: &ItemChannel, bid: Bid, index: usize) -> Result<Want> {
         let (object, attribute) = match bid.asset {
             Asset::Item(id) => (items.object(id), Attribute::PRIVILEGE_TO_DELETE),
             Asset::Cell { layer, cell: Cell { x, y } } => {
@@ -138,7 +138,7 @@ impl OwnershipChannel {
             Error::Failed(format!("agent {} claims something that has no object", bid.agent))
         })?;
         let (priority, agent) = (Reverse(bid.priority), Reverse(bid.agent));
-        Ok(Want { object, attribute, priority, agent, place })
+        Ok(Want { object, attribute, priority, agent, index })
     }
 
     /// Waits for an answer about something that is wanted, and returns how many attributes it names.

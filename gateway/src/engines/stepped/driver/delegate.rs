@@ -40,18 +40,18 @@ struct Outsiders<'a, G: Game> {
     code: GameCode<'a, G>,
     crowd: &'a mut Crowd<G>,
     step: u64,
-    /// Each one's place in the crowd, by id.
-    places: BTreeMap<AgentId, usize>,
+    /// Each one's index in the crowd, by id.
+    indices: BTreeMap<AgentId, usize>,
 }
 
 impl<'a, G: Game> Outsiders<'a, G> {
     fn of(code: GameCode<'a, G>, crowd: &'a mut Crowd<G>) -> Self {
         let agents = crowd.entries().iter().zip(&crowd.scene().agents).enumerate();
-        let places = agents
+        let indices = agents
             .filter(|(_, (entry, agent))| entry.private().is_some() && code.is_outside(agent))
-            .map(|(place, (_, agent))| (agent.id, place))
+            .map(|(index, (_, agent))| (agent.id, index))
             .collect();
-        Self { code, step: crowd.scene().step, crowd, places }
+        Self { code, step: crowd.scene().step, crowd, indices }
     }
 }
 
@@ -101,8 +101,8 @@ impl<G: Game> Delegate<G> {
         let asked = self.ask(&mut outsiders);
         let heard = asked.and_then(|()| self.listen(exchange, &mut outsiders, step));
         self.survive(heard, &outsiders)?;
-        for &place in outsiders.places.values() {
-            if let Some(mut turn) = outsiders.crowd.turn(place) {
+        for &index in outsiders.indices.values() {
+            if let Some(mut turn) = outsiders.crowd.turn(index) {
                 let action = self.next_action(code, &mut turn);
                 turn.take(action);
             }
@@ -139,7 +139,7 @@ impl<G: Game> Delegate<G> {
         };
         let step = outsiders.step;
         let who =
-            match self.supervisor.oldest_question().or(outsiders.places.keys().next().copied()) {
+            match self.supervisor.oldest_question().or(outsiders.indices.keys().next().copied()) {
                 Some(agent) => format!("step {step}: the program of agent {agent}"),
                 None => format!("step {step}: the agent program"),
             };
@@ -180,9 +180,9 @@ impl<G: Game> Delegate<G> {
             return Ok(());
         }
         let mut questions = Vec::new();
-        for (&id, &place) in &outsiders.places {
+        for (&id, &index) in &outsiders.indices {
             if !self.monitor.is_thinking(id)
-                && let Some(turn) = outsiders.crowd.turn(place)
+                && let Some(turn) = outsiders.crowd.turn(index)
             {
                 questions.extend(question(outsiders.code, turn));
             }
@@ -267,8 +267,8 @@ impl<G: Game> Delegate<G> {
             if line.kind != LineKind::Actions {
                 self.monitor.note_progress(answer);
             } else if let Some(placed) = self.monitor.place(answer, outsiders.step, now)
-                && let Some(&place) = outsiders.places.get(&answer.id)
-                && let Some(turn) = outsiders.crowd.turn(place)
+                && let Some(&index) = outsiders.indices.get(&answer.id)
+                && let Some(turn) = outsiders.crowd.turn(index)
             {
                 self.plan(outsiders.code, turn, answer, placed)?;
             }

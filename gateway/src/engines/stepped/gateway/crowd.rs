@@ -30,7 +30,7 @@ pub(in crate::engines::stepped) struct Move<G: Game> {
     pub before: Agent<G::State>,
     /// `None` at the first step of a run, which nothing led to.
     pub action: Option<G::Action>,
-    /// Whether the ownership arbiter refused it.
+    /// Whether the ownership arbiter denied it.
     pub denied: bool,
 }
 
@@ -122,7 +122,7 @@ impl<G: Game> Crowd<G> {
         self.entries.push(Entry { last, residence: Residence::Here(private) });
     }
 
-    /// Starts a step: attempts the moves of the hosted agents, and tells `note_area` the place of each
+    /// Starts a step: attempts the moves of the hosted agents, and tells `note_area` the index of each
     /// and the area that it touches.
     pub(super) fn attempt_own(
         &mut self,
@@ -137,8 +137,8 @@ impl<G: Game> Crowd<G> {
         let room = self.entries.len() + self.entries.len() / 16;
         self.scene.agents.reserve(room);
         self.list.claims.reserve(room);
-        for place in 0..self.entries.len() {
-            note_area(place, self.attempt(code, step, place)?);
+        for index in 0..self.entries.len() {
+            note_area(index, self.attempt(code, step, index)?);
         }
         for take in &self.list.takes {
             let taker = &self.entries[self.claimant(take.claim)].last.before;
@@ -161,8 +161,8 @@ impl<G: Game> Crowd<G> {
 
     /// Puts the next entry in the scene as if its action had succeeded, and lists its claims.
     #[inline(always)]
-    fn attempt(&mut self, code: GameCode<'_, G>, step: u64, place: usize) -> Result<Area> {
-        let Move { before, action, .. } = &self.entries[place].last;
+    fn attempt(&mut self, code: GameCode<'_, G>, step: u64, index: usize) -> Result<Area> {
+        let Move { before, action, .. } = &self.entries[index].last;
         let agent = self.scene.agents.push_mut(before.clone());
         let area = match action {
             Some(action) => self.list.attempt(code, step, agent, action)?,
@@ -172,20 +172,20 @@ impl<G: Game> Crowd<G> {
         Ok(area)
     }
 
-    /// The place of the entry that made a claim.
+    /// The index of the entry that made a claim.
     pub(super) fn claimant(&self, claim: usize) -> usize {
         self.claim_ends.partition_point(|end| *end as usize <= claim)
     }
 
-    /// Marks the action that made a claim as refused by the ownership arbiter.
+    /// Marks the action that made a claim as denied by the ownership arbiter.
     pub(super) fn deny(&mut self, claim: usize) {
-        let place = self.claimant(claim);
-        self.entries[place].last.denied = true;
+        let index = self.claimant(claim);
+        self.entries[index].last.denied = true;
     }
 
     /// Gives an agent up to another gateway. It stays as a visitor until the step is over.
-    pub(super) fn hand_over(&mut self, place: usize) {
-        self.entries[place].residence = Residence::Elsewhere;
+    pub(super) fn hand_over(&mut self, index: usize) {
+        self.entries[index].residence = Residence::Elsewhere;
     }
 
     /// Makes the scene that of a step, once the losers have been rolled back.
@@ -197,9 +197,9 @@ impl<G: Game> Crowd<G> {
     /// Ends a step, once the hosted agents have chosen their next moves.
     pub(super) fn forget_visitors(&mut self) {
         // Visitors are few and mostly last, so filling their gaps from the end disturbs little.
-        for place in (0..self.entries.len()).rev() {
-            if !self.entries[place].is_hosted() {
-                self.entries.swap_remove(place);
+        for index in (0..self.entries.len()).rev() {
+            if !self.entries[index].is_hosted() {
+                self.entries.swap_remove(index);
             }
         }
         if self.scene.step % SORT_INTERVAL == SORT_INTERVAL - 1 {
@@ -260,9 +260,9 @@ impl<G: Game> Crowd<G> {
         })
     }
 
-    /// The turn of the agent in a place, if it is hosted here.
-    pub(in crate::engines::stepped) fn turn(&mut self, place: usize) -> Option<Turn<'_, G>> {
-        Turn::of(&mut self.entries[place], &self.scene.agents[place], &self.scene)
+    /// The turn of the agent at an index, if it is hosted here.
+    pub(in crate::engines::stepped) fn turn(&mut self, index: usize) -> Option<Turn<'_, G>> {
+        Turn::of(&mut self.entries[index], &self.scene.agents[index], &self.scene)
     }
 
     #[inline]

@@ -1,4 +1,4 @@
-//! What a gateway sends at the end of a step, and the areas that it must hear in the next.
+//! What a gateway sends once its agents have acted, and the areas in which it must then hear.
 //!
 //! A *border move* is one that touches rows which another gateway may subscribe to. Only those are
 //! sent, so the bytes grow with the borders and not with the population.
@@ -21,8 +21,8 @@ const BATCH_BYTES: usize = 1 << 20;
 const MOST_AREAS: usize = 256;
 
 pub(super) struct BorderMove {
-    /// The place of its entry in the crowd.
-    pub place: usize,
+    /// The index of its entry in the crowd.
+    pub index: usize,
     pub area: Area,
 }
 
@@ -39,11 +39,11 @@ pub(super) fn pack_moves<G: Game>(
     mut send: impl FnMut(Area, &[u8]) -> Result<()>,
 ) -> Result<()> {
     let mut by_rows = BTreeMap::new();
-    for &BorderMove { place, area } in border {
+    for &BorderMove { index, area } in border {
         let rows = (area.min.y, area.max.y);
         let batch = by_rows.entry(rows).or_insert(Batch { area, bytes: Vec::new() });
         batch.area = batch.area.with(area);
-        postcard::to_io(&crowd.entries()[place].last, &mut batch.bytes)?;
+        postcard::to_io(&crowd.entries()[index].last, &mut batch.bytes)?;
         if batch.bytes.len() >= BATCH_BYTES {
             send(batch.area, &std::mem::take(&mut batch.bytes))?;
         }
@@ -64,15 +64,15 @@ pub(super) fn pack_migrants<G: Game>(
 ) -> Result<u64> {
     let mut by_host = BTreeMap::<u32, Vec<u8>>::new();
     let mut migrants = 0;
-    for &BorderMove { place, .. } in border {
-        let entry = &crowd.entries()[place];
+    for &BorderMove { index, .. } in border {
+        let entry = &crowd.entries()[index];
         if partition.is_own(&entry.last.before) {
             continue;
         }
         let host = partition.host(&entry.last.before);
         let batch = by_host.entry(host).or_default();
         postcard::to_io(entry, &mut *batch)?;
-        crowd.hand_over(place);
+        crowd.hand_over(index);
         migrants += 1;
         if batch.len() >= BATCH_BYTES {
             send(host, &std::mem::take(batch))?;

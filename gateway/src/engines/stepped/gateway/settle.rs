@@ -20,9 +20,9 @@ pub(super) struct Counts {
     pub rollbacks: u64,
 }
 
-/// A claim that lost at its own resource.
+/// A claim that lost at its own resource, and not through another claim that it hangs on.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct Refusal {
+struct DirectLoss {
     resource: Resource,
     agent: AgentId,
     is_hosted: bool,
@@ -44,7 +44,7 @@ pub(super) fn apply_verdicts<G: Game>(
     mut summary: Option<&mut Summary>,
 ) -> Counts {
     let has_walls = code.map().has_walls();
-    let mut refusals = Vec::new();
+    let mut direct_losses = Vec::new();
     let mut rollbacks = 0;
     for Member { entry, agent, claims, span } in crowd.members_mut() {
         let verdicts = &ruling.verdicts[span];
@@ -56,7 +56,11 @@ pub(super) fn apply_verdicts<G: Game>(
             rollbacks += u64::from(is_hosted);
             for (claim, verdict) in claims.iter().zip(verdicts) {
                 if verdict.was_refused() {
-                    refusals.push(Refusal { resource: claim.resource, agent: agent.id, is_hosted });
+                    direct_losses.push(DirectLoss {
+                        resource: claim.resource,
+                        agent: agent.id,
+                        is_hosted,
+                    });
                 }
             }
         } else {
@@ -76,12 +80,13 @@ pub(super) fn apply_verdicts<G: Game>(
             }
         }
     }
-    Counts { conflicts: count_conflicts(refusals), rollbacks }
+    Counts { conflicts: count_conflicts(direct_losses), rollbacks }
 }
 
-fn count_conflicts(mut refusals: Vec<Refusal>) -> u64 {
-    refusals.sort_unstable();
-    let last_losers = refusals.chunk_by(|a, b| a.resource == b.resource).filter_map(<[_]>::last);
+fn count_conflicts(mut direct_losses: Vec<DirectLoss>) -> u64 {
+    direct_losses.sort_unstable();
+    let last_losers =
+        direct_losses.chunk_by(|a, b| a.resource == b.resource).filter_map(<[_]>::last);
     last_losers.filter(|loser| loser.is_hosted).count() as u64
 }
 
