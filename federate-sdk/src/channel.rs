@@ -10,8 +10,8 @@ use muster_protocol::frame::{self, Decoder};
 use muster_protocol::wire::{Message, Request};
 use muster_protocol::{Error, ErrorKind, Result, refuse};
 
+use crate::carrier::{Carrier, Progress};
 use crate::driver::Driver;
-use crate::transport::{Progress, Transport};
 
 /// A blocking federate's calls wait for the link once this much is unsent.
 const FLUSH_AT: usize = 256 << 10;
@@ -33,7 +33,7 @@ pub struct Traffic {
 }
 
 pub(crate) struct Channel {
-    transport: Transport,
+    carrier: Carrier,
     pub driver: Arc<Driver>,
     /// Whether a call may block its thread.
     pub blocking: bool,
@@ -41,7 +41,7 @@ pub(crate) struct Channel {
     peer: String,
     /// Encoded requests.
     unsent: Vec<u8>,
-    /// How much of `unsent` the transport has taken.
+    /// How much of `unsent` the carrier has taken.
     written: usize,
     /// Whether anything was sent since the last read.
     asked: bool,
@@ -53,9 +53,9 @@ pub(crate) struct Channel {
 }
 
 impl Channel {
-    pub(crate) fn new(transport: Transport, driver: Arc<Driver>, peer: String) -> Self {
+    pub(crate) fn new(carrier: Carrier, driver: Arc<Driver>, peer: String) -> Self {
         Self {
-            transport,
+            carrier,
             driver,
             blocking: false,
             peer,
@@ -71,7 +71,7 @@ impl Channel {
 
     /// Queues a request.
     #[inline]
-    pub(crate) fn send(&mut self, request: &Request) -> Result<()> {
+    pub(crate) fn queue(&mut self, request: &Request) -> Result<()> {
         self.check()?;
         if self.unsent.len() > MAX_UNSENT {
             refuse!(LimitExceeded, "over {MAX_UNSENT} bytes of calls are unsent; flush them");
@@ -82,7 +82,7 @@ impl Channel {
     /// Queues a request, and applies backpressure where the caller can be blocked.
     #[inline]
     pub(crate) fn post(&mut self, request: &Request) -> Result<()> {
-        self.send(request)?;
+        self.queue(request)?;
         if self.blocking && self.unsent.len() >= FLUSH_AT {
             self.driver.clone().block_on(self.flush())?;
         }
@@ -94,8 +94,8 @@ impl Channel {
         if !self.unsent.is_empty() || !request.may_be_lost() {
             return self.post(request);
         }
-        self.send(request)?;
-        if self.transport.send_datagram(&self.unsent) {
+        self.queue(request)?;
+        if self.carrier.send_datagram(&self.unsent) {
             self.traffic.bytes_sent += self.unsent.len() as u64;
             self.unsent.clear();
             self.driver.hand_over();
@@ -103,7 +103,7 @@ impl Channel {
         Ok(())
     }
 
-    /// Hands every queued request to the transport.
+    /// Hands every queued request to the carrier.
     pub(crate) async fn flush(&mut self) -> Result<()> {
         while !self.unsent.is_empty() {
             self.exchange().await?;
@@ -141,7 +141,7 @@ impl Channel {
         if self.decoder.unread().len() + self.datagrams.unread().len() > MAX_UNREAD {
             return Err(self.overflow());
         }
-        match self.transport.exchange(&self.unsent[self.written..], &mut self.decoder).await {
+        match self.carrier.exchange(&self.unsent[self.written..], &mut self.decoder).await {
             Ok(Progress::Wrote(count)) => {
                 self.traffic.bytes_sent += count as u64;
                 self.written += count;
@@ -176,7 +176,7 @@ impl Channel {
 
     /// Ends the link. Every later call fails with the same error.
     pub(crate) fn fail(&mut self, why: Error) -> Error {
-        self.transport.close(&why, &self.driver);
+        self.carrier.close(&why, &self.driver);
         let why = match why.kind() {
             ErrorKind::NotConnected => why.context(format_args!("lost {}", self.peer)),
             _ => why,
@@ -188,7 +188,7 @@ impl Channel {
 impl Drop for Channel {
     fn drop(&mut self) {
         if self.broken.is_none() {
-            self.transport
+            self.carrier
                 .close(&ErrorKind::NotConnected.error("it left without resigning"), &self.driver);
         }
     }

@@ -10,12 +10,12 @@ use muster_fom::{Model, Module};
 use muster_protocol::wire::{Applicant, ExecutiveRequest, Message, Reply, Rules};
 use muster_protocol::{ErrorKind, Invite, LossPolicy, Result, Status, TimeKind};
 
+use crate::carrier::Carrier;
 use crate::channel::Channel;
 use crate::driver::Driver;
 use crate::federate::Federate;
 use crate::quic::QuicLink;
 use crate::replies::{Replies, unexpected};
-use crate::transport::Transport;
 
 /// A federation as its creator describes it.
 #[derive(Clone, Debug)]
@@ -133,7 +133,7 @@ impl Connection {
         let link = opening.await.map_err(|error| ErrorKind::RTIinternalError.error(error))??;
         let peer = format!("the executive at {:?}", invite.address);
         Ok(Self {
-            channel: Channel::new(Transport::Quic(link), driver, peer),
+            channel: Channel::new(Carrier::Quic(link), driver, peer),
             replies: Replies::default(),
         })
     }
@@ -141,9 +141,9 @@ impl Connection {
     /// Connects to an executive in this process.
     #[cfg(feature = "embedded")]
     pub fn embedded(executive: &crate::executive::Executive) -> Result<Self> {
-        let transport = Transport::Embedded(executive.link());
+        let carrier = Carrier::Embedded(executive.link());
         let driver = Driver::for_timers()?;
-        let channel = Channel::new(transport, Arc::new(driver), "the embedded executive".into());
+        let channel = Channel::new(carrier, Arc::new(driver), "the embedded executive".into());
         Ok(Self { channel, replies: Replies::default() })
     }
 

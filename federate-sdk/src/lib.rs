@@ -75,9 +75,10 @@
 //! 1. [`Federate::update`], in `federate/object.rs`, numbers the update and hands it to the
 //!    `Channel`, which encodes it into a buffer. Nothing has been sent yet.
 //! 2. [`Federate::advance_to`], in `federate/time.rs`, adds its request to the buffer and waits.
-//!    `Channel::fill` then writes the whole buffer through the `Transport`, which is a QUIC stream
+//!    `Channel::fill` then writes the whole buffer through the `Carrier`, which is a QUIC stream
 //!    or a call into an embedded executive. The `Driver` decides which thread runs the socket.
-//! 3. The executive decodes the requests, and gives each to its kernel. The kernel keeps the update
+//! 3. The executive decodes the requests and gives each to its kernel, as the documentation of
+//!    `muster-executive` shows. The kernel keeps the update
 //!    until no federate can send anything more for time 1, and then routes it. The documentation of
 //!    `muster-kernel` follows it there.
 //! 4. The catcher is waiting in its own `Channel::fill`. The executive writes it all the
@@ -87,13 +88,13 @@
 //!    clock moves to 1 and `advance_to` returns.
 
 pub mod blocking;
+mod carrier;
 mod channel;
 mod connection;
 mod driver;
 mod federate;
 mod quic;
 mod replies;
-mod transport;
 
 pub use channel::Traffic;
 pub use connection::{Connection, Federation, Join};

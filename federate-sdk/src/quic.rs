@@ -16,7 +16,7 @@ use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::{CertificateError, DigitallySignedStruct, SignatureScheme};
 use tokio::task::JoinSet;
 
-use crate::transport::Progress;
+use crate::carrier::Progress;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 /// The head start of each address of a host over the next.

@@ -37,7 +37,7 @@ impl Replies {
         {
             return Ok(call.ticket);
         }
-        channel.send(&request)?;
+        channel.queue(&request)?;
         self.last_sent += 1;
         let call = Call { ticket: self.last_sent, request, reply: None };
         if must_not_be_repeated(&call.request) {

@@ -97,9 +97,9 @@ impl Federate {
         let achieve = FederationRequest::AchieveSyncPoint { label: label.into(), success: true };
 
         let before_registering = self.mark_place()?;
-        self.channel.send(&register.into())?;
+        self.channel.queue(&register.into())?;
         let before_achieving = self.mark_place()?;
-        self.channel.send(&achieve.into())?;
+        self.channel.queue(&achieve.into())?;
         let attempt = Attempt {
             before_registering,
             before_achieving,

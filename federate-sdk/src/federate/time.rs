@@ -166,7 +166,7 @@ impl Federate {
     ) -> Result<()> {
         let mut clock = self.clock.clone();
         change(&mut clock)?;
-        self.channel.send(&request.into())?;
+        self.channel.queue(&request.into())?;
         self.clock = clock;
         Ok(())
     }

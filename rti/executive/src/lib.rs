@@ -10,6 +10,16 @@
 //! assert!(executive.status().federations.is_empty());
 //! # Ok::<(), muster_protocol::Error>(())
 //! ```
+//!
+//! # Inside: one request, in and out
+//!
+//! This section is for those who work on the executive. Every federate has a [`Link`] to the *hub*,
+//! which holds the kernel behind a lock. An embedded federate holds its link itself.
+//!
+//! 1. `quic::read_requests` reads a federate's stream, and gives the bytes to [`Link::submit`].
+//! 2. That decodes each request for the hub's `State::handle`, which calls `Kernel::handle`.
+//! 3. `State::distribute` puts each of the kernel's outputs in its receiver's `Outbox`.
+//! 4. The receiver's `quic::write_messages` takes those bytes from its link, and writes them.
 
 mod executive;
 #[cfg(feature = "fedpro")]

@@ -22,8 +22,8 @@
 //! | `region` | regions, and an index of where they are | data distribution management |
 //! | `object` | objects, their latest values and their names | object management |
 //! | `interaction` | | sends interactions |
-//! | `scope` | who watches each object | discovery, and coming into and out of scope |
-//! | `ownership` | each attribute's owner and pending transfer | ownership management |
+//! | `scope` | who watches each object, kept with the object | discovery, and coming into and out of scope |
+//! | `ownership` | each attribute's owner and pending transfer, kept with the object | ownership management |
 //! | `timeline` | what was sent for a later time | keeps it in a fixed order |
 //! | `routing` | | takes a message to its receivers, now or by way of the timeline |
 //! | `time` | how far each federate may send and wants to go | time management: commits and grants |
@@ -44,9 +44,10 @@
 //! 3. Each time request reaches `TimeService::handle`, which notes the federate's new bounds and
 //!    calls `TimeService::settle`. When the last regulator has asked for time 5, none can send for
 //!    that time any more, and `TimeService::commit` takes the moment off the timeline.
-//! 4. `Router::deliver` gives the update to the object's *watchers*: the federates that know the
+//! 4. `Router::route` gives the update to the object's *watchers*: the federates that know the
 //!    object, each with the attributes that it has in scope. `scope` has kept that list up to date.
-//!    The reflection now waits in the subscriber's `Mailbox`.
+//!    The reflection now waits in the subscriber's `Mailbox`. A small update takes a shorter way:
+//!    `Router::route_packed` encodes it once for all watchers, and it leaves as `Message::Reflections`.
 //! 5. `TimeService::grant` releases the mailbox up to time 5, and adds the grant behind it.
 //!    [`Kernel::poll_output`] yields both.
 //!

@@ -69,7 +69,7 @@ impl Router<'_> {
             }
             clock.check_time(time)?;
         }
-        self.deliver(&message, When::Now);
+        self.route(&message, When::Now);
         Ok(())
     }
 
@@ -85,7 +85,7 @@ impl Router<'_> {
         let message = QueuedMessage::new(leaver, content, DELETION.transport, envelope);
         match time {
             Some(time) => self.queue(time, message),
-            None => self.deliver(&message, When::Now),
+            None => self.route(&message, When::Now),
         }
     }
 
@@ -115,8 +115,8 @@ impl Router<'_> {
 impl Router<'_> {
     /// Delivers a message to everybody who has not had it, and lets it take effect.
     #[inline]
-    pub(crate) fn deliver(&mut self, message: &QueuedMessage, when: When) {
-        if !self.deliver_packed(message, when) {
+    pub(crate) fn route(&mut self, message: &QueuedMessage, when: When) {
+        if !self.route_packed(message, when) {
             for (receiver, callback) in self.receivers().callbacks(message, |_| true) {
                 self.members.post(receiver, when, callback);
             }
@@ -132,7 +132,7 @@ impl Router<'_> {
     /// Delivers the usual update of a step, encoded once for all. Says whether this was one: small,
     /// reliable, untagged and in timestamp order.
     #[inline]
-    fn deliver_packed(&mut self, message: &QueuedMessage, when: When) -> bool {
+    fn route_packed(&mut self, message: &QueuedMessage, when: When) -> bool {
         let Content::Update { object, ref values } = message.content else { return false };
         let When::At(time) = when else { return false };
         let Receipt { sender, serial: Some(serial), transport, ref tag, .. } = message.receipt

@@ -1,4 +1,6 @@
-//! A federate sends *requests* to the executive, which sends it *messages*.
+//! A federate sends *requests* to the executive, which sends it *messages*. Here that word means
+//! anything that the executive sends, and not only what HLA calls a message, which is an update, an
+//! interaction or a deletion.
 //!
 //! Most requests are not answered unless they are refused, so a step needs no reply but its
 //! grant. [`Request::is_answered`] names the rest. Messages are encoded by postcard.

@@ -54,7 +54,7 @@ impl TimeService<'_> {
         self.ownership().settle_bids(changes.bids, when);
         let mut router = self.router();
         for message in batches.iter().flat_map(|batch| &batch.messages) {
-            router.deliver(message, when);
+            router.route(message, when);
         }
         self.scope().send_owed_values(owed, when);
 

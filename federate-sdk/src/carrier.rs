@@ -8,7 +8,7 @@ use muster_protocol::{Error, Result};
 
 use crate::quic::QuicLink;
 
-pub(crate) enum Transport {
+pub(crate) enum Carrier {
     Quic(QuicLink),
     #[cfg(feature = "embedded")]
     Embedded(muster_executive::Link),
@@ -21,7 +21,7 @@ pub(crate) enum Progress {
     Datagram(bytes::Bytes),
 }
 
-impl Transport {
+impl Carrier {
     /// Writes some bytes, or else reads some. Reading while a write is held up is what keeps two
     /// federates that flood each other from deadlock. Cancelling it loses nothing.
     pub(crate) async fn exchange(
@@ -43,7 +43,7 @@ impl Transport {
         }
     }
 
-    /// Sends a frame unreliably, if this transport can.
+    /// Sends a frame unreliably, if this carrier can.
     pub(crate) fn send_datagram(&self, frame: &[u8]) -> bool {
         matches!(self, Self::Quic(link) if link.send_datagram(frame))
     }
