@@ -1,5 +1,5 @@
-//! What the first release wrote, which every later one must read. The files in `cli/tests/golden`
-//! are never rewritten: a new version of a format adds files beside them.
+//! What the first release wrote, which every later one must read. Nothing in `cli/tests/golden` is
+//! changed or removed: a new scenario adds a line to `digests.txt`, and a new format adds a file.
 
 use muster_gateway::sdk::fom::{Model, Module};
 use muster_protocol::wire::{Message, Request};
