@@ -37,6 +37,7 @@ pub(in crate::engines) struct Schedule {
     calls: u64,
     /// A check is due once there have been more calls than this.
     next: u64,
+    checks: u64,
     spent: Duration,
 }
 
@@ -49,7 +50,7 @@ pub(in crate::engines) struct Pick {
 
 impl Schedule {
     pub(in crate::engines) fn new(budget: Budget) -> Self {
-        Self { budget, began: None, calls: 0, next: 0, spent: Duration::ZERO }
+        Self { budget, began: None, calls: 0, next: 0, checks: 0, spent: Duration::ZERO }
     }
 
     #[inline]
@@ -75,6 +76,7 @@ impl Schedule {
     }
 
     fn reschedule(&mut self, cost: Duration, elapsed: Duration) {
+        self.checks += 1;
         self.spent += cost;
         let gap = if self.spent < self.budget.allowance {
             self.calls / THINNING
@@ -85,6 +87,15 @@ impl Schedule {
             (affordable as u64).min(SURE_GAP.max(self.calls / 2))
         };
         self.next = self.calls + gap;
+    }
+}
+
+impl Drop for Schedule {
+    fn drop(&mut self) {
+        let Self { checks, calls, spent, .. } = *self;
+        if checks > 0 {
+            tracing::debug!(checks, calls, seconds = spent.as_secs_f64(), "spot checks made");
+        }
     }
 }
 

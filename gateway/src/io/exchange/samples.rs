@@ -4,6 +4,8 @@
 //! any two gateways differ, then some neighbours in the ring do. Samples travel outside logical time,
 //! so a gateway gives no result until its predecessor has said that no more will come.
 
+use std::time::{Duration, Instant};
+
 use muster_federate_sdk::{Envelope, Interaction, InteractionClass, Parameter, Values};
 
 use super::Exchange;
@@ -27,6 +29,8 @@ pub(super) struct SampleRing {
     judge: Judge,
     has_heard_all: bool,
     caveat: Option<String>,
+    /// The time that judging has taken.
+    spent: Duration,
 }
 
 impl SampleRing {
@@ -35,7 +39,9 @@ impl SampleRing {
         if sample == NO_MORE {
             self.has_heard_all = true;
         } else if self.caveat.is_none() {
+            let began = Instant::now();
             self.caveat = (self.judge)(self.predecessor, sample)?;
+            self.spent += began.elapsed();
         }
         Ok(())
     }
@@ -56,6 +62,7 @@ pub(crate) fn join_ring(exchange: &mut Exchange, rank: u32, size: u32, judge: Ju
         judge,
         has_heard_all: false,
         caveat: None,
+        spent: Duration::ZERO,
     });
     Ok(())
 }
@@ -86,6 +93,7 @@ pub(super) fn close(exchange: &mut Exchange) -> Result<Option<String>> {
     send(exchange, vec![NO_MORE.to_vec()])?;
     while let Some(ring) = &mut exchange.samples {
         if ring.has_heard_all {
+            tracing::debug!(seconds = ring.spent.as_secs_f64(), "spot checks repeated");
             return Ok(ring.caveat.take());
         }
         // A gateway of the first release sends no samples, and goes straight to its result.
