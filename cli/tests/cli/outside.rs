@@ -154,6 +154,45 @@ fn a_crash_shows_the_programs_stderr_and_no_shell_reads_the_command() {
     assert!(!folder.path("made").exists());
 }
 
+/// Runs a game with a shell script as its agent program, which greets and then goes on.
+#[cfg(target_os = "linux")]
+fn script_agent(folder: &Folder, script: &str, flags: &str) -> Running {
+    let hello = r#"read line; echo '{"type":"hello","version":1}'"#;
+    std::fs::write(folder.path("agent"), format!("{hello}\n{script}")).unwrap();
+    let command = ["run", "catch", "--gateways", "1", "--agent-cmd", "sh agent"];
+    folder.spawn(Command::new(MUSTER).args(command), flags)
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_program_has_time_to_save_at_the_end() {
+    let folder = Folder::new();
+    for transport in ["memory", "quic"] {
+        let script = format!("cat >/dev/null; sleep 1; echo saved > {transport}");
+        let mut run = script_agent(&folder, &script, &format!("--steps 0 --transport {transport}"));
+        assert_eq!((run.code(), folder.read(transport)), (Some(0), "saved\n".into()));
+        assert!(!run.stderr().contains("still ran"), "{}", run.stderr());
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_hung_program_behind_a_script_ends_with_the_run_or_with_muster() {
+    const HANG: &str = "sh -c 'echo $$ > id; exec sleep 600'; true";
+    let id = |folder: &Folder| {
+        until(|| std::fs::read_to_string(folder.path("id")).ok()?.trim().parse::<u32>().ok())
+    };
+    let folder = Folder::new();
+    script_agent(&folder, HANG, "--agent-timeout 1").fails(1, "was ended by SIGTERM");
+    wait_until_ended(&[id(&folder)]);
+
+    let folder = Folder::new();
+    let mut run = script_agent(&folder, HANG, "");
+    let hung = id(&folder);
+    run.child.kill().unwrap();
+    wait_until_ended(&[hung]);
+}
+
 #[test]
 fn a_manager_with_only_an_invite_plays_and_the_pace_can_pause_and_change() {
     let folder = Folder::new();
