@@ -162,6 +162,7 @@ impl<'a, G: Game> World<'a, G> {
             script_of(&self.agents[id]).is_none().then_some(&self.private[id])
         })?;
         self.list.clear();
+        self.attempts.clear();
         for (agent, private) in self.agents.iter().zip(&mut self.private) {
             code.probe.at_step(step - 1);
             let action = match script_of(agent) {
@@ -170,9 +171,10 @@ impl<'a, G: Game> World<'a, G> {
             };
             code.probe.at_step(step);
             let first = self.list.claims.len();
-            let mut outcome = agent.clone();
-            self.list.attempt(code, step, &mut outcome, &action)?;
-            self.attempts.push(Attempt { action, outcome, span: first..self.list.claims.len() });
+            let attempt = Attempt { action, outcome: agent.clone(), span: first..first };
+            let Attempt { action, outcome, span } = self.attempts.push_mut(attempt);
+            self.list.attempt(code, step, outcome, action)?;
+            span.end = self.list.claims.len();
         }
         let move_at = |id: usize| Some((&self.agents[id], &self.attempts[id].action));
         self.sampler.after_moves(step, self.agents.len(), move_at)
@@ -221,7 +223,7 @@ impl<'a, G: Game> World<'a, G> {
         let all_verdicts = self.resolver.verdicts();
         let mut losers = 0;
         let agents = self.agents.iter_mut().zip(&mut self.private);
-        for ((agent, private), mut attempt) in agents.zip(self.attempts.drain(..)) {
+        for ((agent, private), attempt) in agents.zip(&mut self.attempts) {
             let verdicts = &all_verdicts[attempt.span.clone()];
             let verdict = overall(verdicts);
             private.keep_verdict(verdict);
@@ -235,12 +237,12 @@ impl<'a, G: Game> World<'a, G> {
                 losers += 1;
                 continue;
             }
-            for claim in &self.list.claims[attempt.span] {
+            for claim in &self.list.claims[attempt.span.clone()] {
                 if let Some(total) = all_verdicts.total(claim.resource) {
                     self.code.combine(&mut attempt.outcome, total);
                 }
             }
-            *agent = attempt.outcome;
+            std::mem::swap(agent, &mut attempt.outcome);
         }
         self.summary.rollbacks += losers;
         if let Some(next) = &mut self.next_frame {

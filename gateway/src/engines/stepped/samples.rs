@@ -21,6 +21,8 @@ const AGENTS_COMPARED: usize = 256;
 const SLOW_POPULATION: Duration = Duration::from_millis(250);
 /// How far on from a picked agent one is looked for that decides at this step.
 const AGENTS_SEARCHED: usize = 16;
+/// How many claims around a picked one are searched for a contest, and how many of that are kept.
+const CLAIMS_SEARCHED: usize = 4096;
 const MOST_RIVALS: usize = 64;
 /// An environment with more items than this is too costly to copy.
 const MOST_ITEMS: usize = 4096;
@@ -162,14 +164,16 @@ impl<'a, G: Game> Sampler<'a, G> {
         claimant: impl FnOnce(usize) -> &'c Agent<G::State>,
     ) {
         let Some(pick) = self.checks.pick(&mut self.contests, claims.len()) else { return };
+        // At the edge of its hearing a gateway has only part of a contest, so a rule must take any part.
+        let nearby = pick.offset.saturating_sub(CLAIMS_SEARCHED / 2)
+            ..claims.len().min(pick.offset + CLAIMS_SEARCHED / 2);
         let was_contested = |index: &usize| verdicts[*index].reason != Reason::Uncontested;
-        let mut indices = (pick.offset..claims.len()).chain(0..pick.offset);
-        let index = indices.find(was_contested).unwrap_or(pick.offset);
-        let rivals = claims.iter().filter(|claim| claim.resource == claims[index].resource);
-        let claims: Vec<_> = rivals.copied().collect();
-        let is_small = claims.len() <= MOST_RIVALS;
+        let mut from_pick = (pick.offset..nearby.end).chain(nearby.start..pick.offset);
+        let index = from_pick.find(was_contested).unwrap_or(pick.offset);
+        let rivals = claims[nearby].iter().filter(|claim| claim.resource == claims[index].resource);
+        let claims = rivals.take(MOST_RIVALS).copied().collect();
         let sample = Sample::Contest { step, claims, agent: claimant(index).clone() };
-        if is_small && !self.checks.examine_after_call(sample) {
+        if !self.checks.examine_after_call(sample) {
             return self.contests.give_up();
         }
         self.contests.charge(pick);

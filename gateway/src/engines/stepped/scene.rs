@@ -88,7 +88,9 @@ impl<G: Game> Scene<G> {
         }
     }
 
-    /// The indices of the agents in a cell, by id.
+    /// The indices of the agents in a cell, by id. Most cells that a view asks about are empty, and
+    /// with this out of line their test stays small enough to inline.
+    #[inline(never)]
     pub(super) fn residents(&self, cell: Cell) -> &[u32] {
         let directory = self.directory.get_or_init(|| Directory::of(&self.agents));
         match directory.by_cell.get(&cell) {
