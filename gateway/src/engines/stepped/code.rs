@@ -74,11 +74,11 @@ impl<'a, G: Game> GameCode<'a, G> {
         Ok(())
     }
 
-    /// Whether an agent senses and decides at its view's step.
+    /// Whether an agent senses and decides at a step.
     #[inline]
-    pub(super) fn senses_now(self, view: &View<'_, G>) -> bool {
-        let (step, id) = (view.step(), view.me().id);
-        let senses = self.call(Method::Senses, id, |game| game.senses(view.me()));
+    pub(super) fn senses_at(self, step: u64, agent: &Agent<G::State>) -> bool {
+        let id = agent.id;
+        let senses = self.call(Method::Senses, id, |game| game.senses(agent));
         let (radius, most) = (senses.radius, self.engine.sensor_radius);
         if radius != u32::MAX && radius > most {
             self.engine.warnings.once(Mistake::SightBeyondSensor, move || {

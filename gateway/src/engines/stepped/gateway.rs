@@ -226,7 +226,10 @@ impl<'a, G: Game> Gateway<'a, G> {
     }
 
     pub(super) fn hear_migrants(&mut self, step: u64, batch: &[u8]) -> Result<()> {
-        outgoing::unpack(batch, |entry| self.crowd.admit(self.code, step, entry))
+        outgoing::unpack(batch, |mut entry: Entry<G>| {
+            entry.drop_sensed_verdict(self.code, step);
+            self.crowd.admit(self.code, step, entry)
+        })
     }
 
     pub(super) fn hear_census(&mut self, counts: &[RowCount]) {

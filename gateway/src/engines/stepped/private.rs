@@ -83,6 +83,13 @@ impl<G: Game> PrivateState<G> {
         self.verdict = None;
     }
 
+    /// Whether it had neither a plan nor a wish to sleep at a step, and so was free to sense.
+    pub(super) fn was_free_at(&self, step: u64) -> bool {
+        self.agenda
+            .as_ref()
+            .is_none_or(|agenda| agenda.plan.is_none() && agenda.asleep_until <= step)
+    }
+
     pub(super) fn agenda(&mut self) -> &mut Agenda<G::Action> {
         self.agenda.get_or_insert_default()
     }
@@ -102,7 +109,7 @@ impl<G: Game> PrivateState<G> {
         if self.has_plan() {
             return self.follow_own_plan(code, view);
         }
-        if !code.senses_now(view) {
+        if !code.senses_at(view.step(), view.me()) {
             return G::Action::default();
         }
         let (id, step) = (view.me().id, view.step());

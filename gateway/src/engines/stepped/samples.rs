@@ -118,7 +118,7 @@ impl<'a, G: Game> Sampler<'a, G> {
         for index in (pick.offset..count).chain(0..pick.offset).take(AGENTS_SEARCHED) {
             let Some(private) = private_state(index) else { continue };
             let view = scene.view(&scene.agents[index], private.verdict());
-            if private.has_plan() || !self.code.senses_now(&view) {
+            if private.has_plan() || !self.code.senses_at(view.step(), view.me()) {
                 continue;
             }
             let area = view.area();
@@ -261,7 +261,7 @@ impl<G: Game> Repetition<'_, '_, G> {
         }
         let view = scene.view(&agent, verdict);
         code.probe.at_step(step);
-        self.recorder.record(Method::Senses, subject, &code.senses_now(&view));
+        self.recorder.record(Method::Senses, subject, &code.senses_at(view.step(), view.me()));
         let percept = code.sense(&view);
         self.recorder.record(Method::Sense, subject, &percept);
         let action = code.decide(agent.id, step, &percept, &mut memory);

@@ -3,12 +3,13 @@
 use std::sync::Arc;
 
 use muster_federate_sdk::executive::Executive;
-use muster_resolver::{Kind, Ranked, Reach, Resolver};
+use muster_resolver::{Kind, Ranked, Reach, Reason, Resolver, Verdict};
 
 use super::*;
 use crate::catalog::Catalog;
 use crate::data::report::Report;
 use crate::data::scenario::Overrides;
+use crate::engines::spot_check::Sharing;
 use crate::foundation::dice::Dice;
 use crate::foundation::map::Cell;
 use crate::runner::{Check, Options, Simulation};
@@ -87,6 +88,21 @@ fn without_the_margin_sensors_differ_from_the_reference() {
             "{error}"
         );
     }
+}
+
+#[test]
+fn a_migrant_from_the_first_release_does_not_sense_its_verdict_twice() {
+    let scenario =
+        Catalog::new().game::<Walk>().load("walk", &Overrides::default()).unwrap().scenario;
+    let probe = &Probe::unwatched();
+    let code = code::GameCode { engine: &Stepped::<Walk>::new(&scenario, probe).unwrap(), probe };
+    let mut gateway = gateway::Gateway::new(code, 0, 1, Sharing::Local).unwrap();
+    let lost = Some(Verdict { reason: Reason::Outranked, winner: Some(9) });
+    // An entry as that release wrote it: its move, and then its memory, verdict and agenda.
+    let stays = (Agent::new(Cell::new(1, 1), 0, ()), Some(None::<Cell>), false);
+    let entry = postcard::to_stdvec(&(stays, Some(((), lost, None::<()>)))).unwrap();
+    gateway.hear_migrants(5, &entry).unwrap();
+    assert_eq!(gateway.crowd.entries()[0].private().unwrap().verdict(), None);
 }
 
 #[test]

@@ -354,7 +354,8 @@ impl<G: Game> Delegate<G> {
 fn question<G: Game>(code: GameCode<'_, G>, turn: Turn<'_, G>) -> Option<Question<G::Percept>> {
     let (id, step) = (turn.view.me().id, turn.view.step());
     let agenda = turn.private.agenda();
-    if agenda.plan.is_some() || agenda.asleep_until > step || !code.senses_now(&turn.view) {
+    if agenda.plan.is_some() || agenda.asleep_until > step || !code.senses_at(step, turn.view.me())
+    {
         return None;
     }
     Some(Question {

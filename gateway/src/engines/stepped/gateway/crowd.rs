@@ -60,6 +60,20 @@ impl<G: Game> Entry<G> {
         }
     }
 
+    /// Drops the verdict of a migrant that sensed it before it moved on to `step`. A gateway of the
+    /// first release sends such a verdict along, and here it would be taken for one that still waits.
+    pub(super) fn drop_sensed_verdict(&mut self, code: GameCode<'_, G>, step: u64) {
+        if let Residence::Here(private) = &mut self.residence
+            && private.verdict().is_some()
+            && self.last.action.is_some()
+            && let Some(chosen_at) = step.checked_sub(1)
+            && private.was_free_at(chosen_at)
+            && code.senses_at(chosen_at, &self.last.before)
+        {
+            private.forget_verdict();
+        }
+    }
+
     #[inline]
     pub(super) fn is_hosted(&self) -> bool {
         self.private().is_some()
