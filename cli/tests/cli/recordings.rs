@@ -125,6 +125,23 @@ fn any_federation_can_be_recorded() {
     );
 }
 
+#[test]
+fn a_member_named_observer_is_recorded_to_its_end() {
+    let folder = Folder::new();
+    let _rti = folder.rti("");
+    let mut pitcher = stranger(&folder, "pitcher");
+    let mut post = stranger(&folder, "observer-post");
+    let mut recorder = folder.start("record any --invite invite --json");
+    recorder.wait_for_log("recording");
+    pitcher.resign(ResignAction::NoAction).unwrap();
+    post.resign(ResignAction::NoAction).unwrap();
+    recorder.json();
+    let mut events = folder.start("replay any --events");
+    assert_eq!(events.code(), Some(0));
+    let departure = r#""event":"leave","federate":"observer-post""#;
+    assert!(events.stdout().contains(departure), "{}", events.stdout());
+}
+
 fn url(viewer: &Running) -> String {
     until(|| {
         viewer.stderr().split_inclusive('\n').find_map(|line| {
