@@ -1,4 +1,6 @@
 //! The floor of plain data: what goes into a run, and what comes out of it.
+//!
+//! Nothing here knows of an engine or talks to the RTI, so every floor above can share these types.
 
 pub(crate) mod frame;
 pub(crate) mod pacer;

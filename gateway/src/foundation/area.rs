@@ -1,4 +1,6 @@
-//! Rectangles of cells, by which gateways address and subscribe to parts of a map.
+//! An *area* is a rectangle of cells, with both corners in it.
+//!
+//! Gateways address their moves to areas, and subscribe to the areas that they must hear.
 
 use serde::{Deserialize, Serialize};
 

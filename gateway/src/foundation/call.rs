@@ -1,4 +1,7 @@
-//! A call from an engine into a game's code, as messages name it: the step, the agent and the method.
+//! A *call* goes from an engine into a game's code.
+//!
+//! Messages about panics, hangs and impure code all name it in the same way: by its step, its agent
+//! and its method.
 
 use std::fmt;
 

@@ -1,4 +1,6 @@
-//! The handle by which one thread watches and stops a run on others.
+//! A *control* is the handle by which one thread watches and stops a run on others.
+//!
+//! Controls form a tree. Stopping one stops those below it, and never those above.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;

@@ -1,4 +1,6 @@
-//! Random numbers that depend only on who draws them, and when.
+//! *Dice* are random numbers that depend only on the seed, on who draws them, and on when.
+//!
+//! No generator is shared between agents, so the order in which they draw makes no difference.
 
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 

@@ -1,4 +1,7 @@
-//! Why a simulation could not be loaded or finished.
+//! An error says why a simulation could not be loaded or finished.
+//!
+//! When one federate fails, the others fail because of it. Its kind tells the cause from those
+//! echoes.
 
 use muster_federate_sdk::ErrorKind;
 use serde::{Deserialize, Serialize};

@@ -1,4 +1,7 @@
-//! The files that a run writes and reads back.
+//! The *stores* are the files that a run writes and reads back: recordings, traces and checkpoints.
+//!
+//! What one release has stored, every later one must read. So recordings and checkpoints carry a
+//! version.
 
 pub(crate) mod checkpoint;
 pub(crate) mod recording;

@@ -1,4 +1,6 @@
-//! Compares a run with its sequential reference, step by step.
+//! A check compares a run with its sequential reference, step by step.
+//!
+//! The reference runs beside it, only a few frames ahead, so a check needs little memory.
 
 use std::sync::Arc;
 

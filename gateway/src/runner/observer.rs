@@ -1,4 +1,7 @@
-//! The observer, which watches a federation as a guest and feeds what it sees to sinks.
+//! An *observer* watches a federation as a guest, and feeds what it sees to sinks.
+//!
+//! It takes no part in time. When its sinks are slow, the players are slowed, so that no frame is
+//! lost.
 
 use std::time::{Duration, Instant};
 

@@ -1,4 +1,6 @@
-//! How a run is carried out. Unlike the scenario, none of this changes the history.
+//! The options say how a run is carried out, where the scenario says what is run.
+//!
+//! They belong to one process, and are never taken from the network.
 
 use std::path::PathBuf;
 use std::time::Duration;

@@ -1,4 +1,7 @@
-//! Runs an engine's sequential reference on a worker, and hands its frames to the caller's thread.
+//! An engine's sequential reference runs here, on a worker.
+//!
+//! The sinks and the recording stay on the caller's thread, so the worker sends that thread
+//! *errands* for them.
 
 use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel, sync_channel};
 

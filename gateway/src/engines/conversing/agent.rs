@@ -1,4 +1,7 @@
-//! One agent's handling of one message, which is the engine's only way into a society's handler.
+//! One agent handles one message here, and nowhere else is a society's handler called.
+//!
+//! What that comes to is only returned. The caller decides whether it stands, so a mistake in a
+//! handling that is rolled back fails nothing.
 
 use muster_resolver::AgentId;
 use serde::{Deserialize, Serialize};

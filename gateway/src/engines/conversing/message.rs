@@ -1,4 +1,7 @@
 //! Messages, in the terms of FIPA's agent communication language.
+//!
+//! A message's *key* is its time, its sender and the sender's serial number. Every mode handles an
+//! agent's messages in the order of their keys, which is why all commit one history.
 
 use muster_resolver::AgentId;
 use serde::{Deserialize, Serialize};

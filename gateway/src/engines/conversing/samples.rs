@@ -1,4 +1,7 @@
-//! The conversing engine's samples for spot checks: the agents at time 0, and single turns.
+//! These are the conversing engine's samples for spot checks: the agents at time 0, and single
+//! turns.
+//!
+//! A sample of a turn holds all that the handler is given, so it can be repeated on any gateway.
 
 use serde::{Deserialize, Serialize};
 

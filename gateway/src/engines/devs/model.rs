@@ -1,4 +1,7 @@
-//! What the author of a model writes, and the form in which the simulator holds it.
+//! This is what the author of a DEVS model writes, and the form in which the simulator holds it.
+//!
+//! Values pass between models as bytes, on one gateway as between two. So where a model is hosted
+//! makes no difference to what it gets.
 
 use std::cell::Cell;
 use std::fmt;

@@ -1,4 +1,6 @@
-//! How models appear in a frame.
+//! A model appears in a frame by drawing on a picture.
+//!
+//! Only committed states are drawn, and drawing is no part of the history.
 
 use muster_resolver::AgentId;
 

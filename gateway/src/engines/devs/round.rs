@@ -1,4 +1,7 @@
-//! A round: the transitions of one instant, with all that is needed to commit or to undo them.
+//! A *round* is the transitions of one instant, with all that is needed to commit or to undo them.
+//!
+//! Whatever a transition does beyond its model's own state is collected in the round, and counts
+//! only once that is committed.
 
 use serde::{Deserialize, Serialize};
 

@@ -1,4 +1,7 @@
-//! What the calls of a sample gave, as hashes, and how two such lists differ.
+//! The *results* of a sample are hashes of what its calls gave, in the order of the calls.
+//!
+//! The first call at which two results differ is the one that a message names. Hashes are the same
+//! on every platform, so results can be compared between ranks.
 
 use serde::{Deserialize, Serialize};
 

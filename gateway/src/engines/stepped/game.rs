@@ -1,4 +1,7 @@
-//! What the author of a stepped game writes.
+//! This is what the author of a stepped game writes.
+//!
+//! An agent has a *state*, which others see and a rollback restores, and a *memory*, which only it
+//! has. At each step it senses, decides on an action, and acts.
 
 use muster_resolver::{AgentId, Resolver, Total};
 use serde::{Deserialize, Serialize};

@@ -1,4 +1,8 @@
-//! The stepped engine's samples for spot checks: how each kind is taken, and how it is repeated.
+//! These are the stepped engine's samples for spot checks.
+//!
+//! A [`Sampler`] takes them from the world when they are due, and a [`Repetition`] makes their
+//! calls again. A sample holds copies of all that its calls can see, so repeating it needs no
+//! world.
 
 use std::time::{Duration, Instant};
 

@@ -1,4 +1,7 @@
-//! One agent's view of the scene, which is all that its sensor gets to see.
+//! A *view* is one agent's window on the scene, and all that its sensor gets to see.
+//!
+//! It shows nothing beyond the sensor radius. So it is the same on a gateway, which knows only part
+//! of the world, as in the reference.
 
 use muster_resolver::Verdict;
 

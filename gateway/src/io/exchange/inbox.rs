@@ -1,4 +1,7 @@
-//! What arrives for an engine, in the engine's terms and not the RTI's.
+//! The inbox holds what has arrived for an engine, until the engine asks for it.
+//!
+//! An *arrival* is a callback in the engine's terms and not the RTI's. Arrivals keep the RTI's
+//! order.
 
 use std::collections::VecDeque;
 

@@ -1,4 +1,6 @@
-//! The way from a federate to its executive.
+//! A *link* says where a federate's executive is: in this process, or across QUIC.
+//!
+//! A *line* is an open connection along a link.
 
 pub(crate) use muster_federate_sdk::Invite;
 use muster_federate_sdk::blocking::Connection;

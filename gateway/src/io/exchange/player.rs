@@ -1,4 +1,7 @@
-//! A player's federate: how it joins, what it declares at the outset, and how it leaves.
+//! A *player* is a federate that has joined a simulation in a role.
+//!
+//! This is how it joins, what it declares at the outset, and how it leaves. A player that fails
+//! after the start leaves with its reason, so that every rank can tell it.
 
 use muster_federate_sdk::blocking::Federate;
 use muster_federate_sdk::{

@@ -1,4 +1,7 @@
-//! The federation save, during which every player writes its shard of a checkpoint.
+//! A *federation save* pauses all players at one step, so that each can write its shard of a
+//! checkpoint.
+//!
+//! It succeeds for all of them, or fails for all.
 
 use muster_federate_sdk::Callback;
 

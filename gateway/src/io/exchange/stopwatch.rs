@@ -1,4 +1,6 @@
-//! Measures a player's stepping alone, without its loading and joining.
+//! The stopwatch measures a player's time and traffic for the report.
+//!
+//! It starts with the first step, so loading and joining are not counted.
 
 use std::time::Instant;
 

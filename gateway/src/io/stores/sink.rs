@@ -1,4 +1,6 @@
-//! Where the frames of a run go: a recording, a trace, the viewer or a check.
+//! A *sink* is where the frames of a run go: a recording, a trace, the viewer or a check.
+//!
+//! It only watches, so a run has the same history with sinks as without.
 
 use crate::data::frame::Frame;
 use crate::data::report::Report;

@@ -1,4 +1,6 @@
-//! A gateway's part of a frame, which shows the agents that it hosts.
+//! A gateway's part of a frame shows the agents that it hosts.
+//!
+//! Every agent has exactly one host, so the parts of all gateways add up to the whole world.
 
 use muster_resolver::Verdict;
 

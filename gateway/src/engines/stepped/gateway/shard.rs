@@ -1,4 +1,7 @@
-//! A gateway's shard of a checkpoint. It is stored by position, so the fields keep their order.
+//! A gateway's *shard* of a checkpoint holds its agents and its counts at a settled step.
+//!
+//! Any gateway can load any shard, so a run can resume on another number of them. It is stored by
+//! position, so the fields keep their order.
 
 use serde::{Deserialize, Serialize};
 

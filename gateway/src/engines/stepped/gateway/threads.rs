@@ -1,4 +1,7 @@
-//! The threads on which a gateway's agents decide, when there is more than one.
+//! A gateway's agents decide on these threads, when there is more than one.
+//!
+//! An agent's turn changes only its own entry, so the order of the turns has no bearing on the
+//! history.
 
 use rayon::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};

@@ -1,4 +1,7 @@
-//! Puts the players' parts of each frame, and of the run's result, together.
+//! The assembly puts the players' parts of each frame, and of the run's result, together.
+//!
+//! A frame is passed on only when it is whole, and frames are passed on in the order of their
+//! steps.
 
 use std::collections::BTreeMap;
 

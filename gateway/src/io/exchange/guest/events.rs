@@ -1,4 +1,6 @@
-//! Any federation's callbacks as JSON, with names for handles and hexadecimal for values.
+//! An *event* is one callback of a federation that is not a game, as JSON.
+//!
+//! It has names for handles and hexadecimal for values, so it can be read without the federation.
 
 use muster_federate_sdk::blocking::Federate;
 use muster_federate_sdk::fom::Model;
