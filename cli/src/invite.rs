@@ -22,7 +22,7 @@ const RETRY: Duration = Duration::from_millis(200);
 /// How long a rank waits before it says what for.
 const SILENT_WAIT: Duration = Duration::from_millis(500);
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 pub(crate) struct InviteFlag {
     /// The executive's invite file. Without it, the invite is the line in MUSTER_INVITE
     #[arg(long, value_name = "FILE")]
@@ -74,6 +74,21 @@ impl InviteFlag {
         }
     }
 
+    /// As [`read`](Self::read), but a pipe that nobody writes to cannot outlast a timeout or a stop.
+    pub(crate) fn read_within(&self, timeout: Duration, control: &Control) -> Result<Invite> {
+        let began = Instant::now();
+        let is_patient = || control.check().is_ok() && began.elapsed() < timeout;
+        let flag = self.clone();
+        while_patient(move || flag.read(), is_patient).unwrap_or_else(|| {
+            control.check()?;
+            let name = self.invite.clone().unwrap_or_default();
+            Err(Error::Failed(format!(
+                "no invite came through {} within {timeout:?}",
+                name.display()
+            )))
+        })
+    }
+
     /// Waits until there is a whole invite whose executive lets us in.
     pub(crate) fn wait(
         &self,
@@ -83,7 +98,7 @@ impl InviteFlag {
     ) -> Result<Invite> {
         let source = match self.path() {
             Some(path) if !is_an_invite_itself(path) && !is_special(path) => Source::File(path),
-            _ => Source::Fixed(self.read()?),
+            _ => Source::Fixed(self.read_within(timeout, control)?),
         };
         let began = Instant::now();
         let is_patient = || control.check().is_ok() && began.elapsed() < timeout;
@@ -206,9 +221,17 @@ fn refresh_folder_of(path: &Path) {
 
 /// Tries to connect, for as long as the caller has patience. `None` means that nobody answered.
 fn connect(invite: &Invite, is_patient: impl Fn() -> bool) -> Option<sdk::Result<()>> {
-    let (sender, answer) = std::sync::mpsc::channel();
     let invite = invite.clone();
-    std::thread::spawn(move || sender.send(Connection::open(&invite).map(drop)));
+    while_patient(move || Connection::open(&invite).map(drop), is_patient)
+}
+
+/// Does something that may block for good on another thread, and gives up when the patience ends.
+fn while_patient<T: Send + 'static>(
+    work: impl FnOnce() -> T + Send + 'static,
+    is_patient: impl Fn() -> bool,
+) -> Option<T> {
+    let (sender, answer) = std::sync::mpsc::channel();
+    std::thread::spawn(move || _ = sender.send(work()));
     loop {
         match answer.recv_timeout(RETRY) {
             Ok(outcome) => return Some(outcome),

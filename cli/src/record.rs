@@ -25,7 +25,8 @@ pub(crate) fn join_as_guest(
     federation: Option<&str>,
     control: &Control,
 ) -> Result<Observer> {
-    Observer::attach(Link::Remote(&invite.read()?), federation, GUESTS_WAIT, control)
+    let invite = invite.read_within(GUESTS_WAIT, control)?;
+    Observer::attach(Link::Remote(&invite), federation, GUESTS_WAIT, control)
 }
 
 /// Opens a recording, and says so if it was cut off.

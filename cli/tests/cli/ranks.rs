@@ -144,6 +144,15 @@ fn an_invite_takes_the_place_of_nothing_but_a_regular_file() {
 
 #[cfg(unix)]
 #[test]
+fn a_pipe_that_brings_no_invite_does_not_outlast_the_timeout() {
+    let folder = Folder::new();
+    folder.spawn(&mut Command::new("mkfifo"), "pipe").code();
+    let mut rank = folder.start("join minesweeper --rank 1 --invite pipe --join-timeout 0.3");
+    rank.fails(1, "no invite came through pipe within 300ms");
+}
+
+#[cfg(unix)]
+#[test]
 fn a_resumed_run_keeps_the_earlier_trace_and_leaves_a_link_to_it_in_place() {
     let folder = Folder::new();
     std::os::unix::fs::symlink("elsewhere", folder.path("trace")).unwrap();
