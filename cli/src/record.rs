@@ -8,8 +8,8 @@ use std::time::Duration;
 
 use clap::Args;
 use muster_gateway::{
-    Arbiter, Catalog, Comparison, Control, Error, Link, Observer, Options, Recorder, Recording,
-    Report, Result, Scenario, Sink, Verifier,
+    Arbiter, Catalog, Comparison, Control, Error, Frame, Link, Observer, Options, Recorder,
+    Recording, Report, Result, Scenario, Sink, Verifier,
 };
 use serde_json::json;
 
@@ -55,15 +55,49 @@ pub(crate) struct Record {
 
 impl Record {
     pub(crate) fn execute(self, catalog: &Catalog, terminal: &Terminal) -> Result<()> {
+        self.check_folder()?;
         let control = terminal.control();
         let observer = join_as_guest(&self.invite, self.federation.as_deref(), &control)?;
         let mut recorder =
             Recorder::create(&self.file, observer.federation(), observer.scenario())?;
         tracing::info!("recording {:?} to {}", observer.federation(), self.file.display());
-        match observer.watch(catalog, &control, &mut [&mut recorder])? {
+        match observer.watch(catalog, &control, &mut [&mut recorder, &mut LateStart::default()])? {
             Some(report) => terminal.print(&report, &report),
             None => terminal.print(&json!({ "digest": null }), ""),
         }
+    }
+
+    /// The file is created only once there is a run, and by then a wrong path would cost that run.
+    fn check_folder(&self) -> Result<()> {
+        let refusal = |error| {
+            Error::Input(format!("cannot create the recording {}: {error}", self.file.display()))
+        };
+        let path = std::path::absolute(&self.file).map_err(refusal)?;
+        path.parent().unwrap_or(&path).metadata().map(drop).map_err(refusal)
+    }
+}
+
+/// Warns when a game's first steps are not in the recording. Nobody waits for a guest, so that can
+/// happen even to one that was started first.
+#[derive(Default)]
+struct LateStart {
+    has_begun: bool,
+}
+
+impl Sink for LateStart {
+    fn frame(&mut self, frame: &Frame) -> Result<()> {
+        if !self.has_begun && frame.step > 0 {
+            let step = frame.step;
+            tracing::warn!(
+                "the recording begins at step {step}; `--record` on a rank has every step"
+            );
+        }
+        self.has_begun = true;
+        Ok(())
+    }
+
+    fn finish(&mut self, _: Option<&Report>) -> Result<()> {
+        Ok(())
     }
 }
 

@@ -79,6 +79,7 @@ fn a_guest_records_a_game_under_way_and_its_death_stops_nobody() {
     let (folder, game) = (Folder::new(), "minesweeper --steps 4000 --gateways 2");
     let _rti = folder.rti("--loss-timeout 2");
     let join = |rank| folder.start(&format!("join {game} --invite invite --json --rank {rank}"));
+    folder.start("record nowhere/early --invite invite").fails(2, "cannot create the recording");
     let mut first = join(0);
     let doomed = folder.start("record doomed --invite invite");
     doomed.wait_for_log("recording");
@@ -86,7 +87,9 @@ fn a_guest_records_a_game_under_way_and_its_death_stops_nobody() {
     folder.status_when(|federates| federates.len() == 2);
     let _second = join(1);
     folder.wait_until_stepping();
-    let expected = folder.json("record late --invite invite");
+    let mut late = folder.start("record late --invite invite --json");
+    let expected = late.json();
+    assert!(late.stderr().contains("the recording begins at step"), "{}", late.stderr());
     assert_eq!(first.json()["figures"], expected["figures"]);
     assert_eq!(folder.json("replay late --verify")["digest"], expected["digest"]);
     assert!(Recording::open(folder.path("late")).unwrap().frame_from(0).unwrap().unwrap().step > 0);
