@@ -24,7 +24,7 @@ use crate::data::scenario::{SyncMode, TimeModel};
 use crate::engines::{Engine, Part};
 use crate::foundation::call::{Method, Subject};
 use crate::foundation::control::{Control, POLL};
-use crate::foundation::error::Result;
+use crate::foundation::error::{Error, Result};
 use crate::io::exchange::inbox::Arrival;
 use crate::io::exchange::mailbox::{self, Heartbeat, Recipient};
 use crate::io::exchange::{Exchange, Request, samples};
@@ -117,7 +117,10 @@ pub(super) fn play(engine: &Devs, mut part: Part<'_>, rank: u32) -> Result<Summa
     driver.exchange.start_stopwatch();
     let mut next = Some(0);
     while let Some(time) = next {
-        next = driver.attempt(time).inspect_err(|_| code.probe.give_up_waiting())?;
+        next = driver.attempt(time).inspect_err(|error| match error {
+            Error::Interrupted => code.probe.give_up_waiting(),
+            _ => code.probe.stop_waiting(),
+        })?;
     }
     let mut summary = driver.world.close();
     summary.outside = driver.thinkers.outside_counts();

@@ -256,8 +256,10 @@ impl<'a> Thinkers<'a> {
             }
             Err(why) => {
                 if let Some(supervisor) = &mut self.supervisor {
+                    let step = thought.started / self.engine.ticks;
                     supervisor.reject_answer(&format!(
-                        "the agent program failed: its answer {text:.120} to {model} is illegal: {why}"
+                        "step {step}: the agent program failed: its answer {text:.120} to {model} \
+                         is illegal: {why}"
                     ))?;
                 }
                 self.think_here(model, thought)
@@ -271,7 +273,10 @@ impl<'a> Thinkers<'a> {
         let orphans: Vec<_> =
             self.running.extract_if(.., |_, running| running.question.is_some()).collect();
         let who = match orphans.iter().min_by_key(|(_, running)| running.question_id()) {
-            Some((model, _)) => format!("while it thought for {model}, the agent program"),
+            Some((model, running)) => {
+                let step = running.thought.started / self.engine.ticks;
+                format!("step {step}: while it thought for {model}, the agent program")
+            }
             None => "the agent program".into(),
         };
         supervisor.dismiss(&who, breakdown)?;
