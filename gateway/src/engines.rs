@@ -12,11 +12,10 @@ pub(crate) mod stepped;
 
 use std::time::Duration;
 
-use spot_check::Sharing;
+use spot_check::{JudgesSamples, Sharing};
 
 use crate::data::frame::{Frame, Input};
 use crate::data::report::Summary;
-use crate::data::role::Role;
 use crate::data::scenario::Scenario;
 use crate::data::time_scale::TimeScale;
 use crate::foundation::control::Control;
@@ -28,7 +27,7 @@ use crate::io::outside::supervisor::Supervisor;
 use crate::io::stores::checkpoint::Resumed;
 
 /// A game, with its way of keeping time. The runner, the stores and the report are the same for all.
-pub(crate) trait Engine: Send + Sync {
+pub(crate) trait Engine: JudgesSamples + Send + Sync {
     /// How its time is written as the federation's.
     fn time_scale(&self) -> TimeScale;
 
@@ -55,16 +54,6 @@ pub(crate) trait Engine: Send + Sync {
 
     /// Plays the whole world on this thread, with no RTI.
     fn play_reference(&self, run: ReferenceRun<'_>) -> Result<Summary>;
-
-    /// Repeats a sample from another gateway. It fails if the two gateways' code differs, and returns
-    /// a caveat if the code does not even agree with itself.
-    fn judge(
-        &self,
-        sample: &[u8],
-        sender: Role,
-        own: Role,
-        probe: &Probe,
-    ) -> Result<Option<String>>;
 
     /// Checks the whole result, and completes its figures.
     fn conclude(&self, summary: &mut Summary, probe: &Probe) -> Result<(), String>;

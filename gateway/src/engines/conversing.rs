@@ -64,11 +64,10 @@ use muster_resolver::AgentId;
 pub use post::Post;
 pub use roles::{Call, Offer, Outcome, Task, Turn};
 
-use super::spot_check::{build_with_twin, judge};
+use super::spot_check::build_with_twin;
 use super::{Engine, Needs, Part, ReferenceRun};
 use crate::data::frame::Looks;
 use crate::data::report::{Summary, Tally};
-use crate::data::role::Role;
 use crate::data::scenario::{Placement, Scenario, SyncMode};
 use crate::data::time_scale::TimeScale;
 use crate::data::wire::Data;
@@ -199,16 +198,6 @@ impl<S: Society> Engine for Conversing<S> {
 
     fn play_reference(&self, run: ReferenceRun<'_>) -> Result<Summary> {
         reference::play(self, run)
-    }
-
-    fn judge(
-        &self,
-        sample: &[u8],
-        sender: Role,
-        own: Role,
-        probe: &Probe,
-    ) -> Result<Option<String>> {
-        judge(self, sample, sender, own, probe)
     }
 
     fn conclude(&self, summary: &mut Summary, probe: &Probe) -> Result<(), String> {

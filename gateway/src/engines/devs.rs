@@ -86,10 +86,9 @@ pub use effort::Effort;
 pub use model::{Atomic, Deliberation, Inputs, ModelId, Outputs, Port};
 pub use picture::Picture;
 
-use super::spot_check::{build_with_twin, judge};
+use super::spot_check::build_with_twin;
 use super::{Engine, Needs, Part, ReferenceRun};
 use crate::data::report::{Summary, Tally};
-use crate::data::role::Role;
 use crate::data::scenario::{Scenario, SyncMode, TimeModel};
 use crate::data::time_scale::TimeScale;
 use crate::foundation::call::{Method, Subject};
@@ -218,16 +217,6 @@ impl Engine for Devs {
 
     fn play_reference(&self, run: ReferenceRun<'_>) -> Result<Summary> {
         reference::play(self, run)
-    }
-
-    fn judge(
-        &self,
-        sample: &[u8],
-        sender: Role,
-        own: Role,
-        probe: &Probe,
-    ) -> Result<Option<String>> {
-        judge(self, sample, sender, own, probe)
     }
 
     fn conclude(&self, summary: &mut Summary, probe: &Probe) -> Result<(), String> {

@@ -3,8 +3,8 @@
 //! A game's methods must be pure functions of their arguments. A *sample* is a copy of the arguments
 //! of one real call. It is repeated twice: as it is, and after a trip through the wire's encoding, on
 //! a *twin*, which is a second instance of the game. If the [`Results`] differ, the run goes on, and
-//! its report gets a caveat. If they agree, the sample goes to another gateway, whose [`judge`]
-//! repeats it with that gateway's own code. If that differs, the run stops.
+//! its report gets a caveat. If they agree, the sample goes to another gateway, whose engine
+//! repeats it with that gateway's own code ([`JudgesSamples`]). If that differs, the run stops.
 //!
 //! A sample never touches the world, so checking changes no history. A [`Schedule`] keeps it cheap.
 
@@ -197,41 +197,54 @@ fn run<E: Repeatable>(engine: &E, sample: E::Sample, probe: &Probe) -> Result<Re
     Ok(recorder.into_results())
 }
 
-/// Repeats a sample from the gateway `sender` on the gateway `own`. See [`super::Engine::judge`].
-pub(super) fn judge<E: Repeatable>(
-    engine: &E,
-    bytes: &[u8],
-    sender: Role,
-    own: Role,
-    probe: &Probe,
-) -> Result<Option<String>> {
-    if bytes.first() != Some(&VERSION) {
-        return Ok(None);
-    }
-    let shared: Shared = postcard::from_bytes(bytes)?;
-    let repeat = || {
-        let Ok((sample, [])) = postcard::take_from_bytes(&shared.sample) else {
-            fail!(Failed, "the ranks' game code differs: {own} has other types than {sender}");
+/// What every [`Repeatable`] engine does with another gateway's samples.
+pub(crate) trait JudgesSamples {
+    /// Repeats a sample from the gateway `sender` on the gateway `own`. It fails if their code differs,
+    /// and returns a caveat if the code does not even agree with itself.
+    fn judge(&self, bytes: &[u8], sender: Role, own: Role, probe: &Probe)
+    -> Result<Option<String>>;
+}
+
+impl<E: Repeatable> JudgesSamples for E {
+    fn judge(
+        &self,
+        bytes: &[u8],
+        sender: Role,
+        own: Role,
+        probe: &Probe,
+    ) -> Result<Option<String>> {
+        if bytes.first() != Some(&VERSION) {
+            return Ok(None);
+        }
+        let shared: Shared = postcard::from_bytes(bytes)?;
+        let repeat = || {
+            let Ok((sample, [])) = postcard::take_from_bytes(&shared.sample) else {
+                fail!(Failed, "the ranks' game code differs: {own} has other types than {sender}");
+            };
+            run(self, sample, probe).or_else(|error| {
+                fail!(
+                    Failed,
+                    "the ranks' game code differs: on {own}, and not on {sender}, {error}"
+                )
+            })
         };
-        run(engine, sample, probe).or_else(|error| {
-            fail!(Failed, "the ranks' game code differs: on {own}, and not on {sender}, {error}")
-        })
-    };
-    let here = repeat()?;
-    let Some(difference) = shared.results.difference(&here) else { return Ok(None) };
-    let mut is_steady = !difference.is_only_in_order();
-    for _ in 0..TRIALS {
-        is_steady = is_steady && repeat()? == here;
+        let here = repeat()?;
+        let Some(difference) = shared.results.difference(&here) else { return Ok(None) };
+        let mut is_steady = !difference.is_only_in_order();
+        for _ in 0..TRIALS {
+            is_steady = is_steady && repeat()? == here;
+        }
+        if !is_steady {
+            let caveat = difference.blame_impurity();
+            tracing::warn!("this run is not reproducible: {caveat}");
+            return Ok(Some(caveat));
+        }
+        fail!(
+            Failed,
+            "the ranks' game code differs: {} gives one result on {sender} and another on {own}. \
+             Build every rank from the same source, and let the game depend on nothing but its \
+             scenario",
+            difference.call
+        )
     }
-    if !is_steady {
-        let caveat = difference.blame_impurity();
-        tracing::warn!("this run is not reproducible: {caveat}");
-        return Ok(Some(caveat));
-    }
-    fail!(
-        Failed,
-        "the ranks' game code differs: {} gives one result on {sender} and another on {own}. Build \
-         every rank from the same source, and let the game depend on nothing but its scenario",
-        difference.call
-    )
 }

@@ -51,10 +51,9 @@ pub use perception::{Noticed, Senses};
 use stereotypes::Stereotypes;
 pub use view::View;
 
-use super::spot_check::{build_with_twin, judge};
+use super::spot_check::build_with_twin;
 use super::{Engine, Needs, Part, ReferenceRun};
 use crate::data::report::Summary;
-use crate::data::role::Role;
 use crate::data::scenario::{Arbiter, Scenario};
 use crate::data::time_scale::TimeScale;
 use crate::foundation::call::{Method, Subject};
@@ -153,16 +152,6 @@ impl<G: Game> Engine for Stepped<G> {
             fail!(Input, "the ownership arbiter goes by order of arrival, so it has no reference");
         }
         reference::play(self, run)
-    }
-
-    fn judge(
-        &self,
-        sample: &[u8],
-        sender: Role,
-        own: Role,
-        probe: &Probe,
-    ) -> Result<Option<String>> {
-        judge(self, sample, sender, own, probe)
     }
 
     fn conclude(&self, summary: &mut Summary, probe: &Probe) -> Result<(), String> {
