@@ -25,7 +25,7 @@ pub(crate) use processes::serve_as_child;
 use reference::Reference;
 use worker::Worker;
 
-use crate::data::report::{Hosting, Report, Summary};
+use crate::data::report::{Report, Summary};
 use crate::data::role::Role;
 use crate::data::scenario::Scenario;
 use crate::engines::{Engine, Needs};
@@ -166,7 +166,7 @@ impl Simulation {
                 sinks.iter_mut().try_for_each(|sink| sink.frame(&frame))?;
             }
             let report = self.report(reference.finish()?, &options.control)?;
-            Ok(report.hosted_by(Hosting::Reference))
+            Ok(report.hosted_by_reference())
         };
         let outcome = play();
         finish_sinks(sinks, outcome.as_ref().ok(), outcome.is_ok())?;

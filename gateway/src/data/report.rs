@@ -136,7 +136,7 @@ pub(crate) struct ItemBytes {
 
 /// What played a run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Hosting {
+enum Hosting {
     /// The sequential reference. A report shows this as 0 gateways.
     Reference,
     Gateways(u32),
@@ -295,14 +295,11 @@ impl Report {
         }
     }
 
-    pub(crate) fn hosted_by(self, hosting: Hosting) -> Self {
-        match hosting {
-            Hosting::Reference => Self { gateways: 0, ..self },
-            Hosting::Gateways(gateways) => Self { gateways, ..self },
-        }
+    pub(crate) fn hosted_by_reference(self) -> Self {
+        Self { gateways: 0, ..self }
     }
 
-    pub(crate) fn hosting(&self) -> Hosting {
+    fn hosting(&self) -> Hosting {
         match self.gateways {
             0 => Hosting::Reference,
             gateways => Hosting::Gateways(gateways),
