@@ -9,6 +9,7 @@
 
 mod callback;
 pub mod clock;
+mod encoded_handle;
 mod error;
 pub mod frame;
 mod handle;
@@ -27,6 +28,7 @@ mod values;
 pub mod wire;
 
 pub use callback::{Callback, Owner, Receipt};
+pub use encoded_handle::EncodedHandle;
 pub use error::{Error, ErrorKind, Result};
 pub use handle::{
     Attribute, AttributeSet, Dimension, FederateHandle, InteractionClass, MessageId, Object,

@@ -30,7 +30,7 @@ fn a_federation_is_created_listed_joined_and_destroyed() {
     assert_eq!(a.hears(3).at(2), set(&[&message(&[text("a"), text("test")])]));
     assert_eq!(
         (a.ok(124, &[text("a")]), a.ok(125, &[me])),
-        (message(&[Bytes(vec![0; 4])]), text("a"))
+        (message(&[Bytes(vec![0, 0, 0, 1])]), text("a"))
     );
     assert_eq!(a.ok(127, std::slice::from_ref(&ship)), text("HLAobjectRoot.Ship"));
     assert_eq!(a.ok(132, &[ship, place]), text("place"));

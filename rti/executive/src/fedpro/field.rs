@@ -89,6 +89,16 @@ fn each<'a>(
     Ok(())
 }
 
+/// The value of a field that is not repeated. If it comes twice, the last counts.
+pub(super) fn last_value(message: &[u8], field: usize) -> Answer<Value<'_>> {
+    let mut last = Value::default();
+    each(message, field, |value| {
+        last = value;
+        Ok(())
+    })?;
+    Ok(last)
+}
+
 /// The values of a repeated field.
 pub(super) fn repeated<T: Read>(message: &[u8], field: usize) -> Answer<Vec<T>> {
     let mut all = Vec::new();
@@ -107,12 +117,7 @@ pub(super) trait Read: Sized {
 
     /// Reads it as a field of a message.
     fn find(message: &[u8], field: usize) -> Answer<Self> {
-        let mut last = Value::default();
-        each(message, field, |value| {
-            last = value;
-            Ok(())
-        })?;
-        Self::read(last)
+        Self::read(last_value(message, field)?)
     }
 }
 

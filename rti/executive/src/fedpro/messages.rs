@@ -7,19 +7,12 @@
 
 use bytes::Buf;
 use muster_protocol::{
-    Attribute, AttributeSet, Blob, Dimension, FederateHandle, InteractionClass, Key, MessageId,
+    Attribute, AttributeSet, Blob, Dimension, EncodedHandle, FederateHandle, InteractionClass, Key, MessageId,
     Object, ObjectClass, Order, Parameter, Region, ResignAction, Time, TimeKind, Transport, Values,
 };
 use prost::Message;
 
-use super::field::{Answer, Read, Value, Write, exception, malformed, repeated};
-
-/// Every handle, time and interval.
-#[derive(Message)]
-struct Opaque {
-    #[prost(bytes)]
-    data: Vec<u8>,
-}
+use super::field::{Answer, Read, Value, Write, exception, last_value, malformed, repeated};
 
 #[derive(Message)]
 pub(super) struct RtiConfiguration {
@@ -105,58 +98,49 @@ macro_rules! fields {
 }
 
 fields! {
-    read Opaque, RtiConfiguration, Credentials, RangeBounds, FomModule;
+    read RtiConfiguration, Credentials, RangeBounds, FomModule;
     write RangeBounds, ConfigurationResult, ExceptionData
 }
 
-/// The bytes of a handle, which has this exception if there are not `N` of them.
+/// The bytes of a handle, a time or an interval, which are the one field of a message.
+fn opaque_bytes(value: Value<'_>) -> Answer<&[u8]> {
+    Ok(last_value(value.bytes, 1)?.bytes)
+}
+
+/// The same, with this exception if there are not `N` of them.
 fn opaque<const N: usize>(value: Value<'_>, invalid: &'static str) -> Answer<[u8; N]> {
-    let wrong =
-        |data: Vec<u8>| exception(invalid, format_args!("it has {} bytes, not {N}", data.len()));
-    Opaque::read(value)?.data.try_into().map_err(wrong)
+    let bytes = opaque_bytes(value)?;
+    let wrong = |_| exception(invalid, format_args!("it has {} bytes, not {N}", bytes.len()));
+    bytes.try_into().map_err(wrong)
 }
 
 macro_rules! handles {
-    (numbered $($numbered:ident $invalid:literal),*; created $($created:ident $unknown:literal),*) => {
-        $(impl Read for $numbered {
+    ($($handle:ident $invalid:literal,)*) => {$(
+        impl Read for $handle {
             fn read(value: Value<'_>) -> Answer<Self> {
-                Ok(Self(u32::from_be_bytes(opaque(value, $invalid)?)))
+                let bytes = opaque_bytes(value)?;
+                let wrong = || exception($invalid, format_args!("{bytes:?} is no such handle"));
+                Self::from_bytes(bytes).ok_or_else(wrong)
             }
         }
 
-        impl Write for $numbered {
+        impl Write for $handle {
             fn write(&self, field: usize, out: &mut Vec<u8>) {
-                (&self.0.to_be_bytes()[..],).write(field, out);
-            }
-        })*
-        $(impl Read for $created {
-            fn read(value: Value<'_>) -> Answer<Self> {
-                let [a, b, c, d, serial @ ..] = opaque::<12>(value, $unknown)?;
-                let creator = FederateHandle(u32::from_be_bytes([a, b, c, d]));
-                Ok(Self { creator, serial: u64::from_be_bytes(serial) })
+                (self.to_bytes().as_ref(),).write(field, out);
             }
         }
-
-        impl Write for $created {
-            fn write(&self, field: usize, out: &mut Vec<u8>) {
-                let both = u128::from(self.creator.0) << 64 | u128::from(self.serial);
-                (&both.to_be_bytes()[4..],).write(field, out);
-            }
-        })*
-    };
+    )*};
 }
 
 handles! {
-    numbered
-        FederateHandle "InvalidFederateHandle",
-        ObjectClass "ObjectClassNotDefined",
-        Attribute "AttributeNotDefined",
-        InteractionClass "InteractionClassNotDefined",
-        Parameter "InteractionParameterNotDefined",
-        Dimension "InvalidDimensionHandle";
-    created
-        Object "ObjectInstanceNotKnown",
-        Region "InvalidRegion"
+    FederateHandle "InvalidFederateHandle",
+    ObjectClass "ObjectClassNotDefined",
+    Attribute "AttributeNotDefined",
+    InteractionClass "InteractionClassNotDefined",
+    Parameter "InteractionParameterNotDefined",
+    Dimension "InvalidDimensionHandle",
+    Object "ObjectInstanceNotKnown",
+    Region "InvalidRegion",
 }
 
 /// A time or an interval, whose kind is the federation's.
@@ -211,7 +195,7 @@ impl Read for Retraction {
     fn read(value: Value<'_>) -> Answer<Self> {
         let bytes = opaque::<24>(value, "InvalidMessageRetractionHandle")?;
         let mut rest = &bytes[..];
-        let sender = FederateHandle(rest.get_u32());
+        let sender = FederateHandle(rest.get_u32().wrapping_sub(1));
         let _digest = rest.get_u32();
         let serial = rest.get_u64();
         Ok(Self { sender, serial, time: Moment(rest.get_u64().to_be_bytes()) })
@@ -222,7 +206,7 @@ impl Write for MessageId {
     fn write(&self, field: usize, out: &mut Vec<u8>) {
         // Pitch's Java client compares only bytes 4 to 7, so those tell senders apart too.
         let digest = (self.serial as u32).wrapping_add(self.sender.0.wrapping_mul(0x9e37_79b1));
-        let head = u64::from(self.sender.0) << 32 | u64::from(digest);
+        let head = u64::from(self.sender.0 + 1) << 32 | u64::from(digest);
         ([head.to_be_bytes(), self.serial.to_be_bytes(), bytes_of(self.time)].as_flattened(),)
             .write(field, out);
     }
