@@ -87,6 +87,31 @@ on_both_transports! {
         assert_eq!(a.ask(Advance::Time, 11), ["noise next @11", "grant 11"]);
     }
 
+    fn a_late_regulator_starts_as_early_as_its_lookahead_allows(world) {
+        let [mut a] = world.timed(["a"], 1);
+        a.advance_to(100, drop)?;
+        let [mut late] = world.peers(["late"]);
+        assert_eq!(late.enable_time(5)?, 96.into());
+        late.send(noise("first"), Envelope::at(101))?;
+        late.ask(Advance::Time, 101);
+        assert_eq!(a.ask(Advance::Time, 101), ["noise first @101", "grant 101"]);
+    }
+
+    fn the_time_of_federates_that_have_resigned_moves_no_new_regulator(world) {
+        let [mut slow] = world.peers(["slow"]);
+        slow.enable_constraint()?;
+        slow.heard();
+        assert_eq!(slow.ask(Advance::Time, 3), ["grant 3"]);
+        let [mut fast] = world.timed(["fast"], 1);
+        fast.advance_to(50, drop)?;
+        fast.resign(ResignAction::NoAction)?;
+        let mut second = world.join("second");
+        assert_eq!(second.enable_time(1)?, 3.into());
+        second.resign(ResignAction::NoAction)?;
+        slow.resign(ResignAction::NoAction)?;
+        assert_eq!(world.join("third").enable_time(1)?, 0.into());
+    }
+
     fn a_request_to_the_end_of_time_is_granted_at_the_next_message(world) {
         let [mut a, mut b] = world.timed(["a", "b"], 1);
         assert_eq!(a.ask(NextMessage, i64::MAX), NOTHING);

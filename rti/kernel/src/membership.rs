@@ -182,6 +182,9 @@ fn depart(services: &mut Services, leaver: FederateHandle, departure: Departure)
     services.sync_point().forget(leaver);
     services.declaration().advise_publishers();
     services.time().settle();
+    if !guest {
+        services.bounds.reopen_after(leaver);
+    }
 }
 
 /// Deletes or divests what a departed federate owned, and frees its names.

@@ -16,7 +16,7 @@
 mod commit;
 mod service;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use muster_protocol::clock::{Bound, Pending};
 use muster_protocol::{Advance, FederateHandle, Time, TimeKind};
@@ -89,6 +89,10 @@ pub(crate) struct TimeBounds {
     taking_open_moments: usize,
     /// Everything before this is closed: committed, or in a constrained member's past.
     closed: Bound,
+    /// Where the past of each member ends, if it has been granted anything while constrained.
+    pasts: BTreeMap<FederateHandle, Bound>,
+    /// The last moment that was committed since the federation was without constrained members.
+    last_commit: Option<Time>,
 }
 
 /// Keeping the entries.
@@ -104,6 +108,8 @@ impl TimeBounds {
             constrained_guests: 0,
             taking_open_moments: 0,
             closed: Bound::before(kind.zero()),
+            pasts: BTreeMap::new(),
+            last_commit: None,
         }
     }
 
@@ -136,8 +142,24 @@ impl TimeBounds {
         recount(&mut self.taking_open_moments, old.takes_open_moment, new.takes_open_moment);
     }
 
-    fn close(&mut self, bound: Bound) {
+    fn close_past(&mut self, member: FederateHandle, bound: Bound) {
+        self.pasts.insert(member, bound);
         self.closed = self.closed.max(bound);
+    }
+
+    fn close_moment(&mut self, time: Time) {
+        self.last_commit = Some(time);
+        self.closed = self.closed.max(Bound::before(time));
+    }
+
+    /// Opens the time that was closed only for the sake of a member who has left.
+    pub(crate) fn reopen_after(&mut self, leaver: FederateHandle) {
+        self.pasts.remove(&leaver);
+        if self.pasts.is_empty() {
+            self.last_commit = None;
+        }
+        let committed = Bound::before(self.last_commit.unwrap_or(self.kind.zero()));
+        self.closed = self.pasts.values().copied().fold(committed, Bound::max);
     }
 }
 

@@ -5,7 +5,6 @@
 //! came into scope gets the values that those messages did not bring.
 
 use muster_protocol::Time;
-use muster_protocol::clock::Bound;
 
 use super::TimeService;
 use crate::members::When;
@@ -61,7 +60,7 @@ impl TimeService<'_> {
         if is_continued {
             self.members.merge_rounds(time);
         }
-        self.bounds.close(Bound::before(time));
+        self.bounds.close_moment(time);
         // A federate that waits for its next message may now have one, and so an earlier LBTS.
         while let Some(woken) = self.members.pop_woken() {
             self.bounds.update(self.members, woken);

@@ -71,7 +71,7 @@ impl TimeService<'_> {
         if Bug::RegulatorJoinsInThePast.is_planted() {
             floor = Bound::before(clock.time());
         }
-        let time = clock.time().max(floor.time);
+        let time = clock.time().max(earliest_start(floor, lookahead));
         self.grant(caller, time);
         self.members[caller].clock.raise_floor(floor);
         self.members.send(caller, Message::Floor(floor));
@@ -220,7 +220,7 @@ impl TimeService<'_> {
         if federate.guest {
             federate.mailbox.extend_guest_past(bound);
         } else {
-            self.bounds.close(bound);
+            self.bounds.close_past(handle, bound);
         }
     }
 
@@ -280,6 +280,20 @@ impl TimeService<'_> {
         let time = self.timeline.last_time_of(leaver).map_or(next, |last| last.max(next));
         (Bound::before(time) >= closed).then_some(time)
     }
+}
+
+/// The least time from which a lookahead reaches past what is closed. It is never past the closed
+/// time itself: from there, a regulator with no lookahead is kept out by its floor.
+fn earliest_start(closed: Bound, lookahead: Time) -> Time {
+    let start = match closed.first_time() {
+        Time::Integer(first) => Time::Integer(first - lookahead.as_i64()),
+        Time::Float(first) => {
+            let start = first - lookahead.as_f64();
+            let is_rounded_down = start + lookahead.as_f64() < first;
+            Time::Float(if is_rounded_down { start.next_up() } else { start })
+        }
+    };
+    start.min(closed.time)
 }
 
 /// The LBTS that a federate would have if a message at a time cut its request short.
