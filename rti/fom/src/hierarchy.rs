@@ -73,6 +73,8 @@ struct Entry {
     data_type: Option<Placed<String>>,
     order: Option<Placed<Order>>,
     transport: Option<Placed<Transport>>,
+    /// What a transportation of the model's own makes of `transport`.
+    own_transport: Option<Transport>,
     dimension_names: Vec<Placed<String>>,
     dimensions: Vec<Dimension>,
 }
@@ -111,9 +113,10 @@ impl Entry {
 
     #[inline]
     fn delivery(&self) -> Delivery {
+        let declared = self.transport.as_ref().map_or(Transport::Reliable, |given| given.value);
         Delivery {
             order: self.order.as_ref().map_or(Order::Receive, |given| given.value),
-            transport: self.transport.as_ref().map_or(Transport::Reliable, |given| given.value),
+            transport: self.own_transport.unwrap_or(declared),
         }
     }
 }
@@ -216,6 +219,18 @@ impl<C: Kind> Hierarchy<C> {
             entry.dimensions =
                 entry.dimension_names.iter().flat_map(|name| find(&name.value)).collect();
         }
+    }
+
+    /// Gives a class, or one of its members, the transport of one of the model's own
+    /// transportations.
+    pub(crate) fn carry(&mut self, path: &str, member: Option<&str>, transport: Transport) {
+        let Some(&class) = self.by_path.get(path) else { return };
+        let entry = match member.map(|name| self.by_name.get(&(class, name.to_owned()))) {
+            None => &mut self.classes[class as usize],
+            Some(Some(&member)) => &mut self.members[member as usize],
+            Some(None) => return,
+        };
+        entry.own_transport = Some(transport);
     }
 
     pub(crate) fn dimension_uses(&self) -> impl Iterator<Item = &Placed<String>> {

@@ -22,6 +22,7 @@ mod fed;
 mod hierarchy;
 mod model;
 mod module;
+mod tables;
 mod xml;
 
 pub use encoding::Value;

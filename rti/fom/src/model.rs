@@ -4,14 +4,17 @@
 //! Handles are given in the order of the modules, so merging one more changes none that exists.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use muster_protocol::{
-    Attribute, Dimension, Extent, InteractionClass, ObjectClass, Parameter, Result, refuse,
+    Attribute, Dimension, Extent, InteractionClass, ObjectClass, Parameter, ResignAction, Result,
+    Transport, refuse,
 };
 use serde::Serialize;
 
 use crate::data_type::{DataType, standard};
 use crate::module::{Declared, Placed};
+use crate::tables::{Carried, Tables};
 use crate::{Hierarchy, Module};
 
 /// A federation's object model.
@@ -22,6 +25,7 @@ pub struct Model {
     interactions: Hierarchy<InteractionClass>,
     dimensions: Vec<DimensionEntry>,
     data_types: BTreeMap<String, Placed<DataType>>,
+    tables: Tables,
 }
 
 #[derive(Clone, Debug)]
@@ -58,6 +62,7 @@ impl Model {
             interactions: Hierarchy::new(),
             dimensions: Vec::new(),
             data_types: BTreeMap::new(),
+            tables: Tables::default(),
         };
         empty.extended(modules)
     }
@@ -76,7 +81,19 @@ impl Model {
         let find = |name: &str| named(&model.dimensions, name).collect();
         model.objects.link(find);
         model.interactions.link(find);
+        model.apply_own_transportations();
         Ok(model)
+    }
+
+    fn apply_own_transportations(&mut self) {
+        for Carried { by, class, attribute } in &self.tables.carried {
+            let Some(&transport) = self.tables.transportations.get(by) else { continue };
+            if attribute.is_empty() {
+                self.interactions.carry(class, None, transport);
+            } else {
+                self.objects.carry(class, Some(attribute), transport);
+            }
+        }
     }
 
     fn merge(&mut self, module: &Module) -> Result<()> {
@@ -92,6 +109,9 @@ impl Model {
         }
         for data_type in &module.data_types {
             self.merge_data_type(module, data_type)?;
+        }
+        for line in &module.switches {
+            self.tables.absorb(line);
         }
         Ok(())
     }
@@ -202,6 +222,45 @@ impl Model {
             .iter()
             .flat_map(|module| &module.switches)
             .any(|own| own.eq_ignore_ascii_case(switch))
+    }
+
+    /// Whether a module's table of switches turns one off, and none turns it on.
+    #[doc(hidden)]
+    pub fn is_switched_off(&self, switch: &str) -> bool {
+        self.tables.switched_off.contains(&switch.to_ascii_lowercase())
+            && !self.is_switched_on(switch)
+    }
+
+    /// What the table of switches says is to become of a federate that is lost.
+    #[doc(hidden)]
+    pub fn automatic_resign_action(&self) -> Option<ResignAction> {
+        self.tables.resign_action
+    }
+
+    /// The updates a second that the table of update rates gives a name.
+    #[doc(hidden)]
+    pub fn update_rate(&self, name: &str) -> Option<f64> {
+        self.tables.update_rates.get(name).copied()
+    }
+
+    /// The transport that serves one of the model's own transportations.
+    #[doc(hidden)]
+    pub fn transportation(&self, name: &str) -> Option<Transport> {
+        self.tables.transportations.get(name).copied()
+    }
+
+    /// Whether any dimension has a default range.
+    #[doc(hidden)]
+    #[inline]
+    pub fn has_default_ranges(&self) -> bool {
+        !self.tables.default_ranges.is_empty()
+    }
+
+    /// The range that a region has in a dimension which it leaves out, unless that is excluded.
+    #[doc(hidden)]
+    pub fn default_range(&self, dimension: Dimension) -> Option<Range<u64>> {
+        let (name, _) = self.describe_dimension(dimension).ok()?;
+        self.tables.default_ranges.get(name).cloned()
     }
 
     /// How much the modules declare.

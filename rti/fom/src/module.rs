@@ -27,7 +27,7 @@ pub struct Module {
     pub(crate) interactions: Vec<Class>,
     pub(crate) dimensions: Vec<Declared<Option<u64>>>,
     pub(crate) data_types: Vec<Declared<DataType>>,
-    /// The names of those that are on.
+    /// The names of those that are on, and the facts of the module's smaller tables.
     pub(crate) switches: Vec<String>,
     #[serde(skip)]
     pub(crate) warnings: Vec<String>,
@@ -246,14 +246,18 @@ impl Module {
 
     /// The transport that a word names, in any of the formats.
     pub(crate) fn transport(&mut self, word: &str, line: u32) -> Transport {
-        match word.to_ascii_lowercase().trim_start_matches("hla") {
-            "besteffort" | "best_effort" => Transport::BestEffort,
-            "reliable" => Transport::Reliable,
-            _ => {
-                self.warn(line, format_args!("transportation {word:?} is taken as reliable"));
-                Transport::Reliable
-            }
-        }
+        standard_transport(word).unwrap_or_else(|| {
+            self.warn(line, format_args!("transportation {word:?} is taken as reliable"));
+            Transport::Reliable
+        })
+    }
+}
+
+pub(crate) fn standard_transport(word: &str) -> Option<Transport> {
+    match word.to_ascii_lowercase().trim_start_matches("hla") {
+        "besteffort" | "best_effort" => Some(Transport::BestEffort),
+        "reliable" => Some(Transport::Reliable),
+        _ => None,
     }
 }
 

@@ -6,10 +6,13 @@
 //! the given one is ever opened.
 
 mod data_types;
+mod tables;
 
+use std::collections::BTreeSet;
+use std::fmt::Display;
 use std::ops::Range;
 
-use muster_protocol::Result;
+use muster_protocol::{Result, Transport};
 use roxmltree::{Document, Node, ParsingOptions};
 
 use crate::module::{Class, Declared, MAX_DEPTH, Module, Traits};
@@ -20,7 +23,8 @@ const MAX_ELEMENT_DEPTH: usize = 2 * MAX_DEPTH;
 pub(crate) fn read(text: &str, module: &mut Module) -> Result<()> {
     let line_starts = text.match_indices('\n').map(|(offset, _)| offset + 1).collect();
     let leading_space = text.len() - text.trim_start().len();
-    let mut reader = Reader { module, line_starts, leading_space };
+    let mut reader =
+        Reader { module, line_starts, leading_space, own_transportations: BTreeSet::new() };
     let document = reader.parse(text)?;
     reader.read_model(document.root_element())
 }
@@ -86,6 +90,7 @@ struct Reader<'m> {
     line_starts: Vec<usize>,
     /// Bytes of white space before the document, which XML forbids and editors add.
     leading_space: usize,
+    own_transportations: BTreeSet<String>,
 }
 
 impl Reader<'_> {
@@ -95,6 +100,10 @@ impl Reader<'_> {
 
     fn line(&self, node: Node<'_, '_>) -> u32 {
         self.line_at(node.range().start + self.leading_space)
+    }
+
+    fn warn(&mut self, node: Node<'_, '_>, message: impl Display) {
+        self.module.warn(self.line(node), message);
     }
 
     fn name(&self, node: Node<'_, '_>) -> Result<String> {
@@ -142,6 +151,7 @@ impl Reader<'_> {
             let message = format_args!("the root element is <{found}>, not <objectModel>");
             return Err(self.module.error(self.line(root), message));
         }
+        self.read_transportations(root);
         let mut objects = Vec::new();
         for node in grandchildren(root, "objects", "objectClass") {
             self.read_class(node, None, "attribute", &mut objects)?;
@@ -154,29 +164,10 @@ impl Reader<'_> {
         }
         self.module.interactions = interactions;
 
-        for node in grandchildren(root, "dimensions", "dimension") {
-            let bound = self.number(node, "upperBound");
-            self.module.dimensions.push(self.declared(node, bound)?);
-        }
-        for table in children(root, "switches") {
-            self.read_switches(table);
-        }
+        self.read_dimensions(root)?;
+        self.read_switches(root);
+        self.read_update_rates(root);
         self.read_data_types(root)
-    }
-
-    fn read_switches(&mut self, table: Node<'_, '_>) {
-        let is_on =
-            |word: &str| ["true", "1", "enabled"].contains(&&*word.trim().to_ascii_lowercase());
-        for node in table.children() {
-            if field(node, "isEnabled").is_some_and(|word| is_on(&word)) {
-                self.module.switches.push(node.tag_name().name().to_owned());
-            }
-        }
-        for attribute in table.attributes() {
-            if is_on(attribute.value()) {
-                self.module.switches.push(attribute.name().to_owned());
-            }
-        }
     }
 
     /// Adds a class to `classes`, and then its subclasses.
@@ -196,8 +187,11 @@ impl Reader<'_> {
         let mut members = Vec::new();
         for member in children(node, member_tag) {
             let traits = self.traits(member)?;
-            members.push(self.declared(member, traits)?);
+            let declared = self.declared(member, traits)?;
+            self.note_transportation(member, &path, Some(&declared.name));
+            members.push(declared);
         }
+        self.note_transportation(node, &path, None);
         classes.push(Class { path: path.clone(), line, traits: self.traits(node)?, members });
         for subclass in children(node, node.tag_name().name()) {
             self.read_class(subclass, Some(&path), member_tag, classes)?;
@@ -210,10 +204,15 @@ impl Reader<'_> {
         let listed = grandchildren(node, "dimensions", "dimension");
         let words = listed.map(content).chain(field(node, "dimensions")).collect::<Vec<_>>();
         let names = words.iter().flat_map(|text| text.split([' ', ',', '\n', '\t']));
+        // The model applies a transportation of its own, once all its modules are merged.
+        let transport = match field(node, "transportation") {
+            Some(word) if self.own_transportations.contains(&word) => Some(Transport::Reliable),
+            word => word.map(|word| self.module.transport(&word, line)),
+        };
         Ok(Traits {
             data_type: field(node, "dataType"),
             order: field(node, "order").map(|word| self.module.order(&word, line)).transpose()?,
-            transport: field(node, "transportation").map(|word| self.module.transport(&word, line)),
+            transport,
             dimensions: names.filter(|name| !["", "NA"].contains(name)).map(Into::into).collect(),
         })
     }
@@ -223,7 +222,7 @@ impl Reader<'_> {
         let number = text.parse().ok();
         if number.is_none() {
             let message = format_args!("{name} {text:?} is not a whole number, and is ignored");
-            self.module.warn(self.line(node), message);
+            self.warn(node, message);
         }
         number
     }

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 
 use muster_fom::Value::{self, Array, Bytes, Enumerator, Float, Integer, Text};
 use muster_fom::{Model, Module};
-use muster_protocol::{ErrorKind, Order};
+use muster_protocol::{ErrorKind, Order, ResignAction, Transport};
 
 fn parse(name: &str, text: &str) -> Module {
     Module::parse(name, text.as_bytes()).unwrap()
@@ -336,4 +336,36 @@ fn two_silent_entities_of_rpr_are_two_in_every_edition() {
             entries.iter().map(|entry| entry.field("EntityAppearance").unwrap().clone()).collect();
         assert_eq!(appearances, [Array(vec![Integer(10)]), Array(vec![Integer(11), Integer(12)])]);
     }
+}
+
+#[test]
+fn the_smaller_tables_take_effect_and_survive_the_wire() {
+    let module = parse(
+        "tables.xml",
+        "<objectModel><objects><objectClass name='HLAobjectRoot'><objectClass name='Tank'>
+           <attribute name='Fuel' transportation='Radio'/></objectClass></objectClass></objects>
+         <dimensions><dimension name='x' upperBound='9' value='[2..5)'/>
+           <dimension name='y' upperBound='9' value='[7)'/><dimension name='z' value='Excluded'/>
+           <dimension name='w' upperBound='9' value='[0..10)'/></dimensions>
+         <transportations><transportation name='Radio' reliable='No'/></transportations>
+         <switches><conveyProducingFederate isEnabled='false'/>
+           <automaticResignAction resignAction='DeleteObjects'/></switches>
+         <updateRates><updateRate name='Slow' rate='0.5'/></updateRates></objectModel>",
+    );
+    assert_eq!(
+        module.warnings(),
+        [
+            "tables.xml:6: transportation \"Radio\" is served as HLAbestEffort",
+            "tables.xml:5: \"[0..10)\" is no range within the dimension, and is ignored",
+        ]
+    );
+    let model = Model::new(Module::unpack(&Module::pack(&[module]).unwrap()).unwrap()).unwrap();
+    let defaults: Vec<_> = model.dimensions().map(|own| model.default_range(own)).collect();
+    assert_eq!(defaults, [Some(2..5), Some(7..8), None, None]);
+    let fuel = model.attribute(model.object_class("Tank").unwrap(), "Fuel").unwrap();
+    assert_eq!(model.objects().delivery(fuel).unwrap().transport, Transport::BestEffort);
+    assert!(model.is_switched_off("conveyProducingFederate"));
+    assert!(!model.is_switched_off("autoProvide"));
+    assert_eq!(model.automatic_resign_action(), Some(ResignAction::DeleteObjects));
+    assert_eq!(model.update_rate("Slow"), Some(0.5));
 }

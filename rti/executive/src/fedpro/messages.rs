@@ -7,8 +7,9 @@
 
 use bytes::Buf;
 use muster_protocol::{
-    Attribute, AttributeSet, Blob, Dimension, EncodedHandle, FederateHandle, InteractionClass, Key, MessageId,
-    Object, ObjectClass, Order, Parameter, Region, ResignAction, Time, TimeKind, Transport, Values,
+    Attribute, AttributeSet, Blob, Dimension, EncodedHandle, FederateHandle, InteractionClass, Key,
+    MessageId, Object, ObjectClass, Order, Parameter, Region, ResignAction, Time, TimeKind,
+    Transport, Values,
 };
 use prost::Message;
 
