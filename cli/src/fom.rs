@@ -23,6 +23,9 @@ pub(crate) struct Fom {
     /// Print only the counts
     #[arg(long)]
     counts: bool,
+    /// Refuse the files if there is any warning, such as for a malformed table of data types
+    #[arg(long)]
+    strict: bool,
 }
 
 impl Fom {
@@ -35,6 +38,9 @@ impl Fom {
         let mut warnings: Vec<_> = modules.iter().flat_map(Module::warnings).cloned().collect();
         let model = Model::new(modules).map_err(bad_input)?;
         warnings.extend(model.warnings());
+        if self.strict && !warnings.is_empty() {
+            return Err(Error::Input(format!("--strict refuses:\n{}", warnings.join("\n"))));
+        }
         log_warnings(&warnings);
 
         let counts = model.counts();

@@ -78,6 +78,10 @@ pub(crate) fn length_formula_name(record: &str, field: &str) -> String {
     format!("length of {record}.{field}")
 }
 
+pub(crate) fn is_length_formula_name(name: &str) -> bool {
+    name.starts_with("length of ")
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Alternative {
     /// Names separated by commas, ranges such as `[A..B]`, or `HLAother`.
@@ -99,6 +103,12 @@ impl Alternative {
         })
     }
 
+    /// The enumerators that it names, singly or as the ends of ranges.
+    pub(crate) fn named(&self) -> impl Iterator<Item = &str> {
+        let items = self.enumerators.split(',').map(|item| item.trim().trim_matches(['[', ']']));
+        items.flat_map(|item| item.split("..")).map(str::trim).filter(|name| !name.is_empty())
+    }
+
     /// Whether this is the alternative for every enumerator that no other lists.
     pub(crate) fn is_other(&self) -> bool {
         self.enumerators == "HLAother"
@@ -106,6 +116,21 @@ impl Alternative {
 }
 
 impl DataType {
+    /// The names of the types that it is made of.
+    pub(crate) fn parts(&self) -> Vec<&String> {
+        match self {
+            Self::Basic(_) => Vec::new(),
+            Self::Alias(part)
+            | Self::Enumerated { representation: part, .. }
+            | Self::Array { element: part, .. } => vec![part],
+            Self::Record { fields, .. } => fields.iter().map(|field| &field.data_type).collect(),
+            Self::Variant { discriminant, alternatives, .. } => {
+                let chosen = alternatives.iter().filter_map(|own| own.data_type.as_ref());
+                chosen.chain([discriminant]).collect()
+            }
+        }
+    }
+
     /// Merges a second definition into this one, and says whether they agree. Since 2025 a module
     /// may add enumerators and alternatives.
     pub(crate) fn absorb(&mut self, other: &Self) -> bool {

@@ -3,6 +3,8 @@
 //! Modules may repeat and extend each other's declarations, and only a contradiction is an error.
 //! Handles are given in the order of the modules, so merging one more changes none that exists.
 
+mod warnings;
+
 use std::collections::BTreeMap;
 use std::ops::Range;
 
@@ -272,28 +274,6 @@ impl Model {
             parameters: self.interactions.declared_members(),
             dimensions: self.dimensions.len(),
         }
-    }
-
-    /// The data types and dimensions that are used and that no module defines, each with the
-    /// first place that uses it. The RTI works without them, and a later module may bring them.
-    pub fn warnings(&self) -> Vec<String> {
-        let mut missing = BTreeMap::new();
-        for Placed { value: name, place } in
-            self.objects.data_type_uses().chain(self.interactions.data_type_uses())
-        {
-            if self.data_type(name).is_none() {
-                missing.entry(("data type", name)).or_insert(place);
-            }
-        }
-        for Placed { value: name, place } in
-            self.objects.dimension_uses().chain(self.interactions.dimension_uses())
-        {
-            if named(&self.dimensions, name).next().is_none() {
-                missing.entry(("dimension", name)).or_insert(place);
-            }
-        }
-        let warn = |((noun, name), place)| format!("{place}: no module defines {noun} {name:?}");
-        missing.into_iter().map(warn).collect()
     }
 
     pub(crate) fn data_type(&self, name: &str) -> Option<&DataType> {

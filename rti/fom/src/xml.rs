@@ -5,6 +5,7 @@
 //! looks in both places. Namespaces, prefixes and the letter case of names are ignored. No file but
 //! the given one is ever opened.
 
+mod data_type_checks;
 mod data_types;
 mod tables;
 

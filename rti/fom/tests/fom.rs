@@ -369,3 +369,36 @@ fn the_smaller_tables_take_effect_and_survive_the_wire() {
     assert_eq!(model.automatic_resign_action(), Some(ResignAction::DeleteObjects));
     assert_eq!(model.update_rate("Slow"), Some(0.5));
 }
+
+#[test]
+fn a_malformed_table_of_data_types_loads_with_a_warning_that_names_the_line() {
+    let colour = "<enumeratedData name='Colour' representation='HLAoctet'>\
+        <enumerator name='Red' values='1'/></enumeratedData>";
+    for (definition, fault) in [
+        ("<basicData name='T'/>", "has no size"),
+        ("<basicData name='T' size='-8'/>", "is not a whole number"),
+        ("<simpleData name='T'/>", "has no representation"),
+        ("<simpleData name='T' representation='Nothing'/>", "defines data type \"Nothing\""),
+        ("<simpleData name='T' representation='HLAASCIIstring'/>", "is not basic"),
+        ("<enumeratedData name='T' representation='HLAoctet'/>", "has no enumerator"),
+        (&colour.replace("Colour", "T").replace("'1'", "'one'"), "no value that is a whole"),
+        (&colour.replace("Colour", "T").replace("HLAoctet", ""), "has no representation"),
+        ("<arrayData name='T' dataType='HLAbyte'/>", "has no cardinality"),
+        ("<arrayData name='T' dataType='HLAbyte' cardinality='-1'/>", "is no length"),
+        ("<fixedRecordData name='T'><field name='f'/></fixedRecordData>", "has no dataType"),
+        (
+            "<variantRecordData name='T' dataType='Colour'>\
+             <alternative enumerator='Blue' name='NA' dataType='NA'/></variantRecordData>",
+            "names \"Blue\"",
+        ),
+    ] {
+        let text = format!(
+            "<objectModel><dataTypes><table>{colour}\n{definition}</table></dataTypes></objectModel>"
+        );
+        let module = parse("m.xml", &text);
+        let mut warnings = module.warnings().to_vec();
+        warnings.extend(Model::new([module]).unwrap().warnings());
+        let [warning] = &warnings[..] else { panic!("{definition}: {warnings:?}") };
+        assert!(warning.starts_with("m.xml:2: ") && warning.contains(fault), "{warning}");
+    }
+}

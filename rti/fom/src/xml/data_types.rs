@@ -1,6 +1,7 @@
 //! Reads the tables of data types of an XML module.
 //!
-//! A definition that lacks what its encoding needs is skipped, since the RTI works without it.
+//! A definition that lacks what its encoding needs is skipped with a warning, since the RTI works
+//! without it.
 
 use muster_protocol::Result;
 use roxmltree::Node;
@@ -20,6 +21,7 @@ impl Reader<'_> {
         let formulas = length_formulas(root);
         let tables = children(root, "dataTypes").flat_map(|node| node.children());
         for node in tables.flat_map(|table| table.children()).filter(Node::is_element) {
+            self.check_data_type(node);
             let Some(data_type) = self.data_type(node) else { continue };
             self.module.data_types.push(self.declared(node, data_type)?);
             if is(node, "fixedRecordData") {
@@ -120,7 +122,7 @@ fn alternative(node: Node<'_, '_>) -> Alternative {
 }
 
 /// An enumerator's name with each of its values.
-fn enumerators(node: Node<'_, '_>) -> Vec<Enumerator> {
+pub(super) fn enumerators(node: Node<'_, '_>) -> Vec<Enumerator> {
     let name = raw_field(node, "name").unwrap_or_default();
     let mut found = Vec::new();
     for list in children(node, "value").map(content).chain(field(node, "values")) {
