@@ -1,8 +1,8 @@
 //! A hierarchy is a tree of classes with inherited members. Objects and interactions each have one.
 //!
 //! A *member* is an attribute of an object class or a parameter of an interaction class. The handle
-//! of a class or a member is its index in a list that only grows, and a parent always comes before
-//! its children.
+//! of a class or a member is its index in a list that only grows. What the MIM has and no module
+//! declares is *implied*: it can be looked up, but is neither listed nor counted.
 
 use std::fmt::{self, Debug};
 use std::marker::PhantomData;
@@ -13,7 +13,11 @@ use muster_protocol::{
 };
 use rustc_hash::FxHashMap;
 
-use crate::module::{Class, LONGEST_NAME, MAX_DEPTH, Module, Place, Placed, Traits, without_root};
+use crate::list::List;
+use crate::mim::IMPLIED;
+use crate::module::{
+    Class, Declared, LONGEST_NAME, MAX_DEPTH, Module, Place, Placed, Traits, without_root,
+};
 
 /// The handle of the root class.
 const ROOT: u32 = 0;
@@ -121,27 +125,37 @@ impl Entry {
     }
 }
 
+/// The handles of classes by path, and of members by their class and name.
+#[derive(Clone, Debug, Default)]
+struct Names {
+    by_path: FxHashMap<String, u32>,
+    by_name: FxHashMap<(u32, String), u32>,
+}
+
 /// The object classes with their attributes, or the interaction classes with their parameters.
 ///
 /// Handles only ever grow, so adding a module changes none that is in use.
 #[derive(Clone, Debug)]
 pub struct Hierarchy<C> {
-    classes: Vec<Entry>,
-    members: Vec<Entry>,
-    by_path: FxHashMap<String, u32>,
-    by_name: FxHashMap<(u32, String), u32>,
+    classes: List<Entry>,
+    members: List<Entry>,
+    declared: Names,
+    /// These come first in a look-up, so that no later module takes an implied handle away.
+    implied: Names,
     kind: PhantomData<C>,
 }
 
 impl<C: Kind> Hierarchy<C> {
     pub(crate) fn new() -> Self {
         let mut hierarchy = Self {
-            classes: vec![Entry { name: C::ROOT.into(), ..Entry::default() }],
-            members: Vec::new(),
-            by_path: FxHashMap::from_iter([(String::new(), ROOT)]),
-            by_name: FxHashMap::default(),
+            classes: List::default(),
+            members: List::default(),
+            declared: Names::default(),
+            implied: Names::default(),
             kind: PhantomData,
         };
+        hierarchy.classes.declare(Entry { name: C::ROOT.into(), ..Entry::default() });
+        hierarchy.declared.by_path.insert(String::new(), ROOT);
         if C::ROOT == ObjectClass::ROOT {
             hierarchy.ensure_member(ROOT, PRIVILEGE);
         }
@@ -153,7 +167,7 @@ impl<C: Kind> Hierarchy<C> {
             self.check_limits(module, declaration)?;
             let Class { path, line, traits, members } = declaration;
             let class = self.ensure_class(path);
-            self.classes[class as usize].merge(traits, &module.place(*line), C::CLASS)?;
+            self.classes[class].merge(traits, &module.place(*line), C::CLASS)?;
             for member in members {
                 // HLA 1.3 has another name for the privilege to delete.
                 let is_privilege =
@@ -161,7 +175,7 @@ impl<C: Kind> Hierarchy<C> {
                 let name = if is_privilege { PRIVILEGE } else { &member.name };
                 let index = self.ensure_member(class, name);
                 let place = module.place(member.line);
-                self.members[index as usize].merge(&member.value, &place, C::MEMBER)?;
+                self.members[index].merge(&member.value, &place, C::MEMBER)?;
             }
         }
         Ok(())
@@ -183,7 +197,9 @@ impl<C: Kind> Hierarchy<C> {
             let limit = format_args!("a name must have 1 to {LONGEST_NAME} bytes");
             return Err(module.error(*line, limit));
         }
-        if self.classes.len().max(self.members.len() + members.len()) > MAX_ENTRIES {
+        if self.classes.declared.len().max(self.members.declared.len() + members.len())
+            > MAX_ENTRIES
+        {
             let limit = format_args!("over {MAX_ENTRIES} classes or {}s", C::MEMBER);
             return Err(module.error(*line, limit));
         }
@@ -192,30 +208,64 @@ impl<C: Kind> Hierarchy<C> {
 
     /// The class with a path. It is added, with its ancestors, if it is new.
     fn ensure_class(&mut self, path: &str) -> u32 {
-        if let Some(&class) = self.by_path.get(path) {
+        if let Some(&class) = self.declared.by_path.get(path) {
             return class;
         }
-        let parent = self.ensure_class(path.rsplit_once('.').map_or("", |(parent, _)| parent));
-        self.classes[parent as usize].declared = true;
-        let class = self.classes.len() as u32;
+        let parent = self.ensure_class(parent_of(path));
+        self.classes[parent].declared = true;
         let name = format!("{}.{path}", C::ROOT);
-        self.classes.push(Entry { name, owner: Some(parent), ..Entry::default() });
-        self.by_path.insert(path.to_owned(), class);
+        let class = self.classes.declare(Entry { name, owner: Some(parent), ..Entry::default() });
+        self.declared.by_path.insert(path.to_owned(), class);
         class
     }
 
     fn ensure_member(&mut self, class: u32, name: &str) -> u32 {
-        *self.by_name.entry((class, name.to_owned())).or_insert_with(|| {
-            let member = self.members.len() as u32;
-            self.members.push(Entry { name: name.into(), owner: Some(class), ..Entry::default() });
-            self.classes[class as usize].members.push(member);
+        *self.declared.by_name.entry((class, name.to_owned())).or_insert_with(|| {
+            let entry = Entry { name: name.into(), owner: Some(class), ..Entry::default() };
+            let member = self.members.declare(entry);
+            self.classes[class].members.push(member);
             member
         })
     }
 
+    /// Adds those of the MIM's classes and members that no module has declared.
+    pub(crate) fn imply(&mut self, declarations: &[Class]) {
+        let implied = |name: String, owner, traits: &Traits| {
+            let mut entry = Entry { name, owner: Some(owner), ..Entry::default() };
+            entry.merge(traits, &Place::default(), "").expect("a new entry has no traits");
+            entry
+        };
+        for Class { path, traits, members, .. } in declarations {
+            let class = self.find_class(path).unwrap_or_else(|| {
+                let parent = self.find_class(parent_of(path)).expect("a parent comes first");
+                let entry = implied(format!("{}.{path}", C::ROOT), parent, traits);
+                let class = self.classes.imply(entry);
+                self.implied.by_path.insert(path.clone(), class);
+                class
+            });
+            for Declared { name, value: traits, .. } in members {
+                let key = (class, name.clone());
+                if !self.declared.by_name.contains_key(&key) {
+                    let member = self.members.imply(implied(name.clone(), class, traits));
+                    self.classes[class].members.push(member);
+                    self.implied.by_name.insert(key, member);
+                }
+            }
+        }
+    }
+
+    fn find_class(&self, path: &str) -> Option<u32> {
+        self.implied.by_path.get(path).or_else(|| self.declared.by_path.get(path)).copied()
+    }
+
+    fn find_member(&self, class: u32, name: &str) -> Option<u32> {
+        let key = (class, name.to_owned());
+        self.implied.by_name.get(&key).or_else(|| self.declared.by_name.get(&key)).copied()
+    }
+
     /// Turns the names of dimensions into handles, as far as they are defined by now.
     pub(crate) fn link(&mut self, find: impl Fn(&str) -> Vec<Dimension>) {
-        for entry in self.classes.iter_mut().chain(&mut self.members) {
+        for entry in self.classes.iter_mut().chain(self.members.iter_mut()) {
             entry.dimensions =
                 entry.dimension_names.iter().flat_map(|name| find(&name.value)).collect();
         }
@@ -224,44 +274,46 @@ impl<C: Kind> Hierarchy<C> {
     /// Gives a class, or one of its members, the transport of one of the model's own
     /// transportations.
     pub(crate) fn carry(&mut self, path: &str, member: Option<&str>, transport: Transport) {
-        let Some(&class) = self.by_path.get(path) else { return };
-        let entry = match member.map(|name| self.by_name.get(&(class, name.to_owned()))) {
-            None => &mut self.classes[class as usize],
-            Some(Some(&member)) => &mut self.members[member as usize],
+        let Some(class) = self.find_class(path) else { return };
+        let entry = match member.map(|name| self.find_member(class, name)) {
+            None => &mut self.classes[class],
+            Some(Some(member)) => &mut self.members[member],
             Some(None) => return,
         };
         entry.own_transport = Some(transport);
     }
 
     pub(crate) fn dimension_uses(&self) -> impl Iterator<Item = &Placed<String>> {
-        self.classes.iter().chain(&self.members).flat_map(|entry| &entry.dimension_names)
+        let entries = self.classes.declared.iter().chain(&self.members.declared);
+        entries.flat_map(|entry| &entry.dimension_names)
     }
 
     pub(crate) fn data_type_uses(&self) -> impl Iterator<Item = &Placed<String>> {
-        self.members.iter().filter_map(|entry| entry.data_type.as_ref())
+        self.members.declared.iter().filter_map(|entry| entry.data_type.as_ref())
     }
 
     /// How many classes the modules declare.
     pub(crate) fn declared_classes(&self) -> usize {
-        self.classes.iter().filter(|entry| entry.declared).count()
+        self.classes.declared.iter().filter(|entry| entry.declared).count()
     }
 
     /// How many members the modules declare.
     pub(crate) fn declared_members(&self) -> usize {
-        self.members.iter().filter(|entry| entry.declared).count()
+        self.members.declared.iter().filter(|entry| entry.declared).count()
     }
 
     /// The class with a dotted name. The root's name may be left out.
     pub fn class(&self, name: &str) -> Result<C> {
         // The root's path is empty, but its name is not.
         if !name.is_empty()
-            && let Some(&class) = self.by_path.get(without_root(name))
+            && let Some(class) = self.find_class(without_root(name))
         {
             return Ok(C::with_number(class));
         }
         let leaf = name.rsplit('.').next().unwrap_or(name).to_ascii_lowercase();
         let ending = format!(".{leaf}");
-        match self.classes.iter().find(|class| class.name.to_ascii_lowercase().ends_with(&ending)) {
+        let mut classes = self.classes.declared.iter().chain(&self.classes.implied);
+        match classes.find(|class| class.name.to_ascii_lowercase().ends_with(&ending)) {
             Some(near) => {
                 refuse!(NameNotFound, "no {} {name:?}; there is {:?}", C::CLASS, near.name)
             }
@@ -272,8 +324,7 @@ impl<C: Kind> Hierarchy<C> {
     /// The attribute or parameter of a class, its own or inherited.
     pub fn member(&self, class: C, name: &str) -> Result<C::Member> {
         let class_name = self.class_name(class)?;
-        let declared_in = |class: C| self.by_name.get(&(class.number(), name.to_owned())).copied();
-        match self.lineage(class).find_map(declared_in) {
+        match self.lineage(class).find_map(|class| self.find_member(class.number(), name)) {
             Some(member) => Ok(C::Member::with_number(member)),
             None => refuse!(NameNotFound, "{class_name} has no {} {name:?}", C::MEMBER),
         }
@@ -282,7 +333,7 @@ impl<C: Kind> Hierarchy<C> {
     /// A class's full name.
     #[inline]
     pub fn class_name(&self, class: C) -> Result<&str> {
-        match self.classes.get(class.number() as usize) {
+        match self.classes.get(class.number()) {
             Some(entry) => Ok(&entry.name),
             None => Err(C::NO_CLASS.error(format_args!("no {} {}", C::CLASS, class.number()))),
         }
@@ -292,7 +343,7 @@ impl<C: Kind> Hierarchy<C> {
     #[inline]
     pub fn member_name(&self, class: C, member: C::Member) -> Result<&str> {
         let class_name = self.class_name(class)?;
-        let entry = self.members.get(member.number() as usize);
+        let entry = self.members.get(member.number());
         match entry {
             Some(entry) if self.has(class, member) => Ok(&entry.name),
             _ => {
@@ -312,7 +363,7 @@ impl<C: Kind> Hierarchy<C> {
     /// Whether a class declares or inherits a member.
     #[inline]
     pub fn has(&self, class: C, member: C::Member) -> bool {
-        let declarer = self.members.get(member.number() as usize).and_then(|entry| entry.owner);
+        let declarer = self.members.get(member.number()).and_then(|entry| entry.owner);
         declarer.is_some_and(|declarer| self.is_a(class, C::with_number(declarer)))
     }
 
@@ -325,60 +376,64 @@ impl<C: Kind> Hierarchy<C> {
     /// A class, then its parent, and so on up to the root.
     #[inline]
     pub fn lineage(&self, class: C) -> impl Iterator<Item = C> {
-        let exists = (class.number() as usize) < self.classes.len();
+        let exists = self.classes.get(class.number()).is_some();
         let first = if exists { Some(class.number()) } else { None };
-        std::iter::successors(first, |&class| self.classes[class as usize].owner)
-            .map(C::with_number)
+        std::iter::successors(first, |&class| self.classes[class].owner).map(C::with_number)
     }
 
-    /// Every class, parents before their children.
+    /// Every class that the modules declare, parents before their children.
     pub fn classes(&self) -> impl Iterator<Item = C> + use<C> {
-        (0..self.classes.len() as u32).map(C::with_number)
+        (0..self.classes.declared.len() as u32).map(C::with_number)
     }
 
     /// The members of a class, its own first and then those it inherits.
     pub fn members(&self, class: C) -> impl Iterator<Item = C::Member> {
         self.lineage(class)
-            .flat_map(|class| &self.classes[class.number() as usize].members)
+            .flat_map(|class| &self.classes[class.number()].members)
             .map(|&member| C::Member::with_number(member))
     }
 
     /// The name of a member's data type, if one was declared.
     pub fn data_type(&self, member: C::Member) -> Option<&str> {
-        let entry = self.members.get(member.number() as usize)?;
+        let entry = self.members.get(member.number())?;
         Some(&entry.data_type.as_ref()?.value)
     }
 
     /// The dimensions that regions used with a class may have: those that it, its ancestors and
     /// their members name. None at all means that any may be used.
     pub fn dimensions(&self, class: C) -> impl Iterator<Item = Dimension> {
-        let classes = self.lineage(class).map(|class| &self.classes[class.number() as usize]);
-        let members = self.members(class).map(|member| &self.members[member.number() as usize]);
+        let classes = self.lineage(class).map(|class| &self.classes[class.number()]);
+        let members = self.members(class).map(|member| &self.members[member.number()]);
         classes.chain(members).flat_map(|entry| entry.dimensions.iter().copied())
     }
 
     fn write_class(&self, f: &mut fmt::Formatter<'_>, class: u32, depth: usize) -> fmt::Result {
-        let entry = &self.classes[class as usize];
+        let entry = &self.classes[class];
         let name = entry.name.rsplit('.').next().unwrap_or_default();
         writeln!(f, "{:indent$}{}", "", name.escape_debug(), indent = depth * 2)?;
-        for member in entry.members.iter().map(|&member| &self.members[member as usize]) {
+        let declared = entry.members.iter().filter(|&&member| member < IMPLIED);
+        for member in declared.map(|&member| &self.members[member]) {
             write!(f, "{:indent$}  - {}", "", member.name.escape_debug(), indent = depth * 2)?;
             match &member.data_type {
                 Some(data_type) => writeln!(f, ": {}", data_type.value.escape_debug())?,
                 None => writeln!(f)?,
             }
         }
-        (class..self.classes.len() as u32)
-            .filter(|&child| self.classes[child as usize].owner == Some(class))
+        (class..self.classes.declared.len() as u32)
+            .filter(|&child| self.classes[child].owner == Some(class))
             .try_for_each(|child| self.write_class(f, child, depth + 1))
     }
+}
+
+fn parent_of(path: &str) -> &str {
+    path.rsplit_once('.').map_or("", |(parent, _)| parent)
 }
 
 impl Hierarchy<ObjectClass> {
     /// How an attribute travels unless its owner changes that.
     #[inline]
     pub fn delivery(&self, attribute: Attribute) -> Option<Delivery> {
-        self.members.get(attribute.0 as usize).map(Entry::delivery)
+        self.members.get(attribute.0).map(Entry::delivery)
     }
 }
 
@@ -386,7 +441,7 @@ impl Hierarchy<InteractionClass> {
     /// How an interaction travels unless its sender changes that.
     #[inline]
     pub fn delivery(&self, class: InteractionClass) -> Option<Delivery> {
-        self.classes.get(class.0 as usize).map(Entry::delivery)
+        self.classes.get(class.0).map(Entry::delivery)
     }
 }
 

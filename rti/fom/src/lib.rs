@@ -20,6 +20,8 @@ mod data_type;
 mod encoding;
 mod fed;
 mod hierarchy;
+mod list;
+mod mim;
 mod model;
 mod module;
 mod tables;

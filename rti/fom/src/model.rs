@@ -2,6 +2,7 @@
 //!
 //! Modules may repeat and extend each other's declarations, and only a contradiction is an error.
 //! Handles are given in the order of the modules, so merging one more changes none that exists.
+//! The standard MIM is implied behind the modules, with handles of its own.
 
 mod warnings;
 
@@ -15,19 +16,23 @@ use muster_protocol::{
 use serde::Serialize;
 
 use crate::data_type::{DataType, standard};
+use crate::list::List;
+use crate::mim::{self, MIM};
 use crate::module::{Declared, Placed};
 use crate::tables::{Carried, Tables};
 use crate::{Hierarchy, Module};
 
-/// A federation's object model.
+/// A federation's object model. It also has the classes of the management object model, under
+/// `HLAmanager`, which can be looked up by name and are neither listed nor counted.
 #[derive(Clone, Debug)]
 pub struct Model {
     modules: Vec<Module>,
     objects: Hierarchy<ObjectClass>,
     interactions: Hierarchy<InteractionClass>,
-    dimensions: Vec<DimensionEntry>,
+    dimensions: List<DimensionEntry>,
     data_types: BTreeMap<String, Placed<DataType>>,
     tables: Tables,
+    is_mim_implied: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -62,9 +67,10 @@ impl Model {
             modules: Vec::new(),
             objects: Hierarchy::new(),
             interactions: Hierarchy::new(),
-            dimensions: Vec::new(),
+            dimensions: List::default(),
             data_types: BTreeMap::new(),
             tables: Tables::default(),
+            is_mim_implied: false,
         };
         empty.extended(modules)
     }
@@ -73,18 +79,43 @@ impl Model {
     /// module that is already there is skipped.
     pub fn extended(&self, modules: impl IntoIterator<Item = Module>) -> Result<Self> {
         let mut model = self.clone();
+        let mark = Module::new(mim::NAME);
         for mut module in modules {
             module.warnings.clear();
-            if !model.modules.contains(&module) {
-                model.merge(&module)?;
-                model.modules.push(module);
+            if model.modules.contains(&module) {
+                continue;
             }
+            if module == mark {
+                model.imply_mim();
+            } else if model.is_mim_implied
+                && mim::is_mentioned_by(&module)
+                && !model.modules.contains(&mark)
+            {
+                model.modules.push(mark.clone());
+            }
+            model.merge(&module)?;
+            model.modules.push(module);
         }
+        model.imply_mim();
         let find = |name: &str| named(&model.dimensions, name).collect();
         model.objects.link(find);
         model.interactions.link(find);
         model.apply_own_transportations();
         Ok(model)
+    }
+
+    fn imply_mim(&mut self) {
+        if std::mem::replace(&mut self.is_mim_implied, true) {
+            return;
+        }
+        self.objects.imply(&MIM.objects);
+        self.interactions.imply(&MIM.interactions);
+        for Declared { name, value, .. } in &MIM.dimensions {
+            if self.dimension(name).is_err() {
+                let upper_bound = value.map(|value| Placed { value, place: MIM.place(0) });
+                self.dimensions.imply(DimensionEntry { name: name.clone(), upper_bound });
+            }
+        }
     }
 
     fn apply_own_transportations(&mut self) {
@@ -99,8 +130,8 @@ impl Model {
     }
 
     fn merge(&mut self, module: &Module) -> Result<()> {
-        if self.modules.len() == MAX_MODULES
-            || self.dimensions.len() + module.dimensions.len() > MAX_DIMENSIONS
+        if self.modules.len() >= MAX_MODULES
+            || self.dimensions.declared.len() + module.dimensions.len() > MAX_DIMENSIONS
         {
             refuse!(LimitExceeded, "over {MAX_MODULES} modules or {MAX_DIMENSIONS} dimensions");
         }
@@ -122,8 +153,9 @@ impl Model {
         let name = &declared.name;
         let given =
             declared.value.map(|value| Placed { value, place: module.place(declared.line) });
-        let Some(entry) = self.dimensions.iter_mut().find(|entry| entry.name == *name) else {
-            self.dimensions.push(DimensionEntry { name: name.clone(), upper_bound: given });
+        let mut declared = self.dimensions.declared.iter_mut();
+        let Some(entry) = declared.find(|entry| entry.name == *name) else {
+            self.dimensions.declare(DimensionEntry { name: name.clone(), upper_bound: given });
             return Ok(());
         };
         match (&entry.upper_bound, given) {
@@ -188,20 +220,20 @@ impl Model {
 
     /// The dimension with a name. In an HLA 1.3 model that is `Space.Dimension`.
     pub fn dimension(&self, name: &str) -> Result<Dimension> {
-        match self.dimensions.iter().position(|entry| entry.name == name) {
-            Some(at) => Ok(Dimension(at as u32)),
+        match self.dimensions.iter().find(|(_, entry)| entry.name == name) {
+            Some((handle, _)) => Ok(Dimension(handle)),
             None => refuse!(NameNotFound, "no dimension {name:?}"),
         }
     }
 
-    /// Every dimension.
+    /// Every dimension that the modules declare.
     pub fn dimensions(&self) -> impl Iterator<Item = Dimension> + use<> {
-        (0..self.dimensions.len() as u32).map(Dimension)
+        (0..self.dimensions.declared.len() as u32).map(Dimension)
     }
 
     /// A dimension's name and upper bound, which is `u64::MAX` when none was declared.
     pub fn describe_dimension(&self, dimension: Dimension) -> Result<(&str, u64)> {
-        let Some(entry) = self.dimensions.get(dimension.0 as usize) else {
+        let Some(entry) = self.dimensions.get(dimension.0) else {
             refuse!(InvalidDimensionHandle, "no {dimension}");
         };
         Ok((&entry.name, entry.upper_bound.as_ref().map_or(u64::MAX, |bound| bound.value)))
@@ -272,19 +304,21 @@ impl Model {
             attributes: self.objects.declared_members(),
             interaction_classes: self.interactions.declared_classes(),
             parameters: self.interactions.declared_members(),
-            dimensions: self.dimensions.len(),
+            dimensions: self.dimensions.declared.len(),
         }
     }
 
     pub(crate) fn data_type(&self, name: &str) -> Option<&DataType> {
-        standard(name).or_else(|| self.data_types.get(name).map(|defined| &defined.value))
+        let declared = || self.data_types.get(name).map(|defined| &defined.value);
+        let implied = || MIM.data_types.iter().find(|own| own.name == name).map(|own| &own.value);
+        standard(name).or_else(declared).or_else(implied)
     }
 }
 
 /// The dimension with a name, or all those of the HLA 1.3 space with that name.
-fn named(dimensions: &[DimensionEntry], name: &str) -> impl Iterator<Item = Dimension> {
+fn named(dimensions: &List<DimensionEntry>, name: &str) -> impl Iterator<Item = Dimension> {
     let is_named = move |entry: &DimensionEntry| {
         entry.name.strip_prefix(name).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
     };
-    (0..).zip(dimensions).filter(move |(_, entry)| is_named(entry)).map(|(at, _)| Dimension(at))
+    dimensions.iter().filter(move |(_, entry)| is_named(entry)).map(|(at, _)| Dimension(at))
 }
