@@ -12,7 +12,44 @@ fn watcher(world: &World, extent: Extent) -> Result<(Federate, muster_federate_s
     Ok((watcher, region))
 }
 
+const WITH_DEFAULTS: &str = "<objectModel>
+    <objects><objectClass name='HLAobjectRoot'><objectClass name='Vehicle'>
+        <attribute name='place' dimensions='x y'/></objectClass></objectClass></objects>
+    <interactions><interactionClass name='HLAinteractionRoot'>
+        <interactionClass name='Noise' dimensions='x y'><parameter name='volume'/></interactionClass>
+    </interactionClass></interactions>
+    <dimensions><dimension name='x' upperBound='100' value='[0..100)'/>
+        <dimension name='y' upperBound='100' value='[0..1)'/></dimensions></objectModel>";
+
 on_both_transports! {
+    fn a_dimension_that_a_region_leaves_out_has_its_default_range(world) {
+        const Y: Dimension = Dimension(1);
+        let module = Module::parse("defaults.xml", WITH_DEFAULTS.as_bytes())?;
+        let join = |name| Join::or_create(Federation::new("test").module(module.clone()), name);
+        let listen = |name, extent| -> Result<_> {
+            let mut federate = world.connect().join(join(name))?;
+            let region = federate.create_region(extent)?;
+            federate.subscribe_interaction(NOISE, Some(region))?;
+            federate.subscribe(VEHICLE, [PLACE], Some(region))?;
+            federate.confirm()?;
+            Ok((federate, region))
+        };
+        let (mut near, _) = listen("near", Extent::new([(Y, 0..1)]))?;
+        let (mut far, lens) = listen("far", Extent::new([(X, 0..10), (Y, 50..60)]))?;
+
+        let mut sender = world.connect().join(join("sender"))?;
+        let region = sender.create_region(span(0..10))?;
+        sender.publish_interaction(NOISE)?;
+        sender.publish(VEHICLE, [PLACE])?;
+        sender.send(noise("bang").within_regions(&[region]), Envelope::now())?;
+        sender.register(NewObject::of(VEHICLE).within(region))?;
+        sender.confirm()?;
+        assert_eq!(near.heard(), ["noise bang", "discover vehicle"]);
+        assert_eq!(far.heard(), NOTHING);
+        far.move_region(lens, Extent::new([(Y, 0..5)]))?;
+        assert_eq!(far.heard(), ["discover vehicle"]);
+    }
+
     fn an_object_enters_scope_with_its_values_and_leaves_it(world) {
         let [mut a] = world.peers(["a"]);
         let (mut watcher, _) = watcher(&world, span(0..10))?;

@@ -4,15 +4,15 @@
 //! region* while a topic is subscribed to within it. It can be both. Each use has a spatial index,
 //! which holds exactly the regions of that use, at their present extents.
 
+mod overlap;
 mod service;
 mod spatial;
 
 use std::collections::BTreeSet;
 
 use muster_fom::Model;
-use muster_protocol::{
-    AttributeSet, Dimension, Extent, FederateHandle, Object, Region, Result, Time, refuse,
-};
+use muster_protocol::{AttributeSet, Extent, FederateHandle, Object, Region, Result, Time, refuse};
+pub(crate) use overlap::Used;
 use rustc_hash::FxHashMap;
 pub(crate) use service::RegionService;
 use smallvec::SmallVec;
@@ -145,28 +145,30 @@ impl Regions {
         subscription.map(|own| own.attributes.clone()).unwrap_or_default()
     }
 
-    /// Visits the subscriptions whose regions overlap an extent, each with its subscriber.
+    /// Visits the subscriptions whose regions overlap one that is sent in, each with its subscriber.
     pub(crate) fn subscriptions_over(
         &self,
-        extent: &Extent,
+        model: &Model,
+        sent: Used<'_>,
         mut visit: impl FnMut(FederateHandle, &Subscription),
     ) {
-        self.subscriptions.candidates(extent, |region| {
-            let state = &self.all[&region];
-            if state.extent.overlaps(extent) {
-                for subscription in &state.subscriptions {
+        self.subscriptions.candidates(sent.extent, |region| {
+            let RegionState { extent, subscriptions, .. } = &self.all[&region];
+            for subscription in subscriptions {
+                if sent.overlaps(Used { extent, topic: subscription.topic }, model) {
                     visit(region.creator, subscription);
                 }
             }
         });
     }
 
-    /// Collects the objects whose update regions overlap a region.
-    pub(crate) fn objects_near(&self, region: Region, found: &mut Vec<Object>) {
+    /// Collects the objects whose update regions may overlap a region.
+    pub(crate) fn objects_near(&self, model: &Model, region: Region, found: &mut Vec<Object>) {
         let extent = self.extent(region);
         self.updates.candidates(extent, |other| {
             let state = &self.all[&other];
-            if state.extent.overlaps(extent) {
+            // With default ranges it depends on the classes, which a refresh looks at.
+            if model.has_default_ranges() || state.extent.overlaps(extent) {
                 found.extend(&state.objects);
             }
         });
@@ -245,14 +247,14 @@ impl Regions {
     }
 
     /// Moves regions all at once, and returns the objects whose scope that may change.
-    pub(crate) fn move_all(&mut self, moves: Vec<Move>) -> Vec<Object> {
+    pub(crate) fn move_all(&mut self, model: &Model, moves: Vec<Move>) -> Vec<Object> {
         // An object that is not moved itself is found from where the subscriptions were and are.
         let moved = moves.iter().map(|own| own.region);
         let watching: Vec<_> = moved.filter(|own| self.all[own].subscribes_to_objects()).collect();
         let mut affected = Vec::new();
         if !Bug::OldExtentForgotten.is_planted() {
             for &region in &watching {
-                self.objects_near(region, &mut affected);
+                self.objects_near(model, region, &mut affected);
             }
         }
 
@@ -277,7 +279,7 @@ impl Regions {
         }
 
         for &region in &watching {
-            self.objects_near(region, &mut affected);
+            self.objects_near(model, region, &mut affected);
         }
         affected
     }
@@ -291,10 +293,7 @@ impl Regions {
 /// Checks that an extent has only dimensions that a topic may be routed by. A class that declares
 /// none may be routed by any.
 pub(crate) fn check_dimensions(model: &Model, extent: &Extent, topic: Topic) -> Result<()> {
-    let available: SmallVec<[Dimension; 8]> = match topic {
-        Topic::Objects(class) => model.objects().dimensions(class).collect(),
-        Topic::Interactions(class) => model.interactions().dimensions(class).collect(),
-    };
+    let available = overlap::available_dimensions(model, topic);
     if available.is_empty() {
         return Ok(());
     }

@@ -16,7 +16,7 @@ use smallvec::SmallVec;
 use crate::declaration::{Declarations, Topic};
 use crate::members::{Members, When};
 use crate::object::{Instance, Latest, Objects, Watcher, in_stable_order};
-use crate::region::Regions;
+use crate::region::{Regions, Used};
 
 /// Attributes that a region has brought into a federate's scope. It is owed their latest values.
 pub(crate) struct OwedValues {
@@ -274,8 +274,10 @@ impl Scope<'_> {
             let is_associated = |attribute| {
                 instance.attribute(attribute).is_some_and(|state| state.regions.contains(&region))
             };
+            let topic = Topic::Objects(instance.class);
             self.regions.subscriptions_over(
-                self.regions.extent(region),
+                self.model,
+                Used { extent: self.regions.extent(region), topic },
                 |federate, subscription| {
                     if let Topic::Objects(class) = subscription.topic
                         && self.model.objects().is_a(instance.class, class)

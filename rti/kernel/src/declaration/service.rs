@@ -240,7 +240,7 @@ impl DeclarationService<'_> {
         if let Topic::Objects(class) = topic {
             let mut affected = Vec::new();
             match only_near {
-                Some(region) => self.regions.objects_near(region, &mut affected),
+                Some(region) => self.regions.objects_near(self.model, region, &mut affected),
                 None => affected.extend(self.objects.instances_of(self.model, class)),
             }
             self.scope().refresh_after_change_by(caller, affected);

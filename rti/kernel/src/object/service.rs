@@ -15,7 +15,7 @@ use super::{AttributeState, Instance, Objects, Watcher, in_stable_order};
 use crate::declaration::{Declarations, Topic};
 use crate::limits::{check_room, check_tag};
 use crate::members::Members;
-use crate::region::Regions;
+use crate::region::{Regions, Used};
 use crate::routing::{DELETION, Router};
 use crate::scope::Scope;
 use crate::time::TimeBounds;
@@ -237,9 +237,11 @@ impl ObjectService<'_> {
                 (class, self.objects.instances_of(self.model, class).collect())
             }
             Subject::ClassIn(class, region) => {
-                self.regions.check_usable(self.model, caller, region, Topic::Objects(class))?;
+                let topic = Topic::Objects(class);
+                self.regions.check_usable(self.model, caller, region, topic)?;
+                let asked = Used { extent: self.regions.extent(region), topic };
                 let all = self.objects.instances_of(self.model, class);
-                (class, all.filter(|own| self.is_within(*own, attributes, region)).collect())
+                (class, all.filter(|own| self.is_within(*own, attributes, asked)).collect())
             }
         };
         self.model.objects().check(class, attributes.iter())?;
@@ -247,9 +249,11 @@ impl ObjectService<'_> {
     }
 
     /// Whether updates of any of these attributes of an object would reach a region.
-    fn is_within(&self, object: Object, attributes: &AttributeSet, region: Region) -> bool {
-        let extent = self.regions.extent(region);
-        let overlaps = |own: &Region| self.regions.extent(*own).overlaps(extent);
+    fn is_within(&self, object: Object, attributes: &AttributeSet, asked: Used<'_>) -> bool {
+        let topic = Topic::Objects(self.objects[object].class);
+        let overlaps = |own: &Region| {
+            asked.overlaps(Used { extent: self.regions.extent(*own), topic }, self.model)
+        };
         self.objects[object].attributes.iter().any(|state| {
             attributes.contains(state.handle)
                 && (state.regions.is_empty() || state.regions.iter().any(overlaps))

@@ -73,7 +73,7 @@ impl RegionService<'_> {
                 state.scheduled.insert(state.moves_due_by(time), ScheduledMove { time, extent });
             }
             _ => {
-                let affected = self.regions.move_all(vec![Move { region, extent }]);
+                let affected = self.regions.move_all(self.model, vec![Move { region, extent }]);
                 self.scope().refresh_after_change_by(caller, affected);
             }
         }

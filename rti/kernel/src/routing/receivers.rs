@@ -12,7 +12,7 @@ use smallvec::SmallVec;
 
 use crate::declaration::{Declarations, Subscribers, Topic};
 use crate::object::{Objects, Watcher};
-use crate::region::Regions;
+use crate::region::{Regions, Used};
 use crate::timeline::{Content, Destination, QueuedMessage};
 
 /// A subscription that an interaction reaches.
@@ -119,7 +119,8 @@ impl Receivers<'_> {
             reached.extend(everywhere.map(|&federate| Subscriber { federate, class }));
         }
         for extent in extents {
-            self.regions.subscriptions_over(extent, |federate, subscription| {
+            let used = Used { extent, topic: Topic::Interactions(sent) };
+            self.regions.subscriptions_over(self.model, used, |federate, subscription| {
                 if let Topic::Interactions(class) = subscription.topic
                     && self.model.interactions().is_a(sent, class)
                 {

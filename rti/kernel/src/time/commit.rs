@@ -45,7 +45,7 @@ impl TimeService<'_> {
         self.objects.begin_round();
         let changes = Changes::take_from(&mut batches, self.regions, time);
 
-        let affected = self.regions.move_all(changes.moves);
+        let affected = self.regions.move_all(self.model, changes.moves);
         let owed = self.scope().refresh(affected, when);
         for divestiture in &changes.divestitures {
             self.ownership().commit_divestiture(divestiture, when);
