@@ -122,6 +122,12 @@ impl Module {
         Self { name: name.into(), ..Self::default() }
     }
 
+    /// The name of its file, or the one that it was given.
+    #[doc(hidden)]
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
     /// Declares an object class.
     pub fn object(mut self, mut class: Class) -> Self {
         // An object class has no order or transport of its own. Its attributes do.

@@ -46,12 +46,23 @@ impl Default for Publisher {
     }
 }
 
+/// How much a subscriber wants what it subscribes to.
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Interest {
+    /// A passive subscription turns no publisher's advisories on.
+    pub passive: bool,
+    /// The name of the update rate that is enough for it, if it does not want every update.
+    pub rate: Option<String>,
+}
+
 /// The subscribers of one topic.
 #[derive(Clone, Default)]
 pub(crate) struct Subscribers {
     pub everywhere: BTreeMap<FederateHandle, AttributeSet>,
     /// In how many regions each federate subscribes to each attribute.
     pub regional: BTreeMap<FederateHandle, BTreeMap<Attribute, usize>>,
+    /// The interests that are not the default. An attribute's last subscription counts.
+    interests: BTreeMap<(FederateHandle, Attribute), Interest>,
 }
 
 impl Subscribers {
@@ -60,11 +71,35 @@ impl Subscribers {
     }
 
     fn wanted_by_others(&self, publisher: FederateHandle, offered: &AttributeSet) -> bool {
-        let mut everywhere = self.everywhere.iter().filter(|(who, _)| **who != publisher);
-        let mut regional = self.regional.iter().filter(|(who, _)| **who != publisher);
-        everywhere.any(|(_, wanted)| wanted.iter().any(|attribute| offered.contains(attribute)))
-            || regional
-                .any(|(_, wanted)| wanted.keys().any(|attribute| offered.contains(*attribute)))
+        let is_active = |federate, attribute| {
+            federate != publisher
+                && offered.contains(attribute)
+                && !self.interest(federate, attribute).passive
+        };
+        let (mut everywhere, mut regional) = (self.everywhere.iter(), self.regional.iter());
+        everywhere.any(|(who, wanted)| wanted.iter().any(|own| is_active(*who, own)))
+            || regional.any(|(who, wanted)| wanted.keys().any(|own| is_active(*who, *own)))
+    }
+
+    pub(crate) fn interest(&self, federate: FederateHandle, attribute: Attribute) -> Interest {
+        self.interests.get(&(federate, attribute)).cloned().unwrap_or_default()
+    }
+
+    /// The attributes that a federate subscribes to, anywhere.
+    pub(crate) fn wanted_by(&self, federate: FederateHandle) -> AttributeSet {
+        let mut wanted = self.everywhere.get(&federate).cloned().unwrap_or_default();
+        wanted.extend(self.regional.get(&federate).into_iter().flat_map(BTreeMap::keys).copied());
+        wanted
+    }
+
+    fn set_interest(&mut self, federate: FederateHandle, of: &AttributeSet, interest: &Interest) {
+        for attribute in of.iter() {
+            if *interest == Interest::default() {
+                self.interests.remove(&(federate, attribute));
+            } else {
+                self.interests.insert((federate, attribute), interest.clone());
+            }
+        }
     }
 
     fn change_everywhere(
@@ -127,6 +162,17 @@ impl Declarations {
         self.topics.get(&topic)
     }
 
+    /// How much a federate wants an attribute of a class that it subscribes to.
+    pub(crate) fn interest(
+        &self,
+        federate: FederateHandle,
+        class: ObjectClass,
+        attribute: Attribute,
+    ) -> Interest {
+        let subscribers = self.subscribers(Topic::Objects(class));
+        subscribers.map(|own| own.interest(federate, attribute)).unwrap_or_default()
+    }
+
     pub(crate) fn directed(&self) -> impl Iterator<Item = (&Directed, &Audience)> {
         self.directed.iter()
     }
@@ -186,6 +232,7 @@ impl Declarations {
         for subscribers in self.topics.values_mut() {
             subscribers.everywhere.remove(&leaver);
             subscribers.regional.remove(&leaver);
+            subscribers.interests.retain(|(federate, _), _| *federate != leaver);
         }
         self.directed.retain(|directed, _| directed.subscriber != leaver);
     }

@@ -12,8 +12,11 @@ use muster_protocol::wire::{
 };
 use muster_protocol::{Error, FederateHandle, FederationStatus, LossPolicy, Result};
 
+use crate::declaration::Interest;
+use crate::extra::Extra;
 use crate::limits::Limits;
 use crate::members::{Members, Outgoing};
+use crate::origin::Origin;
 use crate::peer::Peer;
 use crate::save::{Call, Saves, StoredSaves};
 use crate::services::Services;
@@ -48,7 +51,9 @@ impl Federation {
             Request::Time(request) => return services.time().handle(caller, request),
             Request::Region(request) => services.region().handle(caller, request)?,
             Request::Ownership(request) => return services.ownership().handle(caller, request),
-            Request::Declaration(request) => services.declaration().handle(caller, request)?,
+            Request::Declaration(request) => {
+                services.declaration().handle(caller, request, &Interest::default())?;
+            }
             Request::Federation(request) => self.handle_federation(caller, request)?,
             Request::Save(request) => {
                 self.saves.handle(services, caller, request)?;
@@ -57,6 +62,28 @@ impl Federation {
             Request::Executive(_) => unreachable!("the kernel serves these itself"),
         }
         Ok(Reply::Done)
+    }
+
+    pub(crate) fn handle_extra(&mut self, caller: FederateHandle, extra: Extra) -> Result<()> {
+        let services = &mut self.services;
+        match extra {
+            Extra::Subscribe(request, interest) => {
+                self.saves.check_running()?;
+                services.declaration().handle(caller, request, &interest)?;
+            }
+            Extra::SetSwitch(switch, on) => {
+                self.saves.check_running()?;
+                services.members[caller].switches.set(switch, on);
+            }
+            Extra::SetResignAction(action) => {
+                self.saves.check_running()?;
+                services.members[caller].switches.resign_action = action;
+            }
+            Extra::SaveAt(label, time) => self.saves.schedule(services, caller, label, time)?,
+            Extra::SaveBegun => self.saves.note_begun(caller)?,
+            Extra::KeepWithSave(state) => self.saves.keep(caller, state)?,
+        }
+        Ok(())
     }
 
     #[inline]
@@ -121,11 +148,12 @@ impl Federation {
     pub(crate) fn join(
         &mut self,
         peer: Peer,
+        origin: Origin,
         applicant: Applicant,
     ) -> Result<(FederateHandle, Reply)> {
         let guest = applicant.guest;
         self.saves.check_may_join(guest)?;
-        let joined = membership::join(&mut self.services, &self.name, peer, applicant)?;
+        let joined = membership::join(&mut self.services, &self.name, peer, origin, applicant)?;
         if !guest {
             self.provisional = false;
         }

@@ -12,9 +12,11 @@ use muster_protocol::{Error, ErrorKind, FederateHandle, Result, Status, refuse};
 use rustc_hash::FxHashMap;
 
 use crate::directory::{Directory, FederationId};
+use crate::extra::Extra;
 use crate::federation::{Federation, refusal_of};
 use crate::limits::{Limits, check_name};
 use crate::membership::check_applicant;
+use crate::origin::Origin;
 use crate::peer::Peer;
 use crate::view::MemberView;
 
@@ -31,7 +33,10 @@ pub struct Kernel {
     limits: Limits,
     directory: Directory,
     joined: FxHashMap<Peer, Joined>,
+    origins: FxHashMap<Peer, Origin>,
     output: Vec<(Peer, Message)>,
+    log: Vec<String>,
+    needs_ticks: bool,
 }
 
 impl Kernel {
@@ -68,6 +73,22 @@ impl Kernel {
         Ok(reply)
     }
 
+    /// Carries out a request that the wire has no place for.
+    #[doc(hidden)]
+    pub fn call_extra(&mut self, peer: Peer, extra: Extra) -> Result<()> {
+        let Joined { federation: id, federate } = self.joined_as(peer)?;
+        self.within(id, |federation| federation.handle_extra(federate, extra))
+    }
+
+    /// Says where a peer is and what it expects, for when it joins. `None` forgets that again.
+    #[doc(hidden)]
+    pub fn set_origin(&mut self, peer: Peer, origin: Option<Origin>) {
+        match origin {
+            Some(origin) => self.origins.insert(peer, origin),
+            None => self.origins.remove(&peer),
+        };
+    }
+
     /// A peer is gone, for a reason that the other members will be told.
     pub fn handle_loss(&mut self, peer: Peer, reason: &str) {
         let Some(Joined { federation: id, federate }) = self.joined.remove(&peer) else { return };
@@ -85,6 +106,13 @@ impl Kernel {
     /// The messages to send, in order.
     pub fn poll_output(&mut self) -> impl Iterator<Item = (Peer, Message)> {
         self.output.drain(..)
+    }
+
+    /// The lines for the executive's log, in order.
+    #[doc(hidden)]
+    #[inline]
+    pub fn poll_log(&mut self) -> impl Iterator<Item = String> {
+        self.log.drain(..)
     }
 
     /// The names of a peer's federation and federate, if it has joined.
@@ -138,7 +166,7 @@ impl Kernel {
         std::mem::swap(&mut self.output, &mut federation.outgoing().messages);
         let outcome = work(federation);
         std::mem::swap(&mut self.output, &mut federation.outgoing().messages);
-        if federation.outgoing().affects_links() {
+        if federation.outgoing().has_more_than_messages() {
             self.update_links(id);
         }
         outcome
@@ -147,6 +175,8 @@ impl Kernel {
     #[cold]
     fn update_links(&mut self, id: FederationId) {
         let outgoing = std::mem::take(self.directory[id].outgoing());
+        self.log.extend(outgoing.log);
+        self.needs_ticks |= outgoing.needs_ticks;
         if outgoing.handles_changed {
             let members = self.directory[id].members();
             for federate in members.handles() {
@@ -239,7 +269,8 @@ impl Kernel {
             }
         }
         let id = self.directory.find(name)?;
-        let (federate, reply) = self.within(id, |federation| federation.join(peer, applicant))?;
+        let origin = self.origins.get(&peer).cloned().unwrap_or_default();
+        let (federate, reply) = self.within(id, |own| own.join(peer, origin, applicant))?;
         self.joined.insert(peer, Joined { federation: id, federate });
         Ok(reply)
     }

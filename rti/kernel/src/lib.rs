@@ -55,6 +55,7 @@
 
 mod declaration;
 mod directory;
+mod extra;
 mod federation;
 mod interaction;
 mod kernel;
@@ -63,6 +64,7 @@ mod members;
 mod membership;
 mod model;
 mod object;
+mod origin;
 mod ownership;
 mod peer;
 mod per_federate;
@@ -75,6 +77,7 @@ mod services;
 #[cfg(test)]
 mod simulator;
 mod status;
+mod switches;
 mod sync_point;
 mod time;
 mod timeline;
@@ -84,4 +87,10 @@ pub use kernel::Kernel;
 pub use limits::Limits;
 pub use peer::Peer;
 #[doc(hidden)]
-pub use view::{MemberView, MemberView as Seat};
+pub use {
+    declaration::Interest,
+    extra::Extra,
+    origin::{Api, Dialect, Origin},
+    switches::Switch,
+    view::{MemberView, MemberView as Seat},
+};

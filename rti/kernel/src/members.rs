@@ -14,10 +14,12 @@ use std::ops::{Index, IndexMut};
 use mailbox::Mailbox;
 use muster_protocol::clock::Clock;
 use muster_protocol::wire::{Applicant, Message};
-use muster_protocol::{Callback, ErrorKind, FederateHandle, Result, Time, TimeKind};
+use muster_protocol::{Blob, Callback, ErrorKind, FederateHandle, Result, Time, TimeKind};
 
 use crate::limits::{Limits, check_room};
+use crate::origin::{Api, Origin};
 use crate::peer::Peer;
+use crate::switches::Switches;
 
 /// When something takes effect.
 #[derive(Clone, Copy, PartialEq)]
@@ -33,6 +35,12 @@ pub(crate) struct Federate {
     pub federate_type: String,
     pub terms: Vec<(String, String)>,
     pub guest: bool,
+    pub origin: Origin,
+    pub switches: Switches,
+    /// The names of the modules that it joined with.
+    pub modules: Vec<String>,
+    /// What its ambassador gave to the save that this state is from.
+    pub kept_with_save: Blob,
     /// It is a guest that joined with one kind of time, and the members then chose the other.
     pub told_other_time_kind: bool,
     pub clock: Clock,
@@ -45,6 +53,17 @@ impl Federate {
     pub(crate) fn peer(&self) -> Peer {
         self.mailbox.peer
     }
+
+    /// Whether it is a client of the Federate Protocol, and so can be sent more than the wire has.
+    pub(crate) fn has_ambassador(&self) -> bool {
+        self.origin.dialect.api != Api::Sdk
+    }
+
+    /// Whether its messages come with the regions that they were sent in.
+    #[inline]
+    pub(crate) fn takes_sent_regions(&self) -> bool {
+        self.switches.convey_regions && self.has_ambassador()
+    }
 }
 
 /// What a federation hands to the kernel after each request.
@@ -53,16 +72,24 @@ pub(crate) struct Outgoing {
     pub messages: Vec<(Peer, Message)>,
     /// Those whose mailboxes have passed the limit. The kernel drops them.
     pub overflowed: Vec<Peer>,
-    /// The guests that have been removed, and sent the reason.
+    /// Those that have been removed without asking, and sent the reason.
     pub dismissed: Vec<Peer>,
     /// A restore has changed which handle each peer has.
     pub handles_changed: bool,
+    /// The management object model has come into use.
+    pub needs_ticks: bool,
+    /// Lines for the executive's log.
+    pub log: Vec<String>,
 }
 
 impl Outgoing {
     #[inline]
-    pub(crate) fn affects_links(&self) -> bool {
-        self.handles_changed || !self.overflowed.is_empty() || !self.dismissed.is_empty()
+    pub(crate) fn has_more_than_messages(&self) -> bool {
+        self.handles_changed
+            || self.needs_ticks
+            || !self.overflowed.is_empty()
+            || !self.dismissed.is_empty()
+            || !self.log.is_empty()
     }
 
     #[inline]
@@ -112,7 +139,9 @@ impl Members {
     pub(crate) fn admit(
         &mut self,
         peer: Peer,
+        origin: Origin,
         applicant: Applicant,
+        switches: Switches,
         time_kind: TimeKind,
     ) -> FederateHandle {
         let handle = FederateHandle(self.federates.len() as u32);
@@ -123,6 +152,10 @@ impl Members {
             federate_type: applicant.federate_type,
             terms: applicant.terms,
             guest: applicant.guest,
+            origin,
+            switches,
+            modules: Vec::new(),
+            kept_with_save: Blob::default(),
             told_other_time_kind: false,
             clock: Clock::new(time_kind),
             mailbox: Mailbox::new(peer),
@@ -177,7 +210,7 @@ impl Members {
     }
 
     pub(crate) fn name(&self, handle: FederateHandle) -> &str {
-        &self.names[handle.0 as usize]
+        if handle == FederateHandle::RTI { "the RTI" } else { &self.names[handle.0 as usize] }
     }
 
     /// The names of some federates, sorted.

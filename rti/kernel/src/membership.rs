@@ -12,8 +12,10 @@ use muster_protocol::{Callback, FederateHandle, Object, ResignAction, Result, Ti
 use crate::limits::{check_name, check_room};
 use crate::members::Members;
 use crate::object::in_stable_order;
+use crate::origin::Origin;
 use crate::peer::Peer;
 use crate::services::Services;
+use crate::switches::Switches;
 use crate::time::TimeBounds;
 
 const MOST_TERMS: usize = 64;
@@ -34,6 +36,7 @@ pub(crate) fn join(
     services: &mut Services,
     federation: &str,
     peer: Peer,
+    origin: Origin,
     applicant: Applicant,
 ) -> Result<(FederateHandle, Reply)> {
     check_terms(&services.members, &applicant)?;
@@ -42,11 +45,15 @@ pub(crate) fn join(
         refuse!(FederateNameAlreadyInUse, "{federation:?} already has a federate {name:?}");
     }
     services.members.check_room(applicant.guest)?;
-    extend_model(services, Module::unpack(&applicant.modules)?)?;
+    let modules = Module::unpack(&applicant.modules)?;
+    let module_names = modules.iter().map(|module| module.name().to_owned()).collect();
+    extend_model(services, modules)?;
 
     let time_kind = services.rules.time_kind;
     let others: Vec<_> = services.members.handles().collect();
-    let joiner = services.members.admit(peer, applicant, time_kind);
+    let switches = Switches::of(services.model.merged());
+    let joiner = services.members.admit(peer, origin, applicant, switches, time_kind);
+    services.members[joiner].modules = module_names;
     for other in others {
         introduce(&mut services.members, joiner, other);
         introduce(&mut services.members, other, joiner);
@@ -139,7 +146,7 @@ pub(crate) fn resign(
 ) -> Result<()> {
     use ResignAction::*;
     let cancels = matches!(action, CancelAcquisitions | CancelThenDeleteThenDivest);
-    let deletes = matches!(action, DeleteObjects | DeleteThenDivest | CancelThenDeleteThenDivest);
+    let deletes = deletes_objects(action);
     let divests = matches!(action, Divest | DeleteThenDivest | CancelThenDeleteThenDivest);
     for (object, instance) in services.objects.iter() {
         if !cancels && instance.is_wanted_by(leaver) {
@@ -154,8 +161,15 @@ pub(crate) fn resign(
     Ok(())
 }
 
+fn deletes_objects(action: ResignAction) -> bool {
+    use ResignAction::*;
+    matches!(action, DeleteObjects | DeleteThenDivest | CancelThenDeleteThenDivest)
+}
+
+/// Its automatic resign action decides whether its objects are deleted. Nothing can stay its own.
 pub(crate) fn lose(services: &mut Services, leaver: FederateHandle, reason: &str) {
-    depart(services, leaver, Departure { deletes: true, lost: Some(reason.to_owned()) });
+    let deletes = deletes_objects(services.members[leaver].switches.resign_action);
+    depart(services, leaver, Departure { deletes, lost: Some(reason.to_owned()) });
 }
 
 struct Departure {

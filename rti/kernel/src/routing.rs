@@ -22,7 +22,7 @@ use smallvec::SmallVec;
 use crate::declaration::Declarations;
 use crate::limits::check_tag;
 use crate::members::{Federate, Members, When};
-use crate::object::Objects;
+use crate::object::{Objects, Watcher};
 use crate::region::Regions;
 use crate::time::TimeBounds;
 use crate::timeline::{Content, QueuedMessage, Timeline};
@@ -106,8 +106,8 @@ impl Router<'_> {
 
     #[inline]
     fn receivers(&self) -> Receivers<'_> {
-        let Self { model, declarations, regions, objects, .. } = self;
-        Receivers { model, declarations, regions, objects }
+        let Self { model, declarations, regions, objects, members, .. } = self;
+        Receivers { model, declarations, regions, objects, members }
     }
 }
 
@@ -146,6 +146,12 @@ impl Router<'_> {
         let Some(instance) = self.objects.get(object).filter(|own| !own.deletion_pending) else {
             return false;
         };
+        let takes_regions = |watcher: &Watcher| self.members[watcher.federate].takes_sent_regions();
+        if instance.attributes.iter().any(|state| !state.regions.is_empty())
+            && instance.watchers.iter().any(takes_regions)
+        {
+            return false;
+        }
 
         let attributes: SmallVec<[Attribute; 4]> = values.keys().collect();
         let entry = &mut self.timeline.scratch;
@@ -182,8 +188,8 @@ impl Router<'_> {
     /// Gives a federate every uncommitted message that is for it, in timestamp order.
     pub(crate) fn flush_to(&mut self, receiver: FederateHandle) {
         let Self { model, declarations, regions, objects, members, timeline, .. } = self;
-        let receivers = Receivers { model, declarations, regions, objects };
         for (time, message) in timeline.messages_mut() {
+            let receivers = Receivers { model, declarations, regions, objects, members };
             for (_, callback) in receivers.callbacks(message, |federate| federate == receiver) {
                 message.early_receivers.push(receiver);
                 members.post(receiver, When::At(time), callback);

@@ -12,7 +12,9 @@ mod restore;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use muster_protocol::wire::{FederationRequest, Request, SaveRequest};
-use muster_protocol::{Callback, FederateHandle, Result, SaveFailure, refuse};
+use muster_protocol::{
+    Blob, Callback, Error, ErrorKind, FederateHandle, Result, SaveFailure, Time, refuse,
+};
 
 use crate::limits::{Limits, check_name, check_tag};
 use crate::members::Members;
@@ -27,9 +29,16 @@ pub(crate) struct Call {
     pub request: Request,
 }
 
+/// A save's label, and its logical time if it has one.
+#[derive(Clone)]
+pub(crate) struct SaveName {
+    pub label: String,
+    pub time: Option<Time>,
+}
+
 #[derive(Clone)]
 pub(crate) struct Save {
-    label: String,
+    name: SaveName,
     services: Box<Services>,
     in_flight: Vec<Call>,
 }
@@ -50,6 +59,8 @@ pub(crate) struct Pause {
     save: Save,
     /// The members that have not reported.
     awaited: BTreeSet<FederateHandle>,
+    /// Those that have said that they have begun to save.
+    begun: BTreeSet<FederateHandle>,
     /// Who failed first, and why.
     failure: Option<String>,
     deferred: Vec<Call>,
@@ -62,7 +73,7 @@ impl Pause {
     }
 
     pub(crate) fn label(&self) -> &str {
-        &self.save.label
+        &self.save.name.label
     }
 
     pub(crate) fn awaited(&self) -> impl Iterator<Item = FederateHandle> {
@@ -71,6 +82,10 @@ impl Pause {
 
     pub(crate) fn awaits(&self, member: FederateHandle) -> bool {
         self.awaited.contains(&member)
+    }
+
+    pub(crate) fn has_begun(&self, member: FederateHandle) -> bool {
+        self.begun.contains(&member)
     }
 
     /// Notes that a member has done its part, has failed, or is gone. The others still finish
@@ -90,6 +105,10 @@ impl Pause {
 
 pub(crate) struct Saves {
     pub stored: StoredSaves,
+    /// The save that waits for its logical time.
+    pub next: Option<SaveName>,
+    /// The last save that succeeded.
+    pub last: Option<SaveName>,
     pause: Option<Pause>,
     most_saves: usize,
     most_deferred_bytes: usize,
@@ -100,6 +119,8 @@ impl Saves {
     pub(crate) fn new(limits: &Limits) -> Self {
         Self {
             stored: StoredSaves::new(),
+            next: None,
+            last: None,
             pause: None,
             most_saves: limits.saves,
             most_deferred_bytes: limits.sent_ahead_bytes,
@@ -179,7 +200,9 @@ impl Saves {
             refuse!(Unsupported, "a guest takes no part in saves and restores");
         }
         match request {
-            SaveRequest::Save { label } => self.begin_save(services, label),
+            SaveRequest::Save { label } => {
+                self.begin_save(services, SaveName { label, time: None })
+            }
             SaveRequest::Restore { label } => self.begin_restore(&mut services.members, &label),
             SaveRequest::SaveDone { failure } => {
                 self.report(members, caller, Operation::Save, failure.as_deref())
@@ -192,27 +215,74 @@ impl Saves {
         }
     }
 
-    fn begin_save(&mut self, services: &mut Services, label: String) -> Result<()> {
+    /// Has a save wait for a logical time, in place of any that waited before.
+    pub(crate) fn schedule(
+        &mut self,
+        services: &mut Services,
+        caller: FederateHandle,
+        label: String,
+        time: Time,
+    ) -> Result<()> {
         check_name(&label, "a label")?;
         self.check_running()?;
+        services.time().set_gate(caller, time)?;
+        self.next = Some(SaveName { label, time: Some(time) });
+        Ok(())
+    }
+
+    /// Begins the save that waits for a logical time, if that has come.
+    pub(crate) fn begin_if_due(&mut self, services: &mut Services) {
+        let is_running = self.pause.is_none();
+        if let Some(name) = self.next.take_if(|_| is_running && services.time().is_gate_reached()) {
+            services.time().deliver_up_to_gate();
+            self.begin_save(services, name).expect("it was checked when it was scheduled");
+        }
+    }
+
+    fn begin_save(&mut self, services: &mut Services, name: SaveName) -> Result<()> {
+        check_name(&name.label, "a label")?;
+        self.check_running()?;
+        self.next = None;
         // What is on its way to the kernel is no part of the state.
         let outgoing = std::mem::take(&mut services.members.outgoing);
         let copy = Box::new(services.clone());
         services.members.outgoing = outgoing;
 
         for member in by_name(&services.members).into_values() {
-            services.members.notify(member, Callback::SaveInitiated(label.clone()));
+            if let Some(time) = name.time
+                && services.members[member].has_ambassador()
+            {
+                services.members.notify(member, Callback::SaveTime(time));
+            }
+            services.members.notify(member, Callback::SaveInitiated(name.label.clone()));
         }
-        let save = Save { label, services: copy, in_flight: Vec::new() };
+        let save = Save { name, services: copy, in_flight: Vec::new() };
         self.begin_pause(Operation::Save, save, &services.members);
         Ok(())
+    }
+
+    pub(crate) fn note_begun(&mut self, caller: FederateHandle) -> Result<()> {
+        self.save_that_awaits(caller)?.begun.insert(caller);
+        Ok(())
+    }
+
+    pub(crate) fn keep(&mut self, caller: FederateHandle, state: Blob) -> Result<()> {
+        self.save_that_awaits(caller)?.save.services.members[caller].kept_with_save = state;
+        Ok(())
+    }
+
+    fn save_that_awaits(&mut self, member: FederateHandle) -> Result<&mut Pause> {
+        match &mut self.pause {
+            Some(pause) if pause.operation == Operation::Save && pause.awaits(member) => Ok(pause),
+            _ => Err(unexpected(Operation::Save)),
+        }
     }
 
     fn begin_restore(&mut self, members: &mut Members, label: &str) -> Result<()> {
         check_name(label, "a label")?;
         self.check_running()?;
-        let Some(save) = self.stored.iter().find(|save| save.label == label) else {
-            let known: Vec<_> = self.stored.iter().map(|save| &save.label).collect();
+        let Some(save) = self.stored.iter().find(|save| save.name.label == label) else {
+            let known: Vec<_> = self.stored.iter().map(|save| &save.name.label).collect();
             refuse!(CouldNotInitiateRestore, "there is no save {label:?}; there are {known:?}");
         };
         let (saved, present) = (by_name(&save.services.members), by_name(members));
@@ -236,6 +306,7 @@ impl Saves {
             operation,
             save,
             awaited: members.non_guests().collect(),
+            begun: BTreeSet::new(),
             failure: None,
             deferred: Vec::new(),
             deferred_bytes: 0,
@@ -255,7 +326,7 @@ impl Saves {
                 pause.note_report(members, caller, failure.map(SaveFailure::Reported));
                 Ok(())
             }
-            _ => refuse_as_unexpected(operation),
+            _ => Err(unexpected(operation)),
         }
     }
 
@@ -271,7 +342,7 @@ impl Saves {
                 pause.note_report(members, caller, Some(SaveFailure::Aborted));
                 Ok(())
             }
-            _ => refuse_as_unexpected(operation),
+            _ => Err(unexpected(operation)),
         }
     }
 
@@ -288,16 +359,23 @@ impl Saves {
             return Vec::new();
         };
         let Pause { operation, save, failure, deferred, .. } = pause;
-        let label = save.label.clone();
+        let label = save.name.label.clone();
         match operation {
             Operation::Save => {
                 if failure.is_none() {
+                    self.last = Some(save.name.clone());
                     self.store(save);
                 }
                 announce(&mut services.members, &Callback::Saved { label, failure });
+                services.time().lift_gate();
                 deferred
             }
-            Operation::Restore if failure.is_none() => restore::go_back_to(save, services),
+            Operation::Restore if failure.is_none() => {
+                self.next = None;
+                let in_flight = restore::go_back_to(save, services);
+                services.time().lift_gate();
+                in_flight
+            }
             Operation::Restore => {
                 announce(&mut services.members, &Callback::Restored { label, failure });
                 deferred
@@ -306,7 +384,7 @@ impl Saves {
     }
 
     fn store(&mut self, save: Save) {
-        self.stored.retain(|older| older.label != save.label);
+        self.stored.retain(|older| older.name.label != save.name.label);
         self.stored.push_back(save);
         while self.stored.len() > self.most_saves {
             self.stored.pop_front();
@@ -314,10 +392,12 @@ impl Saves {
     }
 }
 
-fn refuse_as_unexpected(operation: Operation) -> Result<()> {
+fn unexpected(operation: Operation) -> Error {
     match operation {
-        Operation::Save => refuse!(SaveNotInitiated, "no save waits for this federate"),
-        Operation::Restore => refuse!(RestoreNotRequested, "no restore waits for this federate"),
+        Operation::Save => ErrorKind::SaveNotInitiated.error("no save waits for this federate"),
+        Operation::Restore => {
+            ErrorKind::RestoreNotRequested.error("no restore waits for this federate")
+        }
     }
 }
 

@@ -201,7 +201,10 @@ impl Scope<'_> {
             let (mut turned_on, mut turned_off) = (AttributeSet::new(), AttributeSet::new());
             for state in attributes.iter_mut().filter(|state| state.owner == Some(owner)) {
                 let mut others = watchers.iter().filter(|watcher| watcher.federate != owner);
-                let relevant = others.any(|watcher| watcher.scope.contains(state.handle));
+                let relevant = others.any(|Watcher { federate, class, scope }| {
+                    scope.contains(state.handle)
+                        && !self.declarations.interest(*federate, *class, state.handle).passive
+                });
                 if relevant && !state.told_relevant {
                     turned_on.insert(state.handle);
                 } else if !relevant && state.told_relevant {

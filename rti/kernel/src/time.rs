@@ -14,6 +14,7 @@
 //! causes no commit.
 
 mod commit;
+mod gate;
 mod service;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -93,6 +94,8 @@ pub(crate) struct TimeBounds {
     pasts: BTreeMap<FederateHandle, Bound>,
     /// The last moment that was committed since the federation was without constrained members.
     last_commit: Option<Time>,
+    /// The time of a save that is waited for.
+    gate: Option<Time>,
 }
 
 /// Keeping the entries.
@@ -110,6 +113,7 @@ impl TimeBounds {
             closed: Bound::before(kind.zero()),
             pasts: BTreeMap::new(),
             last_commit: None,
+            gate: None,
         }
     }
 
@@ -177,6 +181,9 @@ impl TimeBounds {
 
     /// Whether the earliest moment, which no member's request comes before, is to be committed.
     fn may_commit(&self, moment: Time) -> bool {
+        if self.is_behind_gate(Bound::before(moment)) {
+            return false;
+        }
         let request = self.member_requests.first();
         // A moment that nobody has asked for stays open, so that a federate that begins to
         // regulate is not pushed past it.
@@ -200,6 +207,13 @@ impl TimeBounds {
         let behind = self.lbts.iter().take_while(|lbts| lbts.bound < requested);
         let mut blockers: Vec<_> = behind.map(|lbts| lbts.federate).collect();
         blockers.retain(|federate| *federate != waiter);
+        if !guest && self.is_behind_gate(requested) {
+            let is_short_of_gate = |entry: Entry| {
+                entry.constrained && entry.requested.is_none_or(|own| !self.is_behind_gate(own))
+            };
+            blockers
+                .extend(members.non_guests().filter(|own| is_short_of_gate(self.entries[*own])));
+        }
         if guest && blockers.is_empty() {
             // It waits for a moment that stays open until a constrained member asks for it.
             blockers.extend(members.non_guests().filter(|own| self.entries[*own].constrained));

@@ -6,12 +6,13 @@
 use muster_fom::{Delivery, Model};
 use muster_protocol::clock::Clock;
 use muster_protocol::{
-    Advisory, Attribute, AttributeSet, Extent, FederateHandle, InteractionClass, Object,
-    ObjectClass, Region, Result, refuse,
+    Advisory, Attribute, AttributeSet, Blob, Extent, FederateHandle, InteractionClass, Object,
+    ObjectClass, Region, ResignAction, Result, refuse,
 };
 
 use crate::save::{Operation, Saves};
 use crate::services::Services;
+use crate::switches::Switch;
 
 /// One member's view of its federation.
 #[derive(Clone, Copy)]
@@ -48,7 +49,7 @@ impl<'a> MemberView<'a> {
 
     /// The name of a federate that is or was a member.
     pub fn name_of(self, federate: FederateHandle) -> Result<&'a str> {
-        if !self.services.members.has_ever_joined(federate) {
+        if !self.services.members.has_ever_joined(federate) && federate != FederateHandle::RTI {
             refuse!(InvalidFederateHandle, "{federate} has never been a member");
         }
         Ok(self.services.members.name(federate))
@@ -64,6 +65,56 @@ impl<'a> MemberView<'a> {
         let operation = if restoring { Operation::Restore } else { Operation::Save };
         let pause = self.saves.pause().filter(|pause| pause.operation() == operation)?;
         Some(pause.awaits(federate))
+    }
+
+    /// Whether a member has said that it has begun its part of the save that is under way.
+    pub fn has_begun_saving(self, federate: FederateHandle) -> bool {
+        self.saves.pause().is_some_and(|pause| pause.has_begun(federate))
+    }
+
+    /// What its ambassador gave to the save that was restored last.
+    pub fn kept_with_save(self) -> Blob {
+        self.services.members[self.handle].kept_with_save.clone()
+    }
+
+    /// The type of a member.
+    pub fn type_of(self, member: FederateHandle) -> Option<&'a str> {
+        Some(&self.services.members.get(member)?.federate_type)
+    }
+
+    /// Whether one of its switches is on.
+    pub fn switch(self, switch: Switch) -> bool {
+        self.services.members[self.handle].switches.get(switch)
+    }
+
+    /// What becomes of its objects if it is lost.
+    pub fn resign_action(self) -> ResignAction {
+        self.services.members[self.handle].switches.resign_action
+    }
+
+    /// The updates a second that it wants of an attribute of an object, unless it wants all.
+    pub fn update_rate(self, object: Object, attribute: Attribute) -> Option<f64> {
+        let class = self.services.members[self.handle].mailbox.known_class(object)?;
+        let name = self.services.declarations.interest(self.handle, class, attribute).rate?;
+        self.model().update_rate(&name)
+    }
+
+    /// The name of the highest update rate at which others actively want some attributes of an
+    /// object, unless one of them wants every update.
+    pub fn highest_rate_wanted(self, object: Object, attributes: &AttributeSet) -> Option<String> {
+        let mut names = Vec::new();
+        let watchers = &self.services.objects.get(object)?.watchers;
+        for watcher in watchers.iter().filter(|watcher| watcher.federate != self.handle) {
+            for attribute in attributes.iter().filter(|own| watcher.scope.contains(*own)) {
+                let declarations = &self.services.declarations;
+                let interest = declarations.interest(watcher.federate, watcher.class, attribute);
+                if !interest.passive {
+                    names.push(interest.rate?);
+                }
+            }
+        }
+        let hertz = |name: &String| self.model().update_rate(name).unwrap_or_default();
+        names.into_iter().max_by(|a, b| hertz(a).total_cmp(&hertz(b)))
     }
 
     /// The least number that its next object may have.

@@ -3,10 +3,12 @@
 //! One that delivers a message carries a *receipt*, which says who sent it and how it came.
 //! Callbacks travel in postcard, so their variants keep their order and fields.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Attribute, AttributeSet, Blob, FederateHandle, InteractionClass, MessageId, Object,
+    Attribute, AttributeSet, Blob, Extent, FederateHandle, InteractionClass, MessageId, Object,
     ObjectClass, Order, Parameter, Time, Transport, Values,
 };
 
@@ -26,6 +28,10 @@ pub struct Receipt {
     pub transport: Transport,
     /// The sender's tag.
     pub tag: Blob,
+    /// The regions that it was sent in. They leave the kernel as a [`Callback::SentRegions`].
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub regions: Option<Arc<Vec<Extent>>>,
 }
 
 impl Receipt {
@@ -38,7 +44,7 @@ impl Receipt {
         transport: Transport,
         tag: Blob,
     ) -> Self {
-        Self { sender, time, serial: None, order: Order::Timestamp, transport, tag }
+        Self { sender, time, serial: None, order: Order::Timestamp, transport, tag, regions: None }
     }
 
     /// The id that a [`Callback::Retracted`] would name.
@@ -195,4 +201,14 @@ pub enum Callback {
         /// Who failed and why, if anybody did.
         failure: Option<String>,
     },
+    /// The regions that the next message was sent in. Like the two below, it is only for the
+    /// executive's own ambassadors, and never crosses the wire.
+    #[doc(hidden)]
+    SentRegions(Vec<Extent>),
+    /// The logical time of the save that is initiated next.
+    #[doc(hidden)]
+    SaveTime(Time),
+    /// Another federate has resigned this one, as the text says.
+    #[doc(hidden)]
+    Resigned(String),
 }

@@ -38,6 +38,11 @@ handles! {
     Dimension "dimension",
 }
 
+impl FederateHandle {
+    /// The RTI itself. It registers, owns and sends what belongs to the management object model.
+    pub const RTI: Self = Self(i32::MAX as u32 - 1);
+}
+
 impl Attribute {
     /// `HLAprivilegeToDeleteObject`, which every object has. Its owner may delete the object.
     pub const PRIVILEGE_TO_DELETE: Self = Self(0);

@@ -67,6 +67,7 @@ impl Iterator for Reflections {
             order: self.order,
             transport: Transport::Reliable,
             tag: Blob::default(),
+            regions: None,
         };
         Some(Callback::Reflect { object, values, receipt })
     }

@@ -125,6 +125,7 @@ keys!(Attribute, Parameter, ObjectClass, InteractionClass);
 
 /// The values of an update or an interaction, packed in one shared allocation.
 #[derive(Clone, PartialEq, Eq, Serialize)]
+#[serde(transparent)]
 pub struct Values<K> {
     /// Key, length and bytes, over and over; the numbers are LEB128.
     packed: Blob,

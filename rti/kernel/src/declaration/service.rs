@@ -1,7 +1,7 @@
 //! The requests of declaration management.
 //!
-//! A published class is *relevant* while another federate subscribes to it or to one of its
-//! ancestors. After every request, the scope of the objects that it affects is up to date, and each
+//! A published class is *relevant* while another federate subscribes actively to it or to
+//! an ancestor. After every request, the scope of the objects that it affects is up to date, and each
 //! publisher that wants to know has been told whether its classes are relevant.
 
 use muster_fom::Model;
@@ -11,7 +11,7 @@ use muster_protocol::{
     ObjectClass, Order, Region, Result, Transport, refuse,
 };
 
-use super::{Declarations, Directed, Topic};
+use super::{Declarations, Directed, Interest, Topic};
 use crate::members::{Members, When};
 use crate::object::{Objects, in_stable_order};
 use crate::ownership::OwnershipService;
@@ -37,13 +37,14 @@ impl DeclarationService<'_> {
         &mut self,
         caller: FederateHandle,
         request: DeclarationRequest,
+        interest: &Interest,
     ) -> Result<()> {
         use DeclarationRequest::*;
         match request {
             Publish { class, attributes } => self.publish(caller, class, &attributes),
             Unpublish { class, attributes } => self.unpublish(caller, class, attributes),
             Subscribe { class, attributes, region } => {
-                self.subscribe(caller, class, &attributes, region)
+                self.subscribe(caller, class, &attributes, region, interest)
             }
             Unsubscribe { class, attributes, region } => {
                 self.unsubscribe(caller, class, attributes, region)
@@ -52,7 +53,7 @@ impl DeclarationService<'_> {
                 self.publish_interaction(caller, class, publish)
             }
             SubscribeInteraction { class, region, subscribe } => {
-                self.subscribe_interaction(caller, class, region, subscribe)
+                self.subscribe_interaction(caller, class, region, subscribe.then_some(interest))
             }
             SubscribeDirected { class, interaction, audience } => {
                 let directed = Directed { subscriber: caller, target_class: class, interaction };
@@ -170,8 +171,10 @@ impl DeclarationService<'_> {
         class: ObjectClass,
         attributes: &AttributeSet,
         region: Option<Region>,
+        interest: &Interest,
     ) -> Result<()> {
         self.model.objects().check(class, attributes.iter())?;
+        self.set_interest(caller, Topic::Objects(class), region, attributes, interest)?;
         let add = |wanted: &mut AttributeSet| wanted.extend(attributes.iter());
         self.change_subscription(caller, Topic::Objects(class), region, add)
     }
@@ -193,13 +196,36 @@ impl DeclarationService<'_> {
         caller: FederateHandle,
         class: InteractionClass,
         region: Option<Region>,
-        subscribe: bool,
+        interest: Option<&Interest>,
     ) -> Result<()> {
         self.model.interactions().check(class, [])?;
+        if let Some(interest) = interest {
+            self.set_interest(caller, Topic::Interactions(class), region, &WHOLE.into(), interest)?;
+        }
         let replace = |wanted: &mut AttributeSet| {
-            *wanted = if subscribe { WHOLE.into() } else { AttributeSet::new() };
+            *wanted = if interest.is_some() { WHOLE.into() } else { AttributeSet::new() };
         };
         self.change_subscription(caller, Topic::Interactions(class), region, replace)
+    }
+
+    /// Records the interest of a subscription that is about to be made, unless that will be refused.
+    fn set_interest(
+        &mut self,
+        caller: FederateHandle,
+        topic: Topic,
+        region: Option<Region>,
+        attributes: &AttributeSet,
+        interest: &Interest,
+    ) -> Result<()> {
+        if let Some(region) = region {
+            self.regions.check_usable(self.model, caller, region, topic)?;
+        }
+        self.declarations
+            .topics
+            .entry(topic)
+            .or_default()
+            .set_interest(caller, attributes, interest);
+        Ok(())
     }
 
     fn subscribe_directed(&mut self, directed: Directed, audience: Option<Audience>) -> Result<()> {

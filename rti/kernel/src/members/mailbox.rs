@@ -12,7 +12,7 @@ use muster_protocol::wire::Message;
 use muster_protocol::{Callback, FederateHandle, Object, ObjectClass, Order, Time};
 use rustc_hash::FxHashMap;
 
-use super::queued::{Pack, Queued, in_receive_order, is_message, size, subject};
+use super::queued::{Pack, Queued, in_receive_order, is_message, sent_regions, size, subject};
 use crate::peer::Peer;
 
 type Output = Vec<(Peer, Message)>;
@@ -100,6 +100,11 @@ impl Mailbox {
     #[inline]
     pub(super) fn bytes(&self) -> usize {
         self.bytes
+    }
+
+    /// How many of the callbacks that wait are in receive order.
+    pub(crate) fn held_len(&self) -> usize {
+        self.held.len()
     }
 
     /// How many callbacks wait.
@@ -199,6 +204,9 @@ impl Mailbox {
             other => subject(other).is_none_or(|object| self.known.contains_key(&object)),
         };
         if makes_sense {
+            if let Some(regions) = sent_regions(&callback) {
+                output.push((self.peer, Message::Callback(Callback::SentRegions(regions.into()))));
+            }
             output.push((self.peer, Message::Callback(callback)));
         }
     }

@@ -4,7 +4,7 @@
 //! already encoded, one behind the other, and ready to leave as a single message.
 
 use muster_protocol::wire::Reflections;
-use muster_protocol::{Callback, FederateHandle, Object, Order, Time};
+use muster_protocol::{Callback, Extent, FederateHandle, Object, Order, Time};
 
 /// A pack is closed at this size, so that a receiver which keeps one value does not keep much more.
 const PACK_BYTES: usize = 16 << 10;
@@ -85,6 +85,16 @@ pub(super) fn subject(callback: &Callback) -> Option<Object> {
         | Callback::InScope(object, _)
         | Callback::OutOfScope(object, _) => Some(*object),
         Callback::Interaction { target, .. } => *target,
+        _ => None,
+    }
+}
+
+#[inline]
+pub(super) fn sent_regions(callback: &Callback) -> Option<&[Extent]> {
+    match callback {
+        Callback::Reflect { receipt, .. } | Callback::Interaction { receipt, .. } => {
+            Some(receipt.regions.as_ref()?)
+        }
         _ => None,
     }
 }

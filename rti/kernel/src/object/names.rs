@@ -86,6 +86,19 @@ impl Names {
         Ok(())
     }
 
+    /// Reserves a free name for as long as an object bears it, as Portico does unasked.
+    pub(super) fn give_unreserved(&mut self, object: Object, name: &str) -> Result<()> {
+        check_name(name, "an object's name")?;
+        match self.taken.get(name) {
+            Some(entry) if entry.holder == Some(object.creator) => self.give_to(object, name),
+            Some(_) => refuse!(ObjectInstanceNameInUse, "the name {name:?} is taken"),
+            None => {
+                self.taken.insert(name.into(), Entry { holder: None, bearer: Some(object) });
+                Ok(())
+            }
+        }
+    }
+
     /// Takes a name from an object, unless it has gone to another already.
     pub(super) fn take_from(&mut self, object: Object, name: &str) {
         let Some(entry) = self.taken.get_mut(name) else { return };

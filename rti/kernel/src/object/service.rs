@@ -49,8 +49,12 @@ impl ObjectService<'_> {
         if let Some(region) = region {
             self.regions.check_usable(self.model, caller, region, Topic::Objects(class))?;
         }
-        if let Some(name) = &name {
-            self.objects.names.give_to(object, name)?;
+        match &name {
+            Some(name) if self.members[caller].origin.dialect.like_portico => {
+                self.objects.names.give_unreserved(object, name)?;
+            }
+            Some(name) => self.objects.names.give_to(object, name)?,
+            None => {}
         }
 
         let owned = |attribute| AttributeState {

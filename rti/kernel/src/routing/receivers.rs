@@ -3,14 +3,17 @@
 //! An update or a deletion goes to the object's watchers. An interaction goes to the subscribers of
 //! its class or of an ancestor, and each gets it once, as the nearest class that it subscribes to.
 
-use std::cmp::Reverse;
+use std::collections::BTreeSet;
 
 use muster_fom::Model;
 use muster_protocol::wire::Audience;
-use muster_protocol::{Callback, Extent, FederateHandle, InteractionClass, Object};
+use muster_protocol::{
+    Attribute, Callback, Extent, FederateHandle, InteractionClass, Object, Receipt, Values,
+};
 use smallvec::SmallVec;
 
 use crate::declaration::{Declarations, Subscribers, Topic};
+use crate::members::Members;
 use crate::object::{Objects, Watcher};
 use crate::region::{Regions, Used};
 use crate::timeline::{Content, Destination, QueuedMessage};
@@ -28,6 +31,7 @@ pub(super) struct Receivers<'a> {
     pub declarations: &'a Declarations,
     pub regions: &'a Regions,
     pub objects: &'a Objects,
+    pub members: &'a Members,
 }
 
 impl Receivers<'_> {
@@ -44,7 +48,8 @@ impl Receivers<'_> {
                 for watcher in self.watchers(object).iter().filter(|own| is_due(own.federate)) {
                     let values = values.filter(|attribute| watcher.scope.contains(attribute));
                     if !values.is_empty() {
-                        let receipt = message.receipt.clone();
+                        let sent_in = || self.update_regions(object, &values);
+                        let receipt = self.receipt_for(watcher.federate, message, sent_in);
                         let reflection = Callback::Reflect { object, values, receipt };
                         callbacks.push((watcher.federate, reflection));
                     }
@@ -64,7 +69,10 @@ impl Receivers<'_> {
                 for Subscriber { federate, class } in self.subscribers(class, destination) {
                     if is_due(federate) {
                         let values = values.filter(|own| self.model.interactions().has(class, own));
-                        let receipt = message.receipt.clone();
+                        let receipt = self.receipt_for(federate, message, || match destination {
+                            Destination::Within(extents) => extents.clone(),
+                            _ => Vec::new(),
+                        });
                         let interaction = Callback::Interaction { class, target, values, receipt };
                         callbacks.push((federate, interaction));
                     }
@@ -72,6 +80,29 @@ impl Receivers<'_> {
             }
         }
         callbacks
+    }
+
+    /// A message's receipt, with the regions that it was sent in if the receiver takes them.
+    fn receipt_for(
+        &self,
+        receiver: FederateHandle,
+        message: &QueuedMessage,
+        sent_in: impl FnOnce() -> Vec<Extent>,
+    ) -> Receipt {
+        let mut receipt = message.receipt.clone();
+        if self.members[receiver].takes_sent_regions() {
+            let extents = sent_in();
+            if !extents.is_empty() {
+                receipt.regions = Some(extents.into());
+            }
+        }
+        receipt
+    }
+
+    fn update_regions(&self, object: Object, values: &Values<Attribute>) -> Vec<Extent> {
+        let states = values.keys().filter_map(|own| self.objects[object].attribute(own));
+        let regions: BTreeSet<_> = states.flat_map(|state| &state.regions).collect();
+        regions.into_iter().map(|region| self.regions.extent(*region).clone()).collect()
     }
 
     fn watchers(&self, object: Object) -> &[Watcher] {
@@ -86,8 +117,10 @@ impl Receivers<'_> {
             Destination::Within(extents) => self.add_within(class, extents, &mut reached),
             Destination::Object(object) => self.add_directed(class, *object, &mut reached),
         }
-        // A subclass has a higher handle than its ancestors.
-        reached.sort_unstable_by_key(|own| (own.federate, Reverse(own.class)));
+        let distance = |to| self.model.interactions().lineage(class).position(|own| own == to);
+        reached.sort_unstable_by(|a, b| {
+            a.federate.cmp(&b.federate).then_with(|| distance(a.class).cmp(&distance(b.class)))
+        });
         reached.dedup_by_key(|own| own.federate);
         reached
     }

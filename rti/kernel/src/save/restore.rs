@@ -10,20 +10,23 @@ use muster_protocol::wire::{
 };
 use muster_protocol::{Callback, FederateHandle, Result};
 
-use super::{Call, Save, announce, by_name};
+use super::{Call, Save, SaveName, announce, by_name};
 use crate::membership;
 use crate::peer::Peer;
 use crate::services::Services;
 
 /// Returns the calls that were in flight when the save was made.
 pub(super) fn go_back_to(save: Save, services: &mut Services) -> Vec<Call> {
-    let Save { label, services: mut saved, in_flight } = save;
+    let Save { name: SaveName { label, .. }, services: mut saved, in_flight } = save;
     let why = format!("the federation went back to {label:?}; join again");
     membership::dismiss_guests(services, &why);
 
     let saved_members = by_name(&saved.members);
     for (name, present) in by_name(&services.members) {
-        saved.members[saved_members[&name]].mailbox.peer = services.members[present].peer();
+        let (restored, present) =
+            (&mut saved.members[saved_members[&name]], &services.members[present]);
+        restored.mailbox.peer = present.peer();
+        restored.origin = present.origin.clone();
     }
     let saved_guests = saved.members.guests();
     for &guest in &saved_guests {

@@ -58,7 +58,7 @@ impl TimeService<'_> {
         if !self.members[caller].clock.is_constrained() {
             self.grant(caller, time);
         } else if advance == Advance::FlushQueue {
-            self.flush_queue(caller, time);
+            self.flush_up_to_gate(caller, time);
         }
         Ok(())
     }
@@ -129,7 +129,7 @@ impl TimeService<'_> {
     }
 
     /// Gives a federate every message that is on its way to it, and grants as much as is safe.
-    fn flush_queue(&mut self, caller: FederateHandle, requested: Time) {
+    pub(super) fn flush_queue(&mut self, caller: FederateHandle, requested: Time) {
         let guest = self.members[caller].guest;
         // Each commit may bring the caller an earlier event, or lower another federate's LBTS.
         let safe_time = loop {
@@ -178,7 +178,8 @@ impl TimeService<'_> {
             if let Some(&request) = self.bounds.member_requests.first()
                 && moment.is_none_or(|moment| moment > request.bound.time)
             {
-                if !self.bounds.is_safe(request.bound) {
+                if !self.bounds.is_safe(request.bound) || self.bounds.is_behind_gate(request.bound)
+                {
                     return;
                 }
                 self.grant_request(request);
@@ -234,7 +235,7 @@ impl TimeService<'_> {
 /// Questions.
 impl TimeService<'_> {
     /// The GALT as one federate sees it: the earliest timestamp that another might yet send.
-    fn galt(&self, caller: FederateHandle) -> Option<Time> {
+    pub(crate) fn galt(&self, caller: FederateHandle) -> Option<Time> {
         self.earliest_from_others(caller, self.bounds.lbts.first())
     }
 
@@ -262,7 +263,7 @@ impl TimeService<'_> {
     }
 
     /// The least incoming timestamp: the GALT, or the first queued message if that is earlier.
-    fn lits(&mut self, caller: FederateHandle) -> Option<Time> {
+    pub(crate) fn lits(&mut self, caller: FederateHandle) -> Option<Time> {
         let committed = self.members[caller].mailbox.first_committed();
         let uncommitted = self.router().next_message_for(caller);
         [committed, uncommitted, self.galt(caller)].into_iter().flatten().min()
