@@ -353,6 +353,12 @@ impl<C: Kind> Hierarchy<C> {
         }
     }
 
+    /// The name of an attribute or parameter, whichever class has it.
+    #[doc(hidden)]
+    pub fn name_of_member(&self, member: C::Member) -> Option<&str> {
+        Some(&self.members.get(member.number())?.name)
+    }
+
     /// Checks that the class exists and has all these members.
     #[inline]
     pub fn check(&self, class: C, members: impl IntoIterator<Item = C::Member>) -> Result<()> {

@@ -5,6 +5,7 @@
 //! The standard MIM is implied behind the modules, with handles of its own.
 
 mod warnings;
+mod write;
 
 use std::collections::BTreeMap;
 use std::ops::Range;

@@ -76,3 +76,15 @@ fn every_class_and_member_of_both_editions_is_implied() {
         compare!(interactions);
     }
 }
+
+#[test]
+fn a_model_that_is_written_as_xml_reads_back_the_same() {
+    let read = |xml: &str| Model::new([Module::parse("m", xml.as_bytes()).unwrap()]).unwrap();
+    let mim = read(&Model::standard_mim_xml());
+    assert_eq!(mim.counts().object_classes, 4);
+    assert_eq!(mim.decode("HLAswitch", &[0, 0, 0, 1]), Ok(Value::Enumerator("Enabled".into())));
+    assert_eq!(read(&mim.to_xml()).to_xml(), mim.to_xml());
+
+    let odd = Model::new([tanks().object(Class::new("Tank.<R&D>").members(["a"]))]).unwrap();
+    assert_eq!(read(&odd.to_xml()).objects().to_string().lines().nth(4), Some("    <R&D>"));
+}
