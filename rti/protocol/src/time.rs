@@ -77,6 +77,24 @@ impl Time {
         }
     }
 
+    /// The time of a kind that has these bytes in HLA's encoding.
+    #[doc(hidden)]
+    pub fn from_be_bytes(kind: TimeKind, bytes: [u8; 8]) -> Self {
+        match kind {
+            TimeKind::Integer => Self::Integer(i64::from_be_bytes(bytes)),
+            TimeKind::Float => Self::Float(f64::from_be_bytes(bytes)),
+        }
+    }
+
+    /// Its bytes in HLA's encoding.
+    #[doc(hidden)]
+    pub fn to_be_bytes(self) -> [u8; 8] {
+        match self {
+            Self::Integer(time) => time.to_be_bytes(),
+            Self::Float(time) => time.to_be_bytes(),
+        }
+    }
+
     /// This time plus an interval, stopping at the final time.
     pub fn plus(self, interval: Time) -> Time {
         match self {
