@@ -25,11 +25,17 @@ pub(crate) enum Topic {
     Interactions(InteractionClass),
 }
 
+/// Interactions are subscribed to whole. This stands in for their attributes, so that one table
+/// serves both kinds of topic.
+pub(crate) const WHOLE: [Attribute; 1] = [Attribute(0)];
+
 /// What one federate has declared, apart from its subscriptions.
 #[derive(Clone)]
 struct Publisher {
     objects: BTreeMap<ObjectClass, AttributeSet>,
     interactions: BTreeMap<InteractionClass, Delivery>,
+    /// The publications behind those. Each is for everybody, or directed at a class of objects.
+    purposes: BTreeSet<(InteractionClass, Option<ObjectClass>)>,
     advisories: Vec<Advisory>,
     /// The topics that it has been told somebody subscribes to.
     told_relevant: BTreeSet<Topic>,
@@ -40,6 +46,7 @@ impl Default for Publisher {
         Self {
             objects: BTreeMap::new(),
             interactions: BTreeMap::new(),
+            purposes: BTreeSet::new(),
             advisories: vec![Advisory::OwnershipOffers],
             told_relevant: BTreeSet::new(),
         }
@@ -225,6 +232,33 @@ impl Declarations {
             Some(delivery) => Ok(delivery),
             None => refuse!(InteractionClassNotPublished, "this federate does not publish {name}"),
         }
+    }
+
+    pub(crate) fn published_objects(
+        &self,
+        federate: FederateHandle,
+    ) -> Vec<(ObjectClass, AttributeSet)> {
+        self.publishers[federate].objects.clone().into_iter().collect()
+    }
+
+    /// The interaction classes that a federate publishes for everybody.
+    pub(crate) fn published_interactions(&self, federate: FederateHandle) -> Vec<InteractionClass> {
+        let purposes = self.publishers[federate].purposes.iter();
+        purposes.filter(|(_, target)| target.is_none()).map(|(class, _)| *class).collect()
+    }
+
+    pub(crate) fn published_directed(
+        &self,
+        federate: FederateHandle,
+    ) -> Vec<(ObjectClass, InteractionClass)> {
+        let purposes = self.publishers[federate].purposes.iter();
+        purposes.filter_map(|(class, target)| Some(((*target)?, *class))).collect()
+    }
+
+    /// The topics that a federate subscribes to, in order.
+    pub(crate) fn topics_of(&self, federate: FederateHandle) -> BTreeMap<Topic, &Subscribers> {
+        let own = self.topics.iter().filter(|(_, subscribers)| subscribers.includes(federate));
+        own.map(|(topic, subscribers)| (*topic, subscribers)).collect()
     }
 
     pub(crate) fn forget(&mut self, leaver: FederateHandle) {

@@ -4,9 +4,10 @@
 //! process. Any federate can make some of them through the management object model.
 
 use muster_protocol::wire::DeclarationRequest;
-use muster_protocol::{Blob, ResignAction, Time};
+use muster_protocol::{Blob, InteractionClass, ObjectClass, ResignAction, Time};
 
 use crate::declaration::Interest;
+use crate::management::ServiceCall;
 use crate::switches::Switch;
 
 /// A request that is not on the wire.
@@ -14,6 +15,15 @@ use crate::switches::Switch;
 pub enum Extra {
     /// A subscription that may be passive, or have an update rate.
     Subscribe(DeclarationRequest, Interest),
+    /// Publishes an interaction class as directed at a class of objects, or stops.
+    PublishDirected {
+        /// The class.
+        interaction: InteractionClass,
+        /// The class of objects that it is directed at.
+        target: ObjectClass,
+        /// Whether it is published from now on.
+        publish: bool,
+    },
     /// Turns a switch on or off.
     SetSwitch(Switch, bool),
     /// Sets what becomes of the caller's objects if it is lost.
@@ -24,4 +34,6 @@ pub enum Extra {
     SaveBegun,
     /// Gives the save that is under way some state of the caller's, which a restore gives back.
     KeepWithSave(Blob),
+    /// Tells of a call or a callback, for those who subscribe to its report.
+    Report(ServiceCall),
 }

@@ -1,10 +1,13 @@
 //! One federation, and the dispatcher that hands each request to its service.
 //!
 //! The rules of the services are in their own modules. The dispatcher knows only which service a
-//! request is for, and that a save or a restore holds requests back until it is over.
+//! request is for, and that a save or a restore holds requests back until it is over. `managed`
+//! shows the requests to the management object model.
 //!
 //! A federation is *provisional* if a guest has created it and no member has come yet. The first
 //! member may then still say how it is to run.
+
+mod managed;
 
 use muster_fom::{Model, Module};
 use muster_protocol::wire::{
@@ -13,8 +16,8 @@ use muster_protocol::wire::{
 use muster_protocol::{Error, FederateHandle, FederationStatus, LossPolicy, Result};
 
 use crate::declaration::Interest;
-use crate::extra::Extra;
 use crate::limits::Limits;
+use crate::management::ServiceCall;
 use crate::members::{Members, Outgoing};
 use crate::origin::Origin;
 use crate::peer::Peer;
@@ -38,10 +41,18 @@ pub(crate) fn refusal_of(service: &str, error: Error) -> Message {
 /// Requests.
 impl Federation {
     pub(crate) fn handle(&mut self, caller: FederateHandle, request: Request) -> Result<Reply> {
-        if self.saves.holds_back(&self.services.members, caller, &request) {
+        if self.saves.holds_back(&self.services, caller, &request) {
             self.saves.defer(caller, request)?;
             return Ok(Reply::Done);
         }
+        if self.services.management.is_counting {
+            return self.handle_managed(caller, request);
+        }
+        self.dispatch(caller, request)
+    }
+
+    #[inline]
+    fn dispatch(&mut self, caller: FederateHandle, request: Request) -> Result<Reply> {
         let services = &mut self.services;
         match request {
             Request::Object(request) => self.handle_object(caller, request)?,
@@ -52,7 +63,7 @@ impl Federation {
             Request::Region(request) => services.region().handle(caller, request)?,
             Request::Ownership(request) => return services.ownership().handle(caller, request),
             Request::Declaration(request) => {
-                services.declaration().handle(caller, request, &Interest::default())?;
+                self.declare(caller, request, &Interest::default())?;
             }
             Request::Federation(request) => self.handle_federation(caller, request)?,
             Request::Save(request) => {
@@ -62,28 +73,6 @@ impl Federation {
             Request::Executive(_) => unreachable!("the kernel serves these itself"),
         }
         Ok(Reply::Done)
-    }
-
-    pub(crate) fn handle_extra(&mut self, caller: FederateHandle, extra: Extra) -> Result<()> {
-        let services = &mut self.services;
-        match extra {
-            Extra::Subscribe(request, interest) => {
-                self.saves.check_running()?;
-                services.declaration().handle(caller, request, &interest)?;
-            }
-            Extra::SetSwitch(switch, on) => {
-                self.saves.check_running()?;
-                services.members[caller].switches.set(switch, on);
-            }
-            Extra::SetResignAction(action) => {
-                self.saves.check_running()?;
-                services.members[caller].switches.resign_action = action;
-            }
-            Extra::SaveAt(label, time) => self.saves.schedule(services, caller, label, time)?,
-            Extra::SaveBegun => self.saves.note_begun(caller)?,
-            Extra::KeepWithSave(state) => self.saves.keep(caller, state)?,
-        }
-        Ok(())
     }
 
     #[inline]
@@ -129,8 +118,10 @@ impl Federation {
         match request {
             FederationRequest::Resign { action } => {
                 let guest = services.members[caller].guest;
-                membership::resign(services, caller, action)?;
-                self.tell_saves_of_departure(caller, guest);
+                membership::check_resignation(services, caller, action)?;
+                self.manager().report_call(caller, || ServiceCall::of_resignation(action));
+                membership::resign(&mut self.services, caller, action);
+                self.note_departure(caller, guest);
             }
             FederationRequest::RegisterSyncPoint { label, tag, members } => {
                 services.sync_point().register(caller, label, tag, members)?;
@@ -157,16 +148,19 @@ impl Federation {
         if !guest {
             self.provisional = false;
         }
+        self.manager().note_join(joined.0);
         Ok(joined)
     }
 
     pub(crate) fn lose(&mut self, leaver: FederateHandle, reason: &str) {
         let guest = self.services.members[leaver].guest;
+        self.manager().report_loss(leaver, reason);
         membership::lose(&mut self.services, leaver, reason);
-        self.tell_saves_of_departure(leaver, guest);
+        self.note_departure(leaver, guest);
     }
 
-    fn tell_saves_of_departure(&mut self, leaver: FederateHandle, guest: bool) {
+    fn note_departure(&mut self, leaver: FederateHandle, guest: bool) {
+        self.manager().note_departure(leaver);
         if !guest {
             self.saves.note_departure(&self.services.members, leaver);
             self.resume_if_pause_is_over();

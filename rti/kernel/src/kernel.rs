@@ -4,6 +4,8 @@
 //! federation. Every other request goes to the federation that its peer has joined. A peer is one
 //! federate of one federation at most, and a federation is kept for as long as it has a peer.
 
+use std::time::Duration;
+
 use muster_fom::{Model, Module};
 use muster_protocol::wire::{
     Applicant, ExecutiveRequest, FederationRequest, Message, Reply, Request, Rules,
@@ -108,6 +110,26 @@ impl Kernel {
         self.output.drain(..)
     }
 
+    /// Whether some federation has a use for [`tick`](Self::tick).
+    #[doc(hidden)]
+    #[inline]
+    pub fn needs_ticks(&self) -> bool {
+        self.needs_ticks
+    }
+
+    /// Says how much wall time has passed, for the management object model's periodic updates.
+    #[doc(hidden)]
+    pub fn tick(&mut self, elapsed: Duration) {
+        let mut ids = self.directory.listed();
+        ids.retain(|id| {
+            self.directory[*id].needs_ticks() && self.directory[*id].members().len() > 0
+        });
+        self.needs_ticks = !ids.is_empty();
+        for id in ids {
+            self.within(id, |federation| federation.tick(elapsed));
+        }
+    }
+
     /// The lines for the executive's log, in order.
     #[doc(hidden)]
     #[inline]
@@ -163,8 +185,10 @@ impl Kernel {
     /// affected.
     fn within<T>(&mut self, id: FederationId, work: impl FnOnce(&mut Federation) -> T) -> T {
         let federation = &mut self.directory[id];
+        let position = self.output.len();
         std::mem::swap(&mut self.output, &mut federation.outgoing().messages);
         let outcome = work(federation);
+        federation.review(position);
         std::mem::swap(&mut self.output, &mut federation.outgoing().messages);
         if federation.outgoing().has_more_than_messages() {
             self.update_links(id);

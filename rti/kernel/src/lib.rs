@@ -30,6 +30,7 @@
 //! | `sync_point` | the open points | synchronization points |
 //! | `membership` | | joining and leaving, which concern every service |
 //! | `save` | copies of all the above | saving and restoring |
+//! | `management` | counts, and the timers of periodic updates | the management object model |
 //! | `status`, `view` | | answer questions, such as who waits for whom |
 //!
 //! # One update, from its request to its reflection
@@ -60,6 +61,7 @@ mod federation;
 mod interaction;
 mod kernel;
 mod limits;
+mod management;
 mod members;
 mod membership;
 mod model;
@@ -90,6 +92,7 @@ pub use peer::Peer;
 pub use {
     declaration::Interest,
     extra::Extra,
+    management::{Argument, ServiceCall, ServiceGroup},
     origin::{Api, Dialect, Origin},
     switches::Switch,
     view::{MemberView, MemberView as Seat},

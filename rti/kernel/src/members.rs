@@ -176,10 +176,6 @@ impl Members {
         self.federates.len() - self.guest_joins
     }
 
-    pub(crate) fn has_ever_joined(&self, handle: FederateHandle) -> bool {
-        (handle.0 as usize) < self.federates.len()
-    }
-
     /// How many members and guests there are.
     #[inline]
     pub(crate) fn len(&self) -> usize {
@@ -210,7 +206,17 @@ impl Members {
     }
 
     pub(crate) fn name(&self, handle: FederateHandle) -> &str {
-        if handle == FederateHandle::RTI { "the RTI" } else { &self.names[handle.0 as usize] }
+        self.name_if_known(handle).expect("the federate has joined")
+    }
+
+    /// The name of a federate that has ever joined.
+    #[inline]
+    pub(crate) fn name_if_known(&self, handle: FederateHandle) -> Option<&str> {
+        match self.names.get(handle.0 as usize) {
+            Some(name) => Some(name),
+            None if handle == FederateHandle::RTI => Some("the RTI"),
+            None => None,
+        }
     }
 
     /// The names of some federates, sorted.

@@ -139,8 +139,8 @@ fn dismiss(services: &mut Services, guest: FederateHandle, why: &str) {
     lose(services, guest, why);
 }
 
-pub(crate) fn resign(
-    services: &mut Services,
+pub(crate) fn check_resignation(
+    services: &Services,
     leaver: FederateHandle,
     action: ResignAction,
 ) -> Result<()> {
@@ -157,8 +157,12 @@ pub(crate) fn resign(
             refuse!(FederateOwnsAttributes, "{action:?} leaves attributes of {object} owned");
         }
     }
-    depart(services, leaver, Departure { deletes, lost: None });
     Ok(())
+}
+
+/// To be called once the resignation has been checked.
+pub(crate) fn resign(services: &mut Services, leaver: FederateHandle, action: ResignAction) {
+    depart(services, leaver, Departure { deletes: deletes_objects(action), lost: None });
 }
 
 fn deletes_objects(action: ResignAction) -> bool {

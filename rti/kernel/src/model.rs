@@ -3,23 +3,29 @@
 //! The model is kept twice: merged, for the services to look things up in, and packed, as joiners
 //! are sent it. The two always hold the same modules.
 
+use std::sync::Arc;
+
 use muster_fom::{Model, Module};
 use muster_protocol::{Blob, Result, frame, refuse};
 
 #[derive(Clone)]
 pub(crate) struct ObjectModel {
-    merged: Model,
+    merged: Arc<Model>,
     packed: Blob,
 }
 
 impl ObjectModel {
     pub(crate) fn new(merged: Model) -> Result<Self> {
-        Ok(Self { packed: Module::pack(merged.modules())?, merged })
+        Ok(Self { packed: Module::pack(merged.modules())?, merged: merged.into() })
     }
 
     #[inline]
     pub(crate) fn merged(&self) -> &Model {
         &self.merged
+    }
+
+    pub(crate) fn shared(&self) -> Arc<Model> {
+        self.merged.clone()
     }
 
     pub(crate) fn packed(&self) -> Blob {

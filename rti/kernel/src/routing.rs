@@ -117,7 +117,7 @@ impl Router<'_> {
     #[inline]
     pub(crate) fn route(&mut self, message: &QueuedMessage, when: When) {
         if !self.route_packed(message, when) {
-            for (receiver, callback) in self.receivers().callbacks(message, |_| true) {
+            for (receiver, callback) in self.callbacks_of(message) {
                 self.members.post(receiver, when, callback);
             }
         }
@@ -127,6 +127,11 @@ impl Router<'_> {
             Content::Delete { object } => self.remove_object(*object, sender),
             Content::Interaction { .. } => {}
         }
+    }
+
+    /// The callback for each federate that has not had a message.
+    pub(crate) fn callbacks_of(&self, message: &QueuedMessage) -> Vec<(FederateHandle, Callback)> {
+        self.receivers().callbacks(message, |_| true)
     }
 
     /// Delivers the usual update of a step, encoded once for all. Says whether this was one: small,
@@ -197,13 +202,15 @@ impl Router<'_> {
         }
     }
 
-    /// The time of the first uncommitted message that is for a federate.
-    pub(crate) fn next_message_for(&self, receiver: FederateHandle) -> Option<Time> {
-        let is_for_it = |message| {
+    /// The times of the uncommitted messages that are for a federate, in order.
+    pub(crate) fn times_of_messages_for(
+        &self,
+        receiver: FederateHandle,
+    ) -> impl Iterator<Item = Time> {
+        let is_for_it = move |message| {
             !self.receivers().callbacks(message, |federate| federate == receiver).is_empty()
         };
-        let (time, _) = self.timeline.messages().find(|(_, message)| is_for_it(message))?;
-        Some(time)
+        self.timeline.messages().filter(move |(_, own)| is_for_it(own)).map(|(time, _)| time)
     }
 
     /// Takes a message off the timeline. Tells its early receivers, and returns them.

@@ -11,12 +11,13 @@ mod restore;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
-use muster_protocol::wire::{FederationRequest, Request, SaveRequest};
+use muster_protocol::wire::{FederationRequest, ObjectRequest, Request, SaveRequest};
 use muster_protocol::{
     Blob, Callback, Error, ErrorKind, FederateHandle, Result, SaveFailure, Time, refuse,
 };
 
 use crate::limits::{Limits, check_name, check_tag};
+use crate::management::ends_pause_for_another;
 use crate::members::Members;
 use crate::services::Services;
 
@@ -152,14 +153,20 @@ impl Saves {
     #[inline]
     pub(crate) fn holds_back(
         &self,
-        members: &Members,
+        services: &Services,
         caller: FederateHandle,
         request: &Request,
     ) -> bool {
-        if self.pause.is_none() || members[caller].guest {
+        if self.pause.is_none() || services.members[caller].guest {
             return false;
         }
-        !matches!(request, Request::Save(_) | Request::Federation(FederationRequest::Resign { .. }))
+        match request {
+            Request::Save(_) | Request::Federation(FederationRequest::Resign { .. }) => false,
+            Request::Object(ObjectRequest::Send { class, .. }) => {
+                !ends_pause_for_another(services.model.merged(), *class)
+            }
+            _ => true,
+        }
     }
 
     /// Keeps a call that was in flight, and refuses any other. A time request is always kept,

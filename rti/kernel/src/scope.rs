@@ -109,6 +109,11 @@ impl Scope<'_> {
             }
             Err(_) => self.nearest_subscribed_class(instance.class, federate)?,
         };
+        // Whoever subscribes to the root class has not asked for the management object model.
+        if object.creator == FederateHandle::RTI && self.model.objects().lineage(class).count() == 1
+        {
+            return None;
+        }
         let (mut scope, mut regional) = (AttributeSet::new(), false);
         for found in matches.iter().filter(|found| found.class == class) {
             scope.extend(found.attributes.iter());

@@ -10,6 +10,7 @@ use muster_protocol::wire::Rules;
 use crate::declaration::{DeclarationService, Declarations};
 use crate::interaction::InteractionService;
 use crate::limits::Limits;
+use crate::management::Management;
 use crate::members::Members;
 use crate::model::ObjectModel;
 use crate::object::{ObjectService, Objects};
@@ -31,6 +32,7 @@ pub(crate) struct Services {
     pub timeline: Timeline,
     pub bounds: TimeBounds,
     pub sync_points: SyncPoints,
+    pub management: Management,
 }
 
 impl Services {
@@ -45,7 +47,14 @@ impl Services {
             timeline: Timeline::new(limits),
             bounds: TimeBounds::new(rules.time_kind),
             sync_points: SyncPoints::new(limits),
+            management: Management::default(),
         })
+    }
+
+    /// Whether owners are asked for the values of each object that is discovered.
+    pub(crate) fn provides_automatically(&self) -> bool {
+        let stated = || self.model.merged().is_switched_on("autoProvide");
+        self.management.auto_provide.unwrap_or_else(stated)
     }
 
     pub(crate) fn declaration(&mut self) -> DeclarationService<'_> {

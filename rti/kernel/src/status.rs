@@ -25,7 +25,9 @@ pub(crate) fn describe(
     let mut status = FederationStatus::default();
     status.name = name.into();
     status.time_kind = services.rules.time_kind;
-    status.objects = services.objects.len() as u64;
+    let managed =
+        if services.management.is_active() { 1 + members.non_guests().count() } else { 0 };
+    status.objects = (services.objects.len() - managed) as u64;
     status.regions = services.regions.len() as u64;
     for handle in members.handles() {
         let mut federate = describe_federate(services, saves, handle);

@@ -10,6 +10,7 @@ use muster_protocol::{
     ObjectClass, Region, ResignAction, Result, refuse,
 };
 
+use crate::management::ends_pause_for_another;
 use crate::save::{Operation, Saves};
 use crate::services::Services;
 use crate::switches::Switch;
@@ -49,10 +50,10 @@ impl<'a> MemberView<'a> {
 
     /// The name of a federate that is or was a member.
     pub fn name_of(self, federate: FederateHandle) -> Result<&'a str> {
-        if !self.services.members.has_ever_joined(federate) && federate != FederateHandle::RTI {
-            refuse!(InvalidFederateHandle, "{federate} has never been a member");
+        match self.services.members.name_if_known(federate) {
+            Some(name) => Ok(name),
+            None => refuse!(InvalidFederateHandle, "{federate} has never been a member"),
         }
-        Ok(self.services.members.name(federate))
     }
 
     /// Fails while the federation is saving or restoring.
@@ -145,6 +146,29 @@ impl<'a> MemberView<'a> {
     /// The attributes of a class that it publishes.
     pub fn published(self, class: ObjectClass) -> AttributeSet {
         self.services.declarations.published(self.handle, class).cloned().unwrap_or_default()
+    }
+
+    /// The interaction classes that it publishes as directed at a class of objects.
+    pub fn published_directed(self, target: ObjectClass) -> Vec<InteractionClass> {
+        let all = self.services.declarations.published_directed(self.handle).into_iter();
+        all.filter(|(own, _)| *own == target).map(|(_, interaction)| interaction).collect()
+    }
+
+    /// The interaction classes that it subscribes to as directed at a class of objects.
+    pub fn subscribed_directed(self, target: ObjectClass) -> Vec<InteractionClass> {
+        let all = self.services.declarations.directed().map(|(directed, _)| directed);
+        let own = all.filter(|own| own.subscriber == self.handle && own.target_class == target);
+        own.map(|directed| directed.interaction).collect()
+    }
+
+    /// Whether owners are asked for the values of each object that is discovered.
+    pub fn provides_automatically(self) -> bool {
+        self.services.provides_automatically()
+    }
+
+    /// Fails if a save or a restore keeps it from sending an interaction of a class.
+    pub fn check_may_send(self, class: InteractionClass) -> Result<()> {
+        if ends_pause_for_another(self.model(), class) { Ok(()) } else { self.check_running() }
     }
 
     /// The attributes of an object that are in its scope.

@@ -11,17 +11,13 @@ use muster_protocol::{
     ObjectClass, Order, Region, Result, Transport, refuse,
 };
 
-use super::{Declarations, Directed, Interest, Topic};
+use super::{Declarations, Directed, Interest, Publisher, Topic, WHOLE};
 use crate::members::{Members, When};
 use crate::object::{Objects, in_stable_order};
 use crate::ownership::OwnershipService;
 use crate::region::Regions;
 use crate::scope::Scope;
 use crate::timeline::Timeline;
-
-/// Interactions are subscribed to whole. This stands in for their attributes, so that one table
-/// serves both kinds of topic.
-const WHOLE: [Attribute; 1] = [Attribute(0)];
 
 pub(crate) struct DeclarationService<'a> {
     pub declarations: &'a mut Declarations,
@@ -50,7 +46,7 @@ impl DeclarationService<'_> {
                 self.unsubscribe(caller, class, attributes, region)
             }
             PublishInteraction { class, publish } => {
-                self.publish_interaction(caller, class, publish)
+                self.publish_interaction(caller, class, None, publish)
             }
             SubscribeInteraction { class, region, subscribe } => {
                 self.subscribe_interaction(caller, class, region, subscribe.then_some(interest))
@@ -134,15 +130,26 @@ impl DeclarationService<'_> {
         Ok(named.unwrap_or_else(|| self.model.objects().members(class).collect()))
     }
 
-    fn publish_interaction(
+    pub(crate) fn publish_interaction(
         &mut self,
         caller: FederateHandle,
         class: InteractionClass,
+        target: Option<ObjectClass>,
         publish: bool,
     ) -> Result<()> {
         self.model.interactions().check(class, [])?;
-        let published = &mut self.declarations.publishers[caller].interactions;
-        if publish && let Some(delivery) = self.model.interactions().delivery(class) {
+        if let Some(target) = target {
+            self.model.objects().check(target, [])?;
+        }
+        let Publisher { interactions: published, purposes, .. } =
+            &mut self.declarations.publishers[caller];
+        if publish {
+            purposes.insert((class, target));
+        } else {
+            purposes.remove(&(class, target));
+        }
+        let has_purpose = purposes.range((class, None)..).next().is_some_and(|own| own.0 == class);
+        if has_purpose && let Some(delivery) = self.model.interactions().delivery(class) {
             published.entry(class).or_insert(delivery);
         } else {
             published.remove(&class);

@@ -2,7 +2,8 @@
 //!
 //! Routing an update needs the owners, the watchers and the latest values together, so they are
 //! kept in one record although three services write them. `ownership` writes the owners and
-//! transfers, `scope` the watchers, and the object service the rest. Every owner is also a watcher.
+//! transfers, `scope` the watchers, and the object service the rest. Every owner but the RTI is
+//! also a watcher.
 
 use muster_fom::{Delivery, Model};
 use muster_protocol::{Attribute, AttributeSet, FederateHandle, ObjectClass, Region, Values};

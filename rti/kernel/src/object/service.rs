@@ -80,6 +80,25 @@ impl ObjectService<'_> {
         Ok(())
     }
 
+    /// Registers an object of the management object model. The RTI owns all its attributes.
+    pub(crate) fn register_for_rti(&mut self, object: Object, class: ObjectClass, name: String) {
+        let owned = |attribute| AttributeState {
+            owner: Some(FederateHandle::RTI),
+            ..AttributeState::new(attribute, self.model)
+        };
+        let attributes: AttributeSet = self.model.objects().members(class).collect();
+        let instance = Instance {
+            class,
+            name: Some(name),
+            attributes: attributes.iter().map(owned).collect(),
+            watchers: smallvec![],
+            deletion_pending: false,
+            scope_outdated: false,
+        };
+        self.objects.all.insert(object, instance);
+        self.scope().refresh_now(vec![object]);
+    }
+
     #[inline]
     pub(crate) fn update(
         &mut self,

@@ -6,7 +6,9 @@
 
 use std::cmp::Reverse;
 
-use muster_protocol::{Attribute, Blob, Callback, ErrorKind, Result, Time, refuse};
+use muster_protocol::{
+    Attribute, Blob, Callback, ErrorKind, FederateHandle, Object, Result, Time, refuse,
+};
 
 use super::notices::{Notice, Notices};
 use super::transfer::{self, Acquirer, Manner};
@@ -44,7 +46,9 @@ impl OwnershipService<'_> {
             manner == Manner::IfAvailable && Bug::AvailableIgnoresOwner.is_planted();
         let mut notices = Notices::default();
         for attribute in target.attributes.iter() {
-            if let Some(state) = self.objects[target.object].attribute_mut(attribute)
+            if self.objects[target.object].owner(attribute) == Some(FederateHandle::RTI) {
+                notices.add(caller, Notice::Unavailable, &Blob::default(), attribute);
+            } else if let Some(state) = self.objects[target.object].attribute_mut(attribute)
                 && let Some(owner) = state.owner
                 && !ignores_owner
             {
@@ -55,6 +59,34 @@ impl OwnershipService<'_> {
             }
         }
         self.announce(target.object, notices, When::Now);
+        Ok(())
+    }
+
+    /// Makes a member the owner of an attribute, or no longer, and tells nobody.
+    pub(crate) fn impose(
+        &mut self,
+        member: FederateHandle,
+        object: Object,
+        attribute: Attribute,
+        owned: bool,
+    ) -> Result<()> {
+        let target = Target { caller: member, object, attributes: [attribute].into() };
+        self.check_acquirable(&target)?;
+        let is_the_rtis = |state: &AttributeState| state.owner == Some(FederateHandle::RTI);
+        self.forbid(&target, is_the_rtis, ErrorKind::AttributeNotOwned, "is the RTI's")?;
+
+        let mut notices = Notices::default();
+        if let Some(state) = self.objects[object].attribute_mut(attribute)
+            && owned != (state.owner == Some(member))
+        {
+            transfer::remove_acquirer(state, member);
+            transfer::turn_all_away(state, &Blob::default(), &mut notices);
+            (state.owner, state.transfer) = (None, None);
+        }
+        if owned && self.objects[object].owner(attribute).is_none() {
+            self.assign(object, attribute, member, &Blob::default(), &mut Notices::default());
+        }
+        self.announce(object, notices, When::Now);
         Ok(())
     }
 

@@ -34,6 +34,8 @@ pub(super) fn go_back_to(save: Save, services: &mut Services) -> Vec<Call> {
     }
     saved.members.outgoing = std::mem::take(&mut services.members.outgoing);
     saved.members.outgoing.handles_changed = true;
+    saved.members.outgoing.needs_ticks |= saved.management.is_active();
+    saved.management.is_counting |= services.management.is_counting;
     *services = *saved;
 
     for member in saved_members.into_values() {

@@ -265,7 +265,7 @@ impl TimeService<'_> {
     /// The least incoming timestamp: the GALT, or the first queued message if that is earlier.
     pub(crate) fn lits(&mut self, caller: FederateHandle) -> Option<Time> {
         let committed = self.members[caller].mailbox.first_committed();
-        let uncommitted = self.router().next_message_for(caller);
+        let uncommitted = self.router().times_of_messages_for(caller).next();
         [committed, uncommitted, self.galt(caller)].into_iter().flatten().min()
     }
 
