@@ -8,6 +8,7 @@ use std::sync::{Arc, Mutex};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
+use muster_kernel::Origin;
 use muster_protocol::{Error, ErrorKind, Invite, Result, Status};
 use tokio::runtime;
 use tokio::sync::oneshot;
@@ -48,6 +49,7 @@ impl Executive {
             runtime::Builder::new_current_thread().enable_all().build().map_err(failed)?;
         let hub = Arc::new(Hub::new(options));
         runtime.spawn(hub.clone().watch());
+        runtime.spawn(hub.clone().tick());
 
         let handle = runtime.handle().clone();
         let endpoints = Endpoints::default();
@@ -81,7 +83,9 @@ impl Executive {
     /// A link for a federate in this process. The SDK's `Connection::embedded` calls this.
     #[doc(hidden)]
     pub fn link(&self) -> Link {
-        Link::new(self.hub.clone(), false)
+        let link = Link::new(self.hub.clone(), false);
+        link.set_origin(Origin { host: "localhost".into(), ..Origin::default() });
+        link
     }
 
     /// Who is there, and who waits for whom.

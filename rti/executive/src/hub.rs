@@ -10,7 +10,7 @@
 
 use std::net::SocketAddr;
 use std::sync::{Arc, Mutex, MutexGuard};
-use std::task::Waker;
+use std::task::{Poll, Waker};
 use std::time::{Duration, Instant};
 
 use muster_kernel::{Kernel, Peer};
@@ -26,6 +26,9 @@ use crate::executive::shut_down;
 const DATAGRAMS: usize = 1024;
 /// Larger ones go on the stream too, where they count towards backpressure.
 const LARGEST_DATAGRAM: usize = 8 << 10;
+
+/// How finely the management object model measures wall time.
+const TICK: Duration = Duration::from_millis(100);
 
 /// Totals since an executive started.
 #[derive(Clone, Copy, Debug, Default)]
@@ -81,6 +84,8 @@ pub(crate) struct State {
     pub counters: Counters,
     /// To be woken once the lock is released.
     pub wakers: Vec<Waker>,
+    /// The task that waits for the kernel to need ticks.
+    ticker: Option<Waker>,
     unread_limit: usize,
     /// The number of the newest peer.
     last_peer: u64,
@@ -94,6 +99,7 @@ impl Hub {
             outboxes: FxHashMap::default(),
             counters: Counters::default(),
             wakers: Vec::new(),
+            ticker: None,
             unread_limit: options.unread_bytes,
             last_peer: 0,
             running: true,
@@ -110,6 +116,26 @@ impl Hub {
     pub(crate) fn note_refusal(&self, peer: SocketAddr, why: &str) {
         self.lock().counters.connections_refused += 1;
         tracing::warn!(%peer, "refused: {why}");
+    }
+
+    /// Tells the kernel how wall time passes, for as long as it has a use for that.
+    pub(crate) async fn tick(self: Arc<Self>) {
+        loop {
+            std::future::poll_fn(|context| {
+                let mut state = self.lock();
+                if state.kernel.needs_ticks() {
+                    return Poll::Ready(());
+                }
+                state.ticker = Some(context.waker().clone());
+                Poll::Pending
+            })
+            .await;
+            let start = Instant::now();
+            tokio::time::sleep(TICK).await;
+            let mut state = self.lock();
+            state.kernel.tick(start.elapsed());
+            state.distribute(None);
+        }
     }
 
     /// Reports stalls and drops silent readers. It sleeps while nobody is linked.
@@ -187,6 +213,11 @@ impl State {
         peer
     }
 
+    #[cfg(feature = "fedpro")]
+    pub(crate) fn is_running(&self) -> bool {
+        self.running
+    }
+
     pub(crate) fn outbox(&mut self, peer: Peer) -> &mut Outbox {
         self.outboxes.get_mut(&peer).expect("an outbox lives as long as its link")
     }
@@ -218,11 +249,20 @@ impl State {
 
     /// Carries out a request, and returns its outcome instead of sending it.
     pub(crate) fn call(&mut self, peer: Peer, request: Request) -> muster_protocol::Result<Reply> {
+        self.call_with(peer, |kernel| kernel.call(peer, request))
+    }
+
+    /// Makes a call of a peer's in the kernel, unless its link has ended.
+    pub(crate) fn call_with<T>(
+        &mut self,
+        peer: Peer,
+        call: impl FnOnce(&mut Kernel) -> muster_protocol::Result<T>,
+    ) -> muster_protocol::Result<T> {
         if let Some(why) = &self.outbox(peer).closed {
             return Err(why.clone());
         }
         self.counters.requests += 1;
-        let outcome = self.kernel.call(peer, request);
+        let outcome = call(&mut self.kernel);
         self.distribute(Some(peer));
         outcome
     }
@@ -240,6 +280,12 @@ impl State {
                 fullest = fullest.max(Some(Backlog { unread, reader: peer }));
             }
             closed |= outbox.closed.is_some();
+        }
+        for line in self.kernel.poll_log() {
+            tracing::info!("{line}");
+        }
+        if self.kernel.needs_ticks() {
+            self.wakers.extend(self.ticker.take());
         }
         if closed {
             self.resume_senders();

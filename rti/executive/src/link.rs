@@ -8,7 +8,7 @@ use std::future::poll_fn;
 use std::sync::Arc;
 use std::task::Poll;
 
-use muster_kernel::Peer;
+use muster_kernel::{Origin, Peer};
 use muster_protocol::wire::Request;
 use muster_protocol::{Error, ErrorKind, Result, frame};
 
@@ -35,6 +35,11 @@ impl Link {
         let peer = hub.lock().admit(has_datagrams);
         hub.linked.notify_one();
         Self { hub, peer }
+    }
+
+    /// Says where the peer is and what it expects.
+    pub(crate) fn set_origin(&self, origin: Origin) {
+        self.hub.lock().kernel.set_origin(self.peer, Some(origin));
     }
 
     /// Carries out some of the whole frames at the front of `frames`, and returns how many bytes
@@ -141,6 +146,10 @@ impl Link {
         self.hub.lock().call(self.peer, request)
     }
 
+    pub(crate) fn call_extra(&self, extra: muster_kernel::Extra) -> Result<()> {
+        self.hub.lock().call_with(self.peer, |kernel| kernel.call_extra(self.peer, extra))
+    }
+
     pub(crate) fn inspect<T>(
         &self,
         look: impl FnOnce(muster_kernel::MemberView<'_>) -> Result<T>,
@@ -159,6 +168,7 @@ impl Drop for Link {
     fn drop(&mut self) {
         let mut state = self.hub.lock();
         state.close(self.peer, &ErrorKind::NotConnected.error("it left without resigning"));
+        state.kernel.set_origin(self.peer, None);
         state.outboxes.remove(&self.peer);
     }
 }

@@ -11,6 +11,7 @@ use std::convert::Infallible;
 use std::net::SocketAddr;
 use std::sync::Arc;
 
+use muster_kernel::Origin;
 use muster_protocol::frame::{self, Decoder};
 use muster_protocol::{Error, ErrorKind, Invite, Result, Secret, quic, refuse, wire};
 use quinn::{Connection, Endpoint, Incoming, RecvStream, SendStream, ServerConfig};
@@ -134,7 +135,9 @@ impl Listener {
         match tokio::time::timeout(timeout, self.shake_hands(incoming)).await {
             Ok(Ok(admitted)) => {
                 drop(permits.handshake);
-                admitted.exchange_with(Link::new(self.hub.clone(), true)).await;
+                let link = Link::new(self.hub.clone(), true);
+                link.set_origin(Origin { host: peer.ip().to_string(), ..Origin::default() });
+                admitted.exchange_with(link).await;
             }
             Ok(Err(error)) => self.hub.note_refusal(peer, error.message()),
             Err(_) => self.hub.note_refusal(peer, "it did not present the secret in time"),
