@@ -6,7 +6,7 @@
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 
-use clap::Args;
+use clap::{Args, ValueEnum};
 use muster_executive::{Executive, FederateProtocol, Unprotected};
 use muster_gateway::sdk::text;
 use muster_gateway::{Error, Result};
@@ -34,6 +34,23 @@ pub(crate) struct FedproFlags {
     /// Serve beyond loopback although TLS or the password is missing
     #[arg(long, requires = "fedpro")]
     fedpro_insecure: bool,
+    /// Follow the habits of the RTI that the federates were written against
+    #[arg(long, value_name = "RTI", requires = "fedpro", ignore_case = true)]
+    fedpro_like: Option<Like>,
+    /// Whether a discovery names its producer, whatever the FOM's switch says
+    #[arg(long, value_name = "WHEN", requires = "fedpro", ignore_case = true)]
+    fedpro_producer: Option<Producer>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Like {
+    Portico,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Producer {
+    Always,
+    Never,
 }
 
 impl FedproFlags {
@@ -50,6 +67,12 @@ impl FedproFlags {
         }
         if self.fedpro_insecure {
             options = options.insecure();
+        }
+        if let Some(Like::Portico) = self.fedpro_like {
+            options = options.like_portico();
+        }
+        if let Some(when) = self.fedpro_producer {
+            options = options.convey_producer(when == Producer::Always);
         }
         let advice = match options.check_protection() {
             Ok(()) => "",
