@@ -8,6 +8,7 @@
 
 mod ambassador;
 mod connection;
+mod describe;
 mod field;
 mod frame;
 mod history;
@@ -42,6 +43,8 @@ pub struct FederateProtocol {
     tls: Option<TlsFiles>,
     password: Option<String>,
     insecure: bool,
+    like_portico: bool,
+    convey_producer: Option<bool>,
 }
 
 #[derive(Clone)]
@@ -66,7 +69,15 @@ impl std::error::Error for Unprotected {}
 impl FederateProtocol {
     /// Listens on the TCP address `HOST:PORT`. Port 0 picks a free one.
     pub fn on(address: impl Into<String>) -> Self {
-        Self { address: address.into(), fom_dir: None, tls: None, password: None, insecure: false }
+        Self {
+            address: address.into(),
+            fom_dir: None,
+            tls: None,
+            password: None,
+            insecure: false,
+            like_portico: false,
+            convey_producer: None,
+        }
     }
 
     /// Looks up the FOM modules that clients only name in this folder, and nowhere else.
@@ -88,6 +99,17 @@ impl FederateProtocol {
     /// Allows an address beyond loopback without TLS or without a password.
     pub fn insecure(self) -> Self {
         Self { insecure: true, ..self }
+    }
+
+    /// Follows Portico's habits where they differ from the standard, for the federates that were
+    /// written against it.
+    pub fn like_portico(self) -> Self {
+        Self { like_portico: true, ..self }
+    }
+
+    /// Has every discovery name its producing federate, or none, whatever the FOM's switch says.
+    pub fn convey_producer(self, conveyed: bool) -> Self {
+        Self { convey_producer: Some(conveyed), ..self }
     }
 
     /// Tells whether serving would be refused for lack of protection, and not for another reason.
@@ -189,7 +211,11 @@ pub fn fuzz_federate_protocol(bytes: &[u8]) {
     let (hub, options) =
         (Arc::new(Hub::new(Default::default())), Arc::new(FederateProtocol::on("")));
     let mut federates = [1, 2].map(|_| {
-        ambassador::Ambassador::new(crate::Link::new(hub.clone(), false), options.clone())
+        ambassador::Ambassador::new(
+            crate::Link::new(hub.clone(), false),
+            options.clone(),
+            String::new(),
+        )
     });
     for federate in &mut federates {
         for call in [message(1, ()), message(6, ("f", (("m", MODEL),))), message(15, ("t", "f"))] {

@@ -93,6 +93,7 @@ pub use {
     declaration::Interest,
     extra::Extra,
     management::{Argument, ServiceCall, ServiceGroup},
+    members::UNNAMED_PREFIX,
     origin::{Api, Dialect, Origin},
     switches::Switch,
     view::{MemberView, MemberView as Seat},

@@ -21,6 +21,9 @@ use crate::origin::{Api, Origin};
 use crate::peer::Peer;
 use crate::switches::Switches;
 
+/// The start of the name that a federate is given when it joins without one.
+pub const UNNAMED_PREFIX: &str = "HLAfederate-";
+
 /// When something takes effect.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum When {

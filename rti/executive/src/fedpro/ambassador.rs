@@ -8,17 +8,17 @@
 
 /// Defines a group's calls: each one's number, name and fields, and its answer.
 macro_rules! calls {
-    ($rti:ident; $(
+    ($rti:ident, $services:ident; $(
         $number:literal $name:ident($($field:ident: $type:ty),*) => $answer:expr;
     )*) => {
         pub(super) const GROUP: Group = Group {
             calls: &[$(Call {
                 number: $number,
-                #[cfg(test)]
                 name: stringify!($name),
                 #[cfg(test)]
                 fields: &[$(stringify!($field)),*],
             }),*],
+            services: muster_kernel::ServiceGroup::$services,
             serve,
         };
 
@@ -27,7 +27,11 @@ macro_rules! calls {
             match number {
                 $($number => {
                     $(let $field = <$type>::find(call, fields.next().unwrap_or(0))?;)*
-                    Ok(Outcome::response($answer?, number))
+                    $(if let Some(report) = &mut $rti.report {
+                        $field.describe(&mut report.supplied);
+                    })*
+                    let result = $answer?;
+                    Ok($rti.respond(number, result))
                 })*
                 _ => unsupported(format_args!("call {number}")),
             }
@@ -37,11 +41,15 @@ macro_rules! calls {
 
 mod callbacks;
 mod declaration;
+mod deliveries;
+mod exceptions;
 mod federation;
+mod habits;
 mod member;
 mod object;
 mod ownership;
 mod region;
+mod reports;
 mod save;
 mod support;
 mod time;
@@ -52,13 +60,14 @@ use std::sync::Arc;
 use callbacks::Notice;
 pub(super) use callbacks::connection_lost;
 use member::Member;
-use muster_kernel::MemberView;
-use muster_protocol::wire::{Reply, Request};
+use muster_kernel::{Api, Extra, MemberView, Origin, ServiceCall};
+use muster_protocol::wire::{ObjectRequest, Reply, Request};
 use muster_protocol::{
     Attribute, Dimension, InteractionClass, Object, ObjectClass, Order, Region, Time, Transport,
 };
 
 use super::FederateProtocol;
+use super::describe::Describe;
 use super::field::{self, Answer, Exception, Read, Write, exception, unsupported};
 use super::messages::{ExceptionData, Moment};
 use crate::Link;
@@ -68,10 +77,9 @@ pub(super) const ATTEMPTS: u32 = 3;
 /// The most bytes of an exception's details.
 const LONGEST_DETAILS: usize = 4096;
 
-/// A call of the protocol. Its name and fields are kept to be checked against the standard's.
+/// A call of the protocol. Its fields are kept to be checked against the standard's.
 struct Call {
     number: usize,
-    #[cfg(test)]
     name: &'static str,
     #[cfg(test)]
     fields: &'static [&'static str],
@@ -80,6 +88,7 @@ struct Call {
 /// Some calls with consecutive numbers, and the function that serves them.
 struct Group {
     calls: &'static [Call],
+    services: muster_kernel::ServiceGroup,
     serve: fn(&mut Ambassador, usize, &[u8]) -> Answer<Vec<u8>>,
 }
 
@@ -100,29 +109,14 @@ pub(super) struct Ambassador {
     options: Arc<FederateProtocol>,
     pub connected: bool,
     pub wrong_passwords: u32,
-    /// Whether the client has the API of 2010, which differs in a few names and callbacks.
-    evolved: bool,
+    origin: Origin,
+    /// The report of the call that is being served, if one is due.
+    report: Option<ServiceCall>,
     /// Encoded, and to be sent behind the response.
     pub callbacks: Vec<Vec<u8>>,
     /// Frames that were taken from the link.
     pub unrelayed: bytes::Bytes,
     member: Member,
-}
-
-/// What a call returns.
-trait Outcome {
-    fn response(self, call: usize) -> Vec<u8>;
-}
-
-impl<T: Write> Outcome for T {
-    fn response(self, call: usize) -> Vec<u8> {
-        // A response's number is its call's plus one. `()` stands for no result.
-        if size_of::<T>() == 0 {
-            field::message(call + 1, ())
-        } else {
-            field::message(call + 1, (self,))
-        }
-    }
 }
 
 /// Whether a call creates or joins with FOM modules, which can take long to read.
@@ -131,13 +125,14 @@ pub(super) fn carries_modules(mut call: &[u8]) -> bool {
 }
 
 impl Ambassador {
-    pub(super) fn new(link: Link, options: Arc<FederateProtocol>) -> Self {
+    pub(super) fn new(link: Link, options: Arc<FederateProtocol>, host: String) -> Self {
         Self {
             link: link.into(),
             options,
             connected: false,
             wrong_passwords: 0,
-            evolved: false,
+            origin: Origin { host, ..Origin::default() },
+            report: None,
             callbacks: Vec::new(),
             unrelayed: bytes::Bytes::new(),
             member: Member::default(),
@@ -148,8 +143,10 @@ impl Ambassador {
     pub(super) fn serve(&mut self, call: &[u8]) -> Vec<u8> {
         self.dispatch(call).unwrap_or_else(|Exception { name, details }| {
             let name = match &*name {
-                "InconsistentFOM" if self.evolved => "InconsistentFDD",
-                "InvalidTransportationTypeHandle" if self.evolved => "InvalidTransportationType",
+                "InconsistentFOM" if self.is_evolved() => "InconsistentFDD",
+                "InvalidTransportationTypeHandle" if self.is_evolved() => {
+                    "InvalidTransportationType"
+                }
                 name => name,
             };
             // Details quote what the client sent, which can be long.
@@ -160,14 +157,38 @@ impl Ambassador {
 
     fn dispatch(&mut self, mut call: &[u8]) -> Answer<Vec<u8>> {
         let (number, fields) = field::next_field(&mut call)?;
-        if !self.connected && number > federation::LAST_BEFORE_CONNECTING {
-            return Err(exception("NotConnected", "the client has not connected"));
-        }
         let reaches = |group: &&Group| group.calls.last().is_some_and(|last| number <= last.number);
-        match GROUPS.iter().find(reaches) {
-            Some(group) => (group.serve)(self, number, fields.bytes),
-            None => unsupported(format_args!("call {number}")),
+        let Some(group) = GROUPS.iter().find(reaches) else {
+            return unsupported(format_args!("call {number}"));
+        };
+        let outcome = if self.connected || number <= federation::LAST_BEFORE_CONNECTING {
+            self.note_call(number);
+            self.begin_report(group, number);
+            (group.serve)(self, number, fields.bytes)
+        } else {
+            Err(exception("NotConnected", "the client has not connected"))
+        };
+        let outcome = outcome
+            .map_err(|refusal| exceptions::as_declared(number, self.as_expected(number, refusal)));
+        self.finish_report(outcome.as_ref().err());
+        outcome
+    }
+
+    /// The response to a call. Its number is the call's plus one, and `()` stands for no result.
+    fn respond<T: Write + Describe>(&mut self, call: usize, result: T) -> Vec<u8> {
+        if let Some(report) = &mut self.report {
+            report.returned = result.arguments();
         }
+        if size_of::<T>() == 0 {
+            field::message(call + 1, ())
+        } else {
+            field::message(call + 1, (result,))
+        }
+    }
+
+    /// Whether the client has the API of 2010, which differs in a few names and callbacks.
+    fn is_evolved(&self) -> bool {
+        self.origin.dialect.api == Api::Evolved
     }
 
     /// Reads this federate's state in the kernel. It is refused unless the federate has joined.
@@ -185,24 +206,34 @@ impl Ambassador {
     /// Makes a request as a member. During a save or a restore it is refused, and not put off as
     /// the SDK's are, since this client waits for the answer.
     fn ask(&self, request: impl Into<Request>) -> Answer<Reply> {
-        self.look(|view| view.check_running())?;
-        Ok(self.link.call(request.into())?)
+        let request = request.into();
+        self.look(|view| match request {
+            Request::Object(ObjectRequest::Send { class, .. }) => view.check_may_send(class),
+            _ => view.check_running(),
+        })?;
+        Ok(self.link.call(request)?)
     }
 
     fn request(&self, request: impl Into<Request>) -> Answer {
         self.ask(request).map(drop)
     }
 
+    /// Makes a request that the wire has no place for.
+    fn request_extra(&self, extra: Extra) -> Answer {
+        Ok(self.link.call_extra(extra)?)
+    }
+
     fn time(&self, moment: Moment) -> Answer<Time> {
         self.look(|view| Ok(moment.of(view.clock().time().kind())))
     }
 
-    fn tell(&mut self, notice: Notice, fields: impl Write) {
+    fn tell(&mut self, notice: Notice, fields: impl Write + Describe) {
+        self.report_callback(notice, &fields);
         self.callbacks.push(field::message(notice as usize, fields));
     }
 
     /// Tells something that answers a call.
-    fn answer(&mut self, notice: Notice, fields: impl Write) -> Answer {
+    fn answer(&mut self, notice: Notice, fields: impl Write + Describe) -> Answer {
         self.tell(notice, fields);
         Ok(())
     }

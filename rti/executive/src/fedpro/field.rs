@@ -7,7 +7,10 @@
 use std::borrow::Cow;
 use std::fmt::Display;
 
+use muster_kernel::Argument;
 use muster_protocol::{Error, ErrorKind};
+
+use super::describe::Describe;
 
 const MOST_ENTRIES: usize = 1 << 20;
 
@@ -18,7 +21,7 @@ const DELIMITED: usize = 2;
 const FIXED_32: usize = 5;
 
 /// A refusal, under its name in HLA 4.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Exception {
     pub name: Cow<'static, str>,
     pub details: String,
@@ -238,6 +241,12 @@ macro_rules! tuples {
                 let mut inner = Vec::new();
                 $(self.$place.write($place + 1, &mut inner);)+
                 inner.as_slice().write(field, out);
+            }
+        }
+
+        impl<$($type: Describe),+> Describe for ($($type,)+) {
+            fn describe(&self, arguments: &mut Vec<Argument>) {
+                $(self.$place.describe(arguments);)+
             }
         }
     )*};

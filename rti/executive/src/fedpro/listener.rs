@@ -84,7 +84,7 @@ impl Listener {
         let timeout = self.hub.options.handshake_timeout;
         let outcome = match tokio::time::timeout(timeout, self.read_opening(socket)).await {
             Ok(Ok((connection, Opening::NewSession { version }))) => {
-                self.run_session(connection, version, handshake).await
+                self.run_session(connection, peer, version, handshake).await
             }
             Ok(Ok((connection, Opening::Resume { session, last_received }))) => {
                 self.resume(session, Resumption { connection, last_received }).await
@@ -118,6 +118,7 @@ impl Listener {
     async fn run_session(
         &self,
         connection: Connection,
+        peer: SocketAddr,
         version: u32,
         handshake: OwnedSemaphorePermit,
     ) -> Result<()> {
@@ -138,7 +139,8 @@ impl Listener {
         let id = random_session_id()?;
         let (resumer, resumptions) = mpsc::channel(1);
         self.sessions().insert(id, resumer);
-        let ambassador = Ambassador::new(Link::new(self.hub.clone(), false), self.options.clone());
+        let link = Link::new(self.hub.clone(), false);
+        let ambassador = Ambassador::new(link, self.options.clone(), peer.ip().to_string());
         let session = Session::new(id, ambassador, &self.hub.options, resumptions, handshake);
         let outcome = session.run(connection).await;
         self.sessions().remove(&id);

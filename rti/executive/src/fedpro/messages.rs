@@ -5,11 +5,13 @@
 //!
 //! Their names and numbers: Reprinted with permission from IEEE 1516.1(TM)-2025.
 
+use std::ops::Range;
+
 use bytes::Buf;
 use muster_protocol::{
-    Attribute, AttributeSet, Blob, Dimension, EncodedHandle, FederateHandle, InteractionClass, Key,
-    MessageId, Object, ObjectClass, Order, Parameter, Region, ResignAction, Time, TimeKind,
-    Transport, Values,
+    Attribute, AttributeSet, Blob, Dimension, EncodedHandle, Extent, FederateHandle,
+    InteractionClass, Key, MessageId, Object, ObjectClass, Order, Parameter, Region, ResignAction,
+    Time, TimeKind, Transport, Values,
 };
 use prost::Message;
 
@@ -36,6 +38,14 @@ pub(super) struct RangeBounds {
     pub lower: u32,
     #[prost(uint32)]
     pub upper: u32,
+}
+
+impl RangeBounds {
+    /// A bound stops at the largest that the protocol holds.
+    pub(super) fn of(range: &Range<u64>) -> Self {
+        let [lower, upper] = [range.start, range.end].map(|own| own.try_into().unwrap_or(u32::MAX));
+        Self { lower, upper }
+    }
 }
 
 #[derive(Message)]
@@ -146,21 +156,11 @@ handles! {
 
 /// A time or an interval, whose kind is the federation's.
 #[derive(Clone, Copy)]
-pub(super) struct Moment([u8; 8]);
+pub(super) struct Moment(pub [u8; 8]);
 
 impl Moment {
     pub(super) fn of(self, kind: TimeKind) -> Time {
-        match kind {
-            TimeKind::Integer => Time::Integer(i64::from_be_bytes(self.0)),
-            TimeKind::Float => Time::Float(f64::from_be_bytes(self.0)),
-        }
-    }
-}
-
-fn bytes_of(time: Time) -> [u8; 8] {
-    match time {
-        Time::Integer(time) => time.to_be_bytes(),
-        Time::Float(time) => time.to_be_bytes(),
+        Time::from_be_bytes(kind, self.0)
     }
 }
 
@@ -172,7 +172,7 @@ impl Read for Moment {
 
 impl Write for Time {
     fn write(&self, field: usize, out: &mut Vec<u8>) {
-        (&bytes_of(*self)[..],).write(field, out);
+        (&self.to_be_bytes()[..],).write(field, out);
     }
 }
 
@@ -208,7 +208,7 @@ impl Write for MessageId {
         // Pitch's Java client compares only bytes 4 to 7, so those tell senders apart too.
         let digest = (self.serial as u32).wrapping_add(self.sender.0.wrapping_mul(0x9e37_79b1));
         let head = u64::from(self.sender.0 + 1) << 32 | u64::from(digest);
-        ([head.to_be_bytes(), self.serial.to_be_bytes(), bytes_of(self.time)].as_flattened(),)
+        ([head.to_be_bytes(), self.serial.to_be_bytes(), self.time.to_be_bytes()].as_flattened(),)
             .write(field, out);
     }
 }
@@ -274,6 +274,15 @@ impl Read for ServiceGroup {
                 Err(exception("InvalidServiceGroup", format_args!("there is no group {other}")))
             }
         }
+    }
+}
+
+/// A region that a message was sent in.
+impl Write for Extent {
+    fn write(&self, field: usize, out: &mut Vec<u8>) {
+        let bounded =
+            |(dimension, range): &(Dimension, Range<u64>)| (*dimension, RangeBounds::of(range));
+        self.ranges().iter().map(bounded).collect::<Vec<_>>().write(field, out);
     }
 }
 

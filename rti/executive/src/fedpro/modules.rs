@@ -13,6 +13,9 @@ use muster_protocol::{Blob, ErrorKind, Result, refuse};
 
 use super::messages::{FileFomModule, FomModule, Source};
 
+/// How many of a module's warnings are logged. `muster fom` lists them all.
+const MOST_WARNINGS: usize = 5;
+
 /// Reads the modules of one call, and packs them for the kernel.
 pub(super) fn load(modules: Vec<FomModule>, folder: Option<&Path>) -> Result<Blob> {
     let mut parsed = Vec::new();
@@ -29,7 +32,11 @@ pub(super) fn load(modules: Vec<FomModule>, folder: Option<&Path>) -> Result<Blo
             refuse!(ErrorReadingFOM, "the modules of one call are over {MAX_REQUEST} bytes");
         }
         let short_name: String = last_segment(&name).escape_debug().take(200).collect();
-        parsed.push(Module::parse(&short_name, &content)?);
+        let module = Module::parse(&short_name, &content)?;
+        for warning in module.warnings().iter().take(MOST_WARNINGS) {
+            tracing::warn!("{warning}");
+        }
+        parsed.push(module);
     }
     Module::pack(&parsed)
 }

@@ -5,8 +5,8 @@
 //!
 //! Their names and numbers: Reprinted with permission from IEEE 1516.1(TM)-2025.
 
-use muster_protocol::wire::{Message, ObjectRequest, Subject};
-use muster_protocol::{Blob, Callback, Error, FederateHandle, Parameter, Receipt, Values, frame};
+use muster_protocol::wire::Message;
+use muster_protocol::{Callback, Error, FederateHandle, frame};
 
 use super::member::Reservation;
 use super::*;
@@ -31,11 +31,13 @@ notices! {
     ReportFederationExecutions = 2,
     ReportFederationExecutionMembers = 3,
     ReportFederationExecutionDoesNotExist = 4,
+    FederateResigned = 5,
     SynchronizationPointRegistrationSucceeded = 6,
     SynchronizationPointRegistrationFailed = 7,
     AnnounceSynchronizationPoint = 8,
     FederationSynchronized = 9,
     InitiateFederateSave = 10,
+    InitiateFederateSaveWithTime = 11,
     FederationSaved = 12,
     FederationNotSaved = 13,
     FederationSaveStatusResponse = 14,
@@ -67,6 +69,7 @@ notices! {
     AttributesOutOfScope = 40,
     ProvideAttributeValueUpdate = 41,
     TurnUpdatesOnForObjectInstance = 42,
+    TurnUpdatesOnForObjectInstanceWithRate = 43,
     TurnUpdatesOffForObjectInstance = 44,
     ConfirmAttributeTransportationTypeChange = 45,
     ReportAttributeTransportationType = 46,
@@ -80,6 +83,7 @@ notices! {
     ConfirmAttributeOwnershipAcquisitionCancellation = 54,
     InformAttributeOwnership = 55,
     AttributeIsNotOwned = 56,
+    AttributeIsOwnedByRTI = 57,
     TimeRegulationEnabled = 58,
     TimeConstrainedEnabled = 59,
     FlushQueueGrant = 60,
@@ -89,16 +93,8 @@ notices! {
 
 use Notice::*;
 
-/// The field for the regions that a message was sent in, which are not conveyed.
-const NO_REGIONS: Option<()> = None;
-
 pub(in crate::fedpro) fn connection_lost(why: &Error) -> Vec<u8> {
     field::message(ConnectionLost as usize, (why.message(),))
-}
-
-/// The order in which a message was sent. Its receipt has the order in which it was received.
-fn sent_order(receipt: &Receipt) -> Order {
-    if receipt.serial.is_some() { Order::Timestamp } else { receipt.order }
 }
 
 impl Ambassador {
@@ -110,7 +106,7 @@ impl Ambassador {
         match message {
             Message::Callback(callback) => self.translate(callback),
             Message::Reflections(many) => many.for_each(|one| self.translate(one)),
-            Message::Restored(saved) => self.member.go_back_to(*saved),
+            Message::Restored(saved) => self.go_back_to(*saved),
             Message::Refused(error) => tracing::warn!("after a save: {error}"),
             _ => {}
         }
@@ -134,6 +130,9 @@ impl Ambassador {
             Callback::RegulationEnabled(time) => self.tell(TimeRegulationEnabled, (time,)),
             Callback::ConstraintEnabled(time) => self.tell(TimeConstrainedEnabled, (time,)),
             Callback::Retracted(message) => self.tell(RequestRetraction, (message,)),
+            Callback::SentRegions(extents) => self.member.sent_regions = Some(extents),
+            Callback::SaveTime(time) => self.member.save_time = Some(time),
+            Callback::Resigned(why) => self.note_resignation(why),
             Callback::InScope(object, attributes) => {
                 self.tell(AttributesInScope, (object, attributes))
             }
@@ -168,7 +167,11 @@ impl Ambassador {
                 self.tell(TurnInteractionsOff, (class,))
             }
             Callback::AttributeRelevance(object, attributes, true) => {
-                self.tell(TurnUpdatesOnForObjectInstance, (object, attributes))
+                match self.look(|view| Ok(view.highest_rate_wanted(object, &attributes))) {
+                    Ok(Some(rate)) => self
+                        .tell(TurnUpdatesOnForObjectInstanceWithRate, (object, attributes, rate)),
+                    _ => self.tell(TurnUpdatesOnForObjectInstance, (object, attributes)),
+                }
             }
             Callback::AttributeRelevance(object, attributes, false) => {
                 self.tell(TurnUpdatesOffForObjectInstance, (object, attributes))
@@ -192,8 +195,8 @@ impl Ambassador {
             Callback::AcquisitionCancelled(object, attributes) => {
                 self.tell(ConfirmAttributeOwnershipAcquisitionCancellation, (object, attributes))
             }
-            Callback::SaveInitiated(label) => self.tell(InitiateFederateSave, (label,)),
-            Callback::Saved { label, failure } => self.conclude_save(label, failure),
+            Callback::SaveInitiated(label) => self.initiate_save(label),
+            Callback::Saved { failure, .. } => self.conclude_save(failure),
             Callback::RestoreInitiated { label, federate } => self.begin_restore(label, federate),
             Callback::Restored { failure, .. } => self.conclude_restore(failure),
             // HLA has no callbacks for joining and leaving.
@@ -201,76 +204,11 @@ impl Ambassador {
         }
     }
 
-    /// During a flush, lowers the optimistic time to a message's timestamp.
-    fn note_delivery(&mut self, receipt: &Receipt) {
-        if receipt.order == Order::Timestamp
-            && let Some(time) = receipt.time
-            && let Some(least) = &mut self.member.optimistic_time
-        {
-            *least = time.min(*least);
-        }
-    }
-
-    fn reflect(&mut self, object: Object, values: &Values<Attribute>, receipt: &Receipt) {
-        self.note_delivery(receipt);
-        let Receipt { tag, transport, sender, time, order, .. } = receipt;
-        if time.is_none() {
-            return self.tell(ReflectAttributeValues, (object, values, tag, transport, sender));
-        }
-        let (sent, id) = (sent_order(receipt), receipt.id());
-        let fields = (object, values, tag, transport, sender, NO_REGIONS, time, sent, order, id);
-        self.tell(ReflectAttributeValuesWithTime, fields);
-    }
-
-    fn receive(
-        &mut self,
-        class: InteractionClass,
-        target: Option<Object>,
-        values: &Values<Parameter>,
-        receipt: &Receipt,
-    ) {
-        self.note_delivery(receipt);
-        let Receipt { tag, transport, sender, time, order, .. } = receipt;
-        let (sent, id) = (sent_order(receipt), receipt.id());
-        match (target, time) {
-            (None, None) => self.tell(ReceiveInteraction, (class, values, tag, transport, sender)),
-            (None, Some(time)) => self.tell(
-                ReceiveInteractionWithTime,
-                (class, values, tag, transport, sender, NO_REGIONS, time, sent, order, id),
-            ),
-            (Some(target), None) => self
-                .tell(ReceiveDirectedInteraction, (class, target, values, tag, transport, sender)),
-            (Some(target), Some(time)) => self.tell(
-                ReceiveDirectedInteractionWithTime,
-                (class, target, values, tag, transport, sender, time, sent, order, id),
-            ),
-        }
-    }
-
-    fn remove(&mut self, object: Object, receipt: &Receipt) {
-        self.note_delivery(receipt);
-        self.member.remove(object);
-        let Receipt { tag, sender, time, order, .. } = receipt;
-        if time.is_none() {
-            return self.tell(RemoveObjectInstance, (object, tag, sender));
-        }
-        let fields = (object, tag, sender, time, sent_order(receipt), order, receipt.id());
-        self.tell(RemoveObjectInstanceWithTime, fields);
-    }
-
-    fn discover(&mut self, object: Object, class: ObjectClass, name: Option<String>) {
-        let name = self.member.learn(object, class, name);
-        self.tell(DiscoverObjectInstance, (object, class, name, object.creator));
-        if let Ok(true) = self.provides_automatically()
-            && let Ok(attributes) = self.look(|view| Ok(view.scope(object)))
-        {
-            let subject = Subject::Object(object);
-            // The object may be gone again already.
-            _ = self.request(ObjectRequest::RequestUpdate {
-                subject,
-                attributes,
-                tag: Blob::default(),
-            });
+    /// The API of 2010 has no callback for this. Its next call is refused.
+    fn note_resignation(&mut self, why: String) {
+        tracing::info!("{why}");
+        if !self.is_evolved() {
+            self.tell(FederateResigned, (why,));
         }
     }
 
@@ -289,7 +227,6 @@ impl Ambassador {
     fn begin_restore(&mut self, label: String, federate: FederateHandle) {
         let name = self.look(|view| view.name_of(view.handle()).map(String::from));
         self.tell(FederationRestoreBegun, ());
-        self.tell(InitiateFederateRestore, (&label, name.unwrap_or_default(), federate));
-        self.member.restore_label = label;
+        self.tell(InitiateFederateRestore, (label, name.unwrap_or_default(), federate));
     }
 }

@@ -5,6 +5,7 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use muster_kernel::{Dialect, UNNAMED_PREFIX};
 use muster_protocol::wire::{Applicant, ExecutiveRequest, FederationRequest, Rules};
 use muster_protocol::{Advisory, Blob, FederateHandle, ResignAction, Status, TimeKind};
 use subtle::ConstantTimeEq;
@@ -28,7 +29,7 @@ const SWITCHES: [(&str, Advisory); 4] = [
 
 type Modules = Vec<FomModule>;
 
-calls! { rti;
+calls! { rti, Federation;
     1 connect() => rti.connect(None, None);
     2 connectWithCredentials(credentials: Credentials) => rti.connect(None, Some(credentials));
     3 connectWithConfiguration(settings: RtiConfiguration) => rti.connect(Some(settings), None);
@@ -53,14 +54,14 @@ calls! { rti;
     13 listFederationExecutions() => rti.list_federations();
     14 listFederationExecutionMembers(federation: String) => rti.list_members(&federation);
     15 joinFederationExecution(kind: String, federation: String)
-        => rti.join(String::new(), kind, federation, Vec::new());
+        => rti.join(None, kind, federation, Vec::new());
     16 joinFederationExecutionWithModules(kind: String, federation: String, modules: Modules)
-        => rti.join(String::new(), kind, federation, modules);
+        => rti.join(None, kind, federation, modules);
     17 joinFederationExecutionWithName(name: String, kind: String, federation: String)
-        => rti.join(name, kind, federation, Vec::new());
+        => rti.join(Some(name), kind, federation, Vec::new());
     18 joinFederationExecutionWithNameAndModules(
         name: String, kind: String, federation: String, modules: Modules
-    ) => rti.join(name, kind, federation, modules);
+    ) => rti.join(Some(name), kind, federation, modules);
     19 resignFederationExecution(action: ResignAction) => rti.resign(action);
     20 registerFederationSynchronizationPoint(label: String, tag: Blob)
         => rti.register_point(label, tag, Vec::new());
@@ -119,7 +120,10 @@ impl Ambassador {
                  Muster.password",
             ));
         }
-        self.evolved = settings.contains("API.version=IEEE 1516-2010");
+        let api =
+            if settings.contains("API.version=IEEE 1516-2010") { Api::Evolved } else { Api::Hla4 };
+        self.origin.dialect = Dialect { api, like_portico: self.options.like_portico };
+        self.link.set_origin(self.origin.clone());
         self.connected = true;
         Ok(ConfigurationResult {
             message: concat!("Muster ", env!("CARGO_PKG_VERSION")).into(),
@@ -178,16 +182,18 @@ impl Ambassador {
 
     fn join(
         &mut self,
-        name: String,
+        name: Option<String>,
         kind: String,
         federation: String,
         modules: Modules,
     ) -> Answer<(FederateHandle, TimeKind)> {
         static UNNAMED: AtomicU64 = AtomicU64::new(1);
-        let name = if name.is_empty() {
-            format!("HLAfederate-{}", UNNAMED.fetch_add(1, Relaxed))
-        } else {
-            name
+        if let Some(name) = &name {
+            self.check_not_blank(name, "a federate's name")?;
+        }
+        let name = match name {
+            Some(name) if !name.is_empty() => name,
+            _ => format!("{UNNAMED_PREFIX}{}", UNNAMED.fetch_add(1, Relaxed)),
         };
         let federate_type = if kind.is_empty() { "federate".into() } else { kind };
         let applicant =
@@ -196,6 +202,7 @@ impl Ambassador {
             ExecutiveRequest::Join { federation, applicant: applicant.into(), create: None }.into(),
         )?;
         self.member = Member::default();
+        self.member.has_just_joined = true;
         for (switch, advisory) in SWITCHES {
             if self.look(|view| Ok(view.model().is_switched_on(switch)))? {
                 self.link
@@ -215,7 +222,10 @@ impl Ambassador {
 
     fn register_point(&mut self, label: String, tag: Blob, members: Vec<FederateHandle>) -> Answer {
         const MEMBER_NOT_JOINED: u32 = 1;
-        self.look(|view| members.iter().try_for_each(|member| view.name_of(*member).map(drop)))?;
+        self.check_not_blank(&label, "a label")?;
+        if !self.is_like_portico() {
+            self.look(|view| members.iter().try_for_each(|own| view.name_of(*own).map(drop)))?;
+        }
         let request = FederationRequest::RegisterSyncPoint { label: label.clone(), tag, members };
         match self.request(request) {
             Err(refusal) if refusal.name == "InvalidFederateHandle" => self

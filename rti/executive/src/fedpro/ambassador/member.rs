@@ -4,20 +4,20 @@
 //! callbacks later than they are sent, so an object stays known for a while after its removal.
 //! *Settings* are the part of this state that a save holds and a restore brings back.
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
+use std::time::Instant;
 
 use muster_protocol::wire::Restoration;
 use muster_protocol::{
-    Attribute, Dimension, InteractionClass, Object, ObjectClass, Order, Region, Time, Transport,
+    Attribute, Dimension, Extent, Object, ObjectClass, Order, Region, Time, Transport,
 };
 use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
 
 use crate::fedpro::field::{Answer, exception};
 
 const REMEMBERED_REMOVALS: usize = 4096;
-/// As many as the kernel keeps, unless its limits are changed.
-const KEPT_SAVES: usize = 8;
 
 #[derive(Default)]
 pub(super) struct Member {
@@ -31,12 +31,13 @@ pub(super) struct Member {
     pub reservations: VecDeque<Reservation>,
     /// During a flush: the least of the time asked for and the timestamps delivered.
     pub optimistic_time: Option<Time>,
-    /// The label of the restore that is under way.
-    pub restore_label: String,
-    /// Whether its own part of a save has begun.
-    pub saving: bool,
+    /// The regions that the next message was sent in, if they are conveyed.
+    pub sent_regions: Option<Vec<Extent>>,
+    /// The logical time of the next save, if it has one.
+    pub save_time: Option<Time>,
+    /// It has made no call since it joined.
+    pub has_just_joined: bool,
     pub settings: Settings,
-    saves: VecDeque<Save>,
 }
 
 #[derive(Clone)]
@@ -44,6 +45,8 @@ pub(super) struct KnownObject {
     handle: Object,
     pub class: ObjectClass,
     pub name: String,
+    /// For the attributes that are subscribed to at an update rate.
+    last_reflected: BTreeMap<Attribute, Instant>,
 }
 
 /// A deletion that can still be retracted, by the serial number of its message.
@@ -59,45 +62,24 @@ pub(super) enum Reservation {
     Multiple,
 }
 
-struct Save {
-    label: String,
-    settings: Settings,
-}
-
 /// A region's dimensions, each with its range once that is set.
 pub(super) type Draft = BTreeMap<Dimension, Option<Range<u64>>>;
 
-#[derive(Clone, Default)]
+/// They are stored with a save, by their names. A new field needs `#[serde(default)]`.
+#[derive(Default, Serialize, Deserialize)]
 pub(super) struct Settings {
     /// The regions that were changed and not yet committed.
     pub drafts: BTreeMap<Region, Draft>,
     pub defaults: BTreeMap<(ObjectClass, Attribute), DefaultDelivery>,
-    pub published: BTreeSet<Publication>,
-    /// The directed interactions that it subscribes to, for each class of objects.
-    pub directed: BTreeMap<ObjectClass, BTreeSet<InteractionClass>>,
+    /// Whether it has ever subscribed at an update rate.
+    pub has_update_rates: bool,
 }
 
 /// How an attribute is to travel when it becomes this federate's.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(super) struct DefaultDelivery {
     pub order: Option<Order>,
     pub transport: Option<Transport>,
-}
-
-/// The kernel has one publication for an interaction class, and a client may have several.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Publication {
-    pub interaction: InteractionClass,
-    /// The class of objects that it is directed at, if any.
-    pub target: Option<ObjectClass>,
-}
-
-impl Settings {
-    /// Whether an interaction class is published at all, directed or not.
-    pub(super) fn publishes(&self, interaction: InteractionClass) -> bool {
-        let first = self.published.range(Publication { interaction, target: None }..).next();
-        first.is_some_and(|publication| publication.interaction == interaction)
-    }
 }
 
 /// Adds to the back of a queue, and drops its front if it is then over a limit.
@@ -119,7 +101,15 @@ impl Member {
         let name =
             name.unwrap_or_else(|| format!("HLAobject.{}.{}", object.creator.0, object.serial));
         self.by_name.insert(name.clone(), object);
-        self.objects.insert(object, KnownObject { handle: object, class, name: name.clone() });
+        self.objects.insert(
+            object,
+            KnownObject {
+                handle: object,
+                class,
+                name: name.clone(),
+                last_reflected: BTreeMap::new(),
+            },
+        );
         name
     }
 
@@ -167,20 +157,23 @@ impl Member {
         })
     }
 
-    pub(super) fn save_settings(&mut self, label: String) {
-        self.saves.retain(|save| save.label != label);
-        push_bounded(&mut self.saves, Save { label, settings: self.settings.clone() }, KEPT_SAVES);
-    }
-
-    pub(super) fn go_back_to(&mut self, saved: Restoration) {
-        let save = self.saves.iter().find(|save| save.label == self.restore_label);
-        *self = Self {
-            settings: save.map(|save| save.settings.clone()).unwrap_or_default(),
-            saves: std::mem::take(&mut self.saves),
-            ..Self::default()
-        };
+    /// Starts again from a restored state, with the settings that were saved.
+    pub(super) fn go_back_to(&mut self, saved: Restoration, settings: Settings) {
+        *self = Self { settings, ..Self::default() };
         for (object, class, name) in saved.known {
             self.learn(object, class, name);
         }
+    }
+
+    /// Whether an attribute may be reflected now, at no more than some updates a second. If so, it
+    /// counts as reflected.
+    pub(super) fn is_due(&mut self, object: Object, attribute: Attribute, hertz: f64) -> bool {
+        let Some(known) = self.objects.get_mut(&object) else { return true };
+        let last = known.last_reflected.get(&attribute);
+        let is_due = last.is_none_or(|last| last.elapsed().as_secs_f64() * hertz >= 1.0);
+        if is_due {
+            known.last_reflected.insert(attribute, Instant::now());
+        }
+        is_due
     }
 }

@@ -19,13 +19,19 @@ pub(super) struct Sent {
     message: MessageId,
 }
 
+impl Describe for Sent {
+    fn describe(&self, arguments: &mut Vec<muster_kernel::Argument>) {
+        self.is_ordered.then_some(self.message).describe(arguments);
+    }
+}
+
 impl Write for Sent {
     fn write(&self, field: usize, out: &mut Vec<u8>) {
         (self.is_ordered, &self.message).write(field, out);
     }
 }
 
-calls! { rti;
+calls! { rti, Object;
     56 reserveObjectInstanceName(name: String) => rti.reserve(vec![name], Reservation::Single);
     57 releaseObjectInstanceName(name: String) => rti.request(ReleaseNames { names: vec![name] });
     58 reserveMultipleObjectInstanceNames(names: Names)
@@ -86,6 +92,7 @@ impl Ambassador {
         name: Option<String>,
         region: Option<Region>,
     ) -> Answer<Object> {
+        let name = name.filter(|name| !(name.is_empty() && self.is_like_portico()));
         let object = self.look(|view| {
             Ok(Object { creator: view.handle(), serial: view.next_object_serial() })
         })?;
@@ -162,6 +169,10 @@ impl Ambassador {
     /// Gives attributes that have just become this federate's the defaults that it has set.
     pub(super) fn apply_defaults(&self, object: Object, attributes: &AttributeSet) {
         let Ok(known) = self.member.known(object) else { return };
+        if self.is_like_portico() {
+            let (attributes, order) = (attributes.clone(), Some(Order::Timestamp));
+            _ = self.request(SetAttributeDelivery { object, attributes, order, transport: None });
+        }
         for attribute in attributes.iter() {
             if let Some(&DefaultDelivery { order, transport }) =
                 self.member.settings.defaults.get(&(known.class, attribute))

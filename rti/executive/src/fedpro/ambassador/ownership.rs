@@ -8,7 +8,7 @@ use muster_protocol::{AttributeSet, Blob, Envelope, FederateHandle, Owner};
 
 use super::*;
 
-calls! { rti;
+calls! { rti, Ownership;
     78 unconditionalAttributeOwnershipDivestiture(
         object: Object, attributes: AttributeSet, tag: Blob
     ) => rti.request(Divest { object, attributes, envelope: Envelope::now().tagged(tag) });
@@ -57,6 +57,9 @@ impl Ambassador {
         }
         for (owner, attributes) in owners {
             match owner {
+                Some(FederateHandle::RTI) => {
+                    self.tell(Notice::AttributeIsOwnedByRTI, (object, attributes))
+                }
                 Some(owner) => {
                     self.tell(Notice::InformAttributeOwnership, (object, attributes, owner))
                 }

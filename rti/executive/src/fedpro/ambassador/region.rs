@@ -9,7 +9,6 @@ use muster_protocol::wire::ObjectRequest::RequestUpdate;
 use muster_protocol::wire::{Address, RegionRequest::*, Subject};
 use muster_protocol::{AttributeSet, Blob, Extent};
 
-use super::declaration::full_rate;
 use super::member::Draft;
 use super::object::Parameters;
 use super::*;
@@ -20,7 +19,7 @@ const MOST_ASSOCIATIONS: usize = 1 << 20;
 type Regions = Vec<Region>;
 type Pairs = Vec<(AttributeSet, Regions)>;
 
-calls! { rti;
+calls! { rti, DataDistribution;
     109 createRegion(dimensions: Vec<Dimension>) => rti.create_region(dimensions);
     110 commitRegionModifications(regions: Regions) => rti.commit(regions);
     111 deleteRegion(region: Region) => rti.delete_region(region);
@@ -32,20 +31,22 @@ calls! { rti;
         => rti.associate(object, pairs, true);
     115 unassociateRegionsForUpdates(object: Object, pairs: Pairs)
         => rti.associate(object, pairs, false);
-    116 subscribeObjectClassAttributesWithRegions(class: ObjectClass, pairs: Pairs, _active: bool)
-        => rti.subscribe_within(class, pairs);
+    116 subscribeObjectClassAttributesWithRegions(class: ObjectClass, pairs: Pairs, active: bool)
+        => rti.subscribe_within(class, pairs, active, "");
     117 subscribeObjectClassAttributesWithRegionsAndRate(
-        class: ObjectClass, pairs: Pairs, _active: bool, rate: String
-    ) => full_rate(&rate).and_then(|()| rti.subscribe_within(class, pairs));
+        class: ObjectClass, pairs: Pairs, active: bool, rate: String
+    ) => rti.subscribe_within(class, pairs, active, &rate);
     118 unsubscribeObjectClassAttributesWithRegions(class: ObjectClass, pairs: Pairs)
         => rti.for_each(pairs, |attributes, region| {
-            Unsubscribe { class, attributes: Some(attributes), region: Some(region) }
+            rti.request(Unsubscribe { class, attributes: Some(attributes), region: Some(region) })
         });
     119 subscribeInteractionClassWithRegions(
-        class: InteractionClass, _active: bool, regions: Regions
-    ) => rti.hear_within(class, regions, true);
+        class: InteractionClass, active: bool, regions: Regions
+    ) => rti.for_each_region(regions, |region| rti.subscribe_interaction(class, Some(region), active));
     120 unsubscribeInteractionClassWithRegions(class: InteractionClass, regions: Regions)
-        => rti.hear_within(class, regions, false);
+        => rti.for_each_region(regions, |region| {
+            rti.request(SubscribeInteraction { class, region: Some(region), subscribe: false })
+        });
     121 sendInteractionWithRegions(
         class: InteractionClass, values: Parameters, regions: Regions, tag: Blob
     ) => rti.send(class, values, Address::Regions(regions), tag, None).map(drop);
@@ -54,7 +55,8 @@ calls! { rti;
     ) => rti.send(class, values, Address::Regions(regions), tag, Some(time));
     123 requestAttributeValueUpdateWithRegions(class: ObjectClass, pairs: Pairs, tag: Blob)
         => rti.for_each(pairs, |attributes, region| {
-            RequestUpdate { subject: Subject::ClassIn(class, region), attributes, tag: tag.clone() }
+            let subject = Subject::ClassIn(class, region);
+            rti.request(RequestUpdate { subject, attributes, tag: tag.clone() })
         });
 }
 
@@ -97,9 +99,7 @@ impl Ambassador {
 
     pub(super) fn bounds(&self, region: Region, dimension: Dimension) -> Answer<RangeBounds> {
         match self.draft(region)?.remove(&dimension) {
-            Some(Some(range)) => {
-                Ok(RangeBounds { lower: range.start as u32, upper: range.end as u32 })
-            }
+            Some(Some(range)) => Ok(RangeBounds::of(&range)),
             Some(None) => Err(unset(region, dimension)),
             None => Err(lacks(region, dimension)),
         }
@@ -136,11 +136,7 @@ impl Ambassador {
     }
 
     /// Makes a request for each region with its attributes, once all are known to be its own.
-    fn for_each<R: Into<Request>>(
-        &self,
-        pairs: Pairs,
-        request: impl Fn(AttributeSet, Region) -> R,
-    ) -> Answer {
+    fn for_each(&self, pairs: Pairs, request: impl Fn(AttributeSet, Region) -> Answer) -> Answer {
         let size = pairs
             .iter()
             .map(|(attributes, regions)| attributes.len().saturating_mul(regions.len()));
@@ -156,33 +152,32 @@ impl Ambassador {
                 by_region.entry(region).or_default().extend(attributes.iter());
             }
         }
-        by_region.into_iter().try_for_each(|(region, attributes)| {
-            self.request(request(attributes[..].into(), region))
-        })
+        by_region
+            .into_iter()
+            .try_for_each(|(region, attributes)| request(attributes[..].into(), region))
+    }
+
+    fn for_each_region(&self, regions: Regions, request: impl Fn(Region) -> Answer) -> Answer {
+        self.for_each(vec![(AttributeSet::new(), regions)], |_, region| request(region))
     }
 
     fn associate(&self, object: Object, pairs: Pairs, associate: bool) -> Answer {
-        self.for_each(pairs, |attributes, region| Associate {
-            object,
-            attributes,
-            region,
-            associate,
+        self.for_each(pairs, |attributes, region| {
+            self.request(Associate { object, attributes, region, associate })
         })
     }
 
-    fn subscribe_within(&self, class: ObjectClass, pairs: Pairs) -> Answer {
-        self.for_each(pairs, |attributes, region| Subscribe {
-            class,
-            attributes,
-            region: Some(region),
-        })
-    }
-
-    fn hear_within(&self, class: InteractionClass, regions: Regions, subscribe: bool) -> Answer {
-        self.for_each(vec![(AttributeSet::new(), regions)], |_, region| SubscribeInteraction {
-            class,
-            region: Some(region),
-            subscribe,
+    fn subscribe_within(
+        &mut self,
+        class: ObjectClass,
+        pairs: Pairs,
+        active: bool,
+        rate: &str,
+    ) -> Answer {
+        let interest = self.interest(active, rate)?;
+        self.for_each(pairs, |attributes, region| {
+            let request = Subscribe { class, attributes, region: Some(region) };
+            self.request_extra(Extra::Subscribe(request, interest.clone()))
         })
     }
 

@@ -1,9 +1,9 @@
 //! Serves the calls that save and restore a federation.
 //!
-//! The kernel saves its own state, and the ambassador saves its settings under the same label. A
+//! The kernel saves its own state, and the ambassador gives it its settings to keep with that. A
 //! member is *awaited* until it has reported how its own part went.
 
-use muster_protocol::wire::SaveRequest;
+use muster_protocol::wire::{Restoration, SaveRequest};
 use muster_protocol::{ErrorKind, FederateHandle, SaveFailure};
 
 use super::*;
@@ -13,6 +13,7 @@ const FAILED: &str = "it could not";
 // The standard's numbers for a member's status.
 const NOTHING_IN_PROGRESS: u32 = 0;
 const INSTRUCTED_TO_SAVE: u32 = 1;
+const SAVING: u32 = 2;
 const WAITING_FOR_SAVE: u32 = 3;
 const RESTORING: u32 = 4;
 const WAITING_FOR_RESTORE: u32 = 5;
@@ -23,11 +24,11 @@ const FEDERATE_RESIGNED: u32 = 2;
 const RESTORE_ABORTED: u32 = 4;
 const SAVE_ABORTED: u32 = 5;
 
-calls! { rti;
+calls! { rti, Federation;
     23 requestFederationSave(label: String) => rti.request(SaveRequest::Save { label });
-    24 requestFederationSaveWithTime(_label: String, _time: Moment)
-        => unsupported::<()>("a save at a logical time");
-    25 federateSaveBegun() => rti.begin_save();
+    24 requestFederationSaveWithTime(label: String, time: Moment)
+        => rti.request_extra(Extra::SaveAt(label, rti.time(time)?));
+    25 federateSaveBegun() => rti.request_extra(Extra::SaveBegun);
     26 federateSaveComplete() => rti.end_save(None);
     27 federateSaveNotComplete() => rti.end_save(Some(FAILED.into()));
     28 abortFederationSave() => rti.abort(SaveRequest::AbortSave, "SaveNotInProgress");
@@ -42,18 +43,8 @@ calls! { rti;
 }
 
 impl Ambassador {
-    fn begin_save(&mut self) -> Answer {
-        self.member.saving =
-            self.look(|view| Ok(view.is_awaited(view.handle(), false)))? == Some(true);
-        if !self.member.saving {
-            return Err(exception("SaveNotInitiated", "no save waits for this federate"));
-        }
-        Ok(())
-    }
-
     fn end_save(&mut self, failure: Option<String>) -> Answer {
-        self.check_joined()?;
-        if !std::mem::take(&mut self.member.saving) {
+        if !self.look(|view| Ok(view.has_begun_saving(view.handle())))? {
             return Err(exception("FederateHasNotBegunSave", "federateSaveBegun comes first"));
         }
         Ok(self.link.call(SaveRequest::SaveDone { failure }.into()).map(drop)?)
@@ -100,7 +91,14 @@ impl Ambassador {
     }
 
     fn report_save(&mut self) -> Answer {
-        let standings = self.standings(false, INSTRUCTED_TO_SAVE, WAITING_FOR_SAVE)?;
+        let mut standings = self.standings(false, INSTRUCTED_TO_SAVE, WAITING_FOR_SAVE)?;
+        for (member, standing) in &mut standings {
+            if *standing == INSTRUCTED_TO_SAVE
+                && self.look(|view| Ok(view.has_begun_saving(*member)))?
+            {
+                *standing = SAVING;
+            }
+        }
         self.answer(Notice::FederationSaveStatusResponse, (standings,))
     }
 
@@ -113,21 +111,33 @@ impl Ambassador {
         self.answer(Notice::FederationRestoreStatusResponse, (standings,))
     }
 
+    /// Gives the save the settings, and tells the client to do its part.
+    pub(super) fn initiate_save(&mut self, label: String) {
+        let settings = rmp_serde::to_vec_named(&self.member.settings).unwrap_or_default();
+        // The save may have been aborted already.
+        _ = self.request_extra(Extra::KeepWithSave(settings.into()));
+        match self.member.save_time.take() {
+            Some(time) => self.tell(Notice::InitiateFederateSaveWithTime, (label, time)),
+            None => self.tell(Notice::InitiateFederateSave, (label,)),
+        }
+    }
+
+    /// A federate that saved as a Rust federate has no settings.
+    pub(super) fn go_back_to(&mut self, saved: Restoration) {
+        let kept = self.look(|view| Ok(view.kept_with_save())).unwrap_or_default();
+        self.member.go_back_to(saved, rmp_serde::from_slice(&kept).unwrap_or_default());
+    }
+
     /// Tells how a save ended.
-    pub(super) fn conclude_save(&mut self, label: String, failure: Option<String>) {
-        self.member.saving = false;
+    pub(super) fn conclude_save(&mut self, failure: Option<String>) {
         match failure {
             Some(why) => self.tell(Notice::FederationNotSaved, (reason(&why, SAVE_ABORTED),)),
-            None => {
-                self.member.save_settings(label);
-                self.tell(Notice::FederationSaved, ());
-            }
+            None => self.tell(Notice::FederationSaved, ()),
         }
     }
 
     /// Tells how a restore ended.
     pub(super) fn conclude_restore(&mut self, failure: Option<String>) {
-        self.member.saving = false;
         match failure {
             Some(why) => self.tell(Notice::FederationNotRestored, (reason(&why, RESTORE_ABORTED),)),
             None => self.tell(Notice::FederationRestored, ()),

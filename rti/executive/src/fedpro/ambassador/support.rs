@@ -1,43 +1,48 @@
 //! Serves the support calls: names, handles, bounds and switches.
 //!
-//! Most only look something up. A switch that Muster does not have reads as its one setting, and a
-//! call to set it otherwise is refused as unsupported.
+//! Most only look something up. A switch that cannot be set reads as what Muster does.
 
 use muster_fom::Model;
+use muster_kernel::{Switch, UNNAMED_PREFIX};
 use muster_protocol::wire::FederationRequest::SetAdvisory;
 use muster_protocol::{Advisory::*, ErrorKind, FederateHandle, Parameter, ResignAction};
 
-use super::declaration::full_rate;
+use super::habits::{interaction_class_loosely_named, object_class_loosely_named};
 use super::member::KnownObject;
 use super::*;
 use crate::fedpro::messages::{RangeBounds, ServiceGroup, TRANSPORTS};
 
 const ORDERS: [(Order, &str); 2] = [(Order::Receive, "Receive"), (Order::Timestamp, "TimeStamp")];
-/// What becomes of a federate that is lost.
-const ON_LOSS: ResignAction = ResignAction::CancelThenDeleteThenDivest;
 
-calls! { rti;
-    124 getFederateHandle(name: String) => rti.look(|view| {
-        let found = view.members().find(|member| view.name_of(*member) == Ok(&name));
-        found.ok_or_else(|| ErrorKind::NameNotFound.error(format_args!("no federate {name:?}")))
-    });
+calls! { rti, Support;
+    124 getFederateHandle(name: String) => rti.federate_named(&name);
     125 getFederateName(federate: FederateHandle)
         => rti.look(|view| view.name_of(federate).map(String::from));
-    126 getObjectClassHandle(name: String) => rti.model(|model| model.object_class(&name));
+    126 getObjectClassHandle(name: String) => rti.named(
+        |model| model.object_class(&name),
+        |model| object_class_loosely_named(model.objects(), &name),
+    );
     127 getObjectClassName(class: ObjectClass)
         => rti.model(|model| model.objects().class_name(class).map(String::from));
     128 getKnownObjectClassHandle(object: Object) => rti.known(object).map(|known| known.class);
     129 getObjectInstanceHandle(name: String) => rti.object_named(&name);
-    130 getObjectInstanceName(object: Object) => rti.known(object).map(|known| &known.name);
-    131 getAttributeHandle(class: ObjectClass, name: String)
-        => rti.model(|model| model.attribute(class, &name));
+    130 getObjectInstanceName(object: Object)
+        => rti.known(object).map(|known| known.name.clone());
+    131 getAttributeHandle(class: ObjectClass, name: String) => rti.named(
+        |model| model.attribute(class, &name),
+        |_| (name == "privilegeToDelete").then_some(Attribute::PRIVILEGE_TO_DELETE),
+    );
     132 getAttributeName(class: ObjectClass, attribute: Attribute)
         => rti.model(|model| model.objects().member_name(class, attribute).map(String::from));
-    133 getUpdateRateValue(rate: String) => rti.check_joined().and(full_rate(&rate)).map(|()| 0.0);
-    134 getUpdateRateValueForAttribute(object: Object, attribute: Attribute)
-        => rti.look(|view| view.attribute_delivery(object, attribute).map(|_| 0.0));
-    135 getInteractionClassHandle(name: String)
-        => rti.model(|model| model.interaction_class(&name));
+    133 getUpdateRateValue(rate: String) => rti.update_rate(&rate).map(Option::unwrap_or_default);
+    134 getUpdateRateValueForAttribute(object: Object, attribute: Attribute) => rti.look(|view| {
+        view.attribute_delivery(object, attribute)?;
+        Ok(view.update_rate(object, attribute).unwrap_or_default())
+    });
+    135 getInteractionClassHandle(name: String) => rti.named(
+        |model| model.interaction_class(&name),
+        |model| interaction_class_loosely_named(model.interactions(), &name),
+    );
     136 getInteractionClassName(class: InteractionClass)
         => rti.model(|model| model.interactions().class_name(class).map(String::from));
     137 getParameterHandle(class: InteractionClass, name: String)
@@ -50,8 +55,9 @@ calls! { rti;
     };
     140 getOrderName(order: Order) => rti.constant(name_of(&ORDERS, order));
     141 getTransportationTypeHandle(name: String) => {
-        let found = rti.constant(value_named(&TRANSPORTS, |own| own == name))?;
-        found.ok_or(exception("InvalidTransportationName", "it is HLAreliable or HLAbestEffort"))
+        let of_fom = rti.model(|model| Ok(model.transportation(&name)))?;
+        let found = value_named(&TRANSPORTS, |own| own == name).or(of_fom);
+        found.ok_or(exception("InvalidTransportationName", "neither HLA nor the FOM has it"))
     };
     142 getTransportationTypeName(transport: Transport)
         => rti.constant(name_of(&TRANSPORTS, transport));
@@ -96,18 +102,18 @@ calls! { rti;
         => rti.look(|view| Ok(view.wants(InteractionRelevance)));
     163 setInteractionRelevanceAdvisorySwitch(enabled: bool)
         => rti.request(SetAdvisory { advisory: InteractionRelevance, enabled });
-    164 getConveyRegionDesignatorSetsSwitch() => rti.constant(false);
-    165 setConveyRegionDesignatorSetsSwitch(on: bool) => rti.refuse_if(on, "conveying regions");
-    166 getAutomaticResignDirective() => rti.constant(ON_LOSS);
+    164 getConveyRegionDesignatorSetsSwitch() => rti.is_on(Switch::ConveyRegions);
+    165 setConveyRegionDesignatorSetsSwitch(on: bool) => rti.set(Switch::ConveyRegions, on);
+    166 getAutomaticResignDirective() => rti.look(|view| Ok(view.resign_action()));
     167 setAutomaticResignDirective(action: ResignAction)
-        => rti.refuse_if(action != ON_LOSS, "another automatic resign directive");
-    168 getServiceReportingSwitch() => rti.constant(false);
-    169 setServiceReportingSwitch(on: bool) => rti.refuse_if(on, "service reporting");
-    170 getExceptionReportingSwitch() => rti.constant(false);
-    171 setExceptionReportingSwitch(on: bool) => rti.refuse_if(on, "exception reporting");
-    172 getSendServiceReportsToFileSwitch() => rti.constant(false);
-    173 setSendServiceReportsToFileSwitch(on: bool) => rti.refuse_if(on, "service reporting");
-    174 getAutoProvideSwitch() => rti.provides_automatically();
+        => rti.request_extra(Extra::SetResignAction(action));
+    168 getServiceReportingSwitch() => rti.is_on(Switch::ServiceReporting);
+    169 setServiceReportingSwitch(on: bool) => rti.set(Switch::ServiceReporting, on);
+    170 getExceptionReportingSwitch() => rti.is_on(Switch::ExceptionReporting);
+    171 setExceptionReportingSwitch(on: bool) => rti.set(Switch::ExceptionReporting, on);
+    172 getSendServiceReportsToFileSwitch() => rti.is_on(Switch::ReportsToLog);
+    173 setSendServiceReportsToFileSwitch(on: bool) => rti.set(Switch::ReportsToLog, on);
+    174 getAutoProvideSwitch() => rti.look(|view| Ok(view.provides_automatically()));
     175 getDelaySubscriptionEvaluationSwitch() => rti.constant(true);
     176 getAdvisoriesUseKnownClassSwitch() => rti.constant(true);
     177 getAllowRelaxedDDMSwitch() => rti.constant(false);
@@ -135,16 +141,32 @@ fn distinct(dimensions: impl Iterator<Item = Dimension>) -> Vec<Dimension> {
 }
 
 impl Ambassador {
-    /// Looks something up. Here the standard calls an undefined class an invalid handle.
     fn model<T>(&self, look: impl FnOnce(&Model) -> muster_protocol::Result<T>) -> Answer<T> {
-        self.link.inspect(|view| look(view.model())).map_err(|error| match error.kind() {
-            ErrorKind::ObjectClassNotDefined => {
-                exception("InvalidObjectClassHandle", error.message())
+        self.look(|view| look(view.model()))
+    }
+
+    /// Looks a name up in the model. If it is not there, Portico may still find something.
+    fn named<T>(
+        &self,
+        exactly: impl FnOnce(&Model) -> muster_protocol::Result<T>,
+        loosely: impl FnOnce(&Model) -> Option<T>,
+    ) -> Answer<T> {
+        self.model(|model| match exactly(model) {
+            Err(error) if self.is_like_portico() && error.kind() == ErrorKind::NameNotFound => {
+                loosely(model).ok_or(error)
             }
-            ErrorKind::InteractionClassNotDefined => {
-                exception("InvalidInteractionClassHandle", error.message())
-            }
-            _ => error.into(),
+            found => found,
+        })
+    }
+
+    /// Other RTIs name a federate that gives no name after its type, and its peers look for that.
+    fn federate_named(&self, name: &str) -> Answer<FederateHandle> {
+        self.look(|view| {
+            let is_unnamed = |own| view.name_of(own).is_ok_and(|it| it.starts_with(UNNAMED_PREFIX));
+            let of_type =
+                || view.members().find(|own| is_unnamed(*own) && view.type_of(*own) == Some(name));
+            let found = view.members().find(|own| view.name_of(*own) == Ok(name)).or_else(of_type);
+            found.ok_or_else(|| ErrorKind::NameNotFound.error(format_args!("no federate {name:?}")))
         })
     }
 
@@ -153,8 +175,15 @@ impl Ambassador {
         self.look(|_| Ok(answer))
     }
 
-    fn refuse_if(&self, asked: bool, what: &str) -> Answer {
-        if self.constant(asked)? { unsupported(what) } else { Ok(()) }
+    fn is_on(&self, switch: Switch) -> Answer<bool> {
+        self.look(|view| Ok(view.switch(switch)))
+    }
+
+    fn set(&self, switch: Switch, on: bool) -> Answer {
+        self.request_unless_reported(
+            Extra::SetSwitch(switch, on),
+            "ReportServiceInvocationsAreSubscribed",
+        )
     }
 
     fn known(&self, object: Object) -> Answer<&KnownObject> {
@@ -165,9 +194,5 @@ impl Ambassador {
     fn object_named(&self, name: &str) -> Answer<Object> {
         self.check_joined()?;
         self.member.named(name)
-    }
-
-    pub(super) fn provides_automatically(&self) -> Answer<bool> {
-        self.model(|model| Ok(model.is_switched_on("autoProvide")))
     }
 }

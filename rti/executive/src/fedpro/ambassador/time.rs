@@ -10,7 +10,7 @@ use muster_protocol::{Advance as Kind, AttributeSet, ErrorKind, MessageId};
 use super::*;
 use crate::fedpro::messages::Retraction;
 
-calls! { rti;
+calls! { rti, Time;
     89 enableTimeRegulation(lookahead: Moment)
         => rti.request(EnableRegulation { lookahead: rti.time(lookahead)? });
     90 disableTimeRegulation() => rti.request(DisableRegulation);
@@ -30,7 +30,8 @@ calls! { rti;
         => rti.request(ModifyLookahead { lookahead: rti.time(lookahead)? });
     104 queryLookahead() => rti.look(|view| {
         let unset = || ErrorKind::TimeRegulationIsNotEnabled.error("it is not regulating");
-        view.check_running().and(view.clock().lookahead().ok_or_else(unset))
+        let of_portico = rti.is_like_portico().then(|| view.clock().time().kind().zero());
+        view.check_running().and(view.clock().lookahead().or(of_portico).ok_or_else(unset))
     });
     105 retract(handle: Retraction) => {
         let Retraction { sender, serial, time } = handle;
@@ -51,7 +52,7 @@ impl Ambassador {
         let time = self.time(time)?;
         self.request(Advance { advance, time })?;
         // Before HLA 4, a flush ends in a plain grant.
-        let has_flush_grant = advance == Kind::FlushQueue && !self.evolved;
+        let has_flush_grant = advance == Kind::FlushQueue && !self.is_evolved();
         self.member.optimistic_time = if has_flush_grant { Some(time) } else { None };
         Ok(())
     }
