@@ -38,6 +38,8 @@ pub(crate) struct Federate {
     pub federate_type: String,
     pub terms: Vec<(String, String)>,
     pub guest: bool,
+    /// It joined with no name, and the other federates know it by its type.
+    pub goes_by_type: bool,
     pub origin: Origin,
     pub switches: Switches,
     /// The names of the modules that it joined with.
@@ -150,11 +152,16 @@ impl Members {
         let handle = FederateHandle(self.federates.len() as u32);
         if applicant.guest {
             self.guest_joins += 1;
+        } else if let Some(namesake) = self.publicly_named(&applicant.name) {
+            self[namesake].goes_by_type = false;
         }
+        let goes_by_type = applicant.name.starts_with(UNNAMED_PREFIX)
+            && self.publicly_named(&applicant.federate_type).is_none();
         self.federates.push(Some(Box::new(Federate {
             federate_type: applicant.federate_type,
             terms: applicant.terms,
             guest: applicant.guest,
+            goes_by_type,
             origin,
             switches,
             modules: Vec::new(),
@@ -220,6 +227,21 @@ impl Members {
             None if handle == FederateHandle::RTI => Some("the RTI"),
             None => None,
         }
+    }
+
+    /// The name that the standard's services give. Other RTIs name a federate that has none after
+    /// its type, and its peers look for that, so it has that name for as long as nobody else does.
+    pub(crate) fn public_name(&self, handle: FederateHandle) -> Option<&str> {
+        match self.get(handle) {
+            Some(federate) if federate.goes_by_type => Some(&federate.federate_type),
+            _ => self.name_if_known(handle),
+        }
+    }
+
+    pub(crate) fn publicly_named(&self, name: &str) -> Option<FederateHandle> {
+        let is_meant =
+            |own: &FederateHandle| self.public_name(*own) == Some(name) || self.name(*own) == name;
+        self.non_guests().find(is_meant)
     }
 
     /// The names of some federates, sorted.

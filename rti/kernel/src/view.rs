@@ -50,7 +50,7 @@ impl<'a> MemberView<'a> {
 
     /// The name of a federate that is or was a member.
     pub fn name_of(self, federate: FederateHandle) -> Result<&'a str> {
-        match self.services.members.name_if_known(federate) {
+        match self.services.members.public_name(federate) {
             Some(name) => Ok(name),
             None => refuse!(InvalidFederateHandle, "{federate} has never been a member"),
         }
@@ -78,9 +78,12 @@ impl<'a> MemberView<'a> {
         self.services.members[self.handle].kept_with_save.clone()
     }
 
-    /// The type of a member.
-    pub fn type_of(self, member: FederateHandle) -> Option<&'a str> {
-        Some(&self.services.members.get(member)?.federate_type)
+    /// The member that has a name.
+    pub fn member_named(self, name: &str) -> Result<FederateHandle> {
+        match self.services.members.publicly_named(name) {
+            Some(member) => Ok(member),
+            None => refuse!(NameNotFound, "no federate {name:?}"),
+        }
     }
 
     /// Whether one of its switches is on.

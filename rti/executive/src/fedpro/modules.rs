@@ -42,6 +42,7 @@ pub(super) fn load(modules: Vec<FomModule>, folder: Option<&Path>) -> Result<Blo
 }
 
 fn last_segment(name: &str) -> &str {
+    let name = name.strip_prefix("file:").unwrap_or(name);
     name.rsplit(['/', '\\']).next().unwrap_or(name)
 }
 

@@ -109,7 +109,7 @@ impl Manager<'_> {
         let (clock, mailbox) = (&federate.clock, &federate.mailbox);
         Some(match name {
             "HLAfederateHandle" => Datum::handle(&member, dialect),
-            "HLAfederateName" => Datum::text(self.services.members.name(member)),
+            "HLAfederateName" => Datum::text(self.services.members.public_name(member)?),
             "HLAfederateType" => Datum::text(&federate.federate_type),
             "HLAfederateHost" => Datum::text(&federate.origin.host),
             "HLARTIversion" => Datum::text(VERSION),

@@ -188,7 +188,7 @@ impl Manager<'_> {
         self.report(About::Federate(lost), "HLAreportFederateLost", |manager, _| {
             let members = &manager.services.members;
             vec![
-                ("HLAfederateName", Datum::text(members.name(lost))),
+                ("HLAfederateName", Datum::text(members.public_name(lost).unwrap_or_default())),
                 ("HLAtimeStamp", Datum::time(Some(members[lost].clock.time()))),
                 ("HLAfaultDescription", Datum::text(reason)),
             ]

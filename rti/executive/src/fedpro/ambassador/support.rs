@@ -3,7 +3,7 @@
 //! Most only look something up. A switch that cannot be set reads as what Muster does.
 
 use muster_fom::Model;
-use muster_kernel::{Switch, UNNAMED_PREFIX};
+use muster_kernel::Switch;
 use muster_protocol::wire::FederationRequest::SetAdvisory;
 use muster_protocol::{Advisory::*, ErrorKind, FederateHandle, Parameter, ResignAction};
 
@@ -15,7 +15,7 @@ use crate::fedpro::messages::{RangeBounds, ServiceGroup, TRANSPORTS};
 const ORDERS: [(Order, &str); 2] = [(Order::Receive, "Receive"), (Order::Timestamp, "TimeStamp")];
 
 calls! { rti, Support;
-    124 getFederateHandle(name: String) => rti.federate_named(&name);
+    124 getFederateHandle(name: String) => rti.look(|view| view.member_named(&name));
     125 getFederateName(federate: FederateHandle)
         => rti.look(|view| view.name_of(federate).map(String::from));
     126 getObjectClassHandle(name: String) => rti.named(
@@ -156,17 +156,6 @@ impl Ambassador {
                 loosely(model).ok_or(error)
             }
             found => found,
-        })
-    }
-
-    /// Other RTIs name a federate that gives no name after its type, and its peers look for that.
-    fn federate_named(&self, name: &str) -> Answer<FederateHandle> {
-        self.look(|view| {
-            let is_unnamed = |own| view.name_of(own).is_ok_and(|it| it.starts_with(UNNAMED_PREFIX));
-            let of_type =
-                || view.members().find(|own| is_unnamed(*own) && view.type_of(*own) == Some(name));
-            let found = view.members().find(|own| view.name_of(*own) == Ok(name)).or_else(of_type);
-            found.ok_or_else(|| ErrorKind::NameNotFound.error(format_args!("no federate {name:?}")))
         })
     }
 
