@@ -15,6 +15,8 @@ mod history;
 mod listener;
 mod messages;
 mod modules;
+mod patience;
+mod send_queue;
 mod session;
 
 use std::fmt;

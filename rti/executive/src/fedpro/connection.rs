@@ -12,34 +12,52 @@ use muster_protocol::{Error, ErrorKind, Result};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, ReadBuf};
 use tokio::net::TcpStream;
 use tokio_rustls::TlsAcceptor;
+use tokio_rustls::server::TlsStream;
 
 use super::frame::{self, Frame};
+use super::patience::Patience;
+use crate::Options;
 use crate::link::TURN;
 
 /// No callback is relayed while this much is unwritten. A client answers each callback, so as much
 /// is also read at a time.
 pub(super) const BACKLOG: usize = 256 << 10;
 /// How long a client has to take its last frame.
-const FAREWELL: Duration = Duration::from_secs(2);
+pub(super) const FAREWELL: Duration = Duration::from_secs(2);
 
-trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
+trait Stream: AsyncRead + AsyncWrite + Send + Unpin {
+    fn socket(&self) -> &TcpStream;
+}
 
-impl<T: AsyncRead + AsyncWrite + Send + Unpin> Stream for T {}
+impl Stream for TcpStream {
+    fn socket(&self) -> &TcpStream {
+        self
+    }
+}
+
+impl Stream for TlsStream<TcpStream> {
+    fn socket(&self) -> &TcpStream {
+        self.get_ref().0
+    }
+}
 
 pub(super) struct Connection {
     stream: Box<dyn Stream>,
     inbox: BytesMut,
     /// Whether bytes were written that TLS may still be holding back.
     needs_flush: bool,
+    /// Whether bytes were read and none have been written since.
+    owes_acknowledgement: bool,
+    patience: Patience,
 }
 
 impl Connection {
     pub(super) async fn open(
         socket: TcpStream,
         tls: Option<&TlsAcceptor>,
-        loss_timeout: Duration,
+        options: &Options,
     ) -> Result<Self> {
-        watch_for_silence(&socket, loss_timeout).map_err(broken)?;
+        let patience = Patience::new(&socket, options).map_err(broken)?;
         socket.set_nodelay(true).map_err(broken)?;
         let stream: Box<dyn Stream> = match tls {
             Some(tls) => {
@@ -47,12 +65,22 @@ impl Connection {
             }
             None => Box::new(socket),
         };
-        Ok(Self { stream, inbox: BytesMut::new(), needs_flush: false })
+        Ok(Self {
+            stream,
+            inbox: BytesMut::new(),
+            needs_flush: false,
+            owes_acknowledgement: false,
+            patience,
+        })
     }
 
     /// Takes a frame of at most `limit` bytes, if all of it has been read.
     pub(super) fn take_frame(&mut self, limit: usize) -> Result<Option<Frame>> {
-        frame::take(&mut self.inbox, limit)
+        let frame = frame::take(&mut self.inbox, limit)?;
+        if let Some(frame) = &frame {
+            self.patience.note_received(frame.header.last_received);
+        }
+        Ok(frame)
     }
 
     /// Waits for a frame of at most `limit` bytes. There is none if the client closes first.
@@ -74,12 +102,26 @@ impl Connection {
         unwritten: &mut BytesMut,
         may_read: bool,
     ) -> Result<()> {
-        std::future::poll_fn(|context| {
+        let moved = std::future::poll_fn(|context| {
             let has_written = self.write_some(unwritten, context)?;
             let has_read = may_read && self.read_some(context)?;
-            if has_written || has_read { Poll::Ready(Ok(())) } else { Poll::Pending }
-        })
-        .await
+            if has_written || has_read {
+                return Poll::Ready(Ok(()));
+            }
+            self.acknowledge_at_once();
+            self.patience.watch(self.stream.socket(), context);
+            Poll::Pending
+        });
+        moved.await.map_err(|error| self.patience.explain(error))
+    }
+
+    /// Pitch's C++ client leaves Nagle's algorithm on, so its next call waits until its answer to a
+    /// callback is acknowledged. Nothing is sent in reply to that, and TCP alone would take 40 ms.
+    fn acknowledge_at_once(&mut self) {
+        if std::mem::take(&mut self.owes_acknowledgement) {
+            #[cfg(target_os = "linux")]
+            let _ = socket2::SockRef::from(self.stream.socket()).set_tcp_quickack(true);
+        }
     }
 
     /// Writes what can be written now, and says whether that was anything.
@@ -96,6 +138,8 @@ impl Connection {
         };
         unwritten.advance(count);
         self.needs_flush = true;
+        self.owes_acknowledgement = false;
+        self.patience.note_written();
         Ok(true)
     }
 
@@ -121,6 +165,7 @@ impl Connection {
             self.inbox.extend_from_slice(buffer.filled());
             buffer.clear();
         }
+        self.owes_acknowledgement |= total > 0;
         Ok(total > 0)
     }
 
@@ -140,54 +185,5 @@ fn broken(error: std::io::Error) -> Error {
     match error.kind() {
         std::io::ErrorKind::TimedOut => ErrorKind::TimedOut.error(error),
         _ => ErrorKind::NotConnected.error(error),
-    }
-}
-
-/// Lets TCP tell whether a client's machine is there, since some clients never send a heartbeat.
-///
-/// TCP gives up after twice the loss timeout. With less, it could give up on a partition that has
-/// healed: the gap between its retransmissions doubles, up to the length of the partition itself.
-fn watch_for_silence(socket: &TcpStream, loss_timeout: Duration) -> std::io::Result<()> {
-    // Keep-alives are set in whole seconds.
-    let seconds = (loss_timeout.as_secs_f64() / 3.0).ceil().clamp(1.0, 7200.0);
-    let interval = Duration::from_secs_f64(seconds);
-    let keep_alive =
-        socket2::TcpKeepalive::new().with_time(interval).with_interval(interval).with_retries(5);
-    let socket = socket2::SockRef::from(socket);
-    socket.set_tcp_keepalive(&keep_alive)?;
-    // No keep-alive is sent while something waits to be acknowledged.
-    #[cfg(target_os = "linux")]
-    socket.set_tcp_user_timeout(Some(6 * interval + Duration::from_secs(1)))?;
-    Ok(())
-}
-
-#[cfg(all(test, target_os = "linux"))]
-mod tests {
-    use tokio::net::TcpListener;
-
-    use super::*;
-
-    #[tokio::test]
-    async fn tcp_tries_again_after_any_partition_shorter_than_the_loss_timeout() {
-        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-        let stream = TcpStream::connect(listener.local_addr().unwrap()).await.unwrap();
-        let socket = socket2::SockRef::from(&stream);
-        for loss_timeout in [0.5, 1.0, 5.0, 12.7, 15.0, 100.0].map(Duration::from_secs_f64) {
-            watch_for_silence(&stream, loss_timeout).unwrap();
-            let limit = socket.tcp_user_timeout().unwrap().unwrap();
-
-            // The link may have been idle already, and the next keep-alive may be an interval away.
-            let idle = socket.tcp_keepalive_time().unwrap();
-            assert!(idle + loss_timeout + socket.tcp_keepalive_interval().unwrap() < limit);
-
-            // Linux retransmits after 200 ms, and then doubles the gap.
-            let mut gap = Duration::from_millis(200);
-            let mut retransmission = gap;
-            while retransmission < loss_timeout {
-                gap *= 2;
-                retransmission += gap;
-            }
-            assert!(retransmission < limit, "{loss_timeout:?}");
-        }
     }
 }

@@ -98,8 +98,7 @@ impl Listener {
     }
 
     async fn read_opening(&self, socket: TcpStream) -> Result<(Connection, Opening)> {
-        let loss_timeout = self.hub.options.loss_timeout;
-        let mut connection = Connection::open(socket, self.tls.as_ref(), loss_timeout).await?;
+        let mut connection = Connection::open(socket, self.tls.as_ref(), &self.hub.options).await?;
         let Some(Frame { header, mut body }) = connection.read_frame(SMALL_FRAME).await? else {
             refuse!(NotConnected, "it closed the connection before it started a session");
         };
