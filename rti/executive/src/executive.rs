@@ -28,7 +28,14 @@ pub struct Executive {
     worker: Option<Worker>,
 }
 
-type Endpoints = Arc<Mutex<Vec<quinn::Endpoint>>>;
+type Endpoints = Arc<Mutex<Vec<Endpoint>>>;
+
+/// Where federates connect.
+enum Endpoint {
+    Quic(quinn::Endpoint),
+    #[cfg(feature = "fedpro")]
+    FederateProtocol(Arc<crate::fedpro::Listener>),
+}
 
 /// The executive's thread, which runs until `stop` is dropped.
 struct Worker {
@@ -66,7 +73,7 @@ impl Executive {
     pub fn listen(&self, listen: Listen) -> Result<Invite> {
         let _inside = self.runtime.enter();
         let (endpoint, invite) = quic::listen(self.hub.clone(), listen)?;
-        self.endpoints.lock().expect("nothing panics in it").push(endpoint);
+        self.endpoints.lock().expect("nothing panics in it").push(Endpoint::Quic(endpoint));
         Ok(invite)
     }
 
@@ -77,7 +84,10 @@ impl Executive {
         options: crate::FederateProtocol,
     ) -> Result<std::net::SocketAddr> {
         let _inside = self.runtime.enter();
-        crate::fedpro::listen(self.hub.clone(), options)
+        let (listener, address) = crate::fedpro::listen(self.hub.clone(), options)?;
+        let endpoint = Endpoint::FederateProtocol(listener);
+        self.endpoints.lock().expect("nothing panics in it").push(endpoint);
+        Ok(address)
     }
 
     /// A link for a federate in this process. The SDK's `Connection::embedded` calls this.
@@ -103,8 +113,14 @@ async fn close_when_stopped(endpoints: Endpoints, stopped: oneshot::Receiver<()>
     _ = stopped.await;
     let endpoints = std::mem::take(&mut *endpoints.lock().expect("nothing panics in it"));
     for endpoint in endpoints {
-        endpoint.close(0u32.into(), shut_down().message().as_bytes());
-        _ = tokio::time::timeout(LINGER, endpoint.wait_idle()).await;
+        match endpoint {
+            Endpoint::Quic(endpoint) => {
+                endpoint.close(0u32.into(), shut_down().message().as_bytes());
+                _ = tokio::time::timeout(LINGER, endpoint.wait_idle()).await;
+            }
+            #[cfg(feature = "fedpro")]
+            Endpoint::FederateProtocol(listener) => listener.see_clients_off().await,
+        }
     }
 }
 

@@ -20,17 +20,18 @@ mod send_queue;
 mod session;
 
 use std::fmt;
-use std::net::SocketAddr;
+use std::net::{SocketAddr, TcpListener};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+pub(crate) use listener::Listener;
 use muster_protocol::{ErrorKind, Result, quic};
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 
 use crate::hub::Hub;
-use crate::options::resolve;
+use crate::options::resolve_all;
 
 const LARGEST_PEM_FILE: u64 = 1 << 20;
 
@@ -69,7 +70,7 @@ impl fmt::Display for Unprotected {
 impl std::error::Error for Unprotected {}
 
 impl FederateProtocol {
-    /// Listens on the TCP address `HOST:PORT`. Port 0 picks a free one.
+    /// Listens on `HOST:PORT` by TCP, at every address that the host has. Port 0 picks a free one.
     pub fn on(address: impl Into<String>) -> Self {
         Self {
             address: address.into(),
@@ -116,10 +117,8 @@ impl FederateProtocol {
 
     /// Tells whether serving would be refused for lack of protection, and not for another reason.
     pub fn check_protection(&self) -> Result<(), Unprotected> {
-        match resolve(&self.address) {
-            Ok(address) => self.check_protection_at(address),
-            Err(_) => Ok(()),
-        }
+        let addresses = resolve_all(&self.address).unwrap_or_default();
+        addresses.into_iter().try_for_each(|address| self.check_protection_at(address))
     }
 
     fn check_protection_at(&self, address: SocketAddr) -> Result<(), Unprotected> {
@@ -135,7 +134,10 @@ impl FederateProtocol {
 /// Why serving could not start, in words.
 type Obstacle = Box<dyn std::error::Error>;
 
-pub(crate) fn listen(hub: Arc<Hub>, options: FederateProtocol) -> Result<SocketAddr> {
+/// A listener that has started, and the first of its addresses.
+type Started = (Arc<Listener>, SocketAddr);
+
+pub(crate) fn listen(hub: Arc<Hub>, options: FederateProtocol) -> Result<Started> {
     let name = options.address.clone();
     start_listener(hub, options).map_err(|why| {
         ErrorKind::ConnectionFailed
@@ -143,20 +145,46 @@ pub(crate) fn listen(hub: Arc<Hub>, options: FederateProtocol) -> Result<SocketA
     })
 }
 
-fn start_listener(hub: Arc<Hub>, mut options: FederateProtocol) -> Result<SocketAddr, Obstacle> {
-    let address = resolve(&options.address)?;
-    options.check_protection_at(address)?;
+fn start_listener(hub: Arc<Hub>, mut options: FederateProtocol) -> Result<Started, Obstacle> {
+    let addresses = resolve_all(&options.address)?;
+    addresses.iter().try_for_each(|address| options.check_protection_at(*address))?;
     if let Some(folder) = &mut options.fom_dir {
         let real = folder.read_dir().and_then(|_| folder.canonicalize());
         *folder = real.map_err(|error| format!("{}: {error}", folder.display()))?;
     }
     let tls = options.tls.as_ref().map(TlsFiles::acceptor).transpose()?;
-    let socket = std::net::TcpListener::bind(address)?;
-    socket.set_nonblocking(true)?;
-    let bound = socket.local_addr()?;
-    let socket = tokio::net::TcpListener::from_std(socket)?;
-    tokio::spawn(listener::Listener::new(hub, options, tls).accept(socket));
-    Ok(bound)
+    let sockets = bind_all(addresses)?;
+    let bound = sockets[0].local_addr()?;
+    let listener = Listener::new(hub, options, tls);
+    for socket in sockets {
+        socket.set_nonblocking(true)?;
+        tokio::spawn(listener.clone().accept(tokio::net::TcpListener::from_std(socket)?));
+    }
+    Ok((listener, bound))
+}
+
+/// Binds one port at each of a name's addresses that this machine has. `localhost` has two, and
+/// some clients speak only IPv4.
+fn bind_all(addresses: Vec<SocketAddr>) -> std::io::Result<Vec<TcpListener>> {
+    use std::io::ErrorKind::{AddrInUse, PermissionDenied};
+    let mut sockets: Vec<TcpListener> = Vec::new();
+    let mut last_error = None;
+    for mut address in addresses {
+        if let Some(first) = sockets.first() {
+            address.set_port(first.local_addr()?.port());
+        }
+        match TcpListener::bind(address) {
+            Ok(socket) => sockets.push(socket),
+            Err(error) if [AddrInUse, PermissionDenied].contains(&error.kind()) => {
+                return Err(error);
+            }
+            Err(error) => last_error = Some(error),
+        }
+    }
+    match last_error {
+        Some(error) if sockets.is_empty() => Err(error),
+        _ => Ok(sockets),
+    }
 }
 
 impl TlsFiles {
@@ -254,6 +282,18 @@ mod tests {
         for options in [local, open().insecure(), open().password("p").tls("c", "k")] {
             assert_eq!(options.check_protection(), Ok(()));
         }
+    }
+
+    #[test]
+    #[cfg(target_os = "linux")]
+    fn every_address_of_a_name_is_bound_at_one_port_unless_the_machine_lacks_it() {
+        let addresses =
+            ["192.0.2.1:0", "127.0.0.1:0", "127.0.0.2:0"].map(|own| own.parse().unwrap());
+        let sockets = bind_all(addresses.into()).unwrap();
+        let bound: Vec<_> = sockets.iter().map(|socket| socket.local_addr().unwrap()).collect();
+        let port = bound[0].port();
+        assert_eq!(bound, [1, 2].map(|last| SocketAddr::from(([127, 0, 0, last], port))));
+        assert!(bind_all(vec![addresses[0]]).is_err());
     }
 
     #[test]

@@ -73,6 +73,16 @@ impl Listen {
 
 /// The address to listen on for `HOST:PORT`, which is the first that the host has.
 pub(crate) fn resolve(address: &str) -> std::io::Result<SocketAddr> {
-    let first = address.to_socket_addrs()?.next();
-    first.ok_or_else(|| std::io::Error::other("the name has no address"))
+    Ok(resolve_all(address)?[0])
+}
+
+/// The addresses for `HOST:PORT`, each once. There is at least one.
+pub(crate) fn resolve_all(address: &str) -> std::io::Result<Vec<SocketAddr>> {
+    let mut all = Vec::new();
+    for found in address.to_socket_addrs()? {
+        if !all.contains(&found) {
+            all.push(found);
+        }
+    }
+    if all.is_empty() { Err(std::io::Error::other("the name has no address")) } else { Ok(all) }
 }

@@ -13,14 +13,14 @@ use muster_protocol::{ErrorKind, Result, refuse};
 use rustc_hash::FxHashMap;
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::mpsc::error::SendError;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
+use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio_rustls::TlsAcceptor;
 
 use super::FederateProtocol;
 use super::ambassador::Ambassador;
-use super::connection::Connection;
+use super::connection::{Connection, FAREWELL};
 use super::frame::{self, Frame, Header};
-use super::session::{Resumption, SMALL_FRAME, Session};
+use super::session::{EndedBy, Resumption, SMALL_FRAME, Session};
 use crate::Link;
 use crate::hub::Hub;
 
@@ -29,17 +29,19 @@ const VERSION: u32 = 1;
 /// Where to hand each running session a new connection, by the session's id.
 type Sessions = FxHashMap<u64, mpsc::Sender<Resumption>>;
 
-pub(super) struct Listener {
+pub(crate) struct Listener {
     hub: Arc<Hub>,
     options: Arc<FederateProtocol>,
     tls: Option<TlsAcceptor>,
     sessions: Mutex<Sessions>,
+    session_ended: Notify,
+    handshakes: Arc<Semaphore>,
 }
 
 /// What a connection's first frame asks for.
 enum Opening {
     NewSession { version: u32 },
-    Resume { session: u64, last_received: u32 },
+    Resume { session: u64, last_received: u32, oldest_kept: u32 },
 }
 
 impl Listener {
@@ -48,11 +50,17 @@ impl Listener {
         options: FederateProtocol,
         tls: Option<TlsAcceptor>,
     ) -> Arc<Self> {
-        Arc::new(Self { hub, options: options.into(), tls, sessions: Mutex::default() })
+        Arc::new(Self {
+            handshakes: Arc::new(Semaphore::new(hub.options.handshakes)),
+            hub,
+            options: options.into(),
+            tls,
+            sessions: Mutex::default(),
+            session_ended: Notify::new(),
+        })
     }
 
     pub(super) async fn accept(self: Arc<Self>, listener: TcpListener) {
-        let handshakes = Arc::new(Semaphore::new(self.hub.options.handshakes));
         loop {
             let (socket, peer) = match listener.accept().await {
                 Ok(accepted) => accepted,
@@ -63,7 +71,7 @@ impl Listener {
                     continue;
                 }
             };
-            let Ok(handshake) = handshakes.clone().try_acquire_owned() else {
+            let Ok(handshake) = self.handshakes.clone().try_acquire_owned() else {
                 self.hub.note_refusal(peer, "too many have yet to connect");
                 continue;
             };
@@ -86,8 +94,8 @@ impl Listener {
             Ok(Ok((connection, Opening::NewSession { version }))) => {
                 self.run_session(connection, peer, version, handshake).await
             }
-            Ok(Ok((connection, Opening::Resume { session, last_received }))) => {
-                self.resume(session, Resumption { connection, last_received }).await
+            Ok(Ok((connection, Opening::Resume { session, last_received, oldest_kept }))) => {
+                self.resume(session, Resumption { connection, last_received, oldest_kept }).await
             }
             Ok(Err(why)) => Err(why),
             Err(_) => Err(ErrorKind::TimedOut.error("it did not start a session in time")),
@@ -105,7 +113,8 @@ impl Listener {
         let opening = match (header.kind, body.try_get_u32()) {
             (frame::NEW_SESSION, Ok(version)) => Opening::NewSession { version },
             (frame::RESUME, Ok(last_received)) => {
-                Opening::Resume { session: header.session, last_received }
+                let oldest_kept = body.try_get_u32().unwrap_or(frame::NONE);
+                Opening::Resume { session: header.session, last_received, oldest_kept }
             }
             (kind, _) => {
                 refuse!(ProtocolViolation, "its first frame, of type {kind}, starts no session")
@@ -136,14 +145,35 @@ impl Listener {
             refuse!(LimitExceeded, "there are {limit} sessions");
         }
         let id = random_session_id()?;
-        let (resumer, resumptions) = mpsc::channel(1);
+        let (resumer, mut resumptions) = mpsc::channel(1);
         self.sessions().insert(id, resumer);
         let link = Link::new(self.hub.clone(), false);
         let ambassador = Ambassador::new(link, self.options.clone(), peer.ip().to_string());
-        let session = Session::new(id, ambassador, &self.hub.options, resumptions, handshake);
+        let options = &self.hub.options;
+        let session = Session::new(id, ambassador, options, &mut resumptions, handshake);
         let outcome = session.run(connection).await;
+        // A client believes that its session is over only when it is refused a resumption. It tries
+        // at once, and if nobody answers then it goes on trying for minutes.
+        let is_last_chance = outcome == Ok(EndedBy::Executive) && !self.hub.lock().is_running();
+        let wait = if is_last_chance { FAREWELL } else { Duration::ZERO };
+        let awaited = tokio::time::timeout(wait, resumptions.recv()).await.ok().flatten();
+        resumptions.close();
+        for resumption in awaited.into_iter().chain(resumptions.try_recv()) {
+            refuse_resumption(id, resumption).await;
+        }
         self.sessions().remove(&id);
-        outcome
+        self.session_ended.notify_one();
+        outcome.map(drop)
+    }
+
+    /// Waits a short while for the sessions to tell their clients that the executive has stopped.
+    pub(crate) async fn see_clients_off(&self) {
+        let all_gone = async {
+            while !self.sessions().is_empty() {
+                self.session_ended.notified().await;
+            }
+        };
+        _ = tokio::time::timeout(FAREWELL, all_gone).await;
     }
 
     /// Hands a connection to its session, or tells the client that the session is over.
@@ -156,16 +186,20 @@ impl Listener {
             },
             None => resumption,
         };
-        let header = Header {
-            sequence: frame::NONE,
-            session: id,
-            last_received: frame::NONE,
-            kind: frame::RESUME_STATUS,
-        };
-        let status = header.frame(&[frame::INVALID_SESSION, frame::NONE], &[]);
-        refused.connection.close_with(status).await;
+        refuse_resumption(id, refused).await;
         refuse!(NotConnected, "the session that it would resume is over")
     }
+}
+
+async fn refuse_resumption(session: u64, resumption: Resumption) {
+    let header = Header {
+        sequence: frame::NONE,
+        session,
+        last_received: frame::NONE,
+        kind: frame::RESUME_STATUS,
+    };
+    let status = header.frame(&[frame::INVALID_SESSION, frame::NONE], &[]);
+    resumption.connection.close_with(status).await;
 }
 
 fn random_session_id() -> Result<u64> {

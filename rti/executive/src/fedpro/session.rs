@@ -33,6 +33,8 @@ pub(super) struct Resumption {
     pub connection: Connection,
     /// The last sequence number that the client received.
     pub last_received: u32,
+    /// The oldest of its own frames that it could send again.
+    pub oldest_kept: u32,
 }
 
 pub(super) struct Session<'a> {
@@ -41,11 +43,13 @@ pub(super) struct Session<'a> {
     /// It is away while it reads FOM modules on another thread.
     ambassador: Option<Box<Ambassador>>,
     options: &'a Options,
-    resumptions: mpsc::Receiver<Resumption>,
+    resumptions: &'a mut mpsc::Receiver<Resumption>,
     probation: Option<Probation>,
     last_sent: u32,
     /// The last call or callback response that was acted on.
     last_received: u32,
+    /// The last frame of any kind that was acted on. A client does not keep its heartbeats.
+    last_frame: u32,
     unwritten: BytesMut,
     history: History,
 }
@@ -54,6 +58,13 @@ struct Probation {
     /// Until it is dropped, the client counts against the limit of handshakes.
     _handshake: OwnedSemaphorePermit,
     deadline: Instant,
+}
+
+/// Who ended a session.
+#[derive(PartialEq)]
+pub(super) enum EndedBy {
+    Client,
+    Executive,
 }
 
 /// How the use of one connection ended.
@@ -71,7 +82,7 @@ impl<'a> Session<'a> {
         id: u64,
         ambassador: Ambassador,
         options: &'a Options,
-        resumptions: mpsc::Receiver<Resumption>,
+        resumptions: &'a mut mpsc::Receiver<Resumption>,
         handshake: OwnedSemaphorePermit,
     ) -> Self {
         let allowed = options.handshake_timeout.min(Duration::from_secs(3600)) * PATIENCE;
@@ -87,6 +98,7 @@ impl<'a> Session<'a> {
             }),
             last_sent: 0,
             last_received: frame::NONE,
+            last_frame: frame::NONE,
             unwritten: BytesMut::new(),
             history: History::default(),
         }
@@ -96,8 +108,9 @@ impl<'a> Session<'a> {
         self.probation.is_none()
     }
 
-    /// Serves until the session is over. It fails if the client was never admitted.
-    pub(super) async fn run(mut self, mut connection: Connection) -> Result<()> {
+    /// Serves until the session is over, and says how it ended. It fails if the client was never
+    /// admitted.
+    pub(super) async fn run(mut self, mut connection: Connection) -> Result<EndedBy> {
         self.send(frame::SESSION_STATUS, &[frame::ACCEPTED], &[]);
         let outcome = self.serve_until_terminated(&mut connection).await;
         match &outcome {
@@ -114,13 +127,14 @@ impl<'a> Session<'a> {
             }
         }
         connection.close_with(self.unwritten.split().freeze()).await;
-        if outcome.is_ok() || self.is_admitted() {
-            return Ok(());
+        let Err(why) = outcome else { return Ok(EndedBy::Client) };
+        if self.is_admitted() {
+            return Ok(EndedBy::Executive);
         }
         if self.ambassador.is_some_and(|ambassador| ambassador.wrong_passwords > 0) {
             refuse!(Unauthorized, "it did not give the password");
         }
-        outcome
+        Err(why)
     }
 
     /// Serves one connection after another, and leaves the last in `connection`.
@@ -132,7 +146,7 @@ impl<'a> Session<'a> {
                 Ending::Dropped(why) => self.wait_for_resumption(why).await?,
             };
             *connection = resumption.connection;
-            self.rewind(resumption.last_received)?;
+            self.rewind(resumption.last_received, resumption.oldest_kept)?;
         }
     }
 
@@ -155,18 +169,33 @@ impl<'a> Session<'a> {
         Header { sequence, session: self.id, last_received: self.last_received, kind }
     }
 
-    /// Answers a resumption, and queues all that came after what the client has.
-    fn rewind(&mut self, client_has: u32) -> Result<()> {
-        let can_resume = self.history.has_all_after(client_has);
-        let status = if can_resume { frame::ACCEPTED } else { frame::FRAMES_FORGOTTEN };
-        let header = self.header(frame::NONE, frame::RESUME_STATUS);
-        self.unwritten = header.frame(&[status, self.last_received], &[]).into();
-        if !can_resume {
+    /// Answers a resumption, and queues all that came after what the client has. It is refused if
+    /// either side has forgotten a frame that the other lacks.
+    fn rewind(&mut self, client_has: u32, client_keeps_from: u32) -> Result<()> {
+        let keeps_last = client_keeps_from >= frame::NONE
+            || frame::is_covered_by(client_keeps_from, self.last_received);
+        let keeps_next =
+            frame::is_covered_by(client_keeps_from, self.last_frame.wrapping_add(1) % frame::NONE);
+        let obstacle = if !self.history.has_all_after(client_has) {
             let kept = self.options.unread_bytes;
-            refuse!(
-                LimitExceeded,
-                "it missed more than the {kept} bytes that are kept for resuming"
-            );
+            Some(format!("it missed more than the {kept} bytes that are kept for resuming"))
+        } else if !keeps_last && !keeps_next {
+            Some(format!(
+                "it could not resume: its frames after number {} never arrived, and it has kept \
+                 only those from number {client_keeps_from}",
+                self.last_frame
+            ))
+        } else {
+            None
+        };
+        let status = if obstacle.is_some() { frame::FRAMES_FORGOTTEN } else { frame::ACCEPTED };
+        // A client looks for the frame that is named. Told of none, it sends all that it has kept.
+        let resume_after =
+            if keeps_last || obstacle.is_some() { self.last_received } else { frame::NONE };
+        let header = self.header(frame::NONE, frame::RESUME_STATUS);
+        self.unwritten = header.frame(&[status, resume_after], &[]).into();
+        if let Some(obstacle) = obstacle {
+            refuse!(LimitExceeded, "{obstacle}");
         }
         self.history.acknowledge(client_has);
         for frame in self.history.frames() {
@@ -248,6 +277,7 @@ impl<'a> Session<'a> {
                 return Ok(Some(frame));
             }
             self.last_received = frame.header.sequence;
+            self.last_frame = frame.header.sequence;
         }
         Ok(None)
     }
@@ -264,6 +294,7 @@ impl<'a> Session<'a> {
     }
 
     async fn act_on(&mut self, Frame { header, body }: Frame) -> Result<()> {
+        self.last_frame = header.sequence;
         match header.kind {
             frame::HEARTBEAT => self.send(frame::HEARTBEAT_REPLY, &[header.sequence], &[]),
             frame::CALL => self.answer_call(header.sequence, body).await?,
