@@ -19,6 +19,8 @@ struct Callbacks : NullFederateAmbassador {
   void timeConstrainedEnabled(LogicalTime const&) throw(FederateInternalError) { enabled++; }
   void timeAdvanceGrant(LogicalTime const&) throw(FederateInternalError) { grants++; }
   void discoverObjectInstance(ObjectInstanceHandle, ObjectClassHandle, std::wstring const&) throw(FederateInternalError) { discovered++; }
+  void discoverObjectInstance(ObjectInstanceHandle, ObjectClassHandle, std::wstring const&,
+                              FederateHandle) throw(FederateInternalError) { discovered++; }
   void reflectAttributeValues(ObjectInstanceHandle, AttributeHandleValueMap const&, VariableLengthData const&, OrderType,
                               TransportationType, LogicalTime const&, OrderType, MessageRetractionHandle,
                               SupplementalReflectInfo) throw(FederateInternalError) { reflected++; }
