@@ -15,11 +15,12 @@ use muster_protocol::{
     refuse,
 };
 use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
 pub(crate) use service::DeclarationService;
 
 use crate::per_federate::PerFederate;
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) enum Topic {
     Objects(ObjectClass),
     Interactions(InteractionClass),
@@ -30,7 +31,7 @@ pub(crate) enum Topic {
 pub(crate) const WHOLE: [Attribute; 1] = [Attribute(0)];
 
 /// What one federate has declared, apart from its subscriptions.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 struct Publisher {
     objects: BTreeMap<ObjectClass, AttributeSet>,
     interactions: BTreeMap<InteractionClass, Delivery>,
@@ -54,7 +55,7 @@ impl Default for Publisher {
 }
 
 /// How much a subscriber wants what it subscribes to.
-#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Interest {
     /// A passive subscription turns no publisher's advisories on.
     pub passive: bool,
@@ -63,7 +64,7 @@ pub struct Interest {
 }
 
 /// The subscribers of one topic.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Subscribers {
     pub everywhere: BTreeMap<FederateHandle, AttributeSet>,
     /// In how many regions each federate subscribes to each attribute.
@@ -149,14 +150,14 @@ impl Subscribers {
 }
 
 /// A subscription to the interactions of a class that are directed at objects of a class.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct Directed {
     pub subscriber: FederateHandle,
     pub target_class: ObjectClass,
     pub interaction: InteractionClass,
 }
 
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Declarations {
     publishers: PerFederate<Publisher>,
     topics: FxHashMap<Topic, Subscribers>,

@@ -6,6 +6,7 @@
 
 use std::collections::BTreeMap;
 use std::ops::{Index, IndexMut};
+use std::sync::Arc;
 
 use muster_fom::Model;
 use muster_protocol::wire::Rules;
@@ -14,7 +15,7 @@ use rustc_hash::FxHashMap;
 
 use crate::federation::Federation;
 use crate::limits::{Limits, check_name, check_room};
-use crate::save::StoredSaves;
+use crate::save::{SaveStore, Shelf};
 
 /// Federations are numbered in the order of their creation.
 pub(crate) type FederationId = u64;
@@ -26,7 +27,8 @@ pub(crate) struct Directory {
     by_name: BTreeMap<String, FederationId>,
     last_id: FederationId,
     /// The saves of ended federations, for when one is created again under the same name.
-    saves_left_behind: BTreeMap<String, StoredSaves>,
+    saves_left_behind: BTreeMap<String, Shelf>,
+    pub store: Option<Arc<dyn SaveStore>>,
 }
 
 impl Directory {
@@ -71,10 +73,9 @@ impl Directory {
         model: Model,
         limits: &Limits,
     ) -> Result<FederationId> {
-        let mut federation = Federation::new(name, rules, model, limits)?;
-        if let Some(saves) = self.saves_left_behind.remove(name) {
-            federation.inherit_saves(saves);
-        }
+        let left_behind = self.saves_left_behind.remove(name);
+        let shelf = left_behind.unwrap_or_else(|| Shelf::new(name, limits, self.store.clone()));
+        let federation = Federation::new(name, rules, model, shelf, limits)?;
         self.last_id += 1;
         self.federations.insert(self.last_id, federation);
         self.by_name.insert(name.into(), self.last_id);

@@ -21,7 +21,7 @@ use crate::management::ServiceCall;
 use crate::members::{Members, Outgoing};
 use crate::origin::Origin;
 use crate::peer::Peer;
-use crate::save::{Call, Saves, StoredSaves};
+use crate::save::{Call, Saves, Shelf};
 use crate::services::Services;
 use crate::view::MemberView;
 use crate::{membership, status};
@@ -183,12 +183,18 @@ impl Federation {
 
 /// Its life, and what can be asked about it.
 impl Federation {
-    pub(crate) fn new(name: &str, rules: Rules, model: Model, limits: &Limits) -> Result<Self> {
+    pub(crate) fn new(
+        name: &str,
+        rules: Rules,
+        model: Model,
+        shelf: Shelf,
+        limits: &Limits,
+    ) -> Result<Self> {
         Ok(Self {
             name: name.into(),
             provisional: false,
             services: Services::new(rules, model, limits)?,
-            saves: Saves::new(limits),
+            saves: Saves::new(shelf, limits),
         })
     }
 
@@ -242,16 +248,11 @@ impl Federation {
         self.services.rules.on_loss == LossPolicy::Stop && !self.members()[federate].guest
     }
 
-    pub(crate) fn inherit_saves(&mut self, saves: StoredSaves) {
-        self.saves.stored = saves;
-    }
-
     /// The saves that outlive it, if any do. A guest's rules cannot discard what members have
     /// saved.
-    pub(crate) fn take_lasting_saves(&mut self) -> Option<StoredSaves> {
-        let saves = std::mem::take(&mut self.saves.stored);
-        let lasting = self.provisional || !self.is_temporary();
-        (lasting && !saves.is_empty()).then_some(saves)
+    pub(crate) fn take_lasting_saves(&mut self) -> Option<Shelf> {
+        let saves = self.saves.shelf.take();
+        if self.provisional || !self.is_temporary() { saves } else { None }
     }
 
     pub(crate) fn view(&self, federate: FederateHandle) -> MemberView<'_> {

@@ -4,6 +4,7 @@
 //! federation. Every other request goes to the federation that its peer has joined. A peer is one
 //! federate of one federation at most, and a federation is kept for as long as it has a peer.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use muster_fom::{Model, Module};
@@ -20,6 +21,7 @@ use crate::limits::{Limits, check_name};
 use crate::membership::check_applicant;
 use crate::origin::Origin;
 use crate::peer::Peer;
+use crate::save::SaveStore;
 use crate::view::MemberView;
 
 /// Which federate a peer is.
@@ -45,6 +47,12 @@ impl Kernel {
     /// A kernel with no federations.
     pub fn new(limits: Limits) -> Self {
         Self { limits, ..Self::default() }
+    }
+
+    /// Has the saves of the federations that are created from now on go to a store too.
+    #[doc(hidden)]
+    pub fn store_saves_in(&mut self, store: Arc<dyn SaveStore>) {
+        self.directory.store = Some(store);
     }
 
     /// Carries out a request. Its reply or refusal precedes the callbacks that it causes.

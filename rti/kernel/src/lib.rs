@@ -95,6 +95,7 @@ pub use {
     management::{Argument, ServiceCall, ServiceGroup},
     members::UNNAMED_PREFIX,
     origin::{Api, Dialect, Origin},
+    save::SaveStore,
     switches::Switch,
     view::{MemberView, MemberView as Seat},
 };

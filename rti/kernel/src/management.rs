@@ -32,6 +32,7 @@ use muster_fom::Model;
 use muster_protocol::wire::{DeclarationRequest, Message, ObjectRequest, Reply, Request};
 use muster_protocol::{Attribute, Callback, FederateHandle, InteractionClass, Object, Result};
 use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
 pub use service_call::{ServiceCall, ServiceGroup};
 
 use crate::peer::Peer;
@@ -39,7 +40,7 @@ use crate::per_federate::PerFederate;
 use crate::save::Saves;
 use crate::services::Services;
 
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Management {
     pub is_counting: bool,
     is_active: bool,
@@ -49,12 +50,14 @@ pub(crate) struct Management {
     /// For each member whose periodic attributes are updated unasked.
     timers: BTreeMap<FederateHandle, Timer>,
     /// The values that conditional attributes had when they were last looked at.
+    #[serde(skip)]
     last_seen: BTreeMap<(Object, Attribute), Datum>,
     /// A guess that is checked whenever it is used.
+    #[serde(skip)]
     by_peer: FxHashMap<Peer, FederateHandle>,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 struct Timer {
     period: Duration,
     elapsed: Duration,

@@ -15,6 +15,7 @@ use mailbox::Mailbox;
 use muster_protocol::clock::Clock;
 use muster_protocol::wire::{Applicant, Message};
 use muster_protocol::{Blob, Callback, ErrorKind, FederateHandle, Result, Time, TimeKind};
+use serde::{Deserialize, Serialize};
 
 use crate::limits::{Limits, check_room};
 use crate::origin::{Api, Origin};
@@ -33,7 +34,7 @@ pub(crate) enum When {
     At(Time),
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Federate {
     pub federate_type: String,
     pub terms: Vec<(String, String)>,
@@ -105,7 +106,7 @@ impl Outgoing {
     }
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Members {
     /// By handle. A departed federate leaves a gap.
     federates: Vec<Option<Box<Federate>>>,
@@ -117,6 +118,7 @@ pub(crate) struct Members {
     mailbox_limit: usize,
     /// Those that had nothing waiting for a grant, and now have.
     woken: Vec<FederateHandle>,
+    #[serde(skip)]
     pub outgoing: Outgoing,
 }
 

@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use muster_fom::{Model, Module};
 use muster_protocol::{Blob, Result, frame, refuse};
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 #[derive(Clone)]
 pub(crate) struct ObjectModel {
@@ -44,5 +45,19 @@ impl ObjectModel {
         }
         *self = Self::new(self.merged.extended(modules)?)?;
         Ok(Some(added))
+    }
+}
+
+/// It is stored as its packed modules.
+impl Serialize for ObjectModel {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.packed.serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for ObjectModel {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let modules = Module::unpack(&Blob::deserialize(deserializer)?);
+        modules.and_then(Model::new).and_then(Self::new).map_err(de::Error::custom)
     }
 }

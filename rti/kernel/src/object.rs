@@ -16,6 +16,7 @@ use muster_fom::Model;
 use muster_protocol::{Attribute, FederateHandle, Object, ObjectClass, Result, Values, refuse};
 use names::Names;
 use pages::Pages;
+use serde::{Deserialize, Serialize};
 pub(crate) use service::ObjectService;
 
 use crate::limits::Limits;
@@ -29,7 +30,7 @@ pub(crate) struct Known<'a> {
     pub class: ObjectClass,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Objects {
     all: Pages<Instance>,
     names: Names,

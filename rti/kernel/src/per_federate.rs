@@ -6,8 +6,9 @@
 use std::ops::{Index, IndexMut};
 
 use muster_protocol::FederateHandle;
+use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct PerFederate<T> {
     by_handle: Vec<T>,
     default: T,

@@ -14,6 +14,7 @@ use muster_fom::Model;
 use muster_protocol::{AttributeSet, Extent, FederateHandle, Object, Region, Result, Time, refuse};
 pub(crate) use overlap::Used;
 use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
 pub(crate) use service::RegionService;
 use smallvec::SmallVec;
 use spatial::SpatialIndex;
@@ -33,20 +34,20 @@ pub(crate) struct Move {
     pub extent: Extent,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 struct ScheduledMove {
     time: Time,
     extent: Extent,
 }
 
 /// The attributes of a topic that are subscribed to within a region.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Subscription {
     pub topic: Topic,
     pub attributes: AttributeSet,
 }
 
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct RegionState {
     extent: Extent,
     /// Moves whose time has not come, in order of time.
@@ -83,10 +84,12 @@ impl RegionState {
     }
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Regions {
     all: FxHashMap<Region, RegionState>,
+    #[serde(skip)]
     updates: SpatialIndex,
+    #[serde(skip)]
     subscriptions: SpatialIndex,
     /// The least number that each federate's next region may have.
     next_serials: PerFederate<u64>,
@@ -274,14 +277,18 @@ impl Regions {
             affected.extend(&state.objects);
         }
         if rebuild {
-            self.updates = self.build_index(RegionState::is_update);
-            self.subscriptions = self.build_index(RegionState::is_subscription);
+            self.rebuild_indexes();
         }
 
         for &region in &watching {
             self.objects_near(model, region, &mut affected);
         }
         affected
+    }
+
+    pub(crate) fn rebuild_indexes(&mut self) {
+        self.updates = self.build_index(RegionState::is_update);
+        self.subscriptions = self.build_index(RegionState::is_subscription);
     }
 
     fn build_index(&self, belongs: fn(&RegionState) -> bool) -> SpatialIndex {

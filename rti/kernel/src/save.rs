@@ -1,20 +1,25 @@
 //! Saving a federation, and taking it back to a save.
 //!
-//! A save is a copy of the services' state, kept in memory. While the members do their own part of
+//! A save is a copy of the services' state, kept on a shelf. While the members do their own part of
 //! a save or a restore, the federation is in a *pause*: only guests, who take no part, may call
 //! other services.
 //!
 //! Calls do not wait for replies, so some are *in flight* when a save begins. Their callers count
 //! them as made. They are therefore saved too, and carried out after the save and after a restore.
 
+mod file;
 mod restore;
+mod shelf;
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::{BTreeMap, BTreeSet};
 
+pub use file::SaveStore;
 use muster_protocol::wire::{FederationRequest, ObjectRequest, Request, SaveRequest};
 use muster_protocol::{
     Blob, Callback, Error, ErrorKind, FederateHandle, Result, SaveFailure, Time, refuse,
 };
+use serde::{Deserialize, Serialize};
+pub(crate) use shelf::Shelf;
 
 use crate::limits::{Limits, check_name, check_tag};
 use crate::management::ends_pause_for_another;
@@ -24,28 +29,25 @@ use crate::services::Services;
 /// The bytes of time requests that are kept when other calls no longer are.
 const ROOM_FOR_TIME_REQUESTS: usize = 1 << 20;
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Call {
     pub caller: FederateHandle,
     pub request: Request,
 }
 
 /// A save's label, and its logical time if it has one.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct SaveName {
     pub label: String,
     pub time: Option<Time>,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Save {
     name: SaveName,
     services: Box<Services>,
     in_flight: Vec<Call>,
 }
-
-/// The saves of one federation, oldest first.
-pub(crate) type StoredSaves = VecDeque<Save>;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Operation {
@@ -105,25 +107,23 @@ impl Pause {
 }
 
 pub(crate) struct Saves {
-    pub stored: StoredSaves,
+    pub shelf: Shelf,
     /// The save that waits for its logical time.
     pub next: Option<SaveName>,
     /// The last save that succeeded.
     pub last: Option<SaveName>,
     pause: Option<Pause>,
-    most_saves: usize,
     most_deferred_bytes: usize,
 }
 
 /// What a pause means for other requests.
 impl Saves {
-    pub(crate) fn new(limits: &Limits) -> Self {
+    pub(crate) fn new(shelf: Shelf, limits: &Limits) -> Self {
         Self {
-            stored: StoredSaves::new(),
+            shelf,
             next: None,
             last: None,
             pause: None,
-            most_saves: limits.saves,
             most_deferred_bytes: limits.sent_ahead_bytes,
         }
     }
@@ -210,7 +210,7 @@ impl Saves {
             SaveRequest::Save { label } => {
                 self.begin_save(services, SaveName { label, time: None })
             }
-            SaveRequest::Restore { label } => self.begin_restore(&mut services.members, &label),
+            SaveRequest::Restore { label } => self.begin_restore(services, &label),
             SaveRequest::SaveDone { failure } => {
                 self.report(members, caller, Operation::Save, failure.as_deref())
             }
@@ -285,26 +285,16 @@ impl Saves {
         }
     }
 
-    fn begin_restore(&mut self, members: &mut Members, label: &str) -> Result<()> {
+    fn begin_restore(&mut self, services: &mut Services, label: &str) -> Result<()> {
         check_name(label, "a label")?;
         self.check_running()?;
-        let Some(save) = self.stored.iter().find(|save| save.name.label == label) else {
-            let known: Vec<_> = self.stored.iter().map(|save| &save.name.label).collect();
-            refuse!(CouldNotInitiateRestore, "there is no save {label:?}; there are {known:?}");
-        };
-        let (saved, present) = (by_name(&save.services.members), by_name(members));
-        if !saved.keys().eq(present.keys()) {
-            let (saved, present) = (Vec::from_iter(saved.keys()), Vec::from_iter(present.keys()));
-            refuse!(
-                CouldNotInitiateRestore,
-                "{label:?} was saved by {saved:?}, and the members are {present:?}"
-            );
+        let save = self.shelf.get(label)?;
+        for (member, federate) in restore::places(&save, services)? {
+            services
+                .members
+                .notify(member, Callback::RestoreInitiated { label: label.into(), federate });
         }
-        for (name, member) in present {
-            let federate = saved[&name];
-            members.notify(member, Callback::RestoreInitiated { label: label.into(), federate });
-        }
-        self.begin_pause(Operation::Restore, save.clone(), members);
+        self.begin_pause(Operation::Restore, save, &services.members);
         Ok(())
     }
 
@@ -369,10 +359,7 @@ impl Saves {
         let label = save.name.label.clone();
         match operation {
             Operation::Save => {
-                if failure.is_none() {
-                    self.last = Some(save.name.clone());
-                    self.store(save);
-                }
+                let failure = failure.or_else(|| self.shelve(save, &mut services.members));
                 announce(&mut services.members, &Callback::Saved { label, failure });
                 services.time().lift_gate();
                 deferred
@@ -390,12 +377,15 @@ impl Saves {
         }
     }
 
-    fn store(&mut self, save: Save) {
-        self.stored.retain(|older| older.name.label != save.name.label);
-        self.stored.push_back(save);
-        while self.stored.len() > self.most_saves {
-            self.stored.pop_front();
-        }
+    /// Keeps a save that every member has done its part of. Returns the failure if that fails.
+    fn shelve(&mut self, save: Save, members: &mut Members) -> Option<String> {
+        let name = save.name.clone();
+        let Err(why) = self.shelf.put(save) else {
+            self.last = Some(name);
+            return None;
+        };
+        members.outgoing.log.push(format!("{:?} could not be saved: {why}", name.label));
+        Some(SaveFailure::Reported(&why).to_text(members.name(FederateHandle::RTI)))
     }
 }
 
@@ -408,7 +398,7 @@ fn unexpected(operation: Operation) -> Error {
     }
 }
 
-/// The members by name, which is what tells who is who across a restore. Guests are left out.
+/// The members by name. Guests are left out.
 fn by_name(members: &Members) -> BTreeMap<String, FederateHandle> {
     members.non_guests().map(|member| (members.name(member).to_owned(), member)).collect()
 }

@@ -6,6 +6,7 @@
 use muster_fom::Model;
 use muster_protocol::Result;
 use muster_protocol::wire::Rules;
+use serde::{Deserialize, Serialize};
 
 use crate::declaration::{DeclarationService, Declarations};
 use crate::interaction::InteractionService;
@@ -21,7 +22,7 @@ use crate::sync_point::{SyncPointService, SyncPoints};
 use crate::time::{TimeBounds, TimeService};
 use crate::timeline::Timeline;
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Services {
     pub rules: Rules,
     pub model: ObjectModel,

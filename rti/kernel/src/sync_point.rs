@@ -7,11 +7,12 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use muster_protocol::{Blob, Callback, FederateHandle, Result, refuse};
+use serde::{Deserialize, Serialize};
 
 use crate::limits::{Limits, check_name, check_room, check_tag};
 use crate::members::Members;
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct SyncPoint {
     tag: Blob,
     /// Whether late joiners are added.
@@ -43,7 +44,7 @@ impl SyncPoint {
     }
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct SyncPoints {
     open: BTreeMap<String, SyncPoint>,
     limit: usize,

@@ -21,6 +21,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use muster_protocol::clock::{Bound, Pending};
 use muster_protocol::{Advance, FederateHandle, Time, TimeKind};
+use serde::{Deserialize, Serialize};
 pub(crate) use service::TimeService;
 
 use crate::members::{Federate, Members};
@@ -28,7 +29,7 @@ use crate::per_federate::PerFederate;
 use crate::planted::Bug;
 
 /// What one federate's clock and mailbox mean for the others.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 struct Entry {
     lbts: Option<Bound>,
     requested: Option<Bound>,
@@ -71,14 +72,14 @@ impl Entry {
 }
 
 /// A federate's bound. These sort by bound.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 struct FederateBound {
     bound: Bound,
     federate: FederateHandle,
 }
 
 /// Every federate's entry, and the same entries sorted and counted.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct TimeBounds {
     kind: TimeKind,
     entries: PerFederate<Entry>,

@@ -11,6 +11,7 @@ use std::collections::BTreeMap;
 
 pub(crate) use entry::{Bid, Change, Content, Destination, Divestiture, QueuedMessage};
 use muster_protocol::{FederateHandle, MessageId, Object, Result, Time, refuse};
+use serde::{Deserialize, Serialize};
 
 use crate::limits::Limits;
 use crate::members::Members;
@@ -19,7 +20,7 @@ use crate::per_federate::PerFederate;
 /// A whole federation may send this many times as much ahead as one federate.
 const FEDERATION_SHARE: usize = 8;
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Batch {
     sender: FederateHandle,
     pub changes: Vec<Change>,
@@ -36,7 +37,7 @@ pub(crate) struct Moment {
 }
 
 /// What one sender has on the timeline.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 struct Account {
     entries: usize,
     bytes: usize,
@@ -46,10 +47,11 @@ struct Account {
     last_serial: u64,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Timeline {
     moments: BTreeMap<Time, Vec<Batch>>,
     /// Where in its moment the last batch was found. A federate sends in bursts.
+    #[serde(skip)]
     recent_batch: usize,
     accounts: PerFederate<Account>,
     bytes: usize,
@@ -57,6 +59,7 @@ pub(crate) struct Timeline {
     byte_limit: usize,
     last_taken: Option<Time>,
     /// Room in which an update is encoded as it is committed.
+    #[serde(skip)]
     pub scratch: Vec<u8>,
 }
 

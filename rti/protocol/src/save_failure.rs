@@ -28,6 +28,11 @@ impl<'a> SaveFailure<'a> {
         known.unwrap_or(Self::Reported(reason))
     }
 
+    /// Whether a text tells of a failure of the RTI's own, and not of a member's.
+    pub fn is_the_rtis(text: &str) -> bool {
+        text.starts_with("\"the RTI\": ")
+    }
+
     /// These words are part of the wire protocol.
     fn reason(self) -> &'a str {
         match self {

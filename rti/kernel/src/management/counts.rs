@@ -8,12 +8,13 @@ use std::time::Duration;
 use muster_protocol::wire::{Address, ObjectRequest};
 use muster_protocol::{Callback, FederateHandle, InteractionClass, Object, ObjectClass, Transport};
 use rustc_hash::FxHashSet;
+use serde::{Deserialize, Serialize};
 
 use super::Manager;
 use crate::services::Services;
 
 /// Messages, by transport and class.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Messages<C: Ord> {
     reliable: BTreeMap<C, u64>,
     best_effort: BTreeMap<C, u64>,
@@ -44,7 +45,7 @@ impl<C: Ord> Messages<C> {
 }
 
 /// Distinct objects, by class.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Instances {
     /// Those that are counted already, for as long as they could come again.
     counted: FxHashSet<Object>,
@@ -63,7 +64,7 @@ impl Instances {
     }
 }
 
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Counts {
     pub updates_sent: Messages<ObjectClass>,
     pub reflections_received: Messages<ObjectClass>,

@@ -11,20 +11,22 @@ use muster_protocol::clock::{Bound, Clock};
 use muster_protocol::wire::Message;
 use muster_protocol::{Callback, FederateHandle, Object, ObjectClass, Order, Time};
 use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
 
 use super::queued::{Pack, Queued, in_receive_order, is_message, sent_regions, size, subject};
 use crate::peer::Peer;
 
 type Output = Vec<(Peer, Message)>;
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 struct Committed {
     time: Time,
     queued: Queued,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Mailbox {
+    #[serde(skip, default = "nobody")]
     pub peer: Peer,
     /// Whether it takes receive-order messages between advances too.
     pub asynchronous_delivery: bool,
@@ -40,6 +42,10 @@ pub(crate) struct Mailbox {
     earliest_retracted: Option<Time>,
     /// Where a guest's past ends. No regulator has to respect that, so messages can come too late.
     guest_past: Option<Bound>,
+}
+
+fn nobody() -> Peer {
+    Peer::NOBODY
 }
 
 /// What the federate knows, and what waits for it.

@@ -5,17 +5,18 @@
 
 use muster_protocol::wire::Reflections;
 use muster_protocol::{Callback, Extent, FederateHandle, Object, Order, Time};
+use serde::{Deserialize, Serialize};
 
 /// A pack is closed at this size, so that a receiver which keeps one value does not keep much more.
 const PACK_BYTES: usize = 16 << 10;
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) enum Queued {
     One(Callback),
     Pack(Pack),
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Pack {
     entries: Vec<u8>,
     count: usize,

@@ -7,11 +7,12 @@
 
 use muster_fom::{Delivery, Model};
 use muster_protocol::{Attribute, AttributeSet, FederateHandle, ObjectClass, Region, Values};
+use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
 use crate::ownership::Transfer;
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Instance {
     pub class: ObjectClass,
     pub name: Option<String>,
@@ -26,7 +27,7 @@ pub(crate) struct Instance {
 }
 
 /// A federate that knows an object, or will once its mailbox reaches the discovery.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Watcher {
     pub federate: FederateHandle,
     /// The class that it knows the object by. That never changes.
@@ -35,7 +36,7 @@ pub(crate) struct Watcher {
     pub scope: AttributeSet,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct AttributeState {
     pub handle: Attribute,
     pub owner: Option<FederateHandle>,
@@ -49,7 +50,7 @@ pub(crate) struct AttributeState {
 }
 
 /// The last update that carried an attribute.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Latest {
     pub values: Values<Attribute>,
     pub sender: FederateHandle,

@@ -7,17 +7,18 @@
 use std::collections::HashMap;
 
 use muster_protocol::{FederateHandle, Object, Result, refuse};
+use serde::{Deserialize, Serialize};
 
 use crate::limits::{check_name, check_room};
 use crate::members::Members;
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 struct Entry {
     holder: Option<FederateHandle>,
     bearer: Option<Object>,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Names {
     taken: HashMap<String, Entry>,
     limit: usize,

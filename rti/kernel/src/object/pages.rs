@@ -8,22 +8,23 @@
 
 use muster_protocol::{FederateHandle, Object};
 use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
 
 const PAGE: u64 = u64::BITS as u64;
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 struct PageKey {
     creator: FederateHandle,
     number: u64,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 struct Page<T> {
     present: u64,
     values: Vec<T>,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Pages<T> {
     pages: FxHashMap<PageKey, Page<T>>,
     len: usize,

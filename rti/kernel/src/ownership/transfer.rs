@@ -5,24 +5,25 @@
 //! attributes are ever negotiated, so a transfer is made when it is first needed.
 
 use muster_protocol::{Blob, FederateHandle};
+use serde::{Deserialize, Serialize};
 
 use super::notices::{Notice, Notices};
 use crate::object::AttributeState;
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(super) enum Manner {
     AskForRelease,
     IfAvailable,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Acquirer {
     pub federate: FederateHandle,
     pub tag: Blob,
     pub manner: Manner,
 }
 
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Transfer {
     offered: bool,
     acquirers: Vec<Acquirer>,

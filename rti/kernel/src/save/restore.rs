@@ -1,30 +1,74 @@
 //! The last step of a restore: the saved state replaces the present one.
 //!
-//! Each member takes the place of the saved member that had its name, and gets that one's handle.
-//! Its SDK is sent a *restoration*, which is what it was keeping track of when the save was made.
+//! Each member takes the place of the saved member that had its name, or its type if both joined
+//! without names, and gets that one's handle. Its SDK is sent a *restoration*, which is what it was keeping track of when the save was made.
 //! No guest survives a restore, neither a present one nor a saved one.
 
 use muster_protocol::clock::{Clock, Pending};
 use muster_protocol::wire::{
     Message, ObjectRequest, RegionRequest, Request, Restoration, TimeRequest,
 };
-use muster_protocol::{Callback, FederateHandle, Result};
+use muster_protocol::{Callback, FederateHandle, Result, refuse};
 
-use super::{Call, Save, SaveName, announce, by_name};
+use super::{Call, Save, SaveName, announce};
+use crate::members::{Members, UNNAMED_PREFIX};
 use crate::membership;
 use crate::peer::Peer;
 use crate::services::Services;
 
+/// Each member with the handle of the saved member whose place it takes, in the order of the names.
+pub(super) fn places(
+    save: &Save,
+    services: &Services,
+) -> Result<Vec<(FederateHandle, FederateHandle)>> {
+    let label = &save.name.label;
+    let (saved_kind, kind) = (save.services.rules.time_kind, services.rules.time_kind);
+    if saved_kind != kind {
+        refuse!(CouldNotInitiateRestore, "{label:?} has time of kind {saved_kind:?}, not {kind:?}");
+    }
+    let (saved, present) = (identities(&save.services.members), identities(&services.members));
+    if !saved.iter().map(|(identity, _)| identity).eq(present.iter().map(|(identity, _)| identity))
+    {
+        let names = |members: &Members| members.names(members.non_guests());
+        let (saved, present) = (names(&save.services.members), names(&services.members));
+        refuse!(
+            CouldNotInitiateRestore,
+            "{label:?} was saved by {saved:?}, and the members are {present:?}"
+        );
+    }
+    Ok(present.into_iter().zip(saved).map(|((_, member), (_, place))| (member, place)).collect())
+}
+
+/// What tells who is who across a restore.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Identity<'a> {
+    Named(&'a str),
+    /// The name that it was given depends on who came before it.
+    UnnamedOfType(&'a str),
+}
+
+/// The members, sorted. Those that are alike are in the order of their joins.
+fn identities(members: &Members) -> Vec<(Identity<'_>, FederateHandle)> {
+    let identity = |member| match members.name(member) {
+        name if name.starts_with(UNNAMED_PREFIX) => {
+            Identity::UnnamedOfType(&members[member].federate_type)
+        }
+        name => Identity::Named(name),
+    };
+    let mut all: Vec<_> = members.non_guests().map(|member| (identity(member), member)).collect();
+    all.sort();
+    all
+}
+
 /// Returns the calls that were in flight when the save was made.
 pub(super) fn go_back_to(save: Save, services: &mut Services) -> Vec<Call> {
+    let places = places(&save, services).expect("nobody joins or leaves a restore that succeeds");
     let Save { name: SaveName { label, .. }, services: mut saved, in_flight } = save;
     let why = format!("the federation went back to {label:?}; join again");
     membership::dismiss_guests(services, &why);
 
-    let saved_members = by_name(&saved.members);
-    for (name, present) in by_name(&services.members) {
-        let (restored, present) =
-            (&mut saved.members[saved_members[&name]], &services.members[present]);
+    for &(present, place) in &places {
+        let (restored, present) = (&mut saved.members[place], &services.members[present]);
         restored.mailbox.peer = present.peer();
         restored.origin = present.origin.clone();
     }
@@ -38,7 +82,7 @@ pub(super) fn go_back_to(save: Save, services: &mut Services) -> Vec<Call> {
     saved.management.is_counting |= services.management.is_counting;
     *services = *saved;
 
-    for member in saved_members.into_values() {
+    for (_, member) in places {
         let restoration = restoration_of(services, member, &in_flight);
         services.members.send(member, Message::Restored(Box::new(restoration)));
     }

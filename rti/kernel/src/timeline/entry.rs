@@ -7,12 +7,13 @@ use muster_protocol::{
     Attribute, AttributeSet, Blob, Envelope, Extent, FederateHandle, InteractionClass, Object,
     Parameter, Receipt, Region, Transport, Values,
 };
+use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
 /// What an entry is charged besides its payload. It covers a moment and a batch of its own.
 pub(super) const OVERHEAD: usize = 512;
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) enum Change {
     /// The region itself holds the new extent.
     Move(Region),
@@ -20,7 +21,7 @@ pub(crate) enum Change {
     Acquire(Bid),
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Divestiture {
     pub owner: FederateHandle,
     pub object: Object,
@@ -29,7 +30,7 @@ pub(crate) struct Divestiture {
 }
 
 /// A timestamped acquisition.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Bid {
     pub bidder: FederateHandle,
     pub object: Object,
@@ -38,14 +39,14 @@ pub(crate) struct Bid {
 }
 
 /// Whom an interaction is for. Its regions have been read, so nothing done to them later matters.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) enum Destination {
     Everybody,
     Within(Vec<Extent>),
     Object(Object),
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) enum Content {
     Update { object: Object, values: Values<Attribute> },
     Interaction { class: InteractionClass, values: Values<Parameter>, destination: Destination },
@@ -53,7 +54,7 @@ pub(crate) enum Content {
 }
 
 /// A message on its way. One in receive order has this form too, but never enters the timeline.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct QueuedMessage {
     pub content: Content,
     pub receipt: Receipt,
