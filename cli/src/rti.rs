@@ -34,7 +34,10 @@ pub(crate) struct Serving {
 
 impl Serving {
     pub(crate) fn start(&self) -> Result<Arc<Executive>> {
-        let mut options = Options::default();
+        self.start_with(Options::default())
+    }
+
+    fn start_with(&self, mut options: Options) -> Result<Arc<Executive>> {
         options.loss_timeout = self.loss_timeout;
         options.unread_timeout = self.unread_timeout;
         options.stall_report = self.stall_report;
@@ -134,6 +137,9 @@ pub(crate) struct Rti {
     /// Where to write the invite, which holds the secret
     #[arg(long, value_name = "FILE", default_value = "muster.invite")]
     invite: PathBuf,
+    /// Keep the RTI's part of each federation save in this folder, so that it outlives the executive
+    #[arg(long, value_name = "DIR")]
+    save_dir: Option<PathBuf>,
     #[command(flatten)]
     listening: Listening,
     #[command(flatten)]
@@ -146,7 +152,9 @@ impl Rti {
     pub(crate) fn execute(self, terminal: &Terminal) -> Result<()> {
         // From here on a signal ends the executive in order, and leaves no invite behind.
         terminal.control();
-        let executive = self.serving.start()?;
+        let mut options = Options::default();
+        options.save_dir = self.save_dir;
+        let executive = self.serving.start_with(options)?;
         let fedpro = self.fedpro.serve(&executive)?;
         let file = self.listening.listen(&executive, &self.listen, &self.invite)?;
         let json = serde_json::json!({ "address": file.invite.address, "fedpro": fedpro });

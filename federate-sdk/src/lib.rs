@@ -106,8 +106,8 @@ pub use muster_fom as fom;
 pub use muster_protocol::text;
 pub use muster_protocol::wire::{Audience, Subject};
 pub use muster_protocol::{
-    Advance, Advisory, Attribute, AttributeSet, Blob, Callback, Dimension, Envelope, Error,
-    ErrorKind, Extent, FederateHandle, FederateStatus, FederationStatus, InteractionClass, Invite,
-    LossPolicy, MessageId, Object, ObjectClass, Order, Owner, Parameter, Receipt, Region,
+    Advance, Advisory, Attribute, AttributeSet, Blob, Callback, Dimension, EncodedHandle, Envelope,
+    Error, ErrorKind, Extent, FederateHandle, FederateStatus, FederationStatus, InteractionClass,
+    Invite, LossPolicy, MessageId, Object, ObjectClass, Order, Owner, Parameter, Receipt, Region,
     ResignAction, Result, Secret, Status, SyncPointStatus, Time, TimeKind, Transport, Values,
 };

@@ -28,7 +28,7 @@ pub(super) fn check_uninterrupted(callback: &Callback) -> Result<()> {
 /// Federation save and restore. `advance_to`, `synchronize`, `enable_time` and
 /// `wait_for_federates` cannot take part, so they fail when one begins, and leave its callback and
 /// their own request in place. They can be called again once it is over. Each federate keeps its
-/// own state where it likes. The executive keeps the RTI's in memory, for as long as it runs.
+/// own state where it likes. The executive keeps the RTI's in memory, and in a folder if it has one.
 impl Federate {
     /// Starts a save. Every member gets [`SaveInitiated`](crate::Callback::SaveInitiated).
     pub fn request_save(&mut self, label: &str) -> Result<()> {

@@ -14,6 +14,7 @@ use tokio::runtime;
 use tokio::sync::oneshot;
 
 use crate::hub::Hub;
+use crate::save_folder::SaveFolder;
 use crate::{Counters, Link, Listen, Options, quic};
 
 /// How long a closing executive stays to repeat its goodbye to peers that missed it.
@@ -55,6 +56,10 @@ impl Executive {
         let runtime =
             runtime::Builder::new_current_thread().enable_all().build().map_err(failed)?;
         let hub = Arc::new(Hub::new(options));
+        if let Some(folder) = &hub.options.save_dir {
+            let folder = SaveFolder::open(folder).map_err(failed)?;
+            hub.lock().kernel.store_saves_in(Arc::new(folder));
+        }
         runtime.spawn(hub.clone().watch());
         runtime.spawn(hub.clone().tick());
 

@@ -29,6 +29,7 @@ mod identity;
 mod link;
 mod options;
 mod quic;
+mod save_folder;
 
 pub use executive::Executive;
 #[cfg(all(fuzzing, feature = "fedpro"))]

@@ -3,6 +3,7 @@
 //! The options are fixed when the executive starts, and hold for all its links.
 
 use std::net::{SocketAddr, ToSocketAddrs};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use crate::{Identity, Limits};
@@ -29,6 +30,9 @@ pub struct Options {
     pub handshake_timeout: Duration,
     /// The bounds on the kernel's memory.
     pub limits: Limits,
+    /// A folder in which the RTI's part of each save is kept too, so that a later executive can
+    /// restore it.
+    pub save_dir: Option<PathBuf>,
 }
 
 impl Default for Options {
@@ -42,6 +46,7 @@ impl Default for Options {
             handshakes: 1024,
             handshake_timeout: Duration::from_secs(10),
             limits: Limits::default(),
+            save_dir: None,
         }
     }
 }

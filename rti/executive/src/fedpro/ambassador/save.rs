@@ -19,6 +19,7 @@ const RESTORING: u32 = 4;
 const WAITING_FOR_RESTORE: u32 = 5;
 
 // The standard's numbers for why a save or a restore failed.
+const RTI_UNABLE: u32 = 0;
 const FEDERATE_REPORTED_FAILURE: u32 = 1;
 const FEDERATE_RESIGNED: u32 = 2;
 const RESTORE_ABORTED: u32 = 4;
@@ -150,6 +151,7 @@ fn reason(failure: &str, aborted: u32) -> u32 {
     match SaveFailure::from_text(failure) {
         SaveFailure::Aborted => aborted,
         SaveFailure::Departed => FEDERATE_RESIGNED,
+        _ if SaveFailure::is_the_rtis(failure) => RTI_UNABLE,
         _ => FEDERATE_REPORTED_FAILURE,
     }
 }
