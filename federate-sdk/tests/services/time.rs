@@ -97,6 +97,19 @@ on_both_transports! {
         assert_eq!(a.ask(Advance::Time, 101), ["noise first @101", "grant 101"]);
     }
 
+    fn a_departure_opens_no_time_that_is_in_a_members_past(world) {
+        let [mut first] = world.timed(["first"], 1);
+        first.advance_to(10, drop)?;
+        // It is moved to 10 by becoming a regulator, and never asks for time.
+        let [mut moved] = world.peers(["moved"]);
+        moved.enable_constraint()?;
+        moved.heard();
+        moved.enable_regulation(1)?;
+        moved.heard();
+        first.resign(ResignAction::NoAction)?;
+        assert_eq!(world.join("second").enable_time(1)?, 9.into());
+    }
+
     fn the_time_of_federates_that_have_resigned_moves_no_new_regulator(world) {
         let [mut slow] = world.peers(["slow"]);
         slow.enable_constraint()?;

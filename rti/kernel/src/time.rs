@@ -148,7 +148,8 @@ impl TimeBounds {
     }
 
     fn close_past(&mut self, member: FederateHandle, bound: Bound) {
-        self.pasts.insert(member, bound);
+        // An "available" request for the time that it is at does not open that time again.
+        self.pasts.entry(member).and_modify(|past| *past = bound.max(*past)).or_insert(bound);
         self.closed = self.closed.max(bound);
     }
 

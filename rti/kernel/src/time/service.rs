@@ -73,6 +73,9 @@ impl TimeService<'_> {
         }
         let time = clock.time().max(earliest_start(floor, lookahead));
         self.grant(caller, time);
+        if self.members[caller].clock.is_constrained() {
+            self.close_for(caller, Bound::before(time));
+        }
         self.members[caller].clock.raise_floor(floor);
         self.members.send(caller, Message::Floor(floor));
         self.members.notify(caller, Callback::RegulationEnabled(time));
