@@ -20,7 +20,7 @@ use super::FederateProtocol;
 use super::ambassador::Ambassador;
 use super::connection::{Connection, FAREWELL};
 use super::frame::{self, Frame, Header};
-use super::session::{EndedBy, Resumption, SMALL_FRAME, Session};
+use super::session::{Ended, EndedBy, Resumption, SMALL_FRAME, Session};
 use crate::Link;
 use crate::hub::Hub;
 
@@ -151,19 +151,16 @@ impl Listener {
         let ambassador = Ambassador::new(link, self.options.clone(), peer.ip().to_string());
         let options = &self.hub.options;
         let session = Session::new(id, ambassador, options, &mut resumptions, handshake);
-        let outcome = session.run(connection).await;
+        let Ended { by, connection, last_frames } = session.run(connection).await;
         // A client believes that its session is over only when it is refused a resumption. It tries
         // at once, and if nobody answers then it goes on trying for minutes.
-        let is_last_chance = outcome == Ok(EndedBy::Executive) && !self.hub.lock().is_running();
+        let is_last_chance = by == Ok(EndedBy::Executive) && !self.hub.lock().is_running();
         let wait = if is_last_chance { FAREWELL } else { Duration::ZERO };
-        let awaited = tokio::time::timeout(wait, resumptions.recv()).await.ok().flatten();
-        resumptions.close();
-        for resumption in awaited.into_iter().chain(resumptions.try_recv()) {
-            refuse_resumption(id, resumption).await;
-        }
+        // Pitch's C++ client keeps the old connection open while it tries.
+        tokio::join!(connection.close_with(last_frames), refuse_all(id, resumptions, wait));
         self.sessions().remove(&id);
         self.session_ended.notify_one();
-        outcome.map(drop)
+        by.map(drop)
     }
 
     /// Waits a short while for the sessions to tell their clients that the executive has stopped.
@@ -188,6 +185,15 @@ impl Listener {
         };
         refuse_resumption(id, refused).await;
         refuse!(NotConnected, "the session that it would resume is over")
+    }
+}
+
+/// Waits a while for one resumption of a session that is over, and refuses all that have come.
+async fn refuse_all(session: u64, mut resumptions: mpsc::Receiver<Resumption>, wait: Duration) {
+    let awaited = tokio::time::timeout(wait, resumptions.recv()).await.ok().flatten();
+    resumptions.close();
+    for resumption in awaited.into_iter().chain(resumptions.try_recv()) {
+        refuse_resumption(session, resumption).await;
     }
 }
 

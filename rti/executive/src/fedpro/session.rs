@@ -60,6 +60,14 @@ struct Probation {
     deadline: Instant,
 }
 
+/// A session that is over, and whose connection is still to be closed.
+pub(super) struct Ended {
+    /// An error if the client was never admitted.
+    pub by: Result<EndedBy>,
+    pub connection: Connection,
+    pub last_frames: Bytes,
+}
+
 /// Who ended a session.
 #[derive(PartialEq)]
 pub(super) enum EndedBy {
@@ -108,9 +116,8 @@ impl<'a> Session<'a> {
         self.probation.is_none()
     }
 
-    /// Serves until the session is over, and says how it ended. It fails if the client was never
-    /// admitted.
-    pub(super) async fn run(mut self, mut connection: Connection) -> Result<EndedBy> {
+    /// Serves until the session is over.
+    pub(super) async fn run(mut self, mut connection: Connection) -> Ended {
         self.send(frame::SESSION_STATUS, &[frame::ACCEPTED], &[]);
         let outcome = self.serve_until_terminated(&mut connection).await;
         match &outcome {
@@ -126,7 +133,11 @@ impl<'a> Session<'a> {
                 }
             }
         }
-        connection.close_with(self.unwritten.split().freeze()).await;
+        let last_frames = self.unwritten.split().freeze();
+        Ended { by: self.ended_by(outcome), connection, last_frames }
+    }
+
+    fn ended_by(self, outcome: Result<()>) -> Result<EndedBy> {
         let Err(why) = outcome else { return Ok(EndedBy::Client) };
         if self.is_admitted() {
             return Ok(EndedBy::Executive);
