@@ -37,6 +37,7 @@ pub use service_call::{ServiceCall, ServiceGroup};
 
 use crate::peer::Peer;
 use crate::per_federate::PerFederate;
+use crate::planted::Bug;
 use crate::save::Saves;
 use crate::services::Services;
 
@@ -214,7 +215,7 @@ impl Manager<'_> {
 
     pub(crate) fn note_departure(&mut self, leaver: FederateHandle) {
         let management = &mut self.services.management;
-        if management.is_counting {
+        if management.is_counting && !Bug::DepartedFederateStillDescribed.is_planted() {
             management.counts[leaver] = Counts::default();
             management.timers.remove(&leaver);
             management.by_peer.retain(|_, federate| *federate != leaver);

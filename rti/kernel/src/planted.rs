@@ -11,6 +11,10 @@ pub(crate) enum Bug {
     OldExtentForgotten,
     /// The LBTS of a lost federate stays.
     LostFederateStillRegulates,
+    /// The calls that were in flight during a save are not made again after its restore.
+    CallsInFlightNotSaved,
+    /// The `HLAfederate` object of a member that has left stays.
+    DepartedFederateStillDescribed,
 }
 
 #[cfg(test)]

@@ -24,6 +24,7 @@ pub(crate) use shelf::Shelf;
 use crate::limits::{Limits, check_name, check_tag};
 use crate::management::ends_pause_for_another;
 use crate::members::Members;
+use crate::planted::Bug;
 use crate::services::Services;
 
 /// The bytes of time requests that are kept when other calls no longer are.
@@ -186,7 +187,10 @@ impl Saves {
         }
         pause.deferred_bytes = deferred_bytes;
         let call = Call { caller, request };
-        if in_flight && pause.operation == Operation::Save {
+        if in_flight
+            && pause.operation == Operation::Save
+            && !Bug::CallsInFlightNotSaved.is_planted()
+        {
             pause.save.in_flight.push(call.clone());
         }
         pause.deferred.push(call);

@@ -2,10 +2,13 @@
 //! when they join, resign and crash. Then the faults stop, and every request must be granted.
 //!
 //! `MUSTER_SEEDS=500..100000 cargo test -p muster-kernel random_federations` picks other seeds.
-//! With just one, every call and callback is printed.
+//! With just one, every call and callback is printed. `guest`, `monitor` and `saves` add a guest,
+//! the management object model, and saves and restores to the same runs.
 
 mod checks;
 mod guest;
+mod monitor;
+mod saves;
 mod workload;
 
 use std::collections::BTreeMap;
@@ -14,6 +17,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use checks::Checks;
 use guest::Guest;
+use monitor::Monitor;
 use muster_protocol::wire::{Message, Reply, Request};
 use muster_protocol::{Callback, TimeKind};
 use rand::{RngExt, SeedableRng};
@@ -39,7 +43,8 @@ struct Simulation<'a> {
     actors: Vec<Actor>,
     joined: u64,
     verbose: bool,
-    checks: Checks,
+    checks: Option<Checks>,
+    monitor: Option<Monitor>,
     marks: &'a mut Marks,
     /// All that the actors have been sent, in order.
     transcript: Vec<(Peer, Message)>,
@@ -56,10 +61,16 @@ impl<'a> Simulation<'a> {
             actors: Vec::new(),
             joined: 0,
             verbose,
-            checks: Checks::default(),
+            checks: Some(Checks::default()),
+            monitor: None,
             marks,
             transcript: Vec::new(),
         }
+    }
+
+    fn add_monitor(&mut self) {
+        self.monitor = Some(Monitor::join(&mut self.kernel, self.kind));
+        self.carry_output();
     }
 
     fn tick(&mut self) {
@@ -88,13 +99,18 @@ impl<'a> Simulation<'a> {
             }
         }
         self.actors.retain(|actor| !actor.gone);
+        if let Some(monitor) = &self.monitor {
+            monitor.check_members(&self.actors);
+        }
     }
 
     fn crash(&mut self, at: usize) {
         let actor = self.actors.swap_remove(at);
         *self.marks.entry("crash while regulating").or_default() +=
             u64::from(actor.clock.lookahead().is_some());
-        self.checks.left(actor.peer);
+        if let Some(checks) = &mut self.checks {
+            checks.left(actor.peer);
+        }
         self.kernel.handle_loss(actor.peer, "crashed");
         self.carry_output();
     }
@@ -112,12 +128,16 @@ impl<'a> Simulation<'a> {
         }
         if matches!(request, Request::Federation(_)) && self.kernel.identify(actor.peer).is_none() {
             actor.gone = true;
-            self.checks.left(actor.peer);
         }
         if self.verbose {
             println!("{} calls {request:?}: {:?}", actor.name, outcome.as_ref().map(drop));
         }
-        self.checks.called(actor, &request, &outcome);
+        if let Some(checks) = &mut self.checks {
+            if actor.gone {
+                checks.left(actor.peer);
+            }
+            checks.called(actor, &request, &outcome);
+        }
         self.carry_output();
         true
     }
@@ -128,15 +148,25 @@ impl<'a> Simulation<'a> {
                 Message::Reflections(many) => many.map(Message::Callback).collect(),
                 message => vec![message],
             };
+            if peer == monitor::PEER
+                && let Some(monitor) = &mut self.monitor
+            {
+                messages.iter().for_each(|message| monitor.hear(message));
+            }
             let Some(actor) = self.actors.iter_mut().find(|actor| actor.peer == peer) else {
                 continue;
             };
             for message in messages {
+                if saves::is_about_a_save(actor, &message) {
+                    continue;
+                }
                 if let Message::Callback(callback) = &message {
                     if self.verbose {
                         println!("{} gets {callback:?}", actor.name);
                     }
-                    self.checks.told(actor, callback);
+                    if let Some(checks) = &mut self.checks {
+                        checks.told(actor, callback);
+                    }
                     mark(self.marks, actor, callback);
                 }
                 self.transcript.push((peer, message.clone()));
@@ -171,7 +201,23 @@ impl<'a> Simulation<'a> {
                 self.kernel.status(|_| 0)
             );
         }
-        self.checks.finish(&self.actors);
+        if let Some(checks) = &self.checks {
+            checks.finish(&self.actors);
+        }
+        self.check_descriptions();
+    }
+
+    /// Has the monitor ask how the members stand, and compares that with what they have done.
+    fn check_descriptions(&mut self) {
+        let Some(monitor) = &self.monitor else { return };
+        monitor.ask_for_values(&mut self.kernel);
+        self.carry_output();
+        if let (Some(monitor), Some(checks)) = (&self.monitor, &self.checks) {
+            let descriptions = monitor.descriptions();
+            for actor in &self.actors {
+                checks.tallies.check(actor, &descriptions[&actor.name]);
+            }
+        }
     }
 }
 
@@ -195,42 +241,56 @@ fn mark(marks: &mut Marks, actor: &Actor, callback: &Callback) {
 }
 
 /// Returns what went wrong, if anything did.
+fn outcome_of(run: impl FnOnce()) -> Option<String> {
+    let outcome = catch_unwind(AssertUnwindSafe(run));
+    outcome.err().map(|panic| panic.downcast_ref::<String>().cloned().unwrap_or_default())
+}
+
 fn simulate(seed: u64, verbose: bool, marks: &mut Marks) -> Option<String> {
     let mut simulation = Simulation::new(seed, verbose, marks);
-    let outcome = catch_unwind(AssertUnwindSafe(|| {
+    outcome_of(|| {
         for _ in 0..FAULTY_TICKS {
             simulation.tick();
         }
         simulation.heal();
-    }));
-    outcome.err().map(|panic| panic.downcast_ref::<String>().cloned().unwrap_or_default())
+    })
 }
 
-fn chosen_seeds() -> Range<u64> {
-    let seeds = std::env::var("MUSTER_SEEDS").unwrap_or("0..1000".into());
+fn chosen_seeds(usual_count: u64) -> Range<u64> {
+    let Ok(seeds) = std::env::var("MUSTER_SEEDS") else { return 0..usual_count };
     let (first, end) = seeds.split_once("..").expect("MUSTER_SEEDS is FIRST..END");
     first.parse().unwrap()..end.parse().unwrap()
 }
 
-#[test]
-fn random_federations_keep_every_rule() {
-    let seeds = chosen_seeds();
+/// Runs a test's seeds, and checks that they have reached its rare paths.
+fn check_seeds(
+    test: &str,
+    usual_count: u64,
+    rare_paths: usize,
+    run: fn(u64, bool, &mut Marks) -> Option<String>,
+) {
+    let seeds = chosen_seeds(usual_count);
     let count = seeds.end - seeds.start;
     let mut marks = Marks::new();
     for seed in seeds {
-        if let Some(why) = simulate(seed, count == 1, &mut marks) {
+        if let Some(why) = run(seed, count == 1, &mut marks) {
             panic!(
                 "seed {seed}: {why}\nreplay: MUSTER_SEEDS={seed}..{} cargo test -p muster-kernel \
-                 random_federations",
+                 {test}",
                 seed + 1
             );
         }
     }
     println!("{marks:#?}");
-    if count >= 100 {
-        assert_eq!(marks.len(), RARE_PATHS, "{marks:#?}");
+    if count >= usual_count {
+        assert_eq!(marks.len(), rare_paths, "{marks:#?}");
         assert!(marks.values().all(|reached| *reached > 10), "{marks:#?}");
     }
+}
+
+#[test]
+fn random_federations_keep_every_rule() {
+    check_seeds("random_federations", 1000, RARE_PATHS, simulate);
 }
 
 #[test]

@@ -1,7 +1,8 @@
 //! The last step of a restore: the saved state replaces the present one.
 //!
 //! Each member takes the place of the saved member that had its name, or its type if both joined
-//! without names, and gets that one's handle. Its SDK is sent a *restoration*, which is what it was keeping track of when the save was made.
+//! without names, and gets that one's handle. Its SDK is sent a *restoration*, which is what it was
+//! keeping track of when the save was made.
 //! No guest survives a restore, neither a present one nor a saved one.
 
 use muster_protocol::clock::{Clock, Pending};

@@ -10,6 +10,7 @@ use muster_protocol::clock::Bound;
 use muster_protocol::wire::*;
 use muster_protocol::*;
 
+use super::monitor::Tallies;
 use super::workload::{ASSET, ASSET_ATTRIBUTES, Actor, PROBES};
 use crate::Peer;
 
@@ -19,6 +20,7 @@ pub(super) struct Checks {
     owners: OwnerCheck,
     discoveries: DiscoveryCheck,
     routing: RoutingCheck,
+    pub tallies: Tallies,
 }
 
 impl Checks {
@@ -29,6 +31,7 @@ impl Checks {
                 self.owners.called(actor, request, reply);
                 self.discoveries.called(actor, request);
                 self.routing.called(actor, request);
+                self.tallies.called(actor, request);
             }
             Err(error) => {
                 use TimeRequest::{Retract, SetAsynchronousDelivery};
@@ -51,10 +54,12 @@ impl Checks {
         self.owners.told(actor, callback);
         self.discoveries.told(actor, callback);
         self.routing.told(actor, callback);
+        self.tallies.told(actor, callback);
     }
 
     pub(super) fn left(&mut self, peer: Peer) {
         self.owners.owners.retain(|_, owner| *owner != peer);
+        self.routing.left(peer);
     }
 
     pub(super) fn finish(&self, survivors: &[Actor]) {
@@ -235,6 +240,10 @@ struct RoutingCheck {
     /// The extents of each region, by the time from which they hold.
     extents: BTreeMap<Region, BTreeMap<Option<Time>, Extent>>,
     timed: BTreeMap<Sent, Timed>,
+    /// The members that have been constrained.
+    with_a_past: BTreeSet<Peer>,
+    /// Who was to hear a timestamped message, at each time that time opened again.
+    earlier_hearers: BTreeMap<Sent, Vec<Vec<FederateHandle>>>,
     due: BTreeSet<(FederateHandle, Sent)>,
     delivered: BTreeSet<(FederateHandle, Sent)>,
 }
@@ -274,6 +283,18 @@ impl RoutingCheck {
             .collect()
     }
 
+    /// Time opens again when the last member with a past has left. A message may have been routed
+    /// by then, and those who come later do not get it.
+    fn left(&mut self, peer: Peer) {
+        self.with_a_past.remove(&peer);
+        if self.with_a_past.is_empty() {
+            for (sent, Timed { time, extent }) in &self.timed {
+                let hearers = self.hearers(*sent, Some(*time), extent.clone());
+                self.earlier_hearers.entry(*sent).or_default().push(hearers);
+            }
+        }
+    }
+
     fn called(&mut self, actor: &Actor, request: &Request) {
         let (envelope, serial, inline) = match request {
             Request::Region(RegionRequest::Move { region, extent, time }) => {
@@ -307,6 +328,9 @@ impl RoutingCheck {
     }
 
     fn told(&mut self, actor: &Actor, callback: &Callback) {
+        if let Callback::ConstraintEnabled(_) = callback {
+            self.with_a_past.insert(actor.peer);
+        }
         let receipt = match callback {
             Callback::Reflect { object, receipt, .. } if object.serial < 2 => receipt,
             Callback::Interaction { class, receipt, .. } if PROBES.contains(&class.0) => receipt,
@@ -322,17 +346,22 @@ impl RoutingCheck {
     }
 
     fn finish(&self, survivors: &[Actor]) {
+        let survives = |hearer| survivors.iter().any(|actor| actor.handle == Some(hearer));
         let mut due = self.due.clone();
-        for (sent, Timed { time, extent }) in &self.timed {
-            due.extend(
-                self.hearers(*sent, Some(*time), extent.clone())
-                    .into_iter()
-                    .map(|hearer| (hearer, *sent)),
-            );
+        for (&sent, Timed { time, extent }) in &self.timed {
+            let fits = |hearers: &&Vec<FederateHandle>| {
+                let mut deliveries = self.delivered.iter().filter(|(_, own)| *own == sent);
+                let has_it = |hearer: &_| self.delivered.contains(&(*hearer, sent));
+                deliveries.all(|(hearer, _)| hearers.contains(hearer))
+                    && hearers.iter().all(|hearer| has_it(hearer) || !survives(*hearer))
+            };
+            let earlier = self.earlier_hearers.get(&sent).and_then(|all| all.iter().find(fits));
+            let last = || self.hearers(sent, Some(*time), extent.clone());
+            let hearers = earlier.cloned().unwrap_or_else(last);
+            due.extend(hearers.into_iter().map(|hearer| (hearer, sent)));
         }
         let stray: Vec<_> = self.delivered.difference(&due).collect();
         assert!(stray.is_empty(), "brute force would not have delivered {stray:?}");
-        let survives = |hearer| survivors.iter().any(|actor| actor.handle == Some(hearer));
         let missing: Vec<_> =
             due.difference(&self.delivered).filter(|(hearer, _)| survives(*hearer)).collect();
         assert!(missing.is_empty(), "brute force would also have delivered {missing:?}");

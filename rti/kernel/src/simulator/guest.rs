@@ -17,6 +17,19 @@ const PEER: Peer = Peer(0);
 /// The guest joins first, and so has the first handle.
 const LENS: Region = Region { creator: FederateHandle(0), serial: 0 };
 
+pub(super) fn join_as_guest(kernel: &mut Kernel, peer: Peer, name: &str, time_kind: TimeKind) {
+    let applicant = Box::new(Applicant {
+        name: name.into(),
+        federate_type: "guest".into(),
+        modules: model(),
+        terms: Vec::new(),
+        guest: true,
+    });
+    let create = Some(Rules { time_kind, ..Rules::default() });
+    let join = ExecutiveRequest::Join { federation: "f".into(), applicant, create };
+    kernel.call(peer, join.into()).unwrap();
+}
+
 pub(super) struct Guest {
     random: ChaCha8Rng,
     kind: TimeKind,
@@ -24,16 +37,7 @@ pub(super) struct Guest {
 
 impl Guest {
     pub(super) fn join(kernel: &mut Kernel, kind: TimeKind, seed: u64) -> Self {
-        let applicant = Box::new(Applicant {
-            name: "guest".into(),
-            federate_type: "guest".into(),
-            modules: model(),
-            terms: Vec::new(),
-            guest: true,
-        });
-        let create = Some(Rules { time_kind: kind, ..Rules::default() });
-        let join = ExecutiveRequest::Join { federation: "f".into(), applicant, create };
-        kernel.call(PEER, join.into()).unwrap();
+        join_as_guest(kernel, PEER, "guest", kind);
         let lens = RegionRequest::Create { serial: LENS.serial, extent: Extent::nowhere() };
         kernel.call(PEER, lens.into()).unwrap();
         Self { random: ChaCha8Rng::seed_from_u64(!seed), kind }
@@ -43,6 +47,7 @@ impl Guest {
         let now = kernel.view(PEER).unwrap().clock().time();
         let soon = now.plus(units(self.kind, self.random.random_range(0..4)));
         let request = match self.random.random_range(0..20) {
+            0 if self.random.random_ratio(1, 20) => subscription_to_members(kernel),
             0 => self.watch(soon),
             1 | 2 => self.keep_time(soon).into(),
             _ => return,
@@ -92,4 +97,12 @@ impl Guest {
             }
         }
     }
+}
+
+/// The first of these wakes the management object model.
+fn subscription_to_members(kernel: &Kernel) -> Request {
+    let view = kernel.view(PEER).unwrap();
+    let class = view.model().object_class("HLAmanager.HLAfederate").unwrap();
+    let attributes = [view.model().attribute(class, "HLAtimeManagerState").unwrap()].into();
+    DeclarationRequest::Subscribe { class, attributes, region: None }.into()
 }

@@ -56,6 +56,7 @@ pub(super) fn extent(random: &mut ChaCha8Rng) -> Extent {
     Extent::new(ranges)
 }
 
+#[derive(Clone)]
 pub(super) struct Actor {
     pub peer: Peer,
     pub name: String,
@@ -80,15 +81,7 @@ pub(super) struct Actor {
 impl Actor {
     pub(super) fn new(peer: Peer, time_kind: TimeKind, random: &mut ChaCha8Rng) -> Self {
         let name = format!("{:03}-{}", random.random_range(0..1000), peer.0);
-        let applicant = Applicant {
-            name: name.clone(),
-            federate_type: "actor".into(),
-            modules: model(),
-            ..Default::default()
-        };
-        let create = Some(Rules { time_kind, ..Rules::default() });
-        let join =
-            ExecutiveRequest::Join { federation: "f".into(), applicant: applicant.into(), create };
+        let calls = [Self::join(&name, time_kind)].into();
         Self {
             peer,
             name,
@@ -96,7 +89,7 @@ impl Actor {
             clock: Clock::new(time_kind),
             steady: random.random_bool(0.6),
             speed: random.random_range(1..8),
-            calls: [join.into()].into(),
+            calls,
             inbox: VecDeque::new(),
             gone: false,
             leaving: false,
@@ -107,6 +100,22 @@ impl Actor {
             owned: BTreeSet::new(),
             renounced: BTreeSet::new(),
         }
+    }
+
+    pub(super) fn join(name: &str, time_kind: TimeKind) -> Request {
+        let applicant = Applicant {
+            name: name.into(),
+            federate_type: "actor".into(),
+            modules: model(),
+            ..Default::default()
+        };
+        let create = Some(Rules { time_kind, ..Rules::default() });
+        ExecutiveRequest::Join { federation: "f".into(), applicant: applicant.into(), create }
+            .into()
+    }
+
+    pub(super) fn is_member(&self) -> bool {
+        self.handle.is_some() && !self.gone
     }
 
     fn call(&mut self, request: impl Into<Request>) {
