@@ -28,6 +28,7 @@ mod faults;
 mod federation;
 mod guards;
 mod guests;
+mod management;
 mod objects;
 mod ownership;
 mod regions;
