@@ -1,5 +1,7 @@
 //! Federation save and restore.
 
+use std::path::{Path, PathBuf};
+
 use crate::world::*;
 
 fn save(federates: &mut [Federate], label: &str) -> Result<()> {
@@ -15,32 +17,110 @@ fn save(federates: &mut [Federate], label: &str) -> Result<()> {
     Ok(())
 }
 
-on_both_transports! {
-    fn a_new_execution_goes_back_to_a_save_with_its_times_owners_and_queued_messages(world) {
-        let mut first = world.timed(["a", "b"], 5);
-        let object = first[0].register(VEHICLE)?;
-        first[0].update(object, [(PLACE, "queued")], Envelope::at(7))?;
-        first[0].advance_to(3, drop)?;
-        save(&mut first, "three")?;
-        first.iter_mut().try_for_each(|federate| federate.resign(ResignAction::DeleteObjects))?;
-        world.connect().destroy("test")?;
+fn restore(federates: &mut [Federate], label: &str) -> Result<()> {
+    federates[0].request_restore(label)?;
+    for federate in federates.iter_mut() {
+        assert!(federate.heard()[0].starts_with("RestoreInitiated"));
+        federate.restore_complete(Ok(()))?;
+        federate.confirm()?;
+    }
+    for federate in federates {
+        assert_eq!(federate.heard(), [format!("Restored {{ label: {label:?}, failure: None }}")]);
+    }
+    Ok(())
+}
 
-        let [mut b, mut a] = ["b", "a"].map(|name| world.join(name));
-        a.request_restore("three")?;
-        for federate in [&mut a, &mut b] {
-            assert!(federate.heard()[0].starts_with("RestoreInitiated"));
-            federate.restore_complete(Ok(()))?;
-            federate.confirm()?;
+/// Saves at time 3, with an update of the first federate's object queued for time 7.
+fn save_at_three(world: &World) -> Result<[Federate; 2]> {
+    let mut both = world.timed(["a", "b"], 5);
+    let region = both[0].create_region(span(10..20))?;
+    let object = both[0].register(NewObject::of(VEHICLE).within(region))?;
+    both[0].update(object, [(PLACE, "queued")], Envelope::at(7))?;
+    both[0].advance_to(3, drop)?;
+    save(&mut both, "three")?;
+    Ok(both)
+}
+
+/// Restores that save with federates that have other handles, and goes on.
+fn go_on_from_three(world: &World) -> Result<()> {
+    let mut both = ["b", "a"].map(|name| world.join(name));
+    restore(&mut both, "three")?;
+    let [mut b, mut a] = both;
+    assert_eq!((a.time(), a.handle().0), (3.into(), 0));
+    let object = Object { creator: a.handle(), serial: 0 };
+    a.update(object, [(PLACE, "new")], Envelope::at(8))?;
+    assert_ne!(a.register(VEHICLE)?, object);
+    a.ask(Advance::Time, 8);
+    let expected = ["discover vehicle", "reflect queued @7", "reflect new @8", "grant 8"];
+    assert_eq!(b.ask(Advance::Time, 8), expected);
+    Ok(())
+}
+
+fn saving_in(world: World, folder: &Path) -> World {
+    world.but(|options| options.save_dir = Some(folder.into()))
+}
+
+fn only_file_in(folder: &Path) -> PathBuf {
+    let mut files: Vec<_> = std::fs::read_dir(folder).unwrap().map(|own| own.unwrap()).collect();
+    assert_eq!(files.len(), 1);
+    files.remove(0).path()
+}
+
+on_both_transports! {
+    fn a_save_in_a_folder_outlives_its_executive(world) {
+        let folder = tempfile::tempdir().unwrap();
+        let world = saving_in(world, folder.path());
+        save_at_three(&world)?;
+        go_on_from_three(&saving_in(world, folder.path()))?;
+    }
+
+    // The file is never made again: it stands for those that users have kept.
+    fn a_save_of_version_1_is_restored(world) {
+        let kept = only_file_in(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/save-1"));
+        let folder = tempfile::tempdir().unwrap();
+        std::fs::copy(&kept, folder.path().join(kept.file_name().unwrap())).unwrap();
+        go_on_from_three(&saving_in(world, folder.path()))?;
+    }
+
+    fn a_damaged_save_is_refused_with_its_file_named(world) {
+        let folder = tempfile::tempdir().unwrap();
+        let world = saving_in(world, folder.path());
+        save_at_three(&world)?;
+        let file = only_file_in(folder.path());
+        let whole = std::fs::read(&file).unwrap();
+        let mut newer = whole.clone();
+        newer[19] = 2;
+        let world = saving_in(world, folder.path());
+        let [mut a, _b] = world.peers(["a", "b"]);
+        for (bytes, cause) in [
+            (&whole[..whole.len() - 1], "it is damaged or cut off"),
+            (&[], "it is not a save"),
+            (&newer, "it has version 2, and this Muster reads 1"),
+        ] {
+            std::fs::write(&file, bytes).unwrap();
+            a.request_restore("three")?;
+            let error = a.confirm().unwrap_err();
+            assert!(error.message().ends_with(&format!("{}: {cause}", file.display())), "{error}");
         }
-        for federate in [&mut a, &mut b] {
-            assert_eq!(federate.heard(), [r#"Restored { label: "three", failure: None }"#]);
+    }
+
+    fn a_save_that_cannot_be_written_fails(world) {
+        let folder = tempfile::tempdir().unwrap();
+        let world = saving_in(world, folder.path());
+        folder.close().unwrap();
+        let mut a = world.join("a");
+        a.request_save("../noon")?;
+        a.save_complete(Ok(()))?;
+        let outcome = a.heard().remove(1);
+        assert!(outcome.contains("the RTI") && outcome.contains("test.___noon."), "{outcome}");
+    }
+
+    fn a_new_execution_goes_back_to_a_save_with_its_times_owners_and_queued_messages(world) {
+        for mut federate in save_at_three(&world)? {
+            federate.resign(ResignAction::DeleteObjects)?;
         }
-        assert_eq!((a.time(), a.handle()), (3.into(), object.creator));
-        a.update(object, [(PLACE, "new")], Envelope::at(8))?;
-        assert_ne!(a.register(VEHICLE)?, object);
-        a.ask(Advance::Time, 8);
-        let expected = ["discover vehicle", "reflect queued @7", "reflect new @8", "grant 8"];
-        assert_eq!(b.ask(Advance::Time, 8), expected);
+        world.connect().destroy("test")?;
+        go_on_from_three(&world)?;
     }
 
     fn a_save_stops_members_but_not_guests_and_a_failure_is_named(world) {
