@@ -72,6 +72,17 @@ fn bad_usage_and_input_exit_with_2_and_say_why() {
 }
 
 #[test]
+fn a_malformed_data_type_is_a_warning_and_under_strict_an_error() {
+    let folder = Folder::new();
+    let table = "<objectModel><dataTypes><simpleDataTypes>\n<simpleData name='Speed'/>\
+                 </simpleDataTypes></dataTypes></objectModel>";
+    std::fs::write(folder.path("ships.xml"), table).unwrap();
+    let mut lenient = folder.start("fom ships.xml");
+    assert!(lenient.code() == Some(0) && lenient.stderr().contains("ships.xml:2: "));
+    folder.start("fom --strict ships.xml").fails(2, "ships.xml:2: ");
+}
+
+#[test]
 fn each_games_printed_scenario_is_the_game() {
     let folder = Folder::new();
     for game in folder.json("games")["games"].as_array().unwrap() {

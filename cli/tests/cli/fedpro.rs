@@ -2,8 +2,11 @@
 
 mod client;
 mod guards;
+mod habits;
+mod management;
 mod services;
 mod sessions;
+mod switches;
 
 use client::*;
 use muster_gateway::sdk::blocking::{Connection, Federate};
@@ -52,12 +55,22 @@ impl Harbour {
     fn joined(&self, name: &str) -> Sailor {
         let mut client = self.connected();
         let joined = client.ok(17, &[text(name), text("test"), text("sea")]);
-        assert_eq!(joined.at(2), text("HLAinteger64Time"));
-        let (ship, hail) = (client.ok(126, &[text("Ship")]), client.ok(135, &[text("Hail")]));
-        let [place, flag] =
-            ["place", "flag"].map(|name| client.ok(131, &[ship.clone(), text(name)]));
-        let words = client.ok(137, &[hail.clone(), text("words")]);
-        Sailor { client, me: joined.at(1), ship, place, flag, hail, words }
+        Sailor::new(client, &joined)
+    }
+
+    /// Connected as a client with the API of 2010.
+    fn evolved(&self) -> Client {
+        let mut client = Client::open(&self.address);
+        client.ok(3, &[message(&[Absent, Absent, text("API.version=IEEE 1516-2010")])]);
+        client
+    }
+
+    /// Adds a module with these tables to `sea`.
+    fn extend(&self, tables: &str) {
+        let module = file("more", &format!("<objectModel>{tables}</objectModel>"));
+        let mut client = self.connected();
+        client.ok(16, &[text("test"), text("sea"), set(&[&module])]);
+        client.ok(19, &[Number(5)]);
     }
 
     fn rust(&self, name: &str) -> Federate {
@@ -75,6 +88,25 @@ struct Sailor {
     flag: Field,
     hail: Field,
     words: Field,
+}
+
+impl Sailor {
+    fn new(mut client: Client, joined: &Field) -> Self {
+        assert_eq!(joined.at(2), text("HLAinteger64Time"));
+        let (ship, hail) = (client.ok(126, &[text("Ship")]), client.ok(135, &[text("Hail")]));
+        let [place, flag] =
+            ["place", "flag"].map(|name| client.ok(131, &[ship.clone(), text(name)]));
+        let words = client.ok(137, &[hail.clone(), text("words")]);
+        Self { client, me: joined.at(1), ship, place, flag, hail, words }
+    }
+}
+
+/// Makes a client regulating and constrained.
+fn timed(client: &mut Client, lookahead: i64) {
+    client.ok(89, &[time(lookahead)]);
+    client.hears(58);
+    client.ok(91, &[]);
+    client.hears(59);
 }
 
 fn file(name: &str, content: &str) -> Field {

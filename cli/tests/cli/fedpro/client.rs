@@ -206,6 +206,15 @@ impl Client {
         assert!(refusal.starts_with(start), "{refusal}");
     }
 
+    /// Checks that no callback has come, once the executive has answered two more calls.
+    #[track_caller]
+    pub(super) fn hears_nothing(&mut self) {
+        for _ in 0..2 {
+            self.ok(101, &[]);
+        }
+        assert_eq!(self.callbacks, []);
+    }
+
     /// The next callback, which must be this one.
     #[track_caller]
     pub(super) fn hears(&mut self, callback: u64) -> Field {

@@ -33,6 +33,7 @@ fn modules_come_as_text_as_zip_or_from_the_folder_alone() {
         named("my sea.xml"),
         named("navy\\fleet.xml"),
         named("file:/home/me/my%20sea.xml"),
+        named("file:my sea.xml"),
     ];
     for (number, module) in good.into_iter().enumerate() {
         a.ok(6, &[text(&number.to_string()), module]);

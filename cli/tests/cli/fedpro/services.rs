@@ -4,13 +4,6 @@ use muster_gateway::sdk::{Advance, Callback, Envelope, Extent, NewObject, Owner}
 
 use super::*;
 
-fn timed(client: &mut Client, lookahead: i64) {
-    client.ok(89, &[time(lookahead)]);
-    client.hears(58);
-    client.ok(91, &[]);
-    client.hears(59);
-}
-
 #[test]
 fn a_federation_is_created_listed_joined_and_destroyed() {
     let harbour = Harbour::with_sea("");
@@ -57,7 +50,7 @@ fn every_call_is_answered_and_what_is_unsupported_says_so() {
                 .is_err_and(|why| unsupported(&why))
         })
         .collect();
-    assert_eq!(refused, [24, 165, 167, 169, 171, 173, 179]);
+    assert_eq!(refused, [179]);
 }
 
 #[test]
@@ -154,8 +147,7 @@ fn a_flush_has_its_optimistic_time_and_a_retraction_follows() {
     a.ok(105, &[deletion]);
     assert_eq!(a.ok(129, &[name]), object);
 
-    let mut evolved = Client::open(&harbour.address);
-    evolved.ok(3, &[message(&[Absent, Absent, text("API.version=IEEE 1516-2010")])]);
+    let mut evolved = harbour.evolved();
     evolved.ok(15, &[text("test"), text("sea")]);
     evolved.ok(97, &[time(1)]);
     evolved.hears(61);
@@ -224,17 +216,74 @@ fn a_save_is_restored_with_what_the_client_knew() {
 }
 
 #[test]
-fn the_switches_of_a_fom_are_obeyed() {
+fn a_save_at_a_logical_time_waits_until_every_constrained_member_is_there() {
     let harbour = Harbour::with_sea("");
-    let switches = r#"<objectModel><switches><autoProvide isEnabled="true"/>
-        <objectClassRelevanceAdvisory isEnabled="true"/></switches></objectModel>"#;
-    harbour.connected().ok(16, &[text("test"), text("sea"), set(&[&file("switches", switches)])]);
-    let (Sailor { client: mut a, ship, flag, .. }, mut b) =
+    let (Sailor { client: mut a, hail, words, .. }, mut b) =
         (harbour.joined("a"), harbour.joined("b").client);
-    assert_eq!([156, 160, 174].map(|call| a.ok(call, &[])), [1, 0, 1].map(Number));
-    a.ok(35, &[ship.clone(), set(&[&flag])]);
-    b.ok(43, &[ship.clone(), set(&[&flag])]);
-    a.hears(22);
-    a.ok(60, &[ship]);
-    assert_eq!(a.hears(41).at(2), set(&[&flag]));
+    a.ok(38, std::slice::from_ref(&hail));
+    b.ok(49, std::slice::from_ref(&hail));
+    [&mut a, &mut b].into_iter().for_each(|client| timed(client, 1));
+    a.ok(24, &[text("noon"), time(5)]);
+    for (words_said, at) in [("before", 4), ("after", 6)] {
+        a.ok(65, &[hail.clone(), values(&words, words_said), Absent, time(at)]);
+    }
+    b.ok(93, &[time(9)]);
+    b.hears_nothing();
+    a.ok(93, &[time(9)]);
+    assert_eq!(b.hears(34).at(2), values(&words, "before"));
+    for client in [&mut a, &mut b] {
+        assert_eq!(client.hears(11), message(&[text("noon"), time(5)]));
+        [25, 26].into_iter().for_each(|call| _ = client.ok(call, &[]));
+    }
+    b.hears(12);
+    assert_eq!(b.hears(34).at(2), values(&words, "after"));
+    assert_eq!(b.hears(61).at(1), time(9));
+}
+
+#[test]
+fn clients_without_names_restore_a_save_of_an_earlier_executive() {
+    let folder = Folder::new();
+    let flags = format!("--save-dir {}", folder.path("saves").display());
+    let nameless = |harbour: &Harbour, kind: &str| {
+        let mut client = harbour.connected();
+        let joined = client.ok(15, &[text(kind), text("sea")]);
+        Sailor::new(client, &joined)
+    };
+    let harbour = Harbour::with_sea(&flags);
+    let Sailor { client: mut tug, me, ship, flag, .. } = nameless(&harbour, "tug");
+    let mut ferry = nameless(&harbour, "ferry").client;
+    assert_eq!(ferry.ok(124, &[text("tug")]), me, "it is known by its type");
+    tug.ok(35, &[ship.clone(), set(&[&flag])]);
+    let object = tug.ok(60, &[ship]);
+    tug.ok(23, &[text("noon")]);
+    for client in [&mut tug, &mut ferry] {
+        client.hears(10);
+        [25, 26].into_iter().for_each(|call| _ = client.ok(call, &[]));
+    }
+    tug.hears(12);
+    drop(harbour);
+
+    let harbour = Harbour::with_sea(&flags);
+    let [mut ferry, mut tug] = ["ferry", "tug"].map(|kind| nameless(&harbour, kind).client);
+    tug.ok(30, &[text("noon")]);
+    [15, 17].into_iter().for_each(|callback| _ = tug.hears(callback));
+    assert_eq!(tug.hears(18).at(3), me);
+    [17, 18].into_iter().for_each(|callback| _ = ferry.hears(callback));
+    [&mut ferry, &mut tug].into_iter().for_each(|client| _ = client.ok(31, &[]));
+    tug.hears(19);
+    tug.ok(62, &[object, values(&flag, "red")]);
+}
+
+#[test]
+fn a_call_throws_only_what_it_declares() {
+    let harbour = Harbour::with_sea("");
+    let mut a = harbour.joined("a").client;
+    a.fails(56, &[text("")], "IllegalName");
+    a.fails(57, &[text("")], "ObjectInstanceNameNotReserved");
+    a.fails(12, &[text("")], "FederationExecutionDoesNotExist");
+    a.fails(22, &[text("")], "SynchronizationPointLabelNotAnnounced");
+    for call in [20, 23] {
+        a.fails(call, &[text("")], "RTIinternalError: a label must have 1 to");
+    }
+    a.fails(6, &[text(""), file("m", MODEL)], "RTIinternalError: a ");
 }

@@ -1,12 +1,19 @@
 //! Heartbeats, resuming and terminating.
 
+use std::net::{SocketAddr, TcpListener, ToSocketAddrs};
+
 use muster_gateway::sdk::Callback;
 
 use super::*;
 
 /// Drops the connection, resumes, and returns the status and the last call that the server had.
 fn resume(client: &mut Client, address: &str) -> [u32; 2] {
-    let (next, body) = (client.sent, [client.received, 0].map(u32::to_be_bytes));
+    resume_keeping_from(client, address, 0)
+}
+
+/// The same, for a client that could send its frames again only from a number on.
+fn resume_keeping_from(client: &mut Client, address: &str, oldest: u32) -> [u32; 2] {
+    let (next, body) = (client.sent, [client.received, oldest].map(u32::to_be_bytes));
     (client.stream, client.sent) = (Box::new(dial(address)), NONE);
     client.write(10, body.as_flattened());
     client.sent = next;
@@ -88,4 +95,53 @@ fn a_client_that_does_not_come_back_is_lost_by_name() {
         ),
         "{lost:?}"
     );
+}
+
+#[test]
+fn a_resume_is_refused_if_the_client_has_forgotten_frames_that_never_arrived() {
+    let harbour = Harbour::with_sea("");
+    let mut a = harbour.joined("forgetful").client;
+    let next = a.sent;
+    assert_eq!(resume_keeping_from(&mut a, &harbour.address, next)[0], 0);
+    assert_eq!(resume_keeping_from(&mut a, &harbour.address, next + 1)[0], 2);
+    harbour.rti.wait_for_log("it could not resume");
+    harbour.folder.status_when(|federates| federates.is_empty());
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_stopping_executive_stays_to_tell_a_client_that_its_session_is_gone() {
+    let mut harbour = Harbour::with_sea("");
+    let mut a = harbour.joined("a").client;
+    signal(harbour.rti.child.id(), "TERM");
+    a.hears(1);
+    let _kept_open = std::mem::replace(&mut a.stream, Box::new(std::io::empty()));
+    assert_eq!(resume(&mut a, &harbour.address)[0], 1);
+    harbour.rti.code();
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_client_that_only_does_not_read_has_until_the_unread_timeout() {
+    // TCP alone would give up on it after 7 s.
+    let harbour = Harbour::with_sea("--loss-timeout 1 --unread-timeout 10");
+    let (Sailor { client: mut a, hail, words, .. }, mut deaf) =
+        (harbour.joined("a"), harbour.joined("deaf").client);
+    a.ok(38, std::slice::from_ref(&hail));
+    deaf.ok(49, std::slice::from_ref(&hail));
+    a.ok(64, &[hail, values(&words, &"x".repeat(12 << 20))]);
+    harbour.rti.wait_for_log("left its callbacks unread for 10s");
+}
+
+#[test]
+fn every_address_of_a_name_is_served() {
+    let folder = Folder::new();
+    let rti = folder.rti("--fedpro localhost:0 --json");
+    let served = until(|| rti.stdout().parse::<Value>().ok())["fedpro"].clone();
+    let port = served.as_str().unwrap().parse::<SocketAddr>().unwrap().port();
+    let addresses = ("localhost", port).to_socket_addrs().unwrap();
+    // A machine may list an IPv6 address that it does not have.
+    for address in addresses.filter(|own| TcpListener::bind((own.ip(), 0)).is_ok()) {
+        Client::open(&address.to_string()).ok(1, &[]);
+    }
 }
