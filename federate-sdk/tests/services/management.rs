@@ -178,6 +178,25 @@ on_both_transports! {
         assert!(list.contains(&Value::Bytes(FUEL.to_bytes().as_ref().into())), "{list:?}");
     }
 
+    fn reflections_are_counted_by_registered_class_and_an_unknown_object_has_no_attributes(world) {
+        let mut manager = Manager::join(&world);
+        manager.listen("HLAfederate.HLAreport.HLAreportObjectInstancesReflected")?;
+        manager.listen("HLAfederate.HLAreport.HLAreportObjectInstanceInformation")?;
+        let [mut a, mut b] = world.peers(["a", "b"]);
+        a.publish(TANK, [PLACE])?;
+        let tank = a.register(TANK)?;
+        a.update(tank, [(PLACE, "here")], Envelope::now())?;
+        a.confirm()?;
+        assert_eq!(b.heard(), ["discover vehicle", "reflect here"]);
+        manager.about(&b, "HLArequest.HLArequestObjectInstancesReflected", &[])?;
+        let counts = [number(1), handle(TANK), number(1)].concat();
+        assert_eq!(manager.news()[0]["HLAobjectInstanceCounts"], counts);
+
+        let (stranger, object) = (world.join("c"), [("HLAobjectInstance", handle(tank))]);
+        manager.about(&stranger, "HLArequest.HLArequestObjectInstanceInformation", &object)?;
+        assert_eq!(manager.news()[0]["HLAownedInstanceAttributeList"], number(0));
+    }
+
     fn calls_callbacks_and_exceptions_are_reported_once_that_is_switched_on(world) {
         let [mut a] = world.peers(["a"]);
         let mut manager = Manager::join(&world);

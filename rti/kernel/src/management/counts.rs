@@ -131,13 +131,16 @@ impl Manager<'_> {
     }
 
     pub(super) fn count_received(&mut self, receiver: FederateHandle, callback: &Callback) {
-        let Services { management, members, .. } = self.services;
+        let Services { management, members, objects, .. } = self.services;
         let counts = &mut management.counts[receiver];
         match callback {
             Callback::Reflect { object, receipt, .. } => {
-                // If its removal has left just behind it, only the root class is known.
                 let known = members[receiver].mailbox.known_class(*object);
-                let class = known.unwrap_or(ObjectClass(0));
+                let registered = objects.get(*object).map(|instance| instance.class);
+                let like_portico = members[receiver].origin.dialect.like_portico;
+                let class = if like_portico { known } else { registered.or(known) };
+                // If its removal has left just behind it, only the root class is known.
+                let class = class.unwrap_or(ObjectClass(0));
                 counts.reflections_received.add(class, receipt.transport);
                 counts.reflected.add(*object, class);
             }

@@ -235,6 +235,8 @@ impl Manager<'_> {
                         ("HLAregisteredClass", Datum::handle(&known.instance.class, dialect)),
                         ("HLAknownClass", Datum::handle(&known.class, dialect)),
                     ]);
+                } else {
+                    parameters.push(("HLAownedInstanceAttributeList", Datum::Array(Vec::new())));
                 }
                 parameters
             },
