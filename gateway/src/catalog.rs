@@ -11,7 +11,7 @@ use crate::data::scenario::{Draft, Overrides, Scenario};
 use crate::engines::Engine;
 use crate::engines::conversing::{Conversing, Society};
 use crate::engines::devs::{Devs, System};
-use crate::engines::stepped::{Game, Stepped};
+use crate::engines::stepped::{Game, GameAdapter, Stepped};
 use crate::foundation::control::Control;
 use crate::foundation::error::{Result, fail};
 use crate::foundation::watch::{Probe, Watch};
@@ -44,7 +44,7 @@ impl Catalog {
     /// Adds a stepped game.
     pub fn game<G: Game>(self) -> Self {
         self.with(G::NAME, G::SCENARIO, |scenario, probe| {
-            Ok(Arc::new(Stepped::<G>::new(scenario, probe)?))
+            Ok(Arc::new(Stepped::<GameAdapter<G>>::new(scenario, probe)?))
         })
     }
 

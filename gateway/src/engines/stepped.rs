@@ -21,6 +21,7 @@
 //!
 //! The [`reference`](mod@reference) does without all that, since it applies only the actions that won.
 
+mod adapter;
 mod claims;
 mod code;
 mod digest;
@@ -36,6 +37,7 @@ mod private;
 mod reference;
 mod samples;
 mod scene;
+mod sight;
 mod stereotypes;
 #[cfg(test)]
 mod tests;
@@ -43,8 +45,10 @@ mod view;
 
 use std::sync::Arc;
 
+pub(crate) use adapter::Adapter;
 pub use claims::Claims;
 pub use environment::{Environment, Item, ItemRef};
+pub(crate) use game::GameAdapter;
 pub use game::{Agent, Game};
 use muster_resolver::{Reach, Resolver};
 pub use perception::{Noticed, Senses};
@@ -80,7 +84,7 @@ pub(crate) struct Stepped<G> {
     twin: Option<Box<Self>>,
 }
 
-impl<G: Game> Stepped<G> {
+impl<G: Adapter> Stepped<G> {
     pub(crate) fn new(scenario: &Arc<Scenario>, probe: &Probe) -> Result<Self> {
         if scenario.clock.sync.is_some() {
             let why = format_args!("{} goes step by step, and has no other mode", G::NAME);
@@ -126,7 +130,7 @@ impl<G: Game> Stepped<G> {
     }
 }
 
-impl<G: Game> Engine for Stepped<G> {
+impl<G: Adapter> Engine for Stepped<G> {
     fn time_scale(&self) -> TimeScale {
         TIME_SCALE
     }

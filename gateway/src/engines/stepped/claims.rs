@@ -5,11 +5,14 @@
 
 use muster_resolver::{AgentId, Claim, Kind, Reach, Resolver, Resource, Verdict};
 
+use super::adapter::{Adapter, Body, Outcome};
 use super::code::GameCode;
 use super::numbered::NumberedClaim;
-use super::{Agent, Game, ItemRef, View};
-use crate::data::frame::ClaimFrame;
+use super::sight::Sight;
+use super::{Agent, Game, GameAdapter, ItemRef};
+use crate::data::frame::{ClaimFrame, Frame};
 use crate::foundation::area::Area;
+use crate::foundation::call::{Method, Subject};
 use crate::foundation::error::{Error, Result, fail};
 use crate::foundation::map::Cell;
 
@@ -48,17 +51,17 @@ impl Place {
 
 /// A claim that takes an item if it wins.
 #[derive(Clone, Copy)]
-pub(super) struct Take {
+pub(crate) struct Take {
     /// The claim's index in its list.
     pub claim: usize,
     pub item: ItemRef,
 }
 
 impl Take {
-    /// Fails unless the item is in the view that the taker had when it chose.
-    pub(super) fn check_seen<G: Game>(self, view: &View<'_, G>, step: u64) -> Result<()> {
-        if !view.has_item(self.item) {
-            let (agent, item) = (view.me().id, self.item.id);
+    /// Fails unless the item is in the sight that the taker had when it chose.
+    pub(super) fn check_seen<G: Adapter>(self, sight: Sight<'_, G>, step: u64) -> Result<()> {
+        if !sight.has_item(self.item) {
+            let (agent, item) = (sight.me.identity(), self.item.id);
             fail!(Failed, "step {step}: agent {agent} takes item {item}, which it does not see");
         }
         Ok(())
@@ -67,7 +70,7 @@ impl Take {
 
 /// The claims of many actions, in the order in which they were attempted.
 #[derive(Default)]
-pub(super) struct ClaimList {
+pub(crate) struct ClaimList {
     pub claims: Vec<Claim>,
     pub takes: Vec<Take>,
     pub numbered: Vec<NumberedClaim>,
@@ -143,7 +146,7 @@ impl ClaimList {
     #[inline(always)]
     pub(super) fn attempt<G: Game>(
         &mut self,
-        code: GameCode<'_, G>,
+        code: GameCode<'_, GameAdapter<G>>,
         step: u64,
         agent: &mut Agent<G::State>,
         action: &G::Action,
@@ -151,7 +154,10 @@ impl ClaimList {
         let Agent { id, priority, cell: origin, .. } = *agent;
         let first = self.claims.len();
         self.places.clear();
-        code.act(action, agent, &mut Claims { step, agent: id, priority, origin, list: self });
+        let claims = &mut Claims { step, agent: id, priority, origin, list: self };
+        code.probe.call(Method::Act, Subject::Agent(id), || {
+            code.engine.game.0.act(action, agent, claims)
+        });
         // The game may have replaced the whole agent with a new one.
         agent.id = id;
         let way = Way { step, agent: id, origin, target: agent.cell };
@@ -236,22 +242,19 @@ impl Way {
     }
 }
 
-/// An action's claims as a frame shows them, given their verdicts.
-pub(super) fn describe<G: Game>(
-    code: GameCode<'_, G>,
-    step: u64,
-    before: &Agent<G::State>,
-    action: &G::Action,
-    verdicts: &[Verdict],
-) -> Result<Vec<ClaimFrame>> {
+/// Adds an action's claims to the frame of the step that it led to.
+pub(super) fn portray<G: Game>(
+    code: GameCode<'_, GameAdapter<G>>,
+    Outcome { before, action, verdicts }: Outcome<'_, GameAdapter<G>>,
+    frame: &mut Frame,
+) -> Result<()> {
     let mut list = ClaimList::default();
-    list.attempt(code, step, &mut before.clone(), action)?;
-    let mut frames = Vec::new();
+    list.attempt(code, frame.step, &mut before.clone(), action)?;
     for ((claim, place), &verdict) in list.claims.iter().zip(list.last_places()).zip(verdicts) {
         let resource = code.engine.rules.describe(claim.resource);
-        frames.push(ClaimFrame { agent: claim.agent, resource, place, verdict });
+        frame.claims.push(ClaimFrame { agent: claim.agent, resource, place, verdict });
     }
-    Ok(frames)
+    Ok(())
 }
 
 /// What an agent is told of its claims: one that was refused, or else one that lost, or else the first.

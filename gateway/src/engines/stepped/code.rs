@@ -3,9 +3,11 @@
 //! Each call goes through a probe, so that a panic or a hang names its agent and method. A value that
 //! the engine cannot take as it is gets a warning here.
 
-use muster_resolver::{AgentId, Claim, Resolver, Total};
+use muster_resolver::{Claim, Resolver, Total};
 
-use super::{Agent, Claims, Environment, Game, Stepped, View};
+use super::adapter::{Adapter, Body};
+use super::sight::Sight;
+use super::{Environment, Stepped};
 use crate::data::frame::{Look, Looks};
 use crate::data::report::Tally;
 use crate::foundation::call::{Method, Subject};
@@ -16,7 +18,7 @@ use crate::foundation::warning::Mistake;
 use crate::foundation::watch::Probe;
 
 /// A game, and the probe of the thread that calls it.
-pub(super) struct GameCode<'a, G> {
+pub(crate) struct GameCode<'a, G> {
     pub engine: &'a Stepped<G>,
     pub probe: &'a Probe,
 }
@@ -29,27 +31,36 @@ impl<G> Clone for GameCode<'_, G> {
 
 impl<G> Copy for GameCode<'_, G> {}
 
-impl<'a, G: Game> GameCode<'a, G> {
+impl<'a, G: Adapter> GameCode<'a, G> {
     #[inline]
     pub(super) fn map(self) -> &'a Map {
         &self.engine.scenario.map
     }
 
     #[inline(always)]
-    fn call<T>(self, method: Method, agent: AgentId, code: impl FnOnce(&'a G) -> T) -> T {
-        self.probe.call(method, Subject::Agent(agent), || code(&self.engine.game))
+    pub(super) fn call<T>(
+        self,
+        method: Method,
+        agent: &G::Agent,
+        code: impl FnOnce(&'a G) -> T,
+    ) -> T {
+        self.probe.call(method, agent.subject(), || code(&self.engine.game))
     }
 
     /// The agents at step 0, with their ids.
-    pub(super) fn population(self) -> impl Iterator<Item = Result<Agent<G::State>>> + use<'a, G> {
+    pub(super) fn population(self) -> impl Iterator<Item = Result<G::Agent>> + use<'a, G> {
         let mut agents =
             self.probe.call(Method::Agents, Subject::Game, || self.engine.game.agents());
         let numbered = (0..).map_while(move |id| {
-            self.call(Method::Agents, id, |_| agents.next()).map(|agent| Agent { id, ..agent })
+            let mut agent =
+                self.probe.call(Method::Agents, Subject::Agent(id), || agents.next())?;
+            agent.number(id);
+            Some(agent)
         });
         numbered.fuse().map(move |agent| {
-            if self.map().index(agent.cell).is_none() {
-                fail!(Input, "agent {} starts at {}, which is off the map", agent.id, agent.cell);
+            let (id, cell) = (agent.identity(), agent.cell());
+            if self.map().index(cell).is_none() {
+                fail!(Input, "agent {id} starts at {cell}, which is off the map");
             }
             Ok(agent)
         })
@@ -76,9 +87,9 @@ impl<'a, G: Game> GameCode<'a, G> {
 
     /// Whether an agent senses and decides at a step.
     #[inline]
-    pub(super) fn senses_at(self, step: u64, agent: &Agent<G::State>) -> bool {
-        let id = agent.id;
-        let senses = self.call(Method::Senses, id, |game| game.senses(agent));
+    pub(super) fn senses_at(self, step: u64, agent: &G::Agent) -> bool {
+        let id = agent.identity();
+        let senses = self.call(Method::Senses, agent, |game| game.senses(agent));
         let (radius, most) = (senses.radius, self.engine.sensor_radius);
         if radius != u32::MAX && radius > most {
             self.engine.warnings.once(Mistake::SightBeyondSensor, move || {
@@ -98,33 +109,34 @@ impl<'a, G: Game> GameCode<'a, G> {
     }
 
     #[inline]
-    pub(super) fn sense(self, view: &View<'_, G>) -> G::Percept {
-        self.call(Method::Sense, view.me().id, |game| game.sense(view))
+    pub(super) fn sense(self, sight: Sight<'_, G>) -> G::Percept {
+        self.call(Method::Sense, sight.me, |game| game.sense(sight))
     }
 
     /// An agent's dice at a step.
     #[inline]
-    pub(super) fn dice(self, agent: AgentId, step: u64) -> Dice {
-        Dice::new(self.engine.scenario.seed, agent.into(), step)
+    pub(super) fn dice(self, agent: &G::Agent, step: u64) -> Dice {
+        Dice::new(self.engine.scenario.seed, agent.identity(), step)
     }
 
     #[inline]
     pub(super) fn decide(
         self,
-        agent: AgentId,
+        sight: Sight<'_, G>,
         step: u64,
         percept: &G::Percept,
         memory: &mut G::Memory,
     ) -> G::Action {
-        let mut dice = self.dice(agent, step);
-        self.call(Method::Decide, agent, |game| game.decide(percept, memory, &mut dice))
+        let mut dice = self.dice(sight.me, step);
+        self.call(Method::Decide, sight.me, |game| game.decide(sight, percept, memory, &mut dice))
     }
 
     /// How many steps pass before an action takes effect, which is one less than its duration.
     #[inline]
-    pub(super) fn delay(self, agent: AgentId, step: u64, action: &G::Action) -> u64 {
+    pub(super) fn delay(self, agent: &G::Agent, step: u64, action: &G::Action) -> u64 {
         let duration = self.call(Method::Duration, agent, |game| game.duration(action));
         if duration == 0 {
+            let agent = agent.identity();
             self.engine.warnings.once(Mistake::ZeroDuration, move || {
                 format!(
                     "step {step}: an action of agent {agent} takes 0 steps, which is taken as 1"
@@ -136,34 +148,25 @@ impl<'a, G: Game> GameCode<'a, G> {
 
     pub(super) fn check(
         self,
-        agent: AgentId,
+        agent: &G::Agent,
         percept: &G::Percept,
         action: &G::Action,
     ) -> Result<(), String> {
         self.call(Method::Check, agent, |game| game.check(percept, action))
     }
 
-    #[inline]
-    pub(super) fn act(
-        self,
-        action: &G::Action,
-        agent: &mut Agent<G::State>,
-        claims: &mut Claims<'_>,
-    ) {
-        self.call(Method::Act, agent.id, |game| game.act(action, agent, claims));
-    }
-
-    pub(super) fn combine(self, agent: &mut Agent<G::State>, total: Total) {
-        self.call(Method::Combine, agent.id, |game| game.combine(&mut agent.state, total));
+    pub(super) fn combine(self, agent: &mut G::Agent, total: Total) {
+        self.probe
+            .call(Method::Combine, agent.subject(), || self.engine.game.combine(agent, total));
     }
 
     #[inline]
-    pub(super) fn is_outside(self, agent: &Agent<G::State>) -> bool {
-        self.call(Method::IsOutside, agent.id, |game| game.is_outside(agent))
+    pub(super) fn is_outside(self, agent: &G::Agent) -> bool {
+        self.call(Method::IsOutside, agent, |game| game.is_outside(agent))
     }
 
-    pub(super) fn tally(self, agent: &Agent<G::State>, tally: &mut Tally) {
-        self.call(Method::Tally, agent.id, |game| game.tally(agent, tally));
+    pub(super) fn tally(self, agent: &G::Agent, tally: &mut Tally) {
+        self.call(Method::Tally, agent, |game| game.tally(agent, tally));
     }
 
     pub(super) fn look(self, subject: Subject, thing: &impl Looks) -> Option<Look> {
@@ -186,8 +189,8 @@ impl<'a, G: Game> GameCode<'a, G> {
 
     /// Warns of an agent that stands in a wall. Only the game knows whether its agents may.
     #[inline]
-    pub(super) fn check_footing(self, step: u64, agent: &Agent<G::State>) {
-        let Agent { id, cell, .. } = *agent;
+    pub(super) fn check_footing(self, step: u64, agent: &G::Agent) {
+        let (id, cell) = (agent.identity(), agent.cell());
         if !self.map().is_passable(cell) {
             self.engine.warnings.once(Mistake::AgentInWall, move || {
                 format!("step {step}: agent {id} stands at {cell}, which is a wall")

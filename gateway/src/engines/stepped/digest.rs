@@ -3,7 +3,7 @@
 
 use serde::Serialize;
 
-use super::{Agent, Item};
+use super::Item;
 use crate::data::report::Summary;
 
 /// It is hashed by position, so the variants and their fields keep their order.
@@ -15,7 +15,7 @@ enum Event<T> {
 }
 
 #[inline]
-pub(super) fn add_agent(summary: &mut Summary, step: u64, agent: &Agent<impl Serialize>) {
+pub(super) fn add_agent(summary: &mut Summary, step: u64, agent: &impl Serialize) {
     summary.digest(&Event::Agent { step, agent });
 }
 

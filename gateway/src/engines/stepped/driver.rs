@@ -10,10 +10,11 @@ pub(super) mod environment;
 use delegate::Delegate;
 use muster_resolver::Kind;
 
+use super::adapter::Adapter;
 use super::code::GameCode;
 use super::gateway::{Chooser, Gateway, Novelty};
 use super::partition::RowCount;
-use super::{Game, ItemRef, Stepped, TIME_SCALE, ownership};
+use super::{ItemRef, Stepped, TIME_SCALE, ownership};
 use crate::data::report::Summary;
 use crate::data::scenario::Arbiter;
 use crate::engines::Part;
@@ -35,7 +36,7 @@ struct Ownership {
     layers: Vec<Kind>,
 }
 
-struct Driver<'a, G: Game> {
+struct Driver<'a, G: Adapter> {
     code: GameCode<'a, G>,
     part: Part<'a>,
     rank: u32,
@@ -48,7 +49,7 @@ struct Driver<'a, G: Game> {
     delegate: Option<Delegate<G>>,
 }
 
-pub(super) fn play<G: Game>(engine: &Stepped<G>, part: Part<'_>, rank: u32) -> Result<Summary> {
+pub(super) fn play<G: Adapter>(engine: &Stepped<G>, part: Part<'_>, rank: u32) -> Result<Summary> {
     let resumed = part.services.resume(part.exchange)?;
     let mut driver = Driver::open(engine, part.shorten(), rank)?;
     match &resumed {
@@ -73,7 +74,7 @@ pub(super) fn play<G: Game>(engine: &Stepped<G>, part: Part<'_>, rank: u32) -> R
     driver.finish()
 }
 
-impl<'a, G: Game> Driver<'a, G> {
+impl<'a, G: Adapter> Driver<'a, G> {
     fn open(engine: &'a Stepped<G>, mut part: Part<'a>, rank: u32) -> Result<Self> {
         let code = GameCode { engine, probe: part.probe };
         let gateway = Gateway::new(code, rank, part.threads, part.sharing())?;

@@ -7,8 +7,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
+use super::adapter::Adapter;
 use super::code::GameCode;
-use super::{Game, digest};
+use super::digest;
 use crate::data::frame::{Frame, ItemFrame, Look, Shape};
 use crate::data::report::{ItemCounts, Summary};
 use crate::foundation::call::Subject;
@@ -114,7 +115,7 @@ impl<I> Environment<I> {
     }
 
     /// Gives the game its turn for a step, digests what it spawns, and returns the first new id.
-    pub(super) fn take_turn<G: Game<Item = I>>(
+    pub(super) fn take_turn<G: Adapter<Item = I>>(
         &mut self,
         code: GameCode<'_, G>,
         step: u64,
@@ -195,7 +196,7 @@ impl<I> Environment<I> {
 }
 
 /// Adds the items that have not expired to a frame.
-pub(super) fn add_items<'a, G: Game>(
+pub(super) fn add_items<'a, G: Adapter>(
     frame: &mut Frame,
     code: GameCode<'_, G>,
     items: impl Iterator<Item = &'a Item<G::Item>>,

@@ -3,6 +3,9 @@
 //! An agent has a *state*, which others see and a rollback restores, and a *memory*, which only it
 //! has. At each step it senses, decides on an action, and acts.
 
+mod adapter;
+
+pub(crate) use adapter::GameAdapter;
 use muster_resolver::{AgentId, Resolver, Total};
 use serde::{Deserialize, Serialize};
 

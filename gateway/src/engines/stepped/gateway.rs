@@ -19,12 +19,13 @@ use settle::{Counts, Ruling};
 use shard::{Resident, Shard, StoredShard};
 use threads::Threads;
 
+use super::adapter::{Adapter, Body};
 use super::code::GameCode;
 use super::numbered::{self, NumberedClaim};
 use super::partition::{Partition, RowCount};
 use super::private::PrivateState;
 use super::samples::Sampler;
-use super::{Game, Item, ItemRef, digest, ownership};
+use super::{Item, ItemRef, digest, ownership};
 use crate::data::frame::Frame;
 use crate::data::report::Summary;
 use crate::data::scenario::Arbiter;
@@ -66,7 +67,7 @@ pub(super) enum Chooser {
     OutsideProgram,
 }
 
-pub(super) struct Gateway<'a, G: Game> {
+pub(super) struct Gateway<'a, G: Adapter> {
     code: GameCode<'a, G>,
     partition: Partition,
     arbitration: Arbitration,
@@ -80,7 +81,7 @@ pub(super) struct Gateway<'a, G: Game> {
     summary: Summary,
 }
 
-impl<'a, G: Game> Gateway<'a, G> {
+impl<'a, G: Adapter> Gateway<'a, G> {
     pub(super) fn new(
         code: GameCode<'a, G>,
         rank: u32,
@@ -209,7 +210,7 @@ impl<'a, G: Game> Gateway<'a, G> {
 
     /// Counts its agents by row, if a census is due at this step.
     pub(super) fn take_census(&mut self, step: u64) -> Option<Vec<RowCount>> {
-        let rows = self.crowd.entries().iter().map(|entry| entry.last.before.cell.y);
+        let rows = self.crowd.entries().iter().map(|entry| entry.last.before.cell().y);
         self.partition.take_census(step, rows)
     }
 
@@ -338,8 +339,8 @@ impl<'a, G: Game> Gateway<'a, G> {
             is_ours(code, &crowd.scene().agents[index]).then_some(private)
         })?;
         let take_turn = |code: GameCode<'_, G>, turn: Turn<'_, G>| {
-            if is_ours(code, turn.view.me()) {
-                let action = turn.private.choose(code, &turn.view);
+            if is_ours(code, turn.sight.me) {
+                let action = turn.private.choose(code, turn.sight);
                 turn.take(action);
             }
         };

@@ -14,7 +14,7 @@ use crate::foundation::map::Cell;
 
 /// A claim on a numbered resource, with the way of its agent.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub(super) struct NumberedClaim {
+pub(crate) struct NumberedClaim {
     pub resource: Resource,
     pub agent: AgentId,
     pub place: Cell,

@@ -8,8 +8,8 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use super::adapter::{Adapter, Body};
 use super::code::GameCode;
-use super::{Agent, Game};
 use crate::data::scenario::Placement;
 use crate::foundation::error::Result;
 
@@ -78,13 +78,13 @@ pub(super) struct Partition {
 }
 
 impl Partition {
-    pub(super) fn at_start<G: Game>(code: GameCode<'_, G>, rank: u32) -> Result<Self> {
+    pub(super) fn at_start<G: Adapter>(code: GameCode<'_, G>, rank: u32) -> Result<Self> {
         let (gateways, height) = (code.engine.scenario.gateways, code.map().height());
         let mut strips = None;
         if code.engine.scenario.placement == Placement::Strips {
             let mut rows = vec![0; height as usize];
             for agent in code.population() {
-                rows[agent?.cell.y as usize] += 1;
+                rows[agent?.cell().y as usize] += 1;
             }
             strips = Some(Strips::balanced(&rows, gateways));
         }
@@ -97,17 +97,17 @@ impl Partition {
 
     /// The rank of the gateway that hosts an agent.
     #[inline]
-    pub(super) fn host<S>(&self, agent: &Agent<S>) -> u32 {
+    pub(super) fn host(&self, agent: &impl Body) -> u32 {
         match &self.strips {
             Some(Strips(starts)) => {
-                starts[1..].partition_point(|start| *start <= agent.cell.y) as u32
+                starts[1..].partition_point(|start| *start <= agent.cell().y) as u32
             }
-            None => agent.id % self.gateways,
+            None => (agent.identity() % u64::from(self.gateways)) as u32,
         }
     }
 
     #[inline]
-    pub(super) fn is_own<S>(&self, agent: &Agent<S>) -> bool {
+    pub(super) fn is_own(&self, agent: &impl Body) -> bool {
         self.host(agent) == self.rank
     }
 

@@ -6,15 +6,16 @@
 use muster_resolver::Verdict;
 use serde::{Deserialize, Serialize};
 
+use super::adapter::{Adapter, Body};
 use super::claims::ClaimList;
 use super::code::GameCode;
-use super::{Game, View};
+use super::sight::Sight;
 use crate::foundation::warning::Mistake;
 use crate::io::outside::protocol::Mishap;
 
 #[derive(Serialize, Deserialize)]
 #[serde(bound = "")]
-pub(super) struct PrivateState<G: Game> {
+pub(super) struct PrivateState<G: Adapter> {
     pub memory: G::Memory,
     /// The verdict that it has yet to sense.
     verdict: Option<Verdict>,
@@ -22,7 +23,7 @@ pub(super) struct PrivateState<G: Game> {
     agenda: Option<Box<Agenda<G::Action>>>,
 }
 
-impl<G: Game> Default for PrivateState<G> {
+impl<G: Adapter> Default for PrivateState<G> {
     fn default() -> Self {
         Self { memory: G::Memory::default(), verdict: None, agenda: None }
     }
@@ -65,7 +66,7 @@ pub(super) enum Progress<A> {
     Stale(String),
 }
 
-impl<G: Game> PrivateState<G> {
+impl<G: Adapter> PrivateState<G> {
     #[inline]
     pub(super) fn verdict(&self) -> Option<Verdict> {
         self.verdict
@@ -105,17 +106,17 @@ impl<G: Game> PrivateState<G> {
 
     /// The action of an agent that the game's own behaviour drives.
     #[inline]
-    pub(super) fn choose(&mut self, code: GameCode<'_, G>, view: &View<'_, G>) -> G::Action {
+    pub(super) fn choose(&mut self, code: GameCode<'_, G>, sight: Sight<'_, G>) -> G::Action {
         if self.has_plan() {
-            return self.follow_own_plan(code, view);
+            return self.follow_own_plan(code, sight);
         }
-        if !code.senses_at(view.step(), view.me()) {
+        if !code.senses_at(sight.step(), sight.me) {
             return G::Action::default();
         }
-        let (id, step) = (view.me().id, view.step());
-        let action = code.decide(id, step, &code.sense(view), &mut self.memory);
+        let step = sight.step();
+        let action = code.decide(sight, step, &code.sense(sight), &mut self.memory);
         self.verdict = None;
-        match code.delay(id, step, &action) {
+        match code.delay(sight.me, step, &action) {
             0 => action,
             delay => {
                 self.agenda().plan = Some(Plan { due: step + delay, action });
@@ -125,12 +126,12 @@ impl<G: Game> PrivateState<G> {
     }
 
     /// An outside program is told of a stale action. The game's own behaviour has no way to hear of it.
-    fn follow_own_plan(&mut self, code: GameCode<'_, G>, view: &View<'_, G>) -> G::Action {
-        match self.follow_plan(code, view) {
+    fn follow_own_plan(&mut self, code: GameCode<'_, G>, sight: Sight<'_, G>) -> G::Action {
+        match self.follow_plan(code, sight) {
             Progress::Due(action) => action,
             Progress::Waiting => G::Action::default(),
             Progress::Stale(why) => {
-                let (id, step) = (view.me().id, view.step());
+                let (id, step) = (sight.me.identity(), sight.step());
                 code.engine.warnings.once(Mistake::DroppedAction, || {
                     format!(
                         "step {step}: the long action of agent {id} is dropped at its end: {why}"
@@ -145,15 +146,15 @@ impl<G: Game> PrivateState<G> {
     pub(super) fn follow_plan(
         &mut self,
         code: GameCode<'_, G>,
-        view: &View<'_, G>,
+        sight: Sight<'_, G>,
     ) -> Progress<G::Action> {
-        let is_due = |plan: &mut Plan<_>| plan.due <= view.step();
+        let is_due = |plan: &mut Plan<_>| plan.due <= sight.step();
         let Some(Plan { action, .. }) = self.agenda().plan.take_if(is_due) else {
             return Progress::Waiting;
         };
         self.verdict = None;
-        let allowed = code.check(view.me().id, &code.sense(view), &action);
-        match allowed.and_then(|()| check_admissible(code, view, &action)) {
+        let allowed = code.check(sight.me, &code.sense(sight), &action);
+        match allowed.and_then(|()| check_admissible(code, sight, &action)) {
             Ok(()) => Progress::Due(action),
             Err(why) => {
                 self.agenda().mishap = Some(Mishap::Stale);
@@ -164,15 +165,15 @@ impl<G: Game> PrivateState<G> {
 }
 
 /// Checks an action against what the engine itself demands: stride, reach and sight.
-pub(super) fn check_admissible<G: Game>(
+pub(super) fn check_admissible<G: Adapter>(
     code: GameCode<'_, G>,
-    view: &View<'_, G>,
+    sight: Sight<'_, G>,
     action: &G::Action,
 ) -> Result<(), String> {
     let mut list = ClaimList::default();
-    let tried = list.attempt(code, view.step() + 1, &mut view.me().clone(), action);
+    let tried = G::attempt(code, sight.step() + 1, &mut sight.me.clone(), action, &mut list);
     tried.map_err(|error| error.to_string())?;
-    match list.takes.iter().find(|take| !view.has_item(take.item)) {
+    match list.takes.iter().find(|take| !sight.has_item(take.item)) {
         Some(take) => Err(format!("it does not see item {} at {}", take.item.id, take.item.cell)),
         None => Ok(()),
     }

@@ -10,13 +10,14 @@ use std::time::Instant;
 
 use muster_resolver::{Resolver, Verdict};
 
-use super::claims::{self, ClaimList, overall};
+use super::adapter::{Adapter, Body, Outcome};
+use super::claims::{ClaimList, overall};
 use super::code::GameCode;
 use super::environment::add_items;
 use super::private::PrivateState;
 use super::samples::Sampler;
 use super::scene::Scene;
-use super::{Agent, Environment, Game, ItemRef, Stepped, digest, numbered};
+use super::{Environment, ItemRef, Stepped, digest, numbered};
 use crate::data::frame::{Frame, Input};
 use crate::data::report::Summary;
 use crate::engines::ReferenceRun;
@@ -24,9 +25,9 @@ use crate::engines::spot_check::Sharing;
 use crate::foundation::error::Result;
 
 /// One agent's action, and what it would come to.
-struct Attempt<G: Game> {
+struct Attempt<G: Adapter> {
     action: G::Action,
-    outcome: Agent<G::State>,
+    outcome: G::Agent,
     /// Where its claims are in the step's list.
     span: Range<usize>,
 }
@@ -42,9 +43,9 @@ struct Items<I> {
 }
 
 /// The lists of agents are all by id.
-struct World<'a, G: Game> {
+struct World<'a, G: Adapter> {
     code: GameCode<'a, G>,
-    agents: Vec<Agent<G::State>>,
+    agents: Vec<G::Agent>,
     private: Vec<PrivateState<G>>,
     attempts: Vec<Attempt<G>>,
     list: ClaimList,
@@ -65,7 +66,7 @@ struct NextFrame {
     verdicts: Vec<Option<Verdict>>,
 }
 
-pub(super) fn play<G: Game>(engine: &Stepped<G>, mut run: ReferenceRun<'_>) -> Result<Summary> {
+pub(super) fn play<G: Adapter>(engine: &Stepped<G>, mut run: ReferenceRun<'_>) -> Result<Summary> {
     let mut world = World::new(GameCode { engine, probe: run.probe }, run.show.is_some())?;
     let began = Instant::now();
     for step in 0..=engine.scenario.steps {
@@ -87,7 +88,7 @@ pub(super) fn play<G: Game>(engine: &Stepped<G>, mut run: ReferenceRun<'_>) -> R
     Ok(Summary { seconds, ..world.close() })
 }
 
-impl<'a, G: Game> World<'a, G> {
+impl<'a, G: Adapter> World<'a, G> {
     fn new(code: GameCode<'a, G>, wants_frames: bool) -> Result<Self> {
         let mut sampler = Sampler::new(code, Sharing::Local);
         sampler.check_declarations()?;
@@ -142,7 +143,7 @@ impl<'a, G: Game> World<'a, G> {
         frame.step = self.scene.step;
         for (id, agent) in self.agents.iter().enumerate() {
             let verdict = verdicts.get(id).copied().flatten();
-            self.scene.view(agent, verdict).portray(self.code, 0, &mut frame);
+            G::portray(self.code, self.scene.sight(agent, verdict), 0, &mut frame);
         }
         let Items { environment, lying, .. } = &self.items;
         let items = environment.items_from(0).filter(|item| lying.contains_key(&item.id));
@@ -154,7 +155,7 @@ impl<'a, G: Game> World<'a, G> {
     /// actions, the outside agents take those.
     fn attempt_all(&mut self, step: u64, recorded: Option<&[Input]>) -> Result<()> {
         let code = self.code;
-        let script_of = |agent: &Agent<G::State>| match recorded {
+        let script_of = |agent: &G::Agent| match recorded {
             Some(inputs) if code.is_outside(agent) => Some(inputs),
             _ => None,
         };
@@ -167,13 +168,13 @@ impl<'a, G: Game> World<'a, G> {
             code.probe.at_step(step - 1);
             let action = match script_of(agent) {
                 Some(inputs) => recorded_action::<G>(inputs, agent)?,
-                None => private.choose(code, &self.scene.view(agent, private.verdict())),
+                None => private.choose(code, self.scene.sight(agent, private.verdict())),
             };
             code.probe.at_step(step);
             let first = self.list.claims.len();
             let attempt = Attempt { action, outcome: agent.clone(), span: first..first };
             let Attempt { action, outcome, span } = self.attempts.push_mut(attempt);
-            self.list.attempt(code, step, outcome, action)?;
+            G::attempt(code, step, outcome, action, &mut self.list)?;
             span.end = self.list.claims.len();
         }
         let move_at = |id: usize| Some((&self.agents[id], &self.attempts[id].action));
@@ -205,7 +206,7 @@ impl<'a, G: Game> World<'a, G> {
         *taken_before = std::mem::take(just_taken);
         for take in &self.list.takes {
             let taker = self.attempts.partition_point(|own| own.span.end <= take.claim);
-            take.check_seen(&self.scene.view(&self.agents[taker], None), step)?;
+            take.check_seen(self.scene.sight(&self.agents[taker], None), step)?;
             if self.resolver.verdicts()[take.claim].won() && just_taken.insert(take.item.id) {
                 digest::add_taken(&mut self.summary, step, take.item.id);
             }
@@ -228,9 +229,9 @@ impl<'a, G: Game> World<'a, G> {
             let verdict = overall(verdicts);
             private.keep_verdict(verdict);
             if let Some(next) = &mut self.next_frame {
-                let described =
-                    claims::describe(self.code, step, agent, &attempt.action, verdicts)?;
-                next.frame.claims.extend(described);
+                next.frame.step = step;
+                let outcome = Outcome { before: agent, action: &attempt.action, verdicts };
+                G::portray_claims(self.code, outcome, &mut next.frame)?;
                 next.verdicts.push(verdict);
             }
             if verdict.is_some_and(|verdict| !verdict.won()) {
@@ -270,8 +271,8 @@ impl<'a, G: Game> World<'a, G> {
 }
 
 /// An outside agent's action among a step's inputs, which are by agent and leave the idle ones out.
-fn recorded_action<G: Game>(inputs: &[Input], agent: &Agent<G::State>) -> Result<G::Action> {
-    match inputs.binary_search_by_key(&agent.id, |input| input.agent) {
+fn recorded_action<G: Adapter>(inputs: &[Input], agent: &G::Agent) -> Result<G::Action> {
+    match inputs.binary_search_by_key(&agent.identity(), |input| input.agent.into()) {
         Ok(index) => Ok(postcard::from_bytes(&inputs[index].action)?),
         Err(_) => Ok(G::Action::default()),
     }

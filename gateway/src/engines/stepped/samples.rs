@@ -9,11 +9,12 @@ use std::time::{Duration, Instant};
 use muster_resolver::{Claim, Reason, Verdict};
 use serde::{Deserialize, Serialize};
 
+use super::adapter::{Adapter, Body};
 use super::claims::ClaimList;
 use super::code::GameCode;
 use super::private::PrivateState;
 use super::scene::Scene;
-use super::{Agent, Environment, Game, Item, Stepped};
+use super::{Environment, Item, Stepped};
 use crate::data::report::{Summary, Tally};
 use crate::engines::spot_check::{Budget, Recorder, Repeatable, Schedule, Sharing, SpotChecks};
 use crate::foundation::call::{Method, Subject};
@@ -31,9 +32,9 @@ const MOST_RIVALS: usize = 64;
 /// An environment with more items than this is too costly to copy.
 const MOST_ITEMS: usize = 4096;
 
-/// The type parameters are a game's state, memory, item and action.
+/// The type parameters are a game's agent, memory, item and action.
 #[derive(Clone, Serialize, Deserialize)]
-pub(in crate::engines) enum Sample<S, M, I, A> {
+pub(crate) enum Sample<S, M, I, A> {
     /// What the game declares.
     Declarations,
     /// The first agents that it starts with.
@@ -42,14 +43,14 @@ pub(in crate::engines) enum Sample<S, M, I, A> {
     /// An action on the way to a step.
     Move {
         step: u64,
-        agent: Agent<S>,
+        agent: S,
         action: A,
     },
     /// The claims on one resource, and one of their agents.
     Contest {
         step: u64,
         claims: Vec<Claim>,
-        agent: Agent<S>,
+        agent: S,
     },
     /// The environment before its turn for a step.
     Turn {
@@ -58,20 +59,20 @@ pub(in crate::engines) enum Sample<S, M, I, A> {
     },
 }
 
-/// An agent with all that is in its view.
+/// An agent with all that is in its sight.
 #[derive(Clone, Serialize, Deserialize)]
-pub(in crate::engines) struct Decision<S, M, I> {
+pub(crate) struct Decision<S, M, I> {
     step: u64,
-    agent: Agent<S>,
+    agent: S,
     verdict: Option<Verdict>,
     memory: M,
     /// The agent itself is among them.
-    in_sight: Vec<Agent<S>>,
+    in_sight: Vec<S>,
     items: Vec<Item<I>>,
 }
 
 /// Takes a gateway's samples, or the reference's, when they are due.
-pub(super) struct Sampler<'a, G: Game> {
+pub(super) struct Sampler<'a, G: Adapter> {
     code: GameCode<'a, G>,
     pub checks: SpotChecks<'a, Stepped<G>>,
     decisions: Schedule,
@@ -80,7 +81,7 @@ pub(super) struct Sampler<'a, G: Game> {
     turns: Schedule,
 }
 
-impl<'a, G: Game> Sampler<'a, G> {
+impl<'a, G: Adapter> Sampler<'a, G> {
     pub(super) fn new(code: GameCode<'a, G>, sharing: Sharing) -> Self {
         Self {
             code,
@@ -100,7 +101,7 @@ impl<'a, G: Game> Sampler<'a, G> {
     /// with them, as one does that lists them all beforehand.
     pub(super) fn population(
         &mut self,
-    ) -> Result<impl Iterator<Item = Result<Agent<G::State>>> + use<'a, G>> {
+    ) -> Result<impl Iterator<Item = Result<G::Agent>> + use<'a, G>> {
         let began = Instant::now();
         let mut population = self.code.population();
         let first: Vec<_> = population.by_ref().take(AGENTS_COMPARED).collect();
@@ -121,16 +122,16 @@ impl<'a, G: Game> Sampler<'a, G> {
         let Some(pick) = self.checks.pick(&mut self.decisions, count) else { return Ok(()) };
         for index in (pick.offset..count).chain(0..pick.offset).take(AGENTS_SEARCHED) {
             let Some(private) = private_state(index) else { continue };
-            let view = scene.view(&scene.agents[index], private.verdict());
-            if private.has_plan() || !self.code.senses_at(view.step(), view.me()) {
+            let sight = scene.sight(&scene.agents[index], private.verdict());
+            if private.has_plan() || !self.code.senses_at(sight.step(), sight.me) {
                 continue;
             }
-            let area = view.area();
-            let in_sight = scene.agents.iter().filter(|other| area.contains(other.cell));
+            let area = sight.area();
+            let in_sight = scene.agents.iter().filter(|other| area.contains(other.cell()));
             self.checks.examine(Sample::Decision(Decision {
                 step: scene.step,
-                agent: view.me().clone(),
-                verdict: view.verdict(),
+                agent: sight.me.clone(),
+                verdict: sight.verdict,
                 memory: private.memory.clone(),
                 in_sight: in_sight.cloned().collect(),
                 items: scene.items_in(area),
@@ -147,7 +148,7 @@ impl<'a, G: Game> Sampler<'a, G> {
         &mut self,
         step: u64,
         count: usize,
-        move_at: impl FnOnce(usize) -> Option<(&'m Agent<G::State>, &'m G::Action)>,
+        move_at: impl FnOnce(usize) -> Option<(&'m G::Agent, &'m G::Action)>,
     ) -> Result<()> {
         if let Some(pick) = self.checks.pick(&mut self.moves, count)
             && let Some((agent, action)) = move_at(pick.offset)
@@ -165,7 +166,7 @@ impl<'a, G: Game> Sampler<'a, G> {
         step: u64,
         claims: &[Claim],
         verdicts: &[Verdict],
-        claimant: impl FnOnce(usize) -> &'c Agent<G::State>,
+        claimant: impl FnOnce(usize) -> &'c G::Agent,
     ) {
         let Some(pick) = self.checks.pick(&mut self.contests, claims.len()) else { return };
         // At the edge of its hearing a gateway has only part of a contest, so a rule must take any part.
@@ -207,8 +208,8 @@ impl<'a, G: Game> Sampler<'a, G> {
     }
 }
 
-impl<G: Game> Repeatable for Stepped<G> {
-    type Sample = Sample<G::State, G::Memory, G::Item, G::Action>;
+impl<G: Adapter> Repeatable for Stepped<G> {
+    type Sample = Sample<G::Agent, G::Memory, G::Item, G::Action>;
 
     const AGENTS_MIGRATE: bool = true;
 
@@ -235,7 +236,7 @@ struct Repetition<'a, 'r, G> {
     recorder: &'a mut Recorder<'r>,
 }
 
-impl<G: Game> Repetition<'_, '_, G> {
+impl<G: Adapter> Repetition<'_, '_, G> {
     fn declarations(&mut self) -> Result<()> {
         let engine = self.code.engine;
         self.recorder.record(Method::SensorRadius, Subject::Game, &engine.sensor_radius);
@@ -253,36 +254,36 @@ impl<G: Game> Repetition<'_, '_, G> {
         Ok(())
     }
 
-    fn decision(&mut self, decision: Decision<G::State, G::Memory, G::Item>) -> Result<()> {
+    fn decision(&mut self, decision: Decision<G::Agent, G::Memory, G::Item>) -> Result<()> {
         let Decision { step, agent, verdict, mut memory, in_sight, items } = decision;
         let code = self.code;
-        let subject = Subject::Agent(agent.id);
+        let subject = agent.subject();
         let mut scene = Scene::new(code.engine);
         scene.agents = in_sight;
         scene.index_agents(step);
         for item in items {
             scene.add_item(item);
         }
-        let view = scene.view(&agent, verdict);
+        let sight = scene.sight(&agent, verdict);
         code.probe.at_step(step);
-        self.recorder.record(Method::Senses, subject, &code.senses_at(view.step(), view.me()));
-        let percept = code.sense(&view);
+        self.recorder.record(Method::Senses, subject, &code.senses_at(sight.step(), sight.me));
+        let percept = code.sense(sight);
         self.recorder.record(Method::Sense, subject, &percept);
-        let action = code.decide(agent.id, step, &percept, &mut memory);
+        let action = code.decide(sight, step, &percept, &mut memory);
         self.recorder.record(Method::Decide, subject, &(&action, &memory));
-        let delay = code.delay(agent.id, step, &action);
+        let delay = code.delay(&agent, step, &action);
         self.recorder.record(Method::Duration, subject, &delay);
         // A long action is checked again when it is due, and may never be carried out.
         if delay == 0 { self.action(step + 1, agent, &action) } else { Ok(()) }
     }
 
-    fn action(&mut self, step: u64, mut agent: Agent<G::State>, action: &G::Action) -> Result<()> {
-        let subject = Subject::Agent(agent.id);
+    fn action(&mut self, step: u64, mut agent: G::Agent, action: &G::Action) -> Result<()> {
+        let subject = agent.subject();
         self.code.probe.at_step(step);
         let mut tally = Tally::default();
         self.code.tally(&agent, &mut tally);
         let mut list = ClaimList::default();
-        list.attempt(self.code, step, &mut agent, action)?;
+        G::attempt(self.code, step, &mut agent, action, &mut list)?;
         let places: Vec<_> = list.last_places().collect();
         self.recorder.record(Method::Act, subject, &(&list.claims, places));
         self.recorder.record_digested(Method::Act, subject, &agent);
@@ -290,19 +291,22 @@ impl<G: Game> Repetition<'_, '_, G> {
         Ok(())
     }
 
-    fn contest(&mut self, step: u64, claims: &[Claim], mut agent: Agent<G::State>) -> Result<()> {
+    fn contest(&mut self, step: u64, claims: &[Claim], mut agent: G::Agent) -> Result<()> {
         self.code.probe.at_step(step);
         let mut resolver = self.code.resolver();
         self.code.resolve(&mut resolver, step, claims)?;
         let verdicts = resolver.verdicts();
         self.recorder.record(Method::Rule, Subject::Game, &verdicts.to_vec());
-        let own = claims.iter().zip(verdicts.iter()).find(|(claim, _)| claim.agent == agent.id);
+        let own = claims
+            .iter()
+            .zip(verdicts.iter())
+            .find(|(claim, _)| u64::from(claim.agent) == agent.identity());
         if let Some((claim, verdict)) = own
             && verdict.won()
             && let Some(total) = verdicts.total(claim.resource)
         {
             self.code.combine(&mut agent, total);
-            self.recorder.record_digested(Method::Combine, Subject::Agent(agent.id), &agent);
+            self.recorder.record_digested(Method::Combine, agent.subject(), &agent);
         }
         Ok(())
     }

@@ -1,7 +1,7 @@
 //! The scene: the agents and the items that a gateway, or the reference, knows of at one step.
 //!
 //! Agents are listed first, and may still be rolled back. Once they are where they will be sensed,
-//! [`index_agents`](Scene::index_agents) marks their cells, and only then may a [`View`] be taken.
+//! [`index_agents`](Scene::index_agents) marks their cells, and only then may a [`Sight`] be taken.
 
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
@@ -9,7 +9,9 @@ use std::sync::{Arc, OnceLock};
 use muster_resolver::Verdict;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Agent, Game, Item, ItemRef, Stepped, View};
+use super::adapter::{Adapter, Body};
+use super::sight::Sight;
+use super::{Item, ItemRef, Stepped};
 use crate::foundation::area::Area;
 use crate::foundation::map::{Bitmap, Cell, Map};
 
@@ -26,9 +28,11 @@ struct Directory {
 }
 
 impl Directory {
-    fn of<S>(agents: &[Agent<S>]) -> Self {
-        let mut sorted: Vec<(Cell, u32)> = agents.iter().map(|agent| agent.cell).zip(0..).collect();
-        sorted.sort_unstable_by_key(|(cell, index)| (cell.y, cell.x, agents[*index as usize].id));
+    fn of(agents: &[impl Body]) -> Self {
+        let mut sorted: Vec<(Cell, u32)> = agents.iter().map(Body::cell).zip(0..).collect();
+        sorted.sort_unstable_by_key(|(cell, index)| {
+            (cell.y, cell.x, agents[*index as usize].identity())
+        });
         let mut by_cell = FxHashMap::with_capacity_and_hasher(sorted.len(), Default::default());
         for (position, (cell, _)) in (0..).zip(&sorted) {
             by_cell.entry(*cell).or_insert(position..position).end += 1;
@@ -37,11 +41,11 @@ impl Directory {
     }
 }
 
-pub(super) struct Scene<G: Game> {
+pub(crate) struct Scene<G: Adapter> {
     pub map: Arc<Map>,
     pub sensor_radius: u32,
     pub step: u64,
-    pub agents: Vec<Agent<G::State>>,
+    pub agents: Vec<G::Agent>,
     pub occupied: Bitmap,
     /// Many games never ask who is in a cell, so this is made on demand.
     directory: OnceLock<Directory>,
@@ -52,7 +56,7 @@ pub(super) struct Scene<G: Game> {
     pub taken: FxHashSet<u64>,
 }
 
-impl<G: Game> Scene<G> {
+impl<G: Adapter> Scene<G> {
     pub(super) fn new(engine: &Stepped<G>) -> Self {
         let map = engine.scenario.map.clone();
         Self {
@@ -73,7 +77,7 @@ impl<G: Game> Scene<G> {
             self.occupied.clear();
         } else {
             for agent in &self.agents {
-                self.occupied.set(agent.cell, false);
+                self.occupied.set(agent.cell(), false);
             }
         }
         self.agents.clear();
@@ -84,11 +88,11 @@ impl<G: Game> Scene<G> {
     pub(super) fn index_agents(&mut self, step: u64) {
         self.step = step;
         for agent in &self.agents {
-            self.occupied.set(agent.cell, true);
+            self.occupied.set(agent.cell(), true);
         }
     }
 
-    /// The indices of the agents in a cell, by id. Most cells that a view asks about are empty, and
+    /// The indices of the agents in a cell, by id. Most cells that a sight asks about are empty, and
     /// with this out of line their test stays small enough to inline.
     #[inline(never)]
     pub(super) fn residents(&self, cell: Cell) -> &[u32] {
@@ -143,11 +147,7 @@ impl<G: Game> Scene<G> {
     }
 
     #[inline]
-    pub(super) fn view<'a>(
-        &'a self,
-        me: &'a Agent<G::State>,
-        verdict: Option<Verdict>,
-    ) -> View<'a, G> {
-        View::new(self, me, verdict)
+    pub(super) fn sight<'a>(&'a self, me: &'a G::Agent, verdict: Option<Verdict>) -> Sight<'a, G> {
+        Sight { scene: self, me, verdict }
     }
 }

@@ -63,9 +63,12 @@ impl Game for Walk {
     }
 }
 
-fn checked(overrides: &Overrides, change: impl FnOnce(&mut Stepped<Walk>)) -> Result<Report> {
+fn checked(
+    overrides: &Overrides,
+    change: impl FnOnce(&mut Stepped<GameAdapter<Walk>>),
+) -> Result<Report> {
     let scenario = Catalog::new().game::<Walk>().load("walk", overrides)?.scenario;
-    let mut engine = Stepped::<Walk>::new(&scenario, &Probe::unwatched())?;
+    let mut engine = Stepped::<GameAdapter<Walk>>::new(&scenario, &Probe::unwatched())?;
     change(&mut engine);
     let simulation = Arc::new(Simulation { scenario, engine: Arc::new(engine) });
     let executive = Executive::start(Default::default())?;
@@ -95,7 +98,10 @@ fn a_migrant_from_the_first_release_does_not_sense_its_verdict_twice() {
     let scenario =
         Catalog::new().game::<Walk>().load("walk", &Overrides::default()).unwrap().scenario;
     let probe = &Probe::unwatched();
-    let code = code::GameCode { engine: &Stepped::<Walk>::new(&scenario, probe).unwrap(), probe };
+    let code = code::GameCode {
+        engine: &Stepped::<GameAdapter<Walk>>::new(&scenario, probe).unwrap(),
+        probe,
+    };
     let mut gateway = gateway::Gateway::new(code, 0, 1, Sharing::Local).unwrap();
     let lost = Some(Verdict { reason: Reason::Outranked, winner: Some(9) });
     // An entry as that release wrote it: its move, and then its memory, verdict and agenda.

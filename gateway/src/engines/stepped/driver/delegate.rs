@@ -12,7 +12,7 @@ use serde_json::value::RawValue;
 
 use crate::data::report::OutsideCounts;
 use crate::data::scenario::{Clock, TimeModel, Timing};
-use crate::engines::stepped::Game;
+use crate::engines::stepped::adapter::{Adapter, Body};
 use crate::engines::stepped::code::GameCode;
 use crate::engines::stepped::gateway::crowd::{Crowd, Turn};
 use crate::engines::stepped::private::{Answered, Plan, Progress, check_admissible};
@@ -29,14 +29,14 @@ const BATCH: usize = 1024;
 /// How often a wait looks at the clocks.
 const GLANCE: Duration = Duration::from_millis(2);
 
-pub(super) struct Delegate<G: Game> {
+pub(super) struct Delegate<G: Adapter> {
     supervisor: Supervisor,
     monitor: Monitor<G::Percept>,
     epoch: Instant,
 }
 
 /// The hosted outside agents of one step.
-struct Outsiders<'a, G: Game> {
+struct Outsiders<'a, G: Adapter> {
     code: GameCode<'a, G>,
     crowd: &'a mut Crowd<G>,
     step: u64,
@@ -44,12 +44,12 @@ struct Outsiders<'a, G: Game> {
     indices: BTreeMap<AgentId, usize>,
 }
 
-impl<'a, G: Game> Outsiders<'a, G> {
+impl<'a, G: Adapter> Outsiders<'a, G> {
     fn of(code: GameCode<'a, G>, crowd: &'a mut Crowd<G>) -> Self {
         let agents = crowd.entries().iter().zip(&crowd.scene().agents).enumerate();
         let indices = agents
             .filter(|(_, (entry, agent))| entry.private().is_some() && code.is_outside(agent))
-            .map(|(index, (_, agent))| (agent.id, index))
+            .map(|(index, (_, agent))| (agent.identity() as u32, index))
             .collect();
         Self { code, step: crowd.scene().step, crowd, indices }
     }
@@ -74,7 +74,7 @@ impl From<Error> for Trouble {
     }
 }
 
-impl<G: Game> Delegate<G> {
+impl<G: Adapter> Delegate<G> {
     pub(super) fn new(supervisor: Supervisor, clock: &Clock) -> Self {
         Self { supervisor, monitor: Monitor::new(clock), epoch: Instant::now() }
     }
@@ -151,14 +151,16 @@ impl<G: Game> Delegate<G> {
         if !self.supervisor.is_running() && self.supervisor.policy() == FaultPolicy::Builtin {
             // Recordings hold this action too, as if the program had given it.
             turn.private.agenda().answered =
-                Some(Answered { asked: turn.view.step(), seconds: 0.0 });
-            return turn.private.choose(code, &turn.view);
+                Some(Answered { asked: turn.sight.step(), seconds: 0.0 });
+            return turn.private.choose(code, turn.sight);
         }
-        match turn.private.follow_plan(code, &turn.view) {
+        match turn.private.follow_plan(code, turn.sight) {
             Progress::Due(action) => action,
             Progress::Waiting => {
                 // One that is thinking, or has a plan, has had its percept.
-                if turn.private.has_plan() || self.monitor.is_thinking(turn.view.me().id) {
+                if turn.private.has_plan()
+                    || self.monitor.is_thinking(turn.sight.me.identity() as u32)
+                {
                     turn.private.forget_verdict();
                 }
                 G::Action::default()
@@ -297,7 +299,7 @@ impl<G: Game> Delegate<G> {
             u64::from(matches!(placed.mishap, Some(Mishap::Late | Mishap::Void)));
         counts.void_actions += u64::from(placed.mishap == Some(Mishap::Void));
 
-        let due = placed.due.saturating_add(code.delay(answer.id, placed.asked, &action));
+        let due = placed.due.saturating_add(code.delay(turn.sight.me, placed.asked, &action));
         let agenda = turn.private.agenda();
         agenda.plan = Some(Plan { due, action });
         agenda.asleep_until = answer.wake.unwrap_or(0);
@@ -322,10 +324,10 @@ impl<G: Game> Delegate<G> {
             Some(json) => serde_json::from_str(json.get()).map_err(|error| error.to_string())?,
             None => G::Action::default(),
         };
-        code.check(answer.id, percept, &action)?;
+        code.check(turn.sight.me, percept, &action)?;
         // Elsewhere the world may have moved on, and the action is checked when it is due.
         if self.monitor.model() == TimeModel::Constant(0) {
-            check_admissible(code, &turn.view, &action)?;
+            check_admissible(code, turn.sight, &action)?;
         }
         Ok(action)
     }
@@ -344,24 +346,23 @@ impl<G: Game> Delegate<G> {
             "step {asked}: the action {text:.120} of agent {id} is illegal: {why}"
         ))?;
         if self.supervisor.policy() == FaultPolicy::Builtin {
-            return Ok(code.decide(id, asked, &placed.percept, &mut turn.private.memory));
+            return Ok(code.decide(turn.sight, asked, &placed.percept, &mut turn.private.memory));
         }
         Ok(G::Action::default())
     }
 }
 
 /// An agent's question, unless it has a plan, is asleep or does not sense at this step.
-fn question<G: Game>(code: GameCode<'_, G>, turn: Turn<'_, G>) -> Option<Question<G::Percept>> {
-    let (id, step) = (turn.view.me().id, turn.view.step());
+fn question<G: Adapter>(code: GameCode<'_, G>, turn: Turn<'_, G>) -> Option<Question<G::Percept>> {
+    let (id, step) = (turn.sight.me.identity() as u32, turn.sight.step());
     let agenda = turn.private.agenda();
-    if agenda.plan.is_some() || agenda.asleep_until > step || !code.senses_at(step, turn.view.me())
-    {
+    if agenda.plan.is_some() || agenda.asleep_until > step || !code.senses_at(step, turn.sight.me) {
         return None;
     }
     Some(Question {
         id,
-        roll: code.dice(id, step).roll(),
-        percept: code.sense(&turn.view),
+        roll: code.dice(turn.sight.me, step).roll(),
+        percept: code.sense(turn.sight),
         memory: agenda.notes.clone().and_then(|notes| RawValue::from_string(notes).ok()),
         last_action: agenda.mishap.take(),
     })

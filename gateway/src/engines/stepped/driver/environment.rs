@@ -10,10 +10,11 @@ use crate::data::report::Summary;
 use crate::data::scenario::Arbiter;
 use crate::engines::Part;
 use crate::engines::spot_check::Sharing;
+use crate::engines::stepped::adapter::Adapter;
 use crate::engines::stepped::code::GameCode;
 use crate::engines::stepped::environment::add_items;
 use crate::engines::stepped::samples::Sampler;
-use crate::engines::stepped::{Environment, Game, Stepped, TIME_SCALE, ownership};
+use crate::engines::stepped::{Environment, Stepped, TIME_SCALE, ownership};
 use crate::foundation::error::{Result, fail};
 use crate::io::exchange::Request;
 use crate::io::exchange::inbox::Arrival;
@@ -28,7 +29,7 @@ struct Shard<E> {
     digest: u64,
 }
 
-struct Driver<'a, G: Game> {
+struct Driver<'a, G: Adapter> {
     code: GameCode<'a, G>,
     part: Part<'a>,
     environment: Environment<G::Item>,
@@ -39,7 +40,7 @@ struct Driver<'a, G: Game> {
     summary: Summary,
 }
 
-pub(in crate::engines::stepped) fn play<G: Game>(
+pub(in crate::engines::stepped) fn play<G: Adapter>(
     engine: &Stepped<G>,
     part: Part<'_>,
 ) -> Result<Summary> {
@@ -68,7 +69,7 @@ pub(in crate::engines::stepped) fn play<G: Game>(
     driver.finish()
 }
 
-impl<'a, G: Game> Driver<'a, G> {
+impl<'a, G: Adapter> Driver<'a, G> {
     fn open(engine: &'a Stepped<G>, part: Part<'a>) -> Result<Self> {
         let code = GameCode { engine, probe: part.probe };
         if engine.scenario.arbiter == Arbiter::Ownership {

@@ -11,12 +11,14 @@ use muster_resolver::Claim;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use crate::engines::stepped::adapter::{Adapter, Body};
 use crate::engines::stepped::claims::ClaimList;
 use crate::engines::stepped::code::GameCode;
 use crate::engines::stepped::numbered::NumberedClaim;
 use crate::engines::stepped::private::PrivateState;
 use crate::engines::stepped::scene::Scene;
-use crate::engines::stepped::{Agent, Game, Item, ItemRef, Stepped, View};
+use crate::engines::stepped::sight::Sight;
+use crate::engines::stepped::{Item, ItemRef, Stepped};
 use crate::foundation::area::Area;
 use crate::foundation::error::Result;
 
@@ -26,8 +28,8 @@ const SORT_INTERVAL: u64 = 32;
 /// An agent as it was, and what it did. Whoever hears this can work out the rest.
 #[derive(Serialize, Deserialize)]
 #[serde(bound = "")]
-pub(in crate::engines::stepped) struct Move<G: Game> {
-    pub before: Agent<G::State>,
+pub(in crate::engines::stepped) struct Move<G: Adapter> {
+    pub before: G::Agent,
     /// `None` at the first step of a run, which nothing led to.
     pub action: Option<G::Action>,
     /// Whether the ownership arbiter denied it.
@@ -37,7 +39,7 @@ pub(in crate::engines::stepped) struct Move<G: Game> {
 /// Where an agent is hosted. It crosses the wire by position, so the variants keep their order.
 #[derive(Serialize, Deserialize)]
 #[serde(bound = "")]
-pub(in crate::engines::stepped) enum Residence<G: Game> {
+pub(in crate::engines::stepped) enum Residence<G: Adapter> {
     /// On another gateway. Here it is a *visitor*, which is known for one step.
     Elsewhere,
     Here(PrivateState<G>),
@@ -45,12 +47,12 @@ pub(in crate::engines::stepped) enum Residence<G: Game> {
 
 #[derive(Serialize, Deserialize)]
 #[serde(bound = "")]
-pub(in crate::engines::stepped) struct Entry<G: Game> {
+pub(in crate::engines::stepped) struct Entry<G: Adapter> {
     pub last: Move<G>,
     pub residence: Residence<G>,
 }
 
-impl<G: Game> Entry<G> {
+impl<G: Adapter> Entry<G> {
     /// Its private state, if it is hosted here.
     #[inline]
     pub(in crate::engines::stepped) fn private(&self) -> Option<&PrivateState<G>> {
@@ -90,37 +92,33 @@ pub(super) struct Member<'a, E, A> {
 }
 
 /// A hosted agent that is to choose its next move.
-pub(in crate::engines::stepped) struct Turn<'a, G: Game> {
-    pub view: View<'a, G>,
+pub(in crate::engines::stepped) struct Turn<'a, G: Adapter> {
+    pub sight: Sight<'a, G>,
     pub private: &'a mut PrivateState<G>,
     next: &'a mut Move<G>,
 }
 
-impl<'a, G: Game> Turn<'a, G> {
+impl<'a, G: Adapter> Turn<'a, G> {
     #[inline]
-    fn of(
-        entry: &'a mut Entry<G>,
-        agent: &'a Agent<G::State>,
-        scene: &'a Scene<G>,
-    ) -> Option<Self> {
+    fn of(entry: &'a mut Entry<G>, agent: &'a G::Agent, scene: &'a Scene<G>) -> Option<Self> {
         let Residence::Here(private) = &mut entry.residence else { return None };
-        Some(Self { view: scene.view(agent, private.verdict()), private, next: &mut entry.last })
+        Some(Self { sight: scene.sight(agent, private.verdict()), private, next: &mut entry.last })
     }
 
     #[inline]
     pub(in crate::engines::stepped) fn take(self, action: G::Action) {
-        *self.next = Move { before: self.view.me().clone(), action: Some(action), denied: false };
+        *self.next = Move { before: self.sight.me.clone(), action: Some(action), denied: false };
     }
 }
 
-pub(in crate::engines::stepped) struct Crowd<G: Game> {
+pub(in crate::engines::stepped) struct Crowd<G: Adapter> {
     entries: Vec<Entry<G>>,
     scene: Scene<G>,
     list: ClaimList,
     claim_ends: Vec<u32>,
 }
 
-impl<G: Game> Crowd<G> {
+impl<G: Adapter> Crowd<G> {
     pub(super) fn new(engine: &Stepped<G>) -> Self {
         Self {
             entries: Vec::new(),
@@ -131,7 +129,7 @@ impl<G: Game> Crowd<G> {
     }
 
     /// Adds an agent that this gateway hosts at the start of a run.
-    pub(super) fn host(&mut self, agent: Agent<G::State>, private: PrivateState<G>) {
+    pub(super) fn host(&mut self, agent: G::Agent, private: PrivateState<G>) {
         let last = Move { before: agent, action: None, denied: false };
         self.entries.push(Entry { last, residence: Residence::Here(private) });
     }
@@ -156,7 +154,7 @@ impl<G: Game> Crowd<G> {
         }
         for take in &self.list.takes {
             let taker = &self.entries[self.claimant(take.claim)].last.before;
-            take.check_seen(&self.scene.view(taker, None), step)?;
+            take.check_seen(self.scene.sight(taker, None), step)?;
         }
         Ok(())
     }
@@ -179,8 +177,8 @@ impl<G: Game> Crowd<G> {
         let Move { before, action, .. } = &self.entries[index].last;
         let agent = self.scene.agents.push_mut(before.clone());
         let area = match action {
-            Some(action) => self.list.attempt(code, step, agent, action)?,
-            None => Area::of(before.cell),
+            Some(action) => G::attempt(code, step, agent, action, &mut self.list)?,
+            None => Area::of(before.cell()),
         };
         self.claim_ends.push(self.list.claims.len() as u32);
         Ok(area)
@@ -218,7 +216,7 @@ impl<G: Game> Crowd<G> {
         }
         if self.scene.step % SORT_INTERVAL == SORT_INTERVAL - 1 {
             let row_and_column =
-                |entry: &Entry<G>| (entry.last.before.cell.y, entry.last.before.cell.x);
+                |entry: &Entry<G>| (entry.last.before.cell().y, entry.last.before.cell().x);
             self.entries.sort_unstable_by_key(row_and_column);
         }
     }
@@ -248,9 +246,7 @@ impl<G: Game> Crowd<G> {
         self.scene.remove_item(item);
     }
 
-    pub(super) fn members(
-        &self,
-    ) -> impl Iterator<Item = Member<'_, &Entry<G>, &Agent<G::State>>> + Clone {
+    pub(super) fn members(&self) -> impl Iterator<Item = Member<'_, &Entry<G>, &G::Agent>> + Clone {
         let outcomes = self.entries.iter().zip(&self.scene.agents);
         outcomes.zip(spans(&self.claim_ends)).map(|((entry, agent), span)| Member {
             entry,
@@ -263,7 +259,7 @@ impl<G: Game> Crowd<G> {
     #[inline]
     pub(super) fn members_mut(
         &mut self,
-    ) -> impl Iterator<Item = Member<'_, &mut Entry<G>, &mut Agent<G::State>>> {
+    ) -> impl Iterator<Item = Member<'_, &mut Entry<G>, &mut G::Agent>> {
         let claims = &self.list.claims;
         let outcomes = self.entries.iter_mut().zip(&mut self.scene.agents);
         outcomes.zip(spans(&self.claim_ends)).map(move |((entry, agent), span)| Member {

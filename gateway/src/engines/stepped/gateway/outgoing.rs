@@ -8,8 +8,9 @@ use std::collections::BTreeMap;
 use serde::de::DeserializeOwned;
 
 use super::crowd::Crowd;
+use crate::engines::stepped::Stepped;
+use crate::engines::stepped::adapter::{Adapter, Body};
 use crate::engines::stepped::partition::Partition;
-use crate::engines::stepped::{Game, Stepped};
 use crate::foundation::area::Area;
 use crate::foundation::error::Result;
 use crate::foundation::map::Cell;
@@ -33,7 +34,7 @@ struct Batch {
 }
 
 /// Hands `send` the border moves in batches, each with the area that it covers.
-pub(super) fn pack_moves<G: Game>(
+pub(super) fn pack_moves<G: Adapter>(
     crowd: &Crowd<G>,
     border: &[BorderMove],
     mut send: impl FnMut(Area, &[u8]) -> Result<()>,
@@ -56,7 +57,7 @@ pub(super) fn pack_moves<G: Game>(
 
 /// Gives up the agents that set out from another gateway's part of the world. It hands them to `send`
 /// in batches, each with the rank of its new host, and returns how many they are.
-pub(super) fn pack_migrants<G: Game>(
+pub(super) fn pack_migrants<G: Adapter>(
     crowd: &mut Crowd<G>,
     border: &[BorderMove],
     partition: &Partition,
@@ -104,7 +105,7 @@ pub(super) fn strip_margin<G>(engine: &Stepped<G>) -> u32 {
 
 /// The areas that cover all that can bear on what a gateway's agents will sense. `expects_strangers`
 /// says that agents may arrive from anywhere, as they do when a run resumes.
-pub(super) fn areas_to_hear<G: Game>(
+pub(super) fn areas_to_hear<G: Adapter>(
     engine: &Stepped<G>,
     crowd: &Crowd<G>,
     partition: &Partition,
@@ -121,7 +122,7 @@ pub(super) fn areas_to_hear<G: Game>(
         None if expects_strangers || crowd.entries().len() > MOST_AREAS => vec![whole],
         None => {
             let ways = crowd.members().map(|member| {
-                Area::of(member.entry.last.before.cell).with(Area::of(member.agent.cell))
+                Area::of(member.entry.last.before.cell()).with(Area::of(member.agent.cell()))
             });
             ways.map(|way| way.around(engine.margin, map)).collect()
         }

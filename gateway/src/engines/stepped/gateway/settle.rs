@@ -5,13 +5,14 @@
 
 use std::collections::BTreeMap;
 
-use muster_resolver::{AgentId, Reason, Resource, Total, Verdict};
+use muster_resolver::{Reason, Resource, Total, Verdict};
 
 use super::crowd::{Crowd, Member, Residence};
 use crate::data::report::Summary;
+use crate::engines::stepped::adapter::{Adapter, Body};
 use crate::engines::stepped::claims::overall;
 use crate::engines::stepped::code::GameCode;
-use crate::engines::stepped::{Game, digest};
+use crate::engines::stepped::digest;
 
 /// The conflicts and the rollbacks of one step that are this gateway's to count.
 #[derive(Clone, Copy, Default)]
@@ -24,7 +25,7 @@ pub(super) struct Counts {
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct DirectLoss {
     resource: Resource,
-    agent: AgentId,
+    agent: u64,
     is_hosted: bool,
 }
 
@@ -36,7 +37,7 @@ pub(super) struct Ruling<'a, F> {
 
 /// Rolls the losers back, and lets the winners have what they combined. The hosted agents are then
 /// told their verdicts and added to the digest in `summary`, unless that is `None`.
-pub(super) fn apply_verdicts<G: Game>(
+pub(super) fn apply_verdicts<G: Adapter>(
     code: GameCode<'_, G>,
     crowd: &mut Crowd<G>,
     step: u64,
@@ -58,7 +59,7 @@ pub(super) fn apply_verdicts<G: Game>(
                 if verdict.was_refused() {
                     direct_losses.push(DirectLoss {
                         resource: claim.resource,
-                        agent: agent.id,
+                        agent: agent.identity(),
                         is_hosted,
                     });
                 }
@@ -93,16 +94,16 @@ fn count_conflicts(mut direct_losses: Vec<DirectLoss>) -> u64 {
 /// The winner of an item with the highest id. Several win together if their claims were combined.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Taker {
-    agent: AgentId,
+    agent: u64,
     pub is_hosted: bool,
 }
 
 /// The items that were won, by id.
-pub(super) fn takers<G: Game>(crowd: &Crowd<G>, verdicts: &[Verdict]) -> BTreeMap<u64, Taker> {
+pub(super) fn takers<G: Adapter>(crowd: &Crowd<G>, verdicts: &[Verdict]) -> BTreeMap<u64, Taker> {
     let mut takers = BTreeMap::new();
     for take in crowd.claims().takes.iter().filter(|take| verdicts[take.claim].won()) {
         let entry = &crowd.entries()[crowd.claimant(take.claim)];
-        let taker = Taker { agent: entry.last.before.id, is_hosted: entry.is_hosted() };
+        let taker = Taker { agent: entry.last.before.identity(), is_hosted: entry.is_hosted() };
         let last = takers.entry(take.item.id).or_insert(taker);
         *last = taker.max(*last);
     }

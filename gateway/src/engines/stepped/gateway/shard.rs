@@ -5,8 +5,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::engines::stepped::adapter::{Adapter, Body};
 use crate::engines::stepped::private::PrivateState;
-use crate::engines::stepped::{Agent, Game};
 use crate::foundation::error::{Result, fail};
 use crate::foundation::map::Map;
 
@@ -30,14 +30,14 @@ pub(in crate::engines::stepped) struct Resident<A, P> {
     pub private: P,
 }
 
-pub(in crate::engines::stepped) type StoredShard<G> =
-    Shard<Agent<<G as Game>::State>, PrivateState<G>>;
+pub(in crate::engines::stepped) type StoredShard<G> = Shard<<G as Adapter>::Agent, PrivateState<G>>;
 
-impl<S, P> Shard<Agent<S>, P> {
+impl<A: Body, P> Shard<A, P> {
     /// Refuses one that this code could not have written.
     pub(super) fn check(&self, map: &Map) -> Result<()> {
-        for Resident { agent: Agent { id, cell, .. }, .. } in &self.agents {
-            if map.index(*cell).is_none() {
+        for Resident { agent, .. } in &self.agents {
+            let (id, cell) = (agent.identity(), agent.cell());
+            if map.index(cell).is_none() {
                 fail!(Failed, "the checkpoint has agent {id} off the map, at {cell}");
             }
         }

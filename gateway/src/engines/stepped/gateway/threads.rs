@@ -7,8 +7,9 @@ use rayon::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::crowd::{Crowd, Turn};
+use crate::engines::stepped::Stepped;
+use crate::engines::stepped::adapter::Adapter;
 use crate::engines::stepped::code::GameCode;
-use crate::engines::stepped::{Game, Stepped};
 use crate::foundation::error::{Error, Result};
 use crate::foundation::watch::Probe;
 
@@ -29,7 +30,7 @@ impl Threads {
     }
 
     /// Has `take_turn` called for every hosted agent.
-    pub(super) fn take_turns<G: Game>(
+    pub(super) fn take_turns<G: Adapter>(
         &self,
         engine: &Stepped<G>,
         crowd: &mut Crowd<G>,
