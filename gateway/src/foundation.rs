@@ -8,6 +8,7 @@ pub(crate) mod cpu_time;
 pub(crate) mod dice;
 pub(crate) mod digest;
 pub(crate) mod error;
+pub(crate) mod exact_sum;
 pub(crate) mod map;
 pub(crate) mod warning;
 pub(crate) mod watch;

@@ -21,7 +21,7 @@ mod runner;
 
 pub use catalog::Catalog;
 pub use data::frame::{AgentClock, AgentFrame, ClaimFrame, Frame, ItemFrame, Look, Looks, Shape};
-pub use data::report::{ItemCounts, MapSize, OutsideCounts, Report, Tally};
+pub use data::report::{ItemCounts, MapSize, OutsideCounts, Report, Statistics, Tally};
 pub use data::scenario::{
     Arbiter, Clock, LatePolicy, Overrides, Placement, Scenario, SyncMode, TimeModel,
 };

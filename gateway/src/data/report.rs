@@ -3,82 +3,15 @@
 //! Each federate keeps a *summary* of its own share, with the game's figures in a *tally*. Summaries
 //! can be merged in any order and give the same sums, so a report does not depend on who hosted what.
 
+mod tally;
+
 use std::collections::BTreeMap;
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
+pub use tally::{Statistics, Tally};
 
 use crate::data::scenario::{Arbiter, Scenario, SyncMode};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-enum Figure {
-    Sum(i64),
-    Max(i64),
-    /// It has been used as both. Only the later use would count, and which that is depends on who
-    /// hosts whom.
-    Mixed(i64),
-}
-
-impl Figure {
-    fn value(self) -> i64 {
-        let (Self::Sum(value) | Self::Max(value) | Self::Mixed(value)) = self;
-        value
-    }
-}
-
-/// Named figures that gateways can add up in any order.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Tally(BTreeMap<String, Figure>);
-
-impl Tally {
-    /// Adds to a sum, which wraps around.
-    pub fn add(&mut self, name: &str, amount: impl Into<i64>) {
-        self.include(name, Figure::Sum(amount.into()));
-    }
-
-    /// Raises a maximum.
-    pub fn max(&mut self, name: &str, value: impl Into<i64>) {
-        self.include(name, Figure::Max(value.into()));
-    }
-
-    /// A figure, or 0 if it was never touched.
-    pub fn get(&self, name: &str) -> i64 {
-        self.0.get(name).map_or(0, |figure| figure.value())
-    }
-
-    /// Takes a figure out, so that it is not reported.
-    pub fn remove(&mut self, name: &str) -> i64 {
-        self.0.remove(name).map_or(0, Figure::value)
-    }
-
-    /// The figures, by name.
-    pub fn iter(&self) -> impl Iterator<Item = (&str, i64)> {
-        self.0.keys().map(|name| (name.as_str(), self.get(name)))
-    }
-
-    fn include(&mut self, name: &str, figure: Figure) {
-        match (self.0.get_mut(name), figure) {
-            (Some(Figure::Sum(sum)), Figure::Sum(more)) => *sum = sum.wrapping_add(more),
-            (Some(Figure::Max(most)), Figure::Max(value)) => *most = value.max(*most),
-            (Some(other), _) => *other = Figure::Mixed(figure.value()),
-            (None, _) => _ = self.0.insert(name.into(), figure),
-        }
-    }
-
-    /// Fails if a figure has been used both as a sum and as a maximum.
-    pub(crate) fn check(&self) -> Result<(), String> {
-        match self.0.iter().find(|(_, figure)| matches!(figure, Figure::Mixed(_))) {
-            Some((name, _)) => Err(format!("the figure {name:?} is both a sum and a maximum")),
-            None => Ok(()),
-        }
-    }
-
-    pub(crate) fn merge(&mut self, other: &Self) {
-        for (name, figure) in &other.0 {
-            self.include(name, *figure);
-        }
-    }
-}
 
 /// What became of the environment's items.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -237,6 +170,9 @@ pub struct Report {
     pub caveat: Option<String>,
     /// The game's own figures.
     pub figures: BTreeMap<String, i64>,
+    /// The game's own measures of floats.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub statistics: BTreeMap<String, Statistics>,
     /// How an event-driven game kept time.
     pub sync: Option<SyncMode>,
     /// What its engine counted, such as transitions or anti-messages.
@@ -279,6 +215,7 @@ impl Report {
             reproducible: summary.caveat.is_none(),
             caveat: summary.caveat,
             figures: summary.tally.iter().map(|(name, value)| (name.into(), value)).collect(),
+            statistics: summary.tally.all_statistics(),
             sync: summary.sync,
             counts: summary.counts.iter().map(|(name, value)| (name.into(), value)).collect(),
             migrations: summary.migrations,
@@ -324,6 +261,9 @@ impl fmt::Display for Report {
         table.add("rollbacks", self.rollbacks);
         for (name, value) in self.figures.iter().chain(&self.counts) {
             table.add(name.replace('_', " "), value);
+        }
+        for (name, Statistics { mean, min, max, .. }) in &self.statistics {
+            table.add(name.replace('_', " "), format_args!("{mean:.4}, from {min:.4} to {max:.4}"));
         }
         if *steps > 0 && *seconds > 0.0 {
             let rate = *steps as f64 / seconds;

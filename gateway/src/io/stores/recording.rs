@@ -26,6 +26,7 @@ use serde::{Deserialize, Serialize};
 pub use write::Recorder;
 
 use crate::data::frame::Frame;
+use crate::data::report::Statistics;
 use crate::data::scenario::Scenario;
 
 const VERSION: u32 = 1;
@@ -64,12 +65,16 @@ pub struct StepSummary {
     pub seconds: f64,
     /// The game's own, over its agents.
     pub figures: BTreeMap<String, i64>,
+    /// The game's own measures of floats.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub statistics: BTreeMap<String, Statistics>,
 }
 
 impl From<&Frame> for StepSummary {
     fn from(frame: &Frame) -> Self {
         let Frame { step, conflicts, rollbacks, seconds, .. } = *frame;
         let figures = frame.figures.iter().map(|(name, value)| (name.into(), value)).collect();
-        Self { step, conflicts, rollbacks, seconds, figures }
+        let statistics = frame.figures.all_statistics();
+        Self { step, conflicts, rollbacks, seconds, figures, statistics }
     }
 }

@@ -1,7 +1,8 @@
 //! Exports the figures of a recording as CSV, with one row a step.
 //!
 //! The columns are the step, its conflicts, rollbacks and seconds, and then every figure that the
-//! game has at any step, by name. A figure that a step lacks is written as 0.
+//! game has at any step, by name. A figure that a step lacks is written as 0. Last comes the mean of
+//! each measure, which is empty at a step where it has no values.
 
 use std::collections::BTreeSet;
 use std::path::Path;
@@ -19,21 +20,32 @@ impl Recording {
             fail!(Input, "the CSV file would overwrite the recording {}", self.name());
         }
         let mut names = BTreeSet::new();
+        let mut measures = BTreeSet::new();
         self.figures(|summary| {
             names.extend(summary.figures.into_keys());
+            measures.extend(summary.statistics.into_keys());
             Ok(())
         })?;
 
         let failed =
             |error: csv::Error| Error::Failed(format!("cannot write {}: {error}", path.display()));
         let mut writer = csv::Writer::from_path(path).map_err(failed)?;
-        let columns = FIXED_COLUMNS.into_iter().chain(names.iter().map(String::as_str));
+        let columns =
+            FIXED_COLUMNS.into_iter().chain(names.iter().chain(&measures).map(String::as_str));
         writer.write_record(columns.map(heading)).map_err(failed)?;
         self.figures(|summary| {
             let figure = |name| summary.figures.get(name).copied().unwrap_or(0);
             let figures: Vec<_> = names.iter().map(figure).collect();
-            let row =
-                (summary.step, summary.conflicts, summary.rollbacks, summary.seconds, figures);
+            let mean = |name| summary.statistics.get(name).map(|statistics| statistics.mean);
+            let means: Vec<_> = measures.iter().map(mean).collect();
+            let row = (
+                summary.step,
+                summary.conflicts,
+                summary.rollbacks,
+                summary.seconds,
+                figures,
+                means,
+            );
             writer.serialize(row).map_err(failed)
         })?;
         writer.flush().map_err(|error| failed(error.into()))
