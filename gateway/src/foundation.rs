@@ -10,5 +10,6 @@ pub(crate) mod digest;
 pub(crate) mod error;
 pub(crate) mod exact_sum;
 pub(crate) mod map;
+pub(crate) mod network;
 pub(crate) mod warning;
 pub(crate) mod watch;
