@@ -4,8 +4,12 @@
 //! whole frame does not depend on the order in which they came. Recordings store a frame's fields by
 //! position, so their order is fixed.
 
+mod details;
+
 use std::borrow::Cow;
 
+pub(crate) use details::ClaimDetails;
+pub use details::{AgentDetails, Details, LayerRow};
 use muster_resolver::{AgentId, Verdict};
 use serde::{Deserialize, Serialize};
 
@@ -58,7 +62,11 @@ pub trait Looks {
     }
 }
 
-impl Looks for () {}
+macro_rules! plain_looks {
+    ($($type:ty),*) => {$(impl Looks for $type {})*};
+}
+
+plain_looks!((), bool, u8, u16, u32, u64, i8, i16, i32, i64, f32, f64);
 
 /// The world at one step, after rollback, with the claims that led to it.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -92,13 +100,16 @@ pub struct Frame {
     pub output: Vec<(AgentId, String)>,
     /// Where each optimistic agent had got to when global virtual time passed this step.
     pub clocks: Vec<AgentClock>,
-    /// A hash of the events that led to this step, in an event-driven game.
+    /// A hash of the events that led to this step, in an event-driven game, or of a model's field.
     pub(crate) history: u64,
     /// The items that were taken on the way to this step.
     pub(crate) taken: Vec<u64>,
     pub(crate) has_outside_agents: bool,
     /// The actions of outside agents that led to this step, by agent.
     pub(crate) inputs: Vec<Input>,
+    /// What a model has beyond that. In postcard, nothing may follow a frame.
+    #[serde(default, with = "details")]
+    pub details: Option<Details>,
 }
 
 /// An action that came from outside.
@@ -204,6 +215,9 @@ impl Frame {
         self.rollbacks += part.rollbacks;
         self.figures.merge(&part.figures);
         self.seconds = self.seconds.max(part.seconds);
+        if let Some(details) = part.details {
+            self.details.get_or_insert_default().merge(details);
+        }
     }
 
     /// Puts a whole frame in order. The environment had not yet heard of this step's takings.
@@ -216,8 +230,17 @@ impl Frame {
         self.output.sort_by_key(|(agent, _)| *agent);
         self.clocks.sort_unstable_by_key(|clock| clock.agent);
         self.inputs.sort_unstable_by_key(|input| input.agent);
-        self.agents.sort_unstable_by_key(|agent| agent.id);
-        self.claims.sort_by_key(|claim| claim.agent);
+        if let Some(details) = &mut self.details {
+            details::sort_together(&mut self.agents, &mut details.agents, |agent| agent.id);
+            details::sort_together(&mut self.claims, &mut details.claims, |own| {
+                (own.agent, own.phase)
+            });
+            details.layers.sort_by(|a, b| (&a.layer, a.y).cmp(&(&b.layer, b.y)));
+            details.links.iter_mut().for_each(|links| links.sort_unstable());
+        } else {
+            self.agents.sort_unstable_by_key(|agent| agent.id);
+            self.claims.sort_by_key(|claim| claim.agent);
+        }
         self.subscriptions.sort_by_key(|(gateway, _)| *gateway);
         self
     }
@@ -237,6 +260,7 @@ impl Frame {
         // Sensors come last, because any other difference also shows in them.
         self.difference_in_agents(other)
             .or_else(|| self.difference_in_claims(other))
+            .or_else(|| self.difference_in_field_or_totals(other))
             .or_else(|| self.difference_in_items_or_events(other))
             .or_else(|| self.difference_in_sensors(other))
     }
@@ -273,6 +297,14 @@ impl Frame {
         Some(format!("step {}: {ours}, against {theirs}", self.step))
     }
 
+    fn difference_in_field_or_totals(&self, other: &Self) -> Option<String> {
+        self.details.as_ref()?;
+        if self.history != other.history {
+            return Some(format!("step {}: the field differs", self.step));
+        }
+        (self.figures != other.figures).then(|| format!("step {}: the totals differ", self.step))
+    }
+
     fn difference_in_items_or_events(&self, other: &Self) -> Option<String> {
         let id_and_cell = |item: &ItemFrame| (item.id, item.cell);
         if self.items.iter().map(id_and_cell).ne(other.items.iter().map(id_and_cell)) {
@@ -291,6 +323,14 @@ impl Frame {
     }
 
     fn describe(&self, agent: &AgentFrame) -> String {
-        format!("step {}, agent {} on gateway {}", self.step, agent.id, agent.gateway)
+        let place = self.agents.iter().position(|own| std::ptr::eq(own, agent));
+        let id = place.map_or(agent.id.into(), |place| self.identity(place));
+        format!("step {}, agent {id} on gateway {}", self.step, agent.gateway)
+    }
+
+    /// The whole identity of the agent at a place in the list.
+    pub(crate) fn identity(&self, place: usize) -> u64 {
+        let details = self.details.as_ref().and_then(|details| details.agents.get(place));
+        details.map_or(self.agents[place].id.into(), |agent| agent.id)
     }
 }

@@ -61,6 +61,13 @@ methods! {
     Confluent = "`confluent`",
     Show = "`show`",
     Think = "`think`",
+    Receive = "`receive`",
+    Absorb = "`absorb`",
+    Upkeep = "`upkeep`",
+    Patch = "`patch`",
+    Grow = "`grow`",
+    TallyPatch = "`tally_patch`",
+    IsOver = "`is_over`",
 }
 
 /// Whom a call is about.
@@ -73,6 +80,8 @@ pub(crate) enum Subject {
     Chain(u32),
     /// A DEVS model.
     Model(u64),
+    /// An agent whose identity may need more than 32 bits.
+    WideAgent(u64),
 }
 
 /// It displays as the subject of a sentence, such as "step 5, agent 0: `decide`".
@@ -94,6 +103,7 @@ impl fmt::Display for Call {
         match self.subject {
             Subject::Game => {}
             Subject::Agent(id) => place.push(format!("agent {id}")),
+            Subject::WideAgent(id) => place.push(format!("agent {id}")),
             Subject::Chain(id) => place.push(format!("chain {id}")),
             Subject::Model(id) => place.push(format!("model {id}")),
         }

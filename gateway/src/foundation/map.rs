@@ -117,6 +117,7 @@ impl Map {
     }
 
     /// Whether any cell cannot be walked on.
+    #[inline]
     pub(crate) fn has_walls(&self) -> bool {
         self.passable < self.width * self.height
     }

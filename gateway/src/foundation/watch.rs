@@ -30,7 +30,7 @@ const NONE: u64 = u64::MAX;
 struct Slot {
     /// The method, the kind of subject and an agent's id. One word, so that a call costs one store.
     call: AtomicU64,
-    /// The id of a subject that is not an agent.
+    /// The id of a subject that does not fit there.
     wide_id: AtomicU64,
     step: AtomicU64,
     tick: AtomicU64,
@@ -49,6 +49,10 @@ impl Slot {
                 self.wide_id.store(id, Relaxed);
                 (3, 0)
             }
+            Subject::WideAgent(id) => {
+                self.wide_id.store(id, Relaxed);
+                (4, 0)
+            }
         };
         self.call.store(u64::from(agent) << 16 | kind << 8 | method as u64, Relaxed);
     }
@@ -66,7 +70,8 @@ impl Slot {
             0 => Subject::Game,
             1 => Subject::Agent(id),
             2 => Subject::Chain(id),
-            _ => Subject::Model(self.wide_id.load(Relaxed)),
+            3 => Subject::Model(self.wide_id.load(Relaxed)),
+            _ => Subject::WideAgent(self.wide_id.load(Relaxed)),
         };
         let method = Method::ALL[usize::from(word as u8)];
         Some(Call { method, subject, step: known(&self.step), tick: known(&self.tick) })

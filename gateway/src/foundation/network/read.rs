@@ -41,7 +41,9 @@ pub(super) fn edge_list(file: &str, text: &str) -> Result<EdgeList> {
         }
         let separator = *separator.get_or_insert_with(|| separator_of(line));
         pairs.push(pair_in(line, separator).ok_or_else(|| {
-            Error::Input(format!("{file}:{number}: a link needs two nodes, and this is {line:.60?}"))
+            Error::Input(format!(
+                "{file}:{number}: a link needs two nodes, and this is {line:.60?}"
+            ))
         })?);
     }
     let pairs = if has_header(&pairs) { &pairs[1..] } else { &pairs };

@@ -32,19 +32,22 @@ struct Line<'a> {
 
 #[derive(Serialize)]
 struct AgentLine {
-    id: AgentId,
+    id: u64,
     x: i32,
     y: i32,
     priority: i32,
+    /// The exact place, in continuous space.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    point: Option<[f64; 2]>,
 }
 
 #[derive(Serialize)]
 struct ClaimLine<'a> {
-    agent: AgentId,
+    agent: u64,
     resource: &'a str,
     won: bool,
     reason: Reason,
-    winner: Option<AgentId>,
+    winner: Option<u64>,
 }
 
 #[derive(Serialize)]
@@ -55,18 +58,23 @@ struct OutputLine<'a> {
 
 impl<'a> Line<'a> {
     fn of(frame: &'a Frame) -> Self {
-        let agents = frame.agents.iter().map(|agent| AgentLine {
-            id: agent.id,
+        let details = frame.details.as_ref();
+        let agents = frame.agents.iter().enumerate().map(|(place, agent)| AgentLine {
+            id: frame.identity(place),
             x: agent.cell.x,
             y: agent.cell.y,
             priority: agent.priority,
+            point: details.and_then(|details| details.agents.get(place)?.point),
         });
-        let claims = frame.claims.iter().map(|claim| ClaimLine {
-            agent: claim.agent,
-            resource: &claim.resource,
-            won: claim.verdict.won(),
-            reason: claim.verdict.reason,
-            winner: claim.verdict.winner,
+        let claims = frame.claims.iter().enumerate().map(|(place, claim)| {
+            let whole = details.and_then(|details| details.claims.get(place));
+            ClaimLine {
+                agent: whole.map_or(claim.agent.into(), |whole| whole.agent),
+                resource: &claim.resource,
+                won: claim.verdict.won(),
+                reason: claim.verdict.reason,
+                winner: whole.map_or(claim.verdict.winner.map(u64::from), |whole| whole.winner),
+            }
         });
         let output = frame.output.iter().map(|(agent, text)| OutputLine { agent: *agent, text });
         Self {
