@@ -1,57 +1,92 @@
 //! The sequential twin of the stepped engine.
 //!
 //! It sees the whole world, and applies only the actions that won. So it has no regions, margins,
-//! migration or rollback, and it is independent of the gateway's core. The two share only the calls
-//! into the game, the resolver, and the scene that a view looks at.
+//! homes, migration or rollback, and it is independent of the gateway's core. The two share only the
+//! calls into the game, the resolver, the scene, and the aftermath that is played on it.
 
-use std::collections::{BTreeMap, BTreeSet};
+mod items;
+
 use std::ops::Range;
 use std::time::Instant;
 
+use items::Items;
 use muster_resolver::{Resolver, Verdict};
+use rustc_hash::FxHashSet;
 
 use super::adapter::{Adapter, Body, Outcome};
+use super::aftermath::{Aftermath, Population};
 use super::claims::{ClaimList, overall};
 use super::code::GameCode;
-use super::environment::add_items;
+use super::effects::{EffectList, Turnover};
+use super::field::{Field, Row};
 use super::private::PrivateState;
+use super::room::Room;
 use super::samples::Sampler;
 use super::scene::Scene;
-use super::{Environment, ItemRef, Stepped, digest, numbered};
+use super::totals::{Totals, Vitals};
+use super::{Stepped, digest, inputs, numbered};
 use crate::data::frame::{Frame, Input};
 use crate::data::report::Summary;
 use crate::engines::ReferenceRun;
 use crate::engines::spot_check::Sharing;
 use crate::foundation::error::Result;
+use crate::foundation::map::Cell;
 
 /// One agent's action, and what it would come to.
 struct Attempt<G: Adapter> {
     action: G::Action,
     outcome: G::Agent,
-    /// Where its claims are in the step's list.
-    span: Range<usize>,
+    /// Where the agent was.
+    origin: Cell,
+    /// Where its claims are in the tick's list.
+    span: Range<u32>,
 }
 
-/// The environment, which hears of takings as late as its federate would.
-struct Items<I> {
-    environment: Environment<I>,
-    /// Those that are in the scene, by id.
-    lying: BTreeMap<u64, ItemRef>,
-    /// Those that were taken on the way to this step, and on the way to the one before.
-    just_taken: BTreeSet<u64>,
-    taken_before: BTreeSet<u64>,
+impl<G: Adapter> Attempt<G> {
+    #[inline]
+    fn claims(&self) -> Range<usize> {
+        self.span.start as usize..self.span.end as usize
+    }
 }
 
-/// The lists of agents are all by id.
-struct World<'a, G: Adapter> {
-    code: GameCode<'a, G>,
-    agents: Vec<G::Agent>,
+/// Every agent. The lists are aligned, and `attempts` is so until somebody dies.
+struct Everybody<G: Adapter> {
+    scene: Scene<G>,
     private: Vec<PrivateState<G>>,
     attempts: Vec<Attempt<G>>,
+    vitals: Vitals,
+}
+
+impl<G: Adapter> Population<G> for Everybody<G> {
+    #[inline]
+    fn scene(&mut self) -> &mut Scene<G> {
+        &mut self.scene
+    }
+
+    fn origin(&self, index: usize) -> Cell {
+        self.attempts.get(index).map_or(self.scene.agents[index].cell(), |attempt| attempt.origin)
+    }
+
+    fn turn_over(&mut self, turnover: &Turnover<G::Agent>) {
+        self.vitals.births += turnover.births.len() as u64;
+        self.vitals.deaths += turnover.deaths.len() as u64;
+        self.scene.turn_over(turnover);
+        turnover.apply(&mut self.private, |_, _| PrivateState::default());
+    }
+}
+
+struct World<'a, G: Adapter> {
+    code: GameCode<'a, G>,
+    everybody: Everybody<G>,
     list: ClaimList,
+    effects: EffectList<G>,
     resolver: Resolver,
-    scene: Scene<G>,
-    items: Items<G::Item>,
+    room: Option<Room>,
+    items: Items<G>,
+    /// A zero for each row, since none is away from its own.
+    distances: Vec<u32>,
+    /// Those of the last step that was entered.
+    totals: Totals,
     /// `None` unless frames are wanted.
     next_frame: Option<NextFrame>,
     sampler: Sampler<'a, G>,
@@ -62,26 +97,31 @@ struct World<'a, G: Adapter> {
 #[derive(Default)]
 struct NextFrame {
     frame: Frame,
-    /// What each agent was told of those claims.
+    /// What each agent was told of those claims, unless agents come and go.
     verdicts: Vec<Option<Verdict>>,
 }
 
 pub(super) fn play<G: Adapter>(engine: &Stepped<G>, mut run: ReferenceRun<'_>) -> Result<Summary> {
     let mut world = World::new(GameCode { engine, probe: run.probe }, run.show.is_some())?;
+    let (steps, phases) = (engine.scenario.steps, engine.setting.phases);
     let began = Instant::now();
-    for step in 0..=engine.scenario.steps {
+    for step in 0..=steps {
         run.control.check()?;
         run.control.reached(step);
         world.enter(step)?;
         if let Some(show) = &mut run.show {
-            show(world.frame())?;
+            show(world.frame(step))?;
         }
-        if step < engine.scenario.steps {
-            let recorded = run.script.as_mut().map(|script| script(step + 1)).transpose()?;
-            world.attempt_all(step + 1, recorded.as_deref())?;
-            world.resolve(step + 1)?;
-            world.take_items(step + 1)?;
-            world.apply_winners(step + 1)?;
+        if step == steps {
+            break;
+        }
+        if G::HAS_EFFECTS && world.totals.is_final(world.code, step)? {
+            world.summary.note_steps_left(steps - step);
+            break;
+        }
+        let recorded = run.script.as_mut().map(|script| script(step + 1)).transpose()?;
+        for tick in step * phases + 1..=(step + 1) * phases {
+            world.play_tick(tick, recorded.as_deref())?;
         }
     }
     let seconds = began.elapsed().as_secs_f64();
@@ -92,153 +132,218 @@ impl<'a, G: Adapter> World<'a, G> {
     fn new(code: GameCode<'a, G>, wants_frames: bool) -> Result<Self> {
         let mut sampler = Sampler::new(code, Sharing::Local);
         sampler.check_declarations()?;
-        let agents = sampler.population()?.collect::<Result<Vec<_>>>()?;
-        Ok(Self {
+        let mut scene = Scene::new(code.engine);
+        scene.agents = sampler.population()?.collect::<Result<_>>()?;
+        let private = scene.agents.iter().map(|_| PrivateState::default()).collect();
+        let mut world = Self {
             code,
-            private: agents.iter().map(|_| PrivateState::default()).collect(),
-            agents,
-            attempts: Vec::new(),
-            list: ClaimList::default(),
-            resolver: code.resolver(),
-            scene: Scene::new(code.engine),
-            items: Items {
-                environment: Environment::new(),
-                lying: BTreeMap::new(),
-                just_taken: BTreeSet::new(),
-                taken_before: BTreeSet::new(),
+            everybody: Everybody {
+                scene,
+                private,
+                attempts: Vec::new(),
+                vitals: Vitals::default(),
             },
+            list: ClaimList::default(),
+            effects: EffectList::default(),
+            resolver: code.resolver(),
+            room: Room::of(&code.engine.setting),
+            items: Items::new(),
+            distances: vec![0; code.map().height() as usize],
+            totals: Totals::default(),
             next_frame: wants_frames.then(NextFrame::default),
             sampler,
             summary: Summary::default(),
-        })
+        };
+        for y in world.field_rows() {
+            world.everybody.scene.field.set_row(y, code.first_patches(y));
+        }
+        world.count_heads();
+        Ok(world)
     }
 
-    /// Gives the environment its turn, makes the scene that of a step, and digests it.
+    fn field_rows(&self) -> Range<i32> {
+        if Field::<G::Patch>::EXISTS { 0..self.code.map().height() as i32 } else { 0..0 }
+    }
+
+    /// Takes the headcount that the next jumps go by. The newborn of actions count.
+    fn count_heads(&mut self) {
+        if let Some(room) = self.room.as_mut().filter(|_| self.code.engine.setting.is_far()) {
+            let newborn = self.effects.births.iter().map(|birth| &birth.agent);
+            let agents = self.everybody.scene.agents.iter().chain(newborn);
+            room.set_headcount(room.count_heads(agents.map(|agent| agent.cell().y)));
+        }
+    }
+
+    /// Gives the environment its turn, makes the scene that of a step, and digests and counts it.
     fn enter(&mut self, step: u64) -> Result<()> {
-        let Items { environment, lying, taken_before, .. } = &mut self.items;
-        let first_new = self.sampler.environment_turn(environment, step, &mut self.summary)?;
-        for id in std::mem::take(taken_before) {
-            environment.note_taken(id);
-        }
-        for item in environment.items_from(first_new) {
-            lying.insert(item.id, item.reference());
-            self.scene.add_item(item.clone());
-        }
-        self.scene.clear_agents();
-        self.scene.agents.clone_from(&self.agents);
-        self.scene.index_agents(step);
+        let rows = self.field_rows();
+        let Everybody { scene, vitals, .. } = &mut self.everybody;
+        self.items.spawn(step, scene, &mut self.sampler, &mut self.summary)?;
+        scene.index_agents(step * self.code.engine.setting.phases);
         let has_walls = self.code.map().has_walls();
-        for agent in &self.agents {
+        for agent in &scene.agents {
             digest::add_agent(&mut self.summary, step, agent);
             if has_walls {
                 self.code.check_footing(step, agent);
             }
         }
+        if G::HAS_EFFECTS {
+            for y in rows.clone() {
+                digest::add_row(&mut self.summary, step, y, scene.field.row(y));
+            }
+            scene.totals.clone_from(&self.totals.tally);
+            let rows = rows.map(|y| scene.field.row(y));
+            self.totals.count(self.code, scene.agents.iter(), rows, *vitals);
+        }
         Ok(())
     }
 
-    fn frame(&mut self) -> Frame {
+    fn frame(&mut self, step: u64) -> Frame {
         let NextFrame { mut frame, verdicts } =
             self.next_frame.as_mut().map(std::mem::take).unwrap_or_default();
-        frame.step = self.scene.step;
-        for (id, agent) in self.agents.iter().enumerate() {
-            let verdict = verdicts.get(id).copied().flatten();
-            G::portray(self.code, self.scene.sight(agent, verdict), 0, &mut frame);
+        frame.step = step;
+        frame.figures = self.totals.tally.clone();
+        let scene = &self.everybody.scene;
+        for (index, agent) in scene.agents.iter().enumerate() {
+            let verdict = verdicts.get(index).copied().flatten();
+            G::portray(self.code, scene.sight(agent, verdict), 0, &mut frame);
         }
-        let Items { environment, lying, .. } = &self.items;
-        let items = environment.items_from(0).filter(|item| lying.contains_key(&item.id));
-        add_items(&mut frame, self.code, items);
-        frame
+        let rows =
+            (0..self.code.map().height() as i32).map(|y| Row { y, patches: scene.field.row(y) });
+        self.code.engine.game.portray_rows(rows, &mut frame);
+        self.items.portray(self.code, &mut frame);
+        frame.complete()
+    }
+
+    fn play_tick(&mut self, tick: u64, recorded: Option<&[Input]>) -> Result<()> {
+        self.attempt_all(tick, recorded)?;
+        self.resolve(tick)?;
+        self.take_items(tick)?;
+        self.portray_claims(tick)?;
+        self.apply_winners();
+        if G::HAS_EFFECTS {
+            let (attempts, verdicts) = (&self.everybody.attempts, self.resolver.verdicts());
+            let stands = |actor: usize| verdicts[attempts[actor].claims()].iter().all(Verdict::won);
+            self.effects.keep_standing(stands);
+            self.count_heads();
+            let (code, distances) = (self.code, &self.distances);
+            Aftermath { code, tick, distances, sampler: &mut self.sampler }
+                .play(&mut self.everybody, &mut self.effects)?;
+            self.everybody.scene.index_agents(tick);
+        }
+        Ok(())
     }
 
     /// Has every agent choose, and tries each action on a copy of its agent. If there are `recorded`
     /// actions, the outside agents take those.
-    fn attempt_all(&mut self, step: u64, recorded: Option<&[Input]>) -> Result<()> {
+    fn attempt_all(&mut self, tick: u64, recorded: Option<&[Input]>) -> Result<()> {
         let code = self.code;
+        let Everybody { scene, private, attempts, .. } = &mut self.everybody;
         let script_of = |agent: &G::Agent| match recorded {
             Some(inputs) if code.is_outside(agent) => Some(inputs),
             _ => None,
         };
-        self.sampler.before_decisions(&self.scene, |id| {
-            script_of(&self.agents[id]).is_none().then_some(&self.private[id])
+        self.sampler.before_decisions(scene, |index| {
+            script_of(&scene.agents[index]).is_none().then_some(&private[index])
         })?;
         self.list.clear();
-        self.attempts.clear();
-        for (agent, private) in self.agents.iter().zip(&mut self.private) {
-            code.probe.at_step(step - 1);
+        attempts.clear();
+        let [sensed_step, step] = [tick - 1, tick].map(|tick| code.engine.setting.step_of(tick));
+        for (agent, private) in scene.agents.iter().zip(private) {
+            code.probe.at_step(sensed_step);
             let action = match script_of(agent) {
-                Some(inputs) => recorded_action::<G>(inputs, agent)?,
-                None => private.choose(code, self.scene.sight(agent, private.verdict())),
+                Some(recorded) => inputs::recall::<G>(recorded, agent, tick)?,
+                None => private.choose(code, scene.sight(agent, private.verdict())),
             };
             code.probe.at_step(step);
-            let first = self.list.claims.len();
-            let attempt = Attempt { action, outcome: agent.clone(), span: first..first };
-            let Attempt { action, outcome, span } = self.attempts.push_mut(attempt);
-            G::attempt(code, step, outcome, action, &mut self.list)?;
-            span.end = self.list.claims.len();
+            let first = self.list.claims.len() as u32;
+            self.effects.actor = attempts.len() as u32;
+            let origin = agent.cell();
+            let attempt = Attempt { action, outcome: agent.clone(), origin, span: first..first };
+            let Attempt { action, outcome, span, .. } = attempts.push_mut(attempt);
+            G::attempt(code, tick, outcome, action, &mut self.list, &mut self.effects)?;
+            span.end = self.list.claims.len() as u32;
         }
-        let move_at = |id: usize| Some((&self.agents[id], &self.attempts[id].action));
-        self.sampler.after_moves(step, self.agents.len(), move_at)
+        let move_at = |index: usize| Some((&scene.agents[index], &attempts[index].action));
+        self.sampler.after_moves(tick, attempts.len(), move_at)
     }
 
     /// Gives every claim its verdict, and counts the conflicts.
-    fn resolve(&mut self, step: u64) -> Result<()> {
-        numbered::check(&mut self.list.numbered, &self.code.engine.rules, step)?;
+    fn resolve(&mut self, tick: u64) -> Result<()> {
+        let attempts = &mut self.everybody.attempts;
+        if let Some(room) = self.room.as_mut().filter(|_| !self.list.claims.is_empty()) {
+            room.count(attempts.iter().map(|attempt| attempt.origin));
+            let mut jumper = 0;
+            room.prepare(&mut self.list.claims, |claim, cell| {
+                while attempts[jumper].claims().end <= claim {
+                    jumper += 1;
+                }
+                attempts[jumper].outcome.land(cell);
+            });
+        }
+        numbered::check(&mut self.list.numbered, &self.code.engine.rules, tick)?;
         let claims = &self.list.claims;
-        self.code.resolve(&mut self.resolver, step, claims)?;
+        self.code.resolve(&mut self.resolver, tick, claims)?;
         let verdicts = self.resolver.verdicts();
-        self.sampler.after_contests(step, claims, verdicts, |claim| {
-            &self.attempts[self.attempts.partition_point(|own| own.span.end <= claim)].outcome
+        self.sampler.after_contests(tick, claims, verdicts, |claim| {
+            &attempts[claimant(attempts, claim)].outcome
         });
         let refused =
             claims.iter().zip(verdicts.iter()).filter(|(_, verdict)| verdict.was_refused());
-        let contested: BTreeSet<_> = refused.map(|(claim, _)| claim.resource).collect();
+        let contested: FxHashSet<_> = refused.map(|(claim, _)| claim.resource).collect();
         self.summary.conflicts += contested.len() as u64;
         if let Some(next) = &mut self.next_frame {
-            next.frame.conflicts = contested.len() as u64;
+            next.frame.conflicts += contested.len() as u64;
         }
         Ok(())
     }
 
-    /// Takes the items that were won out of the scene, and those that have expired.
     fn take_items(&mut self, step: u64) -> Result<()> {
-        let Items { environment, lying, just_taken, taken_before } = &mut self.items;
-        *taken_before = std::mem::take(just_taken);
+        let Everybody { scene, attempts, .. } = &mut self.everybody;
+        let mut won = Vec::new();
         for take in &self.list.takes {
-            let taker = self.attempts.partition_point(|own| own.span.end <= take.claim);
-            take.check_seen(self.scene.sight(&self.agents[taker], None), step)?;
-            if self.resolver.verdicts()[take.claim].won() && just_taken.insert(take.item.id) {
-                digest::add_taken(&mut self.summary, step, take.item.id);
+            take.check_seen(
+                scene.sight(&scene.agents[claimant(attempts, take.claim)], None),
+                step,
+            )?;
+            if self.resolver.verdicts()[take.claim].won() {
+                won.push(take.item.id);
             }
         }
-        let expired =
-            step.checked_sub(2).map(|known| environment.retire(known)).unwrap_or_default();
-        for item in just_taken.iter().chain(&expired).filter_map(|id| lying.remove(id)) {
-            self.scene.remove_item(item);
+        self.items.take(step, won, scene, &mut self.summary);
+        Ok(())
+    }
+
+    fn portray_claims(&mut self, tick: u64) -> Result<()> {
+        let Some(next) = &mut self.next_frame else { return Ok(()) };
+        let Everybody { scene, attempts, .. } = &self.everybody;
+        let claimant = &|claim| scene.agents[claimant(attempts, claim)].identity();
+        for (before, attempt) in scene.agents.iter().zip(attempts) {
+            let (action, claims) = (&attempt.action, &self.list.claims[attempt.claims()]);
+            let verdicts = &self.resolver.verdicts()[attempt.claims()];
+            let outcome = Outcome { tick, before, action, claims, verdicts, claimant };
+            G::portray_claims(self.code, outcome, &mut next.frame)?;
+            if !G::HAS_EFFECTS {
+                next.verdicts.push(overall(verdicts));
+            }
         }
         Ok(())
     }
 
     /// Makes each action whose claims won real. The others are simply not applied.
-    fn apply_winners(&mut self, step: u64) -> Result<()> {
+    fn apply_winners(&mut self) {
         let all_verdicts = self.resolver.verdicts();
+        let Everybody { scene, private, attempts, .. } = &mut self.everybody;
+        scene.unindex_agents();
         let mut losers = 0;
-        let agents = self.agents.iter_mut().zip(&mut self.private);
-        for ((agent, private), attempt) in agents.zip(&mut self.attempts) {
-            let verdicts = &all_verdicts[attempt.span.clone()];
-            let verdict = overall(verdicts);
+        for ((agent, private), attempt) in scene.agents.iter_mut().zip(private).zip(attempts) {
+            let verdict = overall(&all_verdicts[attempt.claims()]);
             private.keep_verdict(verdict);
-            if let Some(next) = &mut self.next_frame {
-                next.frame.step = step;
-                let outcome = Outcome { before: agent, action: &attempt.action, verdicts };
-                G::portray_claims(self.code, outcome, &mut next.frame)?;
-                next.verdicts.push(verdict);
-            }
             if verdict.is_some_and(|verdict| !verdict.won()) {
                 losers += 1;
                 continue;
             }
-            for claim in &self.list.claims[attempt.span.clone()] {
+            for claim in &self.list.claims[attempt.claims()] {
                 if let Some(total) = all_verdicts.total(claim.resource) {
                     self.code.combine(&mut attempt.outcome, total);
                 }
@@ -247,33 +352,32 @@ impl<'a, G: Adapter> World<'a, G> {
         }
         self.summary.rollbacks += losers;
         if let Some(next) = &mut self.next_frame {
-            next.frame.rollbacks = losers;
+            next.frame.rollbacks += losers;
         }
-        Ok(())
     }
 
     fn close(mut self) -> Summary {
-        let Items { mut environment, just_taken, .. } = self.items;
-        for id in just_taken {
-            environment.note_taken(id);
+        let scene = &self.everybody.scene;
+        if !G::HAS_EFFECTS {
+            self.totals.count(
+                self.code,
+                scene.agents.iter(),
+                std::iter::empty(),
+                Vitals::default(),
+            );
         }
-        environment.retire(self.scene.step);
-        for agent in &self.agents {
-            self.code.tally(agent, &mut self.summary.tally);
-        }
+        let Totals { agents, tally } = self.totals;
         Summary {
-            agents: self.agents.len() as u64,
-            items: Some(environment.counts()),
+            agents,
+            tally,
+            items: Some(self.items.close(scene.tick)),
             caveat: self.sampler.checks.caveat,
             ..self.summary
         }
     }
 }
 
-/// An outside agent's action among a step's inputs, which are by agent and leave the idle ones out.
-fn recorded_action<G: Adapter>(inputs: &[Input], agent: &G::Agent) -> Result<G::Action> {
-    match inputs.binary_search_by_key(&agent.identity(), |input| input.agent.into()) {
-        Ok(index) => Ok(postcard::from_bytes(&inputs[index].action)?),
-        Err(_) => Ok(G::Action::default()),
-    }
+/// The index of the attempt that made a claim.
+fn claimant<G: Adapter>(attempts: &[Attempt<G>], claim: usize) -> usize {
+    attempts.partition_point(|own| own.claims().end <= claim)
 }
