@@ -11,6 +11,7 @@ use crate::data::scenario::{Draft, Overrides, Scenario};
 use crate::engines::Engine;
 use crate::engines::conversing::{Conversing, Society};
 use crate::engines::devs::{Devs, System};
+use crate::engines::stepped::model::{Model, ModelAdapter};
 use crate::engines::stepped::{Game, GameAdapter, Stepped};
 use crate::foundation::control::Control;
 use crate::foundation::error::{Result, fail};
@@ -45,6 +46,13 @@ impl Catalog {
     pub fn game<G: Game>(self) -> Self {
         self.with(G::NAME, G::SCENARIO, |scenario, probe| {
             Ok(Arc::new(Stepped::<GameAdapter<G>>::new(scenario, probe)?))
+        })
+    }
+
+    /// Adds a model.
+    pub fn model<M: Model>(self) -> Self {
+        self.with(M::NAME, M::SCENARIO, |scenario, probe| {
+            Ok(Arc::new(Stepped::<ModelAdapter<M>>::new(scenario, probe)?))
         })
     }
 

@@ -5,7 +5,8 @@
 //!
 //! | Implement | For agents that | Guide |
 //! |---|---|---|
-//! | [`Game`] | all sense and act once a step, on a grid | `docs/your-own-game.md` |
+//! | [`model::Model`] | all act at once, on a grid, a plane or a network, and are born and die | `docs/your-own-game.md` |
+//! | [`Game`] | all act at once on a grid, with items and any of the resolver's rules | `docs/your-own-game.md` |
 //! | [`devs::System`] | react to events, and think while the world goes on | `docs/deliberating-agents.md` |
 //! | [`society::Society`] | converse, each at its own virtual time | `docs/conversing-agents.md` |
 
@@ -20,12 +21,16 @@ mod io;
 mod runner;
 
 pub use catalog::Catalog;
-pub use data::frame::{AgentClock, AgentFrame, ClaimFrame, Frame, ItemFrame, Look, Looks, Shape};
+pub use data::frame::{
+    AgentClock, AgentDetails, AgentFrame, ClaimFrame, Details, Frame, ItemFrame, LayerRow, Look,
+    Looks, Shape,
+};
 pub use data::report::{ItemCounts, MapSize, OutsideCounts, Report, Statistics, Tally};
 pub use data::scenario::{
     Arbiter, Clock, LatePolicy, Overrides, Placement, Scenario, SyncMode, TimeModel,
 };
 pub use data::wire::Data;
+pub use engines::stepped::model;
 pub use engines::stepped::{
     Agent, Claims, Environment, Game, Item, ItemRef, Noticed, Senses, View,
 };

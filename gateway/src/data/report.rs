@@ -13,6 +13,9 @@ pub use tally::{Statistics, Tally};
 
 use crate::data::scenario::{Arbiter, Scenario, SyncMode};
 
+/// The count of how many steps a game did not need, because it was over.
+const STEPS_LEFT: &str = "steps left";
+
 /// What became of the environment's items.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -103,6 +106,10 @@ impl Summary {
     #[inline]
     pub(crate) fn digest(&mut self, event: &impl Serialize) {
         self.digest = self.digest.wrapping_add(crate::foundation::digest::fingerprint(event));
+    }
+
+    pub(crate) fn note_steps_left(&mut self, steps: u64) {
+        self.counts.max(STEPS_LEFT, steps as i64);
     }
 
     pub(crate) fn merge(mut self, other: Self) -> Self {
@@ -198,12 +205,13 @@ pub struct Report {
 }
 
 impl Report {
-    pub(crate) fn new(scenario: &Scenario, summary: Summary) -> Self {
+    pub(crate) fn new(scenario: &Scenario, mut summary: Summary) -> Self {
         let map = &scenario.map;
+        let steps_left = summary.counts.remove(STEPS_LEFT) as u64;
         Self {
             game: scenario.game.clone(),
             digest: format!("{:016x}", summary.digest),
-            steps: scenario.steps,
+            steps: scenario.steps.saturating_sub(steps_left),
             agents: summary.agents,
             conflicts: summary.conflicts,
             rollbacks: summary.rollbacks,

@@ -1,4 +1,7 @@
-//! The stepped engine: every agent senses and acts once a step, on a grid.
+//! The stepped engine: all agents sense the same world, and then act at once.
+//!
+//! It plays a [`Model`](model::Model) or a [`Game`], each through its [`adapter`]. A step is one *tick*
+//! of sensing and acting, or several if a model has phases.
 //!
 //! An agent's action changes it at once, as if it had succeeded, and makes *claims* on the resources
 //! that it needs. A *move* is an agent as it was, with its action. Gateways send each other moves, and
@@ -19,28 +22,42 @@
 //! Under ownership, `Driver::ask_for_ownership` decides between steps 1 and 2. The move carries the
 //! answer as `Move::denied`, and in step 3 [`ownership`] only turns that into verdicts.
 //!
+//! A model's actions also have [`effects`] on others. Its tick goes on after the rollback with the
+//! [`aftermath`], which every gateway that hears the moves works out alike. Its claims are settled by
+//! [`lots`], and those that may be far away in a round trip of their own.
+//!
 //! The [`reference`](mod@reference) does without all that, since it applies only the actions that won.
 
 mod adapter;
+mod aftermath;
 mod claims;
 mod code;
 mod digest;
 mod driver;
+mod effects;
 mod environment;
+mod field;
 mod game;
 mod gateway;
+mod index;
+mod inputs;
+mod lots;
+pub mod model;
 mod numbered;
 mod ownership;
 mod partition;
 mod perception;
 mod private;
 mod reference;
+mod room;
 mod samples;
 mod scene;
+mod setting;
 mod sight;
 mod stereotypes;
 #[cfg(test)]
 mod tests;
+mod totals;
 mod view;
 
 use std::sync::Arc;
@@ -52,6 +69,7 @@ pub(crate) use game::GameAdapter;
 pub use game::{Agent, Game};
 use muster_resolver::{Reach, Resolver};
 pub use perception::{Noticed, Senses};
+use setting::{Setting, Zones};
 use stereotypes::Stereotypes;
 pub use view::View;
 
@@ -65,10 +83,6 @@ use crate::foundation::error::{Result, fail};
 use crate::foundation::warning::Warnings;
 use crate::foundation::watch::Probe;
 
-/// The world at step `s` is what the gateways have after the grant of time `s + 1`. The first grant
-/// carries the agents' starting places to the neighbouring gateways.
-const TIME_SCALE: TimeScale = TimeScale { origin: 1, stamps_a_tick: 1, ticks_a_step: 1 };
-
 /// A stepped game, with what it has declared.
 pub(crate) struct Stepped<G> {
     game: G,
@@ -80,6 +94,11 @@ pub(crate) struct Stepped<G> {
     stride: u32,
     /// How far around an agent's origin and target its gateway must hear.
     margin: u32,
+    setting: Setting,
+    zones: Zones,
+    /// The world at a tick is what the gateways have after the grant of its stamp. The first grant
+    /// carries the agents' starting places to the neighbouring gateways.
+    time_scale: TimeScale,
     warnings: Warnings,
     twin: Option<Box<Self>>,
 }
@@ -91,6 +110,7 @@ impl<G: Adapter> Stepped<G> {
             return Err(scenario.error("clock.sync", why));
         }
         let (mut engine, twin) = build_with_twin(probe, || Self::build(scenario, probe))?;
+        probe.call(Method::Agents, Subject::Game, || engine.game.check_first_agents())?;
         engine.warnings = Warnings::default();
         engine.twin = twin;
         for (replaced, kept) in engine.rules.replaced_rules() {
@@ -111,8 +131,12 @@ impl<G: Adapter> Stepped<G> {
             probe.call(Method::SensorRadius, Subject::Game, || game.sensor_radius());
         let stride = probe.call(Method::Stride, Subject::Game, || game.stride());
         let stereotypes = probe.call(Method::Stereotypes, Subject::Game, || game.stereotypes());
+        let setting = game.setting(scenario);
+        let zones = Zones::of(sensor_radius, stride, setting.spread);
+        let stamps_a_tick = if setting.is_far() { 2 } else { 1 };
         // A loser can be rolled back into view from a contest out of view.
         let margin = match rules.horizon() {
+            _ if G::HAS_EFFECTS => zones.moves,
             Reach::Within(horizon) => sensor_radius.saturating_add(horizon),
             Reach::Anywhere => u32::MAX,
         };
@@ -124,6 +148,9 @@ impl<G: Adapter> Stepped<G> {
             sensor_radius,
             stride,
             margin,
+            time_scale: TimeScale { origin: 1, stamps_a_tick, ticks_a_step: setting.phases },
+            setting,
+            zones,
             warnings: Warnings::muted(),
             twin: None,
         })
@@ -132,7 +159,7 @@ impl<G: Adapter> Stepped<G> {
 
 impl<G: Adapter> Engine for Stepped<G> {
     fn time_scale(&self) -> TimeScale {
-        TIME_SCALE
+        self.time_scale
     }
 
     fn hosts(&self) -> u32 {
@@ -162,6 +189,8 @@ impl<G: Adapter> Engine for Stepped<G> {
         if self.scenario.arbiter == Arbiter::Ownership {
             summary.caveat = Some("ownership goes by the order in which requests arrive".into());
         }
+        totals::check_population(&self.setting, self.scenario.steps, summary.agents)
+            .map_err(|error| error.to_string())?;
         let items = summary.items.unwrap_or_default();
         probe
             .call(Method::Conclude, Subject::Game, || self.game.conclude(&mut summary.tally, items))

@@ -4,11 +4,14 @@
 //! and an adapter leaves those alone that its trait does not offer. The methods here only pass a call
 //! on. [`GameCode`] makes the calls, and checks what comes back.
 
-use muster_resolver::{Resolver, Total, Verdict};
+use muster_resolver::{Claim, Resolver, Total, Verdict};
 use serde::Serialize;
 
 use super::claims::ClaimList;
 use super::code::GameCode;
+use super::effects::{EffectList, Turnover};
+use super::field::{Field, Row};
+use super::setting::Setting;
 use super::sight::Sight;
 use super::{Environment, Senses};
 use crate::data::frame::{Frame, Looks};
@@ -31,28 +34,46 @@ pub(crate) trait Body: Data {
 
     fn cell(&self) -> Cell;
 
+    /// Puts it where its jump has landed.
+    fn land(&mut self, cell: Cell);
+
     /// How a call about it is named.
     fn subject(&self) -> Subject;
 }
 
-/// An agent as it was, with its action and the verdicts of that action's claims.
+/// An agent as it was, with its action on the way to a tick, and what became of that action's claims.
 pub(crate) struct Outcome<'a, G: Adapter> {
+    pub tick: u64,
     pub before: &'a G::Agent,
     pub action: &'a G::Action,
+    pub claims: &'a [Claim],
     pub verdicts: &'a [Verdict],
+    /// The identity of whoever made the claim at a place in the tick's list.
+    pub claimant: &'a dyn Fn(usize) -> u64,
 }
 
-/// The methods that [`Game`](super::Game) has under the same name mean the same here.
+/// The methods that a public trait has under the same name mean the same here.
 pub(crate) trait Adapter: Sized + Send + Sync + 'static {
     const NAME: &'static str;
+    /// Whether a tick has an aftermath, and a step has totals.
+    const HAS_EFFECTS: bool;
 
     type Agent: Body;
     type Memory: Data + Default;
     type Item: Data + Looks;
     type Percept: Serialize + Send;
     type Action: Data + Default;
+    type Message: Data;
+    type Patch: Data + Default;
 
     fn new(scenario: &Scenario) -> Result<Self>;
+
+    /// Refuses a first population that the world has no place for.
+    fn check_first_agents(&self) -> Result<()> {
+        Ok(())
+    }
+
+    fn setting(&self, scenario: &Scenario) -> Setting;
 
     fn agents(&self) -> impl Iterator<Item = Self::Agent>;
 
@@ -73,14 +94,25 @@ pub(crate) trait Adapter: Sized + Send + Sync + 'static {
         dice: &mut Dice,
     ) -> Self::Action;
 
-    /// Changes an agent as if its action had succeeded on the way to `step`, and adds the claims.
-    /// Whoever hears any of the area needs the move.
+    /// The action for a sight.
+    #[inline]
+    fn choose(
+        code: GameCode<'_, Self>,
+        sight: Sight<'_, Self>,
+        memory: &mut Self::Memory,
+    ) -> Self::Action {
+        code.decide(sight, sight.tick(), &code.sense(sight), memory)
+    }
+
+    /// Changes an agent as if its action had succeeded on the way to a tick, and adds the claims and
+    /// the effects. Whoever hears any of the area needs the move.
     fn attempt(
         code: GameCode<'_, Self>,
-        step: u64,
+        tick: u64,
         agent: &mut Self::Agent,
         action: &Self::Action,
         list: &mut ClaimList,
+        effects: &mut EffectList<Self>,
     ) -> Result<Area>;
 
     /// Adds an action's claims to the frame of the step that it led to.
@@ -92,6 +124,47 @@ pub(crate) trait Adapter: Sized + Send + Sync + 'static {
 
     /// Adds an agent to a frame.
     fn portray(code: GameCode<'_, Self>, sight: Sight<'_, Self>, gateway: u32, frame: &mut Frame);
+
+    /// Adds rows of the field, and anything else of theirs, to a frame.
+    fn portray_rows<'a>(&self, _: impl Iterator<Item = Row<&'a [Self::Patch]>>, _: &mut Frame) {}
+
+    /// The agents that a sight shows, its own among them.
+    fn agents_in_sight(&self, sight: Sight<'_, Self>) -> Vec<Self::Agent> {
+        let area = sight.area();
+        sight.scene.agents.iter().filter(|other| area.contains(other.cell())).cloned().collect()
+    }
+
+    fn cells_in_sight(&self, sight: Sight<'_, Self>) -> Vec<Cell> {
+        sight.area().cells().collect()
+    }
+
+    fn receive(&self, _message: &Self::Message, _agent: &mut Self::Agent) {}
+
+    fn absorb(&self, _message: &Self::Message, _patch: &mut Self::Patch) {}
+
+    /// Changes the copy of the agent with a sight, which is at an index of the scene.
+    fn upkeep(
+        _code: GameCode<'_, Self>,
+        _sight: Sight<'_, Self>,
+        _index: u32,
+        _copy: &mut Self::Agent,
+        _turnover: &mut Turnover<Self::Agent>,
+    ) -> Result<()> {
+        Ok(())
+    }
+
+    fn patch(&self, _cell: Cell) -> Self::Patch {
+        Self::Patch::default()
+    }
+
+    /// Changes the copy of a cell's patch at the end of a tick.
+    fn grow(&self, _tick: u64, _: &Field<Self::Patch>, _cell: Cell, _copy: &mut Self::Patch) {}
+
+    fn tally_patch(&self, _patch: &Self::Patch, _tally: &mut Tally) {}
+
+    fn is_over(&self, _totals: &Tally) -> bool {
+        false
+    }
 
     fn check(&self, _percept: &Self::Percept, _action: &Self::Action) -> Result<(), String> {
         Ok(())

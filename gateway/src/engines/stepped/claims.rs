@@ -245,11 +245,11 @@ impl Way {
 /// Adds an action's claims to the frame of the step that it led to.
 pub(super) fn portray<G: Game>(
     code: GameCode<'_, GameAdapter<G>>,
-    Outcome { before, action, verdicts }: Outcome<'_, GameAdapter<G>>,
+    Outcome { tick, before, action, verdicts, .. }: Outcome<'_, GameAdapter<G>>,
     frame: &mut Frame,
 ) -> Result<()> {
     let mut list = ClaimList::default();
-    list.attempt(code, frame.step, &mut before.clone(), action)?;
+    list.attempt(code, tick, &mut before.clone(), action)?;
     for ((claim, place), &verdict) in list.claims.iter().zip(list.last_places()).zip(verdicts) {
         let resource = code.engine.rules.describe(claim.resource);
         frame.claims.push(ClaimFrame { agent: claim.agent, resource, place, verdict });

@@ -6,6 +6,7 @@
 use muster_resolver::{Claim, Resolver, Total};
 
 use super::adapter::{Adapter, Body};
+use super::field::Field;
 use super::sight::Sight;
 use super::{Environment, Stepped};
 use crate::data::frame::{Look, Looks};
@@ -13,7 +14,7 @@ use crate::data::report::Tally;
 use crate::foundation::call::{Method, Subject};
 use crate::foundation::dice::Dice;
 use crate::foundation::error::{Result, fail};
-use crate::foundation::map::Map;
+use crate::foundation::map::{Cell, Map};
 use crate::foundation::warning::Mistake;
 use crate::foundation::watch::Probe;
 
@@ -34,7 +35,7 @@ impl<G> Copy for GameCode<'_, G> {}
 impl<'a, G: Adapter> GameCode<'a, G> {
     #[inline]
     pub(super) fn map(self) -> &'a Map {
-        &self.engine.scenario.map
+        &self.engine.setting.terrain.map
     }
 
     #[inline(always)]
@@ -165,6 +166,51 @@ impl<'a, G: Adapter> GameCode<'a, G> {
         self.call(Method::IsOutside, agent, |game| game.is_outside(agent))
     }
 
+    #[inline]
+    pub(super) fn receive(self, message: &G::Message, agent: &mut G::Agent) {
+        self.probe
+            .call(Method::Receive, agent.subject(), || self.engine.game.receive(message, agent));
+    }
+
+    #[inline]
+    pub(super) fn absorb(self, message: &G::Message, patch: &mut G::Patch) {
+        self.probe.call(Method::Absorb, Subject::Game, || self.engine.game.absorb(message, patch));
+    }
+
+    /// A row of the field at step 0.
+    pub(super) fn first_patches(self, y: i32) -> Vec<G::Patch> {
+        let cells = (0..self.map().width() as i32).map(|x| Cell::new(x, y));
+        let patches = cells.map(|cell| self.engine.game.patch(cell));
+        self.probe.call(Method::Patch, Subject::Game, || patches.collect())
+    }
+
+    /// Changes the copies of the patches of a row, from a cell on.
+    pub(super) fn grow(
+        self,
+        tick: u64,
+        field: &Field<G::Patch>,
+        first: Cell,
+        copies: &mut [G::Patch],
+    ) {
+        self.probe.call(Method::Grow, Subject::Game, || {
+            for (x, copy) in (first.x..).zip(copies) {
+                self.engine.game.grow(tick, field, Cell::new(x, first.y), copy);
+            }
+        });
+    }
+
+    #[inline]
+    pub(super) fn tally_patches(self, patches: &[G::Patch], tally: &mut Tally) {
+        self.probe.call(Method::TallyPatch, Subject::Game, || {
+            patches.iter().for_each(|patch| self.engine.game.tally_patch(patch, tally));
+        });
+    }
+
+    pub(super) fn is_over(self, totals: &Tally) -> bool {
+        self.probe.call(Method::IsOver, Subject::Game, || self.engine.game.is_over(totals))
+    }
+
+    #[inline]
     pub(super) fn tally(self, agent: &G::Agent, tally: &mut Tally) {
         self.call(Method::Tally, agent, |game| game.tally(agent, tally));
     }

@@ -1,5 +1,5 @@
-//! What a stepped game's digest is made of: every agent at every step, and each item's start and end.
-//! Items never change, so those two cover every step of them.
+//! What a stepped game's digest is made of: every agent and patch at every step, and each item's
+//! start and end. Items never change, so those two cover every step of them.
 
 use serde::Serialize;
 
@@ -12,6 +12,7 @@ enum Event<T> {
     Agent { step: u64, agent: T },
     Spawned { step: u64, item: T },
     Taken { step: u64, id: T },
+    Row { step: u64, y: i32, patches: T },
 }
 
 #[inline]
@@ -25,4 +26,9 @@ pub(super) fn add_spawned(summary: &mut Summary, step: u64, item: &Item<impl Ser
 
 pub(super) fn add_taken(summary: &mut Summary, step: u64, id: u64) {
     summary.digest(&Event::Taken { step, id });
+}
+
+#[inline]
+pub(super) fn add_row(summary: &mut Summary, step: u64, y: i32, patches: &[impl Serialize]) {
+    summary.digest(&Event::Row { step, y, patches });
 }

@@ -1,30 +1,36 @@
 //! Drives a stepped gateway's core through the exchange.
 //!
-//! A step is one round trip. All that the gateway has to say leaves in one write with its request for
+//! A tick is one round trip. All that the gateway has to say leaves in one write with its request for
 //! time, and all that is due to it arrives with the grant. The ownership arbiter adds a round trip to
-//! each step in which it has something to ask for.
+//! each step in which it has something to ask for, and far claims add one to every tick.
 
 mod delegate;
 pub(super) mod environment;
+mod tickets;
 
 use delegate::Delegate;
 use muster_resolver::Kind;
 
 use super::adapter::Adapter;
 use super::code::GameCode;
+use super::gateway::course::{CommonKnowledge, CourseShard};
+use super::gateway::post::{Addressee, Post};
+use super::gateway::shard::StoredShard;
 use super::gateway::{Chooser, Gateway, Novelty};
 use super::partition::RowCount;
-use super::{ItemRef, Stepped, TIME_SCALE, ownership};
+use super::{ItemRef, Stepped, ownership};
 use crate::data::report::Summary;
 use crate::data::scenario::Arbiter;
+use crate::data::time_scale::Stamp;
 use crate::engines::Part;
 use crate::foundation::error::Result;
 use crate::foundation::map::Cell;
 use crate::io::exchange::grid::GridChannel;
 use crate::io::exchange::inbox::Arrival;
 use crate::io::exchange::items::{Holder, ItemChannel, KnownItem};
+use crate::io::exchange::mailbox::{self, Recipient};
 use crate::io::exchange::ownership::{Asset, Bid, OwnershipChannel};
-use crate::io::exchange::{Request, samples};
+use crate::io::exchange::{Exchange, Request, samples};
 use crate::io::stores::checkpoint::Resumed;
 
 /// How many claims on numbered resources go in one message.
@@ -56,22 +62,47 @@ pub(super) fn play<G: Adapter>(engine: &Stepped<G>, part: Part<'_>, rank: u32) -
         Some(resumed) => driver.take_over(resumed)?,
         None => driver.gateway.populate()?,
     }
-    let resumed_step = resumed.map(|resumed| resumed.step);
-    let last = engine.scenario.steps;
-    for step in resumed_step.unwrap_or(0)..=last {
-        let novelty = if Some(step) == resumed_step { Novelty::Resumed } else { Novelty::New };
-        driver.act_and_send(step, novelty)?;
-        driver.hear(step)?;
-        driver.gateway.settle(step, novelty)?;
-        driver.save_if_due(step)?;
-        if novelty == Novelty::New {
-            driver.show()?;
+    let phases = engine.setting.phases;
+    let first = resumed.as_ref().map_or(0, |resumed| resumed.step * phases);
+    let last = engine.scenario.steps * phases;
+    for tick in first..=last {
+        let is_resumed = tick == first && resumed.is_some();
+        let novelty = if is_resumed { Novelty::Resumed } else { Novelty::New };
+        if engine.setting.is_far() && tick > first {
+            driver.settle_far_claims(tick)?;
         }
-        if step < last {
+        driver.act_and_send(tick, novelty)?;
+        driver.hear(tick, engine.time_scale.stamp(tick))?;
+        // The first exchange after a step brings its totals.
+        if G::HAS_EFFECTS && tick > first && (tick - 1).is_multiple_of(phases) {
+            let step = (tick - 1) / phases;
+            if driver.gateway.has_ended_at(step)? {
+                return driver.finish(step);
+            }
+        }
+        driver.gateway.settle(tick, novelty)?;
+        if tick.is_multiple_of(phases) {
+            driver.save_if_due(tick / phases)?;
+            driver.show(novelty)?;
+        }
+        if tick < last {
             driver.deliberate()?;
         }
     }
-    driver.finish()
+    driver.finish(engine.scenario.steps)
+}
+
+fn send_post<G: Adapter>(
+    exchange: &mut Exchange,
+    stamp: Stamp,
+    addressee: Addressee,
+    post: &Post<G>,
+) -> Result<()> {
+    let recipient = match addressee {
+        Addressee::Gateway(rank) => Recipient::Gateway(rank),
+        Addressee::Everybody => Recipient::AllOthers,
+    };
+    mailbox::send(exchange, recipient, stamp, post).map(drop)
 }
 
 impl<'a, G: Adapter> Driver<'a, G> {
@@ -79,6 +110,11 @@ impl<'a, G: Adapter> Driver<'a, G> {
         let code = GameCode { engine, probe: part.probe };
         let gateway = Gateway::new(code, rank, part.threads, part.sharing())?;
         let grid = GridChannel::open(part.exchange, rank)?;
+        if G::HAS_EFFECTS {
+            mailbox::open(part.exchange, rank)?;
+        } else {
+            grid.hear_all_mail(part.exchange)?;
+        }
         let items = ItemChannel::open(part.exchange)?;
         let mut ownership = None;
         if engine.scenario.arbiter == Arbiter::Ownership {
@@ -93,12 +129,37 @@ impl<'a, G: Adapter> Driver<'a, G> {
 
     /// Loads its shards, and tells the environment of the takings that no deletion will tell of.
     fn take_over(&mut self, resumed: &Resumed) -> Result<()> {
+        if G::HAS_EFFECTS {
+            return self.take_over_with_course(resumed);
+        }
         let mut just_taken = Vec::new();
         for shard in resumed.bodies() {
             just_taken.extend(self.gateway.take_over(shard?)?);
         }
         self.part.exchange.gather(just_taken)?;
         Ok(())
+    }
+
+    fn take_over_with_course(&mut self, resumed: &Resumed) -> Result<()> {
+        let mut common: Option<CommonKnowledge> = None;
+        for body in resumed.bodies::<(StoredShard<G>, CourseShard<_>)>() {
+            let (shard, course) = body?;
+            self.gateway.take_over(shard)?;
+            common = Some(self.gateway.take_over_course(course)?);
+        }
+        if let Some(common) = self.part.exchange.gather(common)?.into_values().flatten().next() {
+            self.gateway.learn(common);
+        }
+        Ok(())
+    }
+
+    /// The round trip in which agents take their claims to the resources' homes.
+    fn settle_far_claims(&mut self, tick: u64) -> Result<()> {
+        let stamp = self.code.engine.time_scale.stamp(tick - 1).next();
+        let exchange = &mut *self.part.exchange;
+        self.gateway.send_claimants(tick, &mut |to, post| send_post(exchange, stamp, to, post))?;
+        self.hear(tick, stamp)?;
+        self.gateway.settle_at_home(tick)
     }
 
     /// Carries out the chosen actions, and sends all that others need for a step.
@@ -109,8 +170,16 @@ impl<'a, G: Adapter> Driver<'a, G> {
         self.ask_for_ownership(step)?;
 
         let Self { gateway, grid, part: Part { exchange, .. }, .. } = self;
-        let stamp = TIME_SCALE.stamp(step);
-        gateway.pack_moves(|area, batch| grid.send_moves(exchange, stamp, area, batch))?;
+        let engine = self.code.engine;
+        let stamp = engine.time_scale.stamp(step);
+        if G::HAS_EFFECTS {
+            gateway.send_course(&mut |to, post| send_post(exchange, stamp, to, post))?;
+        }
+        if engine.setting.terrain.is_network() {
+            gateway.post_moves(&mut |to, post| send_post(exchange, stamp, to, post))?;
+        } else {
+            gateway.pack_moves(|area, batch| grid.send_moves(exchange, stamp, area, batch))?;
+        }
         gateway.pack_migrants(|host, batch| grid.send_migration(exchange, stamp, host, batch))?;
         grid.subscribe(exchange, stamp, &gateway.areas_to_hear(novelty))?;
         if let Some(counts) = gateway.take_census(step) {
@@ -126,7 +195,7 @@ impl<'a, G: Adapter> Driver<'a, G> {
 
     /// Deletes the items that its agents won, and the migrations that have arrived.
     fn delete_spent(&mut self, step: u64) -> Result<()> {
-        let stamp = TIME_SCALE.stamp(step);
+        let stamp = self.code.engine.time_scale.stamp(step);
         let holder = if self.ownership.is_some() { Holder::ThisPlayer } else { Holder::Nobody };
         for id in self.gateway.take_won() {
             if let Some(item) = self.items.delete(self.part.exchange, stamp, id, holder)? {
@@ -155,13 +224,18 @@ impl<'a, G: Adapter> Driver<'a, G> {
         });
         let denied = channel.acquire(self.part.exchange, &self.items, bids)?;
         let won = self.gateway.deny(denied);
-        channel.release(self.part.exchange, TIME_SCALE.stamp(step), &self.items, &won)
+        channel.release(
+            self.part.exchange,
+            self.code.engine.time_scale.stamp(step),
+            &self.items,
+            &won,
+        )
     }
 
-    /// Asks for a step, and gives the core all that arrives with the grant.
-    fn hear(&mut self, step: u64) -> Result<()> {
+    /// Asks for one of a tick's stamps, and gives the core all that arrives with the grant.
+    fn hear(&mut self, step: u64, stamp: Stamp) -> Result<()> {
         let Self { gateway, grid, items, ownership, .. } = self;
-        self.part.exchange.advance(Request::Exactly(TIME_SCALE.stamp(step)), |arrival| {
+        self.part.exchange.advance(Request::Exactly(stamp), |arrival| {
             match arrival {
                 Arrival::Moves(batch) => gateway.hear_moves(step, batch)?,
                 Arrival::Migration(handle, batch) => {
@@ -169,6 +243,9 @@ impl<'a, G: Adapter> Driver<'a, G> {
                     grid.note_arrived(handle);
                 }
                 Arrival::Census(body) => gateway.hear_census(&body.read::<Vec<RowCount>>()?),
+                Arrival::Mail(body, _) if G::HAS_EFFECTS => {
+                    gateway.hear_post(step, body.read()?)?
+                }
                 Arrival::Mail(body, _) => gateway.hear_given_places(body.read()?),
                 Arrival::Item(handle, packed) => {
                     let ItemRef { id, cell } = gateway.hear_item(packed)?;
@@ -189,7 +266,8 @@ impl<'a, G: Adapter> Driver<'a, G> {
             Ok(())
         })?;
         self.part.exchange.start_stopwatch();
-        self.part.control.reached(step);
+        self.part.control.reached(step / self.code.engine.setting.phases);
+        self.gateway.keep_frame(self.part.exchange.is_observed());
         Ok(())
     }
 
@@ -205,11 +283,11 @@ impl<'a, G: Adapter> Driver<'a, G> {
         self.part.services.save(self.part.exchange, step, &self.gateway.shard()?, caveat)
     }
 
-    fn show(&mut self) -> Result<()> {
-        if !self.part.exchange.is_observed() {
-            return Ok(());
+    fn show(&mut self, novelty: Novelty) -> Result<()> {
+        if novelty == Novelty::Resumed {
+            self.gateway.keep_frame(false);
         }
-        let mut frame = self.gateway.frame()?;
+        let Some(mut frame) = self.gateway.take_frame() else { return Ok(()) };
         frame.has_outside_agents = self.delegate.is_some();
         frame.subscriptions.extend(self.grid.areas().map(|area| (self.rank, area)));
         self.part.exchange.show(frame, self.part.scenario.gateways + 1)
@@ -222,17 +300,22 @@ impl<'a, G: Adapter> Driver<'a, G> {
     }
 
     /// Lets the environment hear of the last takings, and returns this gateway's share of the result.
-    fn finish(mut self) -> Result<Summary> {
+    fn finish(mut self, last_step: u64) -> Result<Summary> {
         let mut measured = Summary::default();
+        if last_step < self.part.scenario.steps {
+            measured.note_steps_left(self.part.scenario.steps - last_step);
+        }
         self.part.exchange.read_stopwatch(&mut measured);
         if let Some(delegate) = self.delegate.take() {
             measured.outside = Some(delegate.counts());
             measured.caveat = delegate.caveat();
         }
-        let after_last = self.part.scenario.steps + 1;
+        let after_last = (self.part.scenario.steps + 1) * self.code.engine.setting.phases;
         self.delete_spent(after_last)?;
         samples::send(self.part.exchange, self.gateway.sampler.checks.take_outgoing())?;
-        self.part.exchange.advance(Request::Exactly(TIME_SCALE.stamp(after_last)), |_| Ok(()))?;
+        self.part
+            .exchange
+            .advance(Request::Exactly(self.code.engine.time_scale.stamp(after_last)), |_| Ok(()))?;
         Ok(measured.merge(self.gateway.close()))
     }
 }

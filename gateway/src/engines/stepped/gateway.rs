@@ -4,16 +4,21 @@
 //! need of that is packed. The others' moves are heard. Then the step is [settled](Gateway::settle),
 //! and the hosted agents [`decide`](Gateway::decide) on their next moves.
 
+pub(super) mod course;
 pub(super) mod crowd;
+mod far;
 mod frame;
 mod outgoing;
+pub(super) mod post;
 mod settle;
 pub(super) mod shard;
 mod threads;
 
+use course::Course;
 use crowd::{Crowd, Entry, Move, Residence, Turn};
 use muster_resolver::{Resolver, Verdict};
 use outgoing::BorderMove;
+use post::Postbox;
 use rustc_hash::FxHashSet;
 use settle::{Counts, Ruling};
 use shard::{Resident, Shard, StoredShard};
@@ -24,7 +29,9 @@ use super::code::GameCode;
 use super::numbered::{self, NumberedClaim};
 use super::partition::{Partition, RowCount};
 use super::private::PrivateState;
+use super::room::Room;
 use super::samples::Sampler;
+use super::totals::{Totals, Vitals};
 use super::{Item, ItemRef, digest, ownership};
 use crate::data::frame::Frame;
 use crate::data::report::Summary;
@@ -75,7 +82,13 @@ pub(super) struct Gateway<'a, G: Adapter> {
     border: Vec<BorderMove>,
     /// The items that were won in the last step, and are this gateway's to delete.
     won: Vec<u64>,
+    /// `None` unless cells have a capacity.
+    room: Option<Room>,
+    course: Course<G>,
+    /// Those of the step that is under way.
     counts: Counts,
+    /// What there is so far of that step's frame, if anybody wants it.
+    frame: Option<Frame>,
     threads: Option<Threads>,
     pub sampler: Sampler<'a, G>,
     summary: Summary,
@@ -103,7 +116,10 @@ impl<'a, G: Adapter> Gateway<'a, G> {
             crowd: Crowd::new(code.engine),
             border: Vec::new(),
             won: Vec::new(),
+            room: Room::of(&code.engine.setting),
+            course: Course::default(),
             counts: Counts::default(),
+            frame: None,
             threads: if threads > 1 { Some(Threads::start(threads, code.probe)?) } else { None },
             sampler,
             summary: Summary::default(),
@@ -118,6 +134,7 @@ impl<'a, G: Adapter> Gateway<'a, G> {
                 self.crowd.host(agent, PrivateState::default());
             }
         }
+        self.sow();
         Ok(())
     }
 
@@ -142,7 +159,8 @@ impl<'a, G: Adapter> Gateway<'a, G> {
     /// Carries out the hosted agents' moves on the way to a step, as if all succeeded.
     pub(super) fn act(&mut self, step: u64) -> Result<()> {
         let engine = self.code.engine;
-        self.code.probe.at_step(step);
+        self.code.probe.at_step(engine.setting.step_of(step));
+        self.partition.take_up_strips(engine);
         let private = self.partition.private_rows(outgoing::strip_margin(engine));
         self.border.clear();
         self.crowd.attempt_own(self.code, step, |index, area| {
@@ -183,6 +201,11 @@ impl<'a, G: Adapter> Gateway<'a, G> {
     pub(super) fn pack_moves(&self, mut send: impl FnMut(Area, &[u8]) -> Result<()>) -> Result<()> {
         let send_on_map = |area: Area, batch: &[u8]| send(area.around(0, self.code.map()), batch);
         outgoing::pack_moves(&self.crowd, &self.border, send_on_map)
+    }
+
+    /// Posts the moves on a network, in place of [`pack_moves`](Self::pack_moves).
+    pub(super) fn post_moves(&self, postbox: Postbox<'_, G>) -> Result<()> {
+        outgoing::post_moves(&self.crowd, &self.partition, postbox)
     }
 
     /// Hands `send` the agents that now belong to other gateways, with the rank of each batch's host.
@@ -252,20 +275,56 @@ impl<'a, G: Adapter> Gateway<'a, G> {
         self.crowd.remove_item(item);
     }
 
-    /// Gives every claim its verdict and rolls the losers back, which makes the scene the world at `step`.
-    pub(super) fn settle(&mut self, step: u64, novelty: Novelty) -> Result<()> {
-        self.partition.close_census();
-        self.arbitrate(step)?;
+    /// Starts to keep a frame of the step that is under way, or stops.
+    pub(super) fn keep_frame(&mut self, is_wanted: bool) {
+        self.frame =
+            if is_wanted { self.frame.take().or_else(|| Some(Frame::default())) } else { None };
+    }
+
+    /// Gives every claim its verdict and rolls the losers back.
+    fn give_verdicts(&mut self, tick: u64, novelty: Novelty) -> Result<()> {
+        self.arbitrate(tick)?;
         let total = |resource| match &self.arbitration {
             Arbitration::Resolver(resolver) => resolver.verdicts().total(resource),
             Arbitration::Ownership { .. } => None,
         };
-        let ruling = Ruling { verdicts: self.arbitration.verdicts(), total };
-        let summary = if novelty == Novelty::New { Some(&mut self.summary) } else { None };
-        self.counts = settle::apply_verdicts(self.code, &mut self.crowd, step, ruling, summary);
-        self.summary.conflicts += self.counts.conflicts;
-        self.summary.rollbacks += self.counts.rollbacks;
+        let verdicts = self.arbitration.verdicts();
+        // With no aftermath the agents are then as they will be sensed, and one pass does for both.
+        let is_digested = novelty == Novelty::New && !G::HAS_EFFECTS;
+        let summary = if is_digested { Some(&mut self.summary) } else { None };
+        let ruling = Ruling { verdicts, total };
+        let counts = settle::apply_verdicts(self.code, &mut self.crowd, tick, ruling, summary);
+        self.counts.conflicts += counts.conflicts;
+        self.counts.rollbacks += counts.rollbacks;
+        match &mut self.frame {
+            Some(frame) => frame::add_actions(frame, self.code, tick, &self.crowd, verdicts),
+            None => Ok(()),
+        }
+    }
 
+    /// Makes the scene the world at a tick, once all has been heard.
+    pub(super) fn settle(&mut self, tick: u64, novelty: Novelty) -> Result<()> {
+        self.partition.close_census();
+        if !self.code.engine.setting.is_far() {
+            self.give_verdicts(tick, novelty)?;
+        }
+        if G::HAS_EFFECTS {
+            self.follow_course(tick, novelty)?;
+        }
+        if tick.is_multiple_of(self.code.engine.setting.phases) {
+            let Counts { conflicts, rollbacks } = std::mem::take(&mut self.counts);
+            self.summary.conflicts += conflicts;
+            self.summary.rollbacks += rollbacks;
+            if let Some(frame) = &mut self.frame {
+                frame.conflicts = conflicts;
+                frame.rollbacks = rollbacks;
+            }
+        }
+        self.take_items(tick);
+        Ok(())
+    }
+
+    fn take_items(&mut self, step: u64) {
         let takers = settle::takers(&self.crowd, self.arbitration.verdicts());
         for (&id, taker) in &takers {
             let is_own = match &self.arbitration {
@@ -278,11 +337,17 @@ impl<'a, G: Adapter> Gateway<'a, G> {
             }
         }
         self.crowd.close_step(step, takers.into_keys());
-        Ok(())
     }
 
     fn arbitrate(&mut self, step: u64) -> Result<()> {
         let engine = self.code.engine;
+        if let Some(room) = &mut self.room {
+            // Far claims were settled without most of the residents, who have been counted already.
+            if !engine.setting.is_far() {
+                room.count(self.crowd.entries().iter().map(|entry| entry.last.before.cell()));
+            }
+            self.crowd.prepare_room(room);
+        }
         numbered::check(self.crowd.numbered_claims(), &engine.rules, step)?;
         let crowd = &self.crowd;
         let claims = &crowd.claims().claims;
@@ -308,24 +373,29 @@ impl<'a, G: Adapter> Gateway<'a, G> {
         let hosted = self.crowd.members().filter_map(|member| {
             Some(Resident { agent: member.agent, private: member.entry.private()? })
         });
-        Ok(postcard::to_stdvec(&Shard {
+        let mut bytes = postcard::to_stdvec(&Shard {
             agents: hosted.collect(),
             just_taken: self.won.clone(),
             digest: self.summary.digest,
             conflicts: self.summary.conflicts,
             rollbacks: self.summary.rollbacks,
-        })?)
+        })?;
+        if G::HAS_EFFECTS {
+            postcard::to_io(&self.course_shard(), &mut bytes)?;
+        }
+        Ok(bytes)
     }
 
-    /// Its part of the frame of the settled step.
-    pub(super) fn frame(&self) -> Result<Frame> {
-        let Counts { conflicts, rollbacks } = self.counts;
-        let step = self.crowd.scene().step;
-        let mut frame =
-            Frame { step, conflicts, rollbacks, taken: self.won.clone(), ..Frame::default() };
+    /// Its part of the frame of the settled step, if it has kept one.
+    pub(super) fn take_frame(&mut self) -> Option<Frame> {
+        let mut frame = self.frame.take()?;
+        frame.step = self.code.engine.setting.step_of(self.crowd.scene().tick);
+        frame.taken = self.won.clone();
+        frame.figures = self.course.own.tally.clone();
         let verdicts = self.arbitration.verdicts();
-        frame::add_agents(&mut frame, self.code, &self.crowd, verdicts, self.partition.rank())?;
-        Ok(frame)
+        frame::add_agents(&mut frame, self.code, &self.crowd, verdicts, self.partition.rank());
+        self.code.engine.game.portray_rows(self.held_rows(), &mut frame);
+        Some(frame)
     }
 
     /// Has each hosted agent sense and choose, unless an outside program has chosen for it. The step
@@ -349,15 +419,18 @@ impl<'a, G: Adapter> Gateway<'a, G> {
             None => self.crowd.turns().for_each(|turn| take_turn(code, turn)),
         }
         self.crowd.forget_visitors();
+        self.crowd.sort_if_due();
         Ok(())
     }
 
     /// Its share of the result, once the last step is settled.
     pub(super) fn close(mut self) -> Summary {
-        for member in self.crowd.members().filter(|member| member.entry.is_hosted()) {
-            self.summary.agents += 1;
-            self.code.tally(member.agent, &mut self.summary.tally);
+        if !G::HAS_EFFECTS {
+            let hosted = self.crowd.members().filter(|member| member.entry.is_hosted());
+            let agents = hosted.map(|member| member.agent);
+            self.course.own.count(self.code, agents, std::iter::empty(), Vitals::default());
         }
-        Summary { caveat: self.sampler.checks.caveat, ..self.summary }
+        let Totals { agents, tally } = self.course.own;
+        Summary { agents, tally, caveat: self.sampler.checks.caveat, ..self.summary }
     }
 }

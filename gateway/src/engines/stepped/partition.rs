@@ -8,8 +8,10 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use super::Stepped;
 use super::adapter::{Adapter, Body};
 use super::code::GameCode;
+use super::setting::Topology;
 use crate::data::scenario::Placement;
 use crate::foundation::error::Result;
 
@@ -26,6 +28,7 @@ pub(super) struct RowCount {
 }
 
 /// The first row of each gateway's strip, and then the map's height.
+#[derive(Clone, PartialEq)]
 struct Strips(Vec<i32>);
 
 impl Strips {
@@ -61,6 +64,11 @@ impl Strips {
         }
     }
 
+    #[inline]
+    fn rank_of(&self, row: i32) -> u32 {
+        self.0[1..].partition_point(|start| *start <= row) as u32
+    }
+
     fn rows(&self, rank: u32) -> Range<i32> {
         self.0[rank as usize]..self.0[rank as usize + 1]
     }
@@ -75,6 +83,13 @@ pub(super) struct Partition {
     strips: Option<Strips>,
     /// The agents in each row, while a census is being taken.
     census: Option<Vec<u32>>,
+    topology: Topology,
+    /// The strips of the last exchange, which say who holds each row of the field.
+    held: Strips,
+    /// How far each row is from its own strip of those. It is empty unless agents have effects.
+    distances: Vec<u32>,
+    /// Whether each gateway hears each row. It is likewise empty.
+    hearing: Vec<Vec<bool>>,
 }
 
 impl Partition {
@@ -88,7 +103,83 @@ impl Partition {
             }
             strips = Some(Strips::balanced(&rows, gateways));
         }
-        Ok(Self { rank, gateways, height, strips, census: None })
+        let even = || Strips::balanced(&vec![1; height as usize], gateways);
+        let mut partition = Self {
+            rank,
+            gateways,
+            height,
+            held: strips.clone().unwrap_or_else(even),
+            strips,
+            census: None,
+            topology: code.engine.setting.terrain.topology.clone(),
+            distances: Vec::new(),
+            hearing: Vec::new(),
+        };
+        partition.survey(code.engine);
+        Ok(partition)
+    }
+
+    /// Goes over to the strips that the last census has drawn, for the next exchange.
+    pub(super) fn take_up_strips<G: Adapter>(&mut self, engine: &Stepped<G>) {
+        if let Some(strips) = self.strips.as_ref().filter(|strips| **strips != self.held) {
+            self.held = strips.clone();
+            self.survey(engine);
+        }
+    }
+
+    /// Works out who hears which rows. Gateways with scattered agents hear them all.
+    fn survey<G: Adapter>(&mut self, engine: &Stepped<G>) {
+        if !G::HAS_EFFECTS {
+            return;
+        }
+        self.hearing.clear();
+        for rank in 0..self.gateways {
+            let distances = match &self.strips {
+                Some(strips) => engine.setting.terrain.distances_from(strips.rows(rank)),
+                None => vec![0; self.height as usize],
+            };
+            self.hearing.push(distances.iter().map(|own| *own <= engine.margin).collect());
+            if rank == self.rank {
+                self.distances = distances;
+            }
+        }
+    }
+
+    pub(super) fn distances(&self) -> &[u32] {
+        &self.distances
+    }
+
+    #[inline]
+    pub(super) fn hears(&self, rank: u32, row: i32) -> bool {
+        self.hearing[rank as usize][row as usize]
+    }
+
+    /// The runs of rows that this gateway hears.
+    pub(super) fn heard_rows(&self) -> Vec<Range<i32>> {
+        let mut runs = Vec::new();
+        let mut start = 0;
+        for run in self.hearing[self.rank as usize].chunk_by(|a, b| a == b) {
+            let end = start + run.len() as i32;
+            if run[0] {
+                runs.push(start..end);
+            }
+            start = end;
+        }
+        runs
+    }
+
+    /// The rank of the gateway that holds a row.
+    pub(super) fn holder(&self, row: i32) -> u32 {
+        self.held.rank_of(row)
+    }
+
+    pub(super) fn held_rows(&self) -> Range<i32> {
+        self.held.rows(self.rank)
+    }
+
+    pub(super) fn other_ranks(&self) -> impl Iterator<Item = u32> + use<> {
+        let own = self.rank;
+        (0..self.gateways).filter(move |rank| *rank != own)
     }
 
     pub(super) fn rank(&self) -> u32 {
@@ -99,9 +190,7 @@ impl Partition {
     #[inline]
     pub(super) fn host(&self, agent: &impl Body) -> u32 {
         match &self.strips {
-            Some(Strips(starts)) => {
-                starts[1..].partition_point(|start| *start <= agent.cell().y) as u32
-            }
+            Some(strips) => strips.rank_of(agent.cell().y),
             None => (agent.identity() % u64::from(self.gateways)) as u32,
         }
     }
@@ -118,14 +207,17 @@ impl Partition {
     /// The rows of its own that no other gateway subscribes to, when each hears `margin` rows past
     /// its strip. What happens within them stays off the wire.
     pub(super) fn private_rows(&self, margin: u32) -> Range<i32> {
-        match self.own_strip() {
-            Some(Range { start, end }) if start < end => {
+        match (self.own_strip(), &self.topology) {
+            _ if self.gateways == 1 => i32::MIN..i32::MAX,
+            (Some(Range { start, end }), Topology::Torus) => {
+                start.saturating_add_unsigned(margin)..end.saturating_sub_unsigned(margin)
+            }
+            (Some(Range { start, end }), Topology::Bounded) if start < end => {
                 let is_last = end == self.height as i32;
                 let top = if start == 0 { i32::MIN } else { start.saturating_add_unsigned(margin) };
                 let bottom = if is_last { i32::MAX } else { end.saturating_sub_unsigned(margin) };
                 top..bottom
             }
-            None if self.gateways == 1 => i32::MIN..i32::MAX,
             _ => 0..0,
         }
     }

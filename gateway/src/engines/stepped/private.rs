@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::adapter::{Adapter, Body};
 use super::claims::ClaimList;
 use super::code::GameCode;
+use super::effects::EffectList;
 use super::sight::Sight;
 use crate::foundation::warning::Mistake;
 use crate::io::outside::protocol::Mishap;
@@ -110,11 +111,11 @@ impl<G: Adapter> PrivateState<G> {
         if self.has_plan() {
             return self.follow_own_plan(code, sight);
         }
-        if !code.senses_at(sight.step(), sight.me) {
+        if !code.senses_at(sight.tick(), sight.me) {
             return G::Action::default();
         }
-        let step = sight.step();
-        let action = code.decide(sight, step, &code.sense(sight), &mut self.memory);
+        let step = sight.tick();
+        let action = G::choose(code, sight, &mut self.memory);
         self.verdict = None;
         match code.delay(sight.me, step, &action) {
             0 => action,
@@ -131,7 +132,7 @@ impl<G: Adapter> PrivateState<G> {
             Progress::Due(action) => action,
             Progress::Waiting => G::Action::default(),
             Progress::Stale(why) => {
-                let (id, step) = (sight.me.identity(), sight.step());
+                let (id, step) = (sight.me.identity(), sight.tick());
                 code.engine.warnings.once(Mistake::DroppedAction, || {
                     format!(
                         "step {step}: the long action of agent {id} is dropped at its end: {why}"
@@ -148,7 +149,7 @@ impl<G: Adapter> PrivateState<G> {
         code: GameCode<'_, G>,
         sight: Sight<'_, G>,
     ) -> Progress<G::Action> {
-        let is_due = |plan: &mut Plan<_>| plan.due <= sight.step();
+        let is_due = |plan: &mut Plan<_>| plan.due <= sight.tick();
         let Some(Plan { action, .. }) = self.agenda().plan.take_if(is_due) else {
             return Progress::Waiting;
         };
@@ -171,7 +172,14 @@ pub(super) fn check_admissible<G: Adapter>(
     action: &G::Action,
 ) -> Result<(), String> {
     let mut list = ClaimList::default();
-    let tried = G::attempt(code, sight.step() + 1, &mut sight.me.clone(), action, &mut list);
+    let tried = G::attempt(
+        code,
+        sight.tick() + 1,
+        &mut sight.me.clone(),
+        action,
+        &mut list,
+        &mut EffectList::default(),
+    );
     tried.map_err(|error| error.to_string())?;
     match list.takes.iter().find(|take| !sight.has_item(take.item)) {
         Some(take) => Err(format!("it does not see item {} at {}", take.item.id, take.item.cell)),

@@ -4,18 +4,24 @@
 //! calls again. A sample holds copies of all that its calls can see, so repeating it needs no
 //! world.
 
+mod aftermath;
+
 use std::time::{Duration, Instant};
 
+use aftermath::Surroundings;
 use muster_resolver::{Claim, Reason, Verdict};
 use serde::{Deserialize, Serialize};
 
 use super::adapter::{Adapter, Body};
 use super::claims::ClaimList;
 use super::code::GameCode;
+use super::effects::EffectList;
 use super::private::PrivateState;
 use super::scene::Scene;
+use super::sight::Sight;
 use super::{Environment, Item, Stepped};
 use crate::data::report::{Summary, Tally};
+use crate::data::wire::Data;
 use crate::engines::spot_check::{Budget, Recorder, Repeatable, Schedule, Sharing, SpotChecks};
 use crate::foundation::call::{Method, Subject};
 use crate::foundation::error::Result;
@@ -32,9 +38,10 @@ const MOST_RIVALS: usize = 64;
 /// An environment with more items than this is too costly to copy.
 const MOST_ITEMS: usize = 4096;
 
-/// The type parameters are a game's agent, memory, item and action.
+/// The type parameters are a game's agent, memory, item, action, message and patch. Samples cross the
+/// wire by position, so the variants keep their order.
 #[derive(Clone, Serialize, Deserialize)]
-pub(crate) enum Sample<S, M, I, A> {
+pub(crate) enum Sample<S, M, I, A, L, P> {
     /// What the game declares.
     Declarations,
     /// The first agents that it starts with.
@@ -57,6 +64,19 @@ pub(crate) enum Sample<S, M, I, A> {
         step: u64,
         environment: Environment<I>,
     },
+    DecisionAmid(Decision<S, M, I>, Surroundings<P>),
+    /// An agent before its upkeep, and its patch before it grows.
+    Upkeep(Decision<S, M, I>, Surroundings<P>),
+    Delivery {
+        tick: u64,
+        agent: S,
+        message: L,
+    },
+    Deposit {
+        tick: u64,
+        patch: P,
+        message: L,
+    },
 }
 
 /// An agent with all that is in its sight.
@@ -71,6 +91,37 @@ pub(crate) struct Decision<S, M, I> {
     items: Vec<Item<I>>,
 }
 
+impl<S: Body, M, I: Data> Decision<S, M, I> {
+    fn of<G: Adapter<Agent = S, Item = I>>(game: &G, sight: Sight<'_, G>, memory: M) -> Self {
+        Self {
+            step: sight.tick(),
+            agent: sight.me.clone(),
+            verdict: sight.verdict,
+            memory,
+            in_sight: game.agents_in_sight(sight),
+            items: sight.scene.items_in(sight.area()),
+        }
+    }
+
+    /// A scene with all that its agent saw.
+    fn scene<G: Adapter<Agent = S, Item = I>>(
+        &mut self,
+        engine: &Stepped<G>,
+        surroundings: Option<Surroundings<G::Patch>>,
+    ) -> Scene<G> {
+        let mut scene = Scene::new(engine);
+        scene.agents = std::mem::take(&mut self.in_sight);
+        scene.index_agents(self.step);
+        for item in self.items.drain(..) {
+            scene.add_item(item);
+        }
+        if let Some(surroundings) = surroundings {
+            surroundings.furnish(&mut scene);
+        }
+        scene
+    }
+}
+
 /// Takes a gateway's samples, or the reference's, when they are due.
 pub(super) struct Sampler<'a, G: Adapter> {
     code: GameCode<'a, G>,
@@ -79,6 +130,8 @@ pub(super) struct Sampler<'a, G: Adapter> {
     moves: Schedule,
     contests: Schedule,
     turns: Schedule,
+    deliveries: Schedule,
+    upkeeps: Schedule,
 }
 
 impl<'a, G: Adapter> Sampler<'a, G> {
@@ -90,6 +143,8 @@ impl<'a, G: Adapter> Sampler<'a, G> {
             moves: Schedule::new(Budget::MINOR),
             contests: Schedule::new(Budget::MINOR),
             turns: Schedule::new(Budget::MINOR),
+            deliveries: Schedule::new(Budget::MINOR),
+            upkeeps: Schedule::new(Budget::MINOR),
         }
     }
 
@@ -123,19 +178,16 @@ impl<'a, G: Adapter> Sampler<'a, G> {
         for index in (pick.offset..count).chain(0..pick.offset).take(AGENTS_SEARCHED) {
             let Some(private) = private_state(index) else { continue };
             let sight = scene.sight(&scene.agents[index], private.verdict());
-            if private.has_plan() || !self.code.senses_at(sight.step(), sight.me) {
+            if private.has_plan() || !self.code.senses_at(sight.tick(), sight.me) {
                 continue;
             }
-            let area = sight.area();
-            let in_sight = scene.agents.iter().filter(|other| area.contains(other.cell()));
-            self.checks.examine(Sample::Decision(Decision {
-                step: scene.step,
-                agent: sight.me.clone(),
-                verdict: sight.verdict,
-                memory: private.memory.clone(),
-                in_sight: in_sight.cloned().collect(),
-                items: scene.items_in(area),
-            }))?;
+            let game = &self.code.engine.game;
+            let decision = Decision::of(game, sight, private.memory.clone());
+            self.checks.examine(if G::HAS_EFFECTS {
+                Sample::DecisionAmid(decision, Surroundings::of(game, sight))
+            } else {
+                Sample::Decision(decision)
+            })?;
             self.decisions.charge(pick);
             break;
         }
@@ -168,6 +220,10 @@ impl<'a, G: Adapter> Sampler<'a, G> {
         verdicts: &[Verdict],
         claimant: impl FnOnce(usize) -> &'c G::Agent,
     ) {
+        // The rules that go with effects are the engine's own.
+        if G::HAS_EFFECTS {
+            return;
+        }
         let Some(pick) = self.checks.pick(&mut self.contests, claims.len()) else { return };
         // At the edge of its hearing a gateway has only part of a contest, so a rule must take any part.
         let nearby = pick.offset.saturating_sub(CLAIMS_SEARCHED / 2)
@@ -192,7 +248,7 @@ impl<'a, G: Adapter> Sampler<'a, G> {
         summary: &mut Summary,
     ) -> Result<u64> {
         let mut due = None;
-        if environment.count() <= MOST_ITEMS {
+        if environment.count() <= MOST_ITEMS && !G::HAS_EFFECTS {
             due = self.checks.pick(&mut self.turns, 1).map(|pick| (pick, environment.clone()));
         }
         let first_new = environment.take_turn(self.code, step, summary)?;
@@ -209,7 +265,7 @@ impl<'a, G: Adapter> Sampler<'a, G> {
 }
 
 impl<G: Adapter> Repeatable for Stepped<G> {
-    type Sample = Sample<G::Agent, G::Memory, G::Item, G::Action>;
+    type Sample = Sample<G::Agent, G::Memory, G::Item, G::Action, G::Message, G::Patch>;
 
     const AGENTS_MIGRATE: bool = true;
 
@@ -219,7 +275,13 @@ impl<G: Adapter> Repeatable for Stepped<G> {
         match sample {
             Sample::Declarations => repetition.declarations(),
             Sample::Population => repetition.population(),
-            Sample::Decision(decision) => repetition.decision(decision),
+            Sample::Decision(decision) => repetition.decision(decision, None),
+            Sample::DecisionAmid(decision, around) => repetition.decision(decision, Some(around)),
+            Sample::Upkeep(mut decision, around) => {
+                repetition.upkeep(&decision.scene(self, Some(around)), &decision.agent)
+            }
+            Sample::Delivery { tick, agent, message } => repetition.delivery(tick, agent, &message),
+            Sample::Deposit { tick, patch, message } => repetition.deposit(tick, patch, &message),
             Sample::Move { step, agent, action } => repetition.action(step, agent, &action),
             Sample::Contest { step, claims, agent } => repetition.contest(step, &claims, agent),
             Sample::Turn { step, environment } => repetition.turn(step, environment),
@@ -254,22 +316,23 @@ impl<G: Adapter> Repetition<'_, '_, G> {
         Ok(())
     }
 
-    fn decision(&mut self, decision: Decision<G::Agent, G::Memory, G::Item>) -> Result<()> {
-        let Decision { step, agent, verdict, mut memory, in_sight, items } = decision;
+    fn decision(
+        &mut self,
+        mut decision: Decision<G::Agent, G::Memory, G::Item>,
+        surroundings: Option<Surroundings<G::Patch>>,
+    ) -> Result<()> {
         let code = self.code;
+        let scene = decision.scene(code.engine, surroundings);
+        let Decision { step, agent, verdict, mut memory, .. } = decision;
         let subject = agent.subject();
-        let mut scene = Scene::new(code.engine);
-        scene.agents = in_sight;
-        scene.index_agents(step);
-        for item in items {
-            scene.add_item(item);
-        }
         let sight = scene.sight(&agent, verdict);
-        code.probe.at_step(step);
-        self.recorder.record(Method::Senses, subject, &code.senses_at(sight.step(), sight.me));
-        let percept = code.sense(sight);
-        self.recorder.record(Method::Sense, subject, &percept);
-        let action = code.decide(sight, step, &percept, &mut memory);
+        code.probe.at_step(code.engine.setting.step_of(step));
+        self.recorder.record(Method::Senses, subject, &code.senses_at(sight.tick(), sight.me));
+        // A model's percept is the engine's own work.
+        if !G::HAS_EFFECTS {
+            self.recorder.record(Method::Sense, subject, &code.sense(sight));
+        }
+        let action = G::choose(code, sight, &mut memory);
         self.recorder.record(Method::Decide, subject, &(&action, &memory));
         let delay = code.delay(&agent, step, &action);
         self.recorder.record(Method::Duration, subject, &delay);
@@ -279,14 +342,22 @@ impl<G: Adapter> Repetition<'_, '_, G> {
 
     fn action(&mut self, step: u64, mut agent: G::Agent, action: &G::Action) -> Result<()> {
         let subject = agent.subject();
-        self.code.probe.at_step(step);
+        self.code.probe.at_step(self.code.engine.setting.step_of(step));
         let mut tally = Tally::default();
         self.code.tally(&agent, &mut tally);
-        let mut list = ClaimList::default();
-        G::attempt(self.code, step, &mut agent, action, &mut list)?;
+        let (mut list, mut effects) = (ClaimList::default(), EffectList::default());
+        G::attempt(self.code, step, &mut agent, action, &mut list, &mut effects)?;
         let places: Vec<_> = list.last_places().collect();
         self.recorder.record(Method::Act, subject, &(&list.claims, places));
         self.recorder.record_digested(Method::Act, subject, &agent);
+        if G::HAS_EFFECTS {
+            let newborn: Vec<_> = effects.births.iter().map(|birth| &birth.agent).collect();
+            self.recorder.record(
+                Method::Act,
+                subject,
+                &(effects.letters, effects.deposits, newborn),
+            );
+        }
         self.recorder.record(Method::Tally, subject, &tally);
         Ok(())
     }

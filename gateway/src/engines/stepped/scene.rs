@@ -1,54 +1,46 @@
-//! The scene: the agents and the items that a gateway, or the reference, knows of at one step.
+//! The scene: all that a gateway, or the reference, knows of the world at one tick.
 //!
 //! Agents are listed first, and may still be rolled back. Once they are where they will be sensed,
 //! [`index_agents`](Scene::index_agents) marks their cells, and only then may a [`Sight`] be taken.
 
-use std::ops::Range;
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 
 use muster_resolver::Verdict;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::adapter::{Adapter, Body};
+use super::effects::Turnover;
+use super::field::Field;
+use super::index::{Index, Slot};
+use super::setting::Terrain;
 use super::sight::Sight;
 use super::{Item, ItemRef, Stepped};
+use crate::data::report::Tally;
 use crate::foundation::area::Area;
-use crate::foundation::map::{Bitmap, Cell, Map};
+use crate::foundation::map::{Bitmap, Cell};
 
 /// Clearing the whole bitmap is quicker than clearing each agent's bit, once there is an agent for
 /// every so many of its bytes.
 const BYTES_AN_AGENT: usize = 64;
 
-/// Who is in which cell.
-struct Directory {
-    /// The agents' indices in the scene, by cell and then by id.
-    indices: Vec<u32>,
-    /// Each occupied cell's part of those.
-    by_cell: FxHashMap<Cell, Range<u32>>,
-}
-
-impl Directory {
-    fn of(agents: &[impl Body]) -> Self {
-        let mut sorted: Vec<(Cell, u32)> = agents.iter().map(Body::cell).zip(0..).collect();
-        sorted.sort_unstable_by_key(|(cell, index)| {
-            (cell.y, cell.x, agents[*index as usize].identity())
-        });
-        let mut by_cell = FxHashMap::with_capacity_and_hasher(sorted.len(), Default::default());
-        for (position, (cell, _)) in (0..).zip(&sorted) {
-            by_cell.entry(*cell).or_insert(position..position).end += 1;
-        }
-        Self { indices: sorted.into_iter().map(|(_, index)| index).collect(), by_cell }
-    }
-}
-
 pub(crate) struct Scene<G: Adapter> {
-    pub map: Arc<Map>,
+    pub terrain: Terrain,
+    band_shift: u32,
     pub sensor_radius: u32,
-    pub step: u64,
+    pub tick: u64,
+    /// The phase of the next tick, and how many a step has.
+    pub phase: u32,
+    phases: u64,
     pub agents: Vec<G::Agent>,
+    /// A list whose memory upkeep can use.
+    spare: Vec<G::Agent>,
+    pub field: Field<G::Patch>,
+    /// The totals that agents read.
+    pub totals: Tally,
+    /// It is only kept where agents have no effects, since a model asks the index.
     pub occupied: Bitmap,
     /// Many games never ask who is in a cell, so this is made on demand.
-    directory: OnceLock<Directory>,
+    index: OnceLock<Index>,
     pub has_items: Bitmap,
     /// Each cell's items, by id.
     items: FxHashMap<Cell, Vec<Item<G::Item>>>,
@@ -58,21 +50,33 @@ pub(crate) struct Scene<G: Adapter> {
 
 impl<G: Adapter> Scene<G> {
     pub(super) fn new(engine: &Stepped<G>) -> Self {
-        let map = engine.scenario.map.clone();
+        let terrain = engine.setting.terrain.clone();
+        let map = &terrain.map;
         Self {
             occupied: Bitmap::new(map.width(), map.height()),
             has_items: Bitmap::new(map.width(), map.height()),
-            map,
+            field: Field::new(map.height()),
+            terrain,
+            band_shift: engine.setting.band_shift,
+            spare: Vec::new(),
+            totals: Tally::default(),
             sensor_radius: engine.sensor_radius,
-            step: 0,
+            tick: 0,
+            phase: 0,
+            phases: engine.setting.phases,
             agents: Vec::new(),
-            directory: OnceLock::new(),
+            index: OnceLock::new(),
             items: FxHashMap::default(),
             taken: FxHashSet::default(),
         }
     }
 
-    pub(super) fn clear_agents(&mut self) {
+    /// To be called before any agent is moved, added or taken out.
+    pub(super) fn unindex_agents(&mut self) {
+        self.index.take();
+        if G::HAS_EFFECTS {
+            return;
+        }
         if self.agents.len() > self.occupied.len_in_bytes() / BYTES_AN_AGENT {
             self.occupied.clear();
         } else {
@@ -80,27 +84,47 @@ impl<G: Adapter> Scene<G> {
                 self.occupied.set(agent.cell(), false);
             }
         }
-        self.agents.clear();
-        self.directory.take();
     }
 
-    /// Marks the cells of the agents, once they are where they will be sensed at a step.
-    pub(super) fn index_agents(&mut self, step: u64) {
-        self.step = step;
+    /// Marks the cells of the agents, once they are where they will be sensed at a tick.
+    pub(super) fn index_agents(&mut self, tick: u64) {
+        self.tick = tick;
+        self.phase = (tick % self.phases) as u32;
+        if G::HAS_EFFECTS {
+            return;
+        }
         for agent in &self.agents {
             self.occupied.set(agent.cell(), true);
         }
     }
 
-    /// The indices of the agents in a cell, by id. Most cells that a sight asks about are empty, and
-    /// with this out of line their test stays small enough to inline.
+    #[inline]
+    pub(super) fn index(&self) -> &Index {
+        self.index
+            .get_or_init(|| Index::of(&self.agents, self.terrain.map.width(), self.band_shift))
+    }
+
+    /// The agents in a cell, by id. Most cells that a sight asks about are empty, and with this out of
+    /// line their test stays small enough to inline.
     #[inline(never)]
-    pub(super) fn residents(&self, cell: Cell) -> &[u32] {
-        let directory = self.directory.get_or_init(|| Directory::of(&self.agents));
-        match directory.by_cell.get(&cell) {
-            Some(part) => &directory.indices[part.start as usize..part.end as usize],
-            None => &[],
-        }
+    pub(super) fn residents(&self, cell: Cell) -> &[Slot] {
+        self.index().at(cell)
+    }
+
+    pub(super) fn turn_over(&mut self, turnover: &Turnover<G::Agent>) {
+        self.unindex_agents();
+        turnover.apply(&mut self.agents, |_, newborn| newborn.clone());
+    }
+
+    /// An empty list for [`replace_states`](Self::replace_states).
+    pub(super) fn take_spare(&mut self) -> Vec<G::Agent> {
+        self.spare.clear();
+        std::mem::take(&mut self.spare)
+    }
+
+    /// Takes the same agents at the same places, in other states.
+    pub(super) fn replace_states(&mut self, agents: Vec<G::Agent>) {
+        self.spare = std::mem::replace(&mut self.agents, agents);
     }
 
     /// The items in a cell, by id, even those that have just gone.
@@ -112,7 +136,7 @@ impl<G: Adapter> Scene<G> {
     /// Whether an item of a pile has neither expired nor been taken.
     #[inline]
     pub(super) fn is_present(&self, item: &Item<G::Item>) -> bool {
-        item.expires > self.step && !self.taken.contains(&item.id)
+        item.expires > self.tick && !self.taken.contains(&item.id)
     }
 
     /// The items that are present in an area, in no particular order.

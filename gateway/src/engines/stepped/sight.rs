@@ -28,8 +28,8 @@ impl<G: Adapter> Copy for Sight<'_, G> {}
 
 impl<'a, G: Adapter> Sight<'a, G> {
     #[inline]
-    pub(super) fn step(self) -> u64 {
-        self.scene.step
+    pub(super) fn tick(self) -> u64 {
+        self.scene.tick
     }
 
     #[inline]
@@ -39,7 +39,7 @@ impl<'a, G: Adapter> Sight<'a, G> {
 
     /// The part of the map that is in sight.
     pub(super) fn area(self) -> Area {
-        Area::of(self.me.cell()).around(self.scene.sensor_radius, &self.scene.map)
+        Area::of(self.me.cell()).around(self.scene.sensor_radius, &self.scene.terrain.map)
     }
 
     /// The items in a cell, by id.

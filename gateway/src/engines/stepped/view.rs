@@ -29,13 +29,13 @@ impl<'a, G: Game> View<'a, G> {
 
     /// The map, which every agent knows whole.
     pub fn map(&self) -> &'a Map {
-        &self.sight.scene.map
+        &self.sight.scene.terrain.map
     }
 
     /// The step.
     #[inline]
     pub fn step(&self) -> u64 {
-        self.sight.scene.step
+        self.sight.scene.tick
     }
 
     /// What became of its last action's claims, if it made any. A loser learns who won. The verdict
@@ -79,7 +79,7 @@ impl<'a, G: Game> View<'a, G> {
     pub fn agents_at(&self, cell: Cell) -> impl Iterator<Item = &'a Agent<G::State>> + use<'a, G> {
         let scene = self.sight.scene;
         let residents = if self.is_occupied(cell) { scene.residents(cell) } else { &[] };
-        residents.iter().map(|index| &scene.agents[*index as usize])
+        residents.iter().map(|slot| &scene.agents[slot.agent as usize])
     }
 
     /// The items in a cell, by id.

@@ -32,17 +32,22 @@ pub(crate) struct GridChannel {
 }
 
 impl GridChannel {
+    /// It hears mail only once [`hear_all_mail`](Self::hear_all_mail) or [`mailbox::open`] is called.
     pub(crate) fn open(exchange: &mut Exchange, rank: u32) -> Result<Self> {
         let Player { federate, schema, .. } = &mut exchange.player;
         federate.publish_interaction(schema.moves)?;
         federate.publish_interaction(schema.census)?;
         federate.subscribe_interaction(schema.census, None)?;
-        federate.publish_interaction(schema.mail)?;
-        federate.subscribe_interaction(schema.mail, None)?;
         federate.publish(schema.migration, [schema.state])?;
         let address = federate.create_region(schema.address(rank))?;
         federate.subscribe(schema.migration, [schema.state], Some(address))?;
         Ok(Self::default())
+    }
+
+    pub(crate) fn hear_all_mail(&self, exchange: &mut Exchange) -> Result<()> {
+        let Player { federate, schema, .. } = &mut exchange.player;
+        federate.publish_interaction(schema.mail)?;
+        Ok(federate.subscribe_interaction(schema.mail, None)?)
     }
 
     /// Sends a batch of moves to the gateways that subscribe to any of an area on the map.

@@ -1,4 +1,4 @@
-//! The channel of the event-driven engines.
+//! The channel of what is addressed to gateways by their rank.
 //!
 //! *Mail* goes from one gateway to another, or to all, in timestamp order, and can be retracted. A
 //! *hint* goes to all at once, ahead of that order.

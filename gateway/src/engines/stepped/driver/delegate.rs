@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 use muster_resolver::AgentId;
 use serde_json::value::RawValue;
 
+use super::tickets::Tickets;
 use crate::data::report::OutsideCounts;
 use crate::data::scenario::{Clock, TimeModel, Timing};
 use crate::engines::stepped::adapter::{Adapter, Body};
@@ -32,6 +33,7 @@ const GLANCE: Duration = Duration::from_millis(2);
 pub(super) struct Delegate<G: Adapter> {
     supervisor: Supervisor,
     monitor: Monitor<G::Percept>,
+    tickets: Tickets,
     epoch: Instant,
 }
 
@@ -40,18 +42,19 @@ struct Outsiders<'a, G: Adapter> {
     code: GameCode<'a, G>,
     crowd: &'a mut Crowd<G>,
     step: u64,
-    /// Each one's index in the crowd, by id.
+    /// Each one's index in the crowd, by its ticket.
     indices: BTreeMap<AgentId, usize>,
 }
 
 impl<'a, G: Adapter> Outsiders<'a, G> {
-    fn of(code: GameCode<'a, G>, crowd: &'a mut Crowd<G>) -> Self {
+    fn of(code: GameCode<'a, G>, crowd: &'a mut Crowd<G>, delegate: &mut Delegate<G>) -> Self {
         let agents = crowd.entries().iter().zip(&crowd.scene().agents).enumerate();
-        let indices = agents
+        let outsiders = agents
             .filter(|(_, (entry, agent))| entry.private().is_some() && code.is_outside(agent))
-            .map(|(index, (_, agent))| (agent.identity() as u32, index))
-            .collect();
-        Self { code, step: crowd.scene().step, crowd, indices }
+            .map(|(index, (_, agent))| (agent.identity(), index));
+        let indices =
+            delegate.tickets.issue(outsiders, |ticket| delegate.monitor.is_thinking(ticket));
+        Self { code, step: crowd.scene().tick, crowd, indices }
     }
 }
 
@@ -76,7 +79,12 @@ impl From<Error> for Trouble {
 
 impl<G: Adapter> Delegate<G> {
     pub(super) fn new(supervisor: Supervisor, clock: &Clock) -> Self {
-        Self { supervisor, monitor: Monitor::new(clock), epoch: Instant::now() }
+        Self {
+            supervisor,
+            monitor: Monitor::new(clock),
+            tickets: Tickets::default(),
+            epoch: Instant::now(),
+        }
     }
 
     pub(super) fn counts(&self) -> OutsideCounts {
@@ -95,15 +103,15 @@ impl<G: Adapter> Delegate<G> {
         exchange: &mut Exchange,
         crowd: &mut Crowd<G>,
     ) -> Result<()> {
-        let mut outsiders = Outsiders::of(code, crowd);
+        let mut outsiders = Outsiders::of(code, crowd, self);
         let step = outsiders.step;
         self.supervisor.show_clock(step, exchange.clock.last_tick());
         let asked = self.ask(&mut outsiders);
         let heard = asked.and_then(|()| self.listen(exchange, &mut outsiders, step));
         self.survive(heard, &outsiders)?;
-        for &index in outsiders.indices.values() {
+        for (&id, &index) in &outsiders.indices {
             if let Some(mut turn) = outsiders.crowd.turn(index) {
-                let action = self.next_action(code, &mut turn);
+                let action = self.next_action(code, id, &mut turn);
                 turn.take(action);
             }
         }
@@ -121,7 +129,7 @@ impl<G: Adapter> Delegate<G> {
         if self.monitor.model().timing() == Timing::Measured {
             return Ok(());
         }
-        let mut outsiders = Outsiders::of(code, crowd);
+        let mut outsiders = Outsiders::of(code, crowd, self);
         let heard = self.listen(exchange, &mut outsiders, u64::MAX);
         self.survive(heard, &outsiders)
     }
@@ -147,20 +155,23 @@ impl<G: Adapter> Delegate<G> {
         self.supervisor.dismiss(&who, breakdown)
     }
 
-    fn next_action(&mut self, code: GameCode<'_, G>, turn: &mut Turn<'_, G>) -> G::Action {
+    fn next_action(
+        &mut self,
+        code: GameCode<'_, G>,
+        id: AgentId,
+        turn: &mut Turn<'_, G>,
+    ) -> G::Action {
         if !self.supervisor.is_running() && self.supervisor.policy() == FaultPolicy::Builtin {
             // Recordings hold this action too, as if the program had given it.
             turn.private.agenda().answered =
-                Some(Answered { asked: turn.sight.step(), seconds: 0.0 });
+                Some(Answered { asked: turn.sight.tick(), seconds: 0.0 });
             return turn.private.choose(code, turn.sight);
         }
         match turn.private.follow_plan(code, turn.sight) {
             Progress::Due(action) => action,
             Progress::Waiting => {
                 // One that is thinking, or has a plan, has had its percept.
-                if turn.private.has_plan()
-                    || self.monitor.is_thinking(turn.sight.me.identity() as u32)
-                {
+                if turn.private.has_plan() || self.monitor.is_thinking(id) {
                     turn.private.forget_verdict();
                 }
                 G::Action::default()
@@ -186,7 +197,7 @@ impl<G: Adapter> Delegate<G> {
             if !self.monitor.is_thinking(id)
                 && let Some(turn) = outsiders.crowd.turn(index)
             {
-                questions.extend(question(outsiders.code, turn));
+                questions.extend(question(outsiders.code, id, turn));
             }
             if questions.len() == BATCH {
                 self.send(outsiders.step, std::mem::take(&mut questions))?;
@@ -353,8 +364,12 @@ impl<G: Adapter> Delegate<G> {
 }
 
 /// An agent's question, unless it has a plan, is asleep or does not sense at this step.
-fn question<G: Adapter>(code: GameCode<'_, G>, turn: Turn<'_, G>) -> Option<Question<G::Percept>> {
-    let (id, step) = (turn.sight.me.identity() as u32, turn.sight.step());
+fn question<G: Adapter>(
+    code: GameCode<'_, G>,
+    id: AgentId,
+    turn: Turn<'_, G>,
+) -> Option<Question<G::Percept>> {
+    let step = turn.sight.tick();
     let agenda = turn.private.agenda();
     if agenda.plan.is_some() || agenda.asleep_until > step || !code.senses_at(step, turn.sight.me) {
         return None;

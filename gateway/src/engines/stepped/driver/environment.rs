@@ -1,25 +1,29 @@
 //! Drives the environment federate, which puts items on the map, retires them, and keeps the pace.
 //!
 //! It cannot see agents. It learns that an item was taken from its deletion, which the winner's
-//! gateway sends with the step after the taking.
+//! gateway sends with the step after the taking. It hears the totals too, to know when a model is over.
 
 use serde::{Deserialize, Serialize};
 
 use crate::data::frame::Frame;
 use crate::data::report::Summary;
 use crate::data::scenario::Arbiter;
+use crate::data::time_scale::Stamp;
 use crate::engines::Part;
 use crate::engines::spot_check::Sharing;
 use crate::engines::stepped::adapter::Adapter;
 use crate::engines::stepped::code::GameCode;
 use crate::engines::stepped::environment::add_items;
+use crate::engines::stepped::gateway::course::CommonKnowledge;
+use crate::engines::stepped::gateway::post::Post;
 use crate::engines::stepped::samples::Sampler;
-use crate::engines::stepped::{Environment, Stepped, TIME_SCALE, ownership};
+use crate::engines::stepped::totals::Totals;
+use crate::engines::stepped::{Environment, Stepped, ownership};
 use crate::foundation::error::{Result, fail};
-use crate::io::exchange::Request;
 use crate::io::exchange::inbox::Arrival;
 use crate::io::exchange::items::{Holder, ItemChannel, KnownItem};
 use crate::io::exchange::ownership::lay_tiles;
+use crate::io::exchange::{Request, mailbox};
 use crate::io::stores::checkpoint::Resumed;
 
 /// Its shard of a checkpoint. It is stored by position, so the fields keep their order.
@@ -53,7 +57,11 @@ pub(in crate::engines::stepped) fn play<G: Adapter>(
     let resumed_step = resumed.map(|resumed| resumed.step);
     let last = engine.scenario.steps;
     for step in resumed_step.unwrap_or(0)..=last {
-        driver.hear_takings(step)?;
+        let totals = driver.hear(step)?;
+        let has_totals = G::HAS_EFFECTS && step > resumed_step.unwrap_or(0);
+        if has_totals && totals.is_final(driver.code, step - 1)? {
+            break;
+        }
         driver.part.control.reached(step);
         if Some(step) != resumed_step {
             driver.note_taken_before();
@@ -69,11 +77,20 @@ pub(in crate::engines::stepped) fn play<G: Adapter>(
     driver.finish()
 }
 
+/// The stamp of a step's last tick.
+fn stamp_of<G>(code: GameCode<'_, G>, step: u64) -> Stamp {
+    code.engine.time_scale.stamp(step * code.engine.setting.phases)
+}
+
 impl<'a, G: Adapter> Driver<'a, G> {
     fn open(engine: &'a Stepped<G>, part: Part<'a>) -> Result<Self> {
         let code = GameCode { engine, probe: part.probe };
         if engine.scenario.arbiter == Arbiter::Ownership {
             lay_tiles(part.exchange, code.map(), ownership::layers(&engine.rules).len())?;
+        }
+        if G::HAS_EFFECTS {
+            // No gateway has this rank, so it gets only what is for everybody.
+            mailbox::open(part.exchange, engine.scenario.gateways)?;
         }
         Ok(Self {
             code,
@@ -96,6 +113,9 @@ impl<'a, G: Adapter> Driver<'a, G> {
         if !self.environment.is_sound(self.code.map()) {
             fail!(Failed, "the checkpoint has an item off the map, or counts that cannot be");
         }
+        if G::HAS_EFFECTS {
+            return self.part.exchange.gather(None::<CommonKnowledge>).map(drop);
+        }
         let by_player = self.part.exchange.gather(Vec::<u64>::new())?;
         self.taken_before = by_player.into_values().flatten().collect();
         self.taken_before.sort_unstable();
@@ -117,21 +137,31 @@ impl<'a, G: Adapter> Driver<'a, G> {
             }
             let packed = self.code.engine.stereotypes.pack(item, &mut self.summary.item_bytes)?;
             let known = KnownItem { id: item.id, cell: item.cell };
-            self.items.publish(self.part.exchange, TIME_SCALE.stamp(step), known, packed)?;
+            self.items.publish(self.part.exchange, stamp_of(self.code, step), known, packed)?;
         }
         Ok(())
     }
 
-    fn hear_takings(&mut self, step: u64) -> Result<()> {
-        self.part.exchange.advance(Request::Exactly(TIME_SCALE.stamp(step)), |arrival| {
-            if let Arrival::Gone(handle) = arrival
-                && let Some(item) = self.items.forget(handle)
-            {
-                self.environment.note_taken(item.id);
+    /// Asks for a step. It hears of takings, and returns the totals of the step before.
+    fn hear(&mut self, step: u64) -> Result<Totals> {
+        let mut totals = Totals::default();
+        self.part.exchange.advance(Request::Exactly(stamp_of(self.code, step)), |arrival| {
+            match arrival {
+                Arrival::Gone(handle) => {
+                    if let Some(item) = self.items.forget(handle) {
+                        self.environment.note_taken(item.id);
+                    }
+                }
+                Arrival::Mail(body, _) => {
+                    if let Post::<G>::Totals(share) = body.read()? {
+                        totals.merge(&share);
+                    }
+                }
+                _ => {}
             }
             Ok(())
         })?;
-        Ok(())
+        Ok(totals)
     }
 
     /// Notes the takings of a resumed step when their deletions would have come, which is a step later.
@@ -165,7 +195,7 @@ impl<'a, G: Adapter> Driver<'a, G> {
         for id in self.environment.retire(known) {
             self.items.delete(
                 self.part.exchange,
-                TIME_SCALE.stamp(step + 1),
+                stamp_of(self.code, step + 1),
                 id,
                 Holder::Nobody,
             )?;
@@ -176,7 +206,7 @@ impl<'a, G: Adapter> Driver<'a, G> {
     /// Hears of the last step's takings, and returns the environment's share of the result.
     fn finish(mut self) -> Result<Summary> {
         let last = self.part.scenario.steps;
-        self.hear_takings(last + 1)?;
+        self.hear(last + 1)?;
         self.note_taken_before();
         self.environment.retire(last);
         let items = Some(self.environment.counts());

@@ -10,6 +10,8 @@ use crate::data::wire::Data;
 use crate::engines::stepped::adapter::{Adapter, Body, Outcome};
 use crate::engines::stepped::claims::{self, ClaimList};
 use crate::engines::stepped::code::GameCode;
+use crate::engines::stepped::effects::EffectList;
+use crate::engines::stepped::setting::Setting;
 use crate::engines::stepped::sight::Sight;
 use crate::engines::stepped::{Environment, Senses, View};
 use crate::foundation::area::Area;
@@ -33,6 +35,10 @@ impl<S: Data> Body for Agent<S> {
         self.cell
     }
 
+    fn land(&mut self, cell: Cell) {
+        self.cell = cell;
+    }
+
     #[inline]
     fn subject(&self) -> Subject {
         Subject::Agent(self.id)
@@ -43,15 +49,22 @@ pub(crate) struct GameAdapter<G>(pub G);
 
 impl<G: Game> Adapter for GameAdapter<G> {
     const NAME: &'static str = G::NAME;
+    const HAS_EFFECTS: bool = false;
 
     type Agent = Agent<G::State>;
     type Memory = G::Memory;
     type Item = G::Item;
     type Percept = G::Percept;
     type Action = G::Action;
+    type Message = ();
+    type Patch = ();
 
     fn new(scenario: &Scenario) -> Result<Self> {
         G::new(scenario).map(Self)
+    }
+
+    fn setting(&self, scenario: &Scenario) -> Setting {
+        Setting::plain(scenario.map.clone())
     }
 
     fn agents(&self) -> impl Iterator<Item = Self::Agent> {
@@ -93,6 +106,7 @@ impl<G: Game> Adapter for GameAdapter<G> {
         agent: &mut Self::Agent,
         action: &G::Action,
         list: &mut ClaimList,
+        _: &mut EffectList<Self>,
     ) -> Result<Area> {
         list.attempt(code, step, agent, action)
     }

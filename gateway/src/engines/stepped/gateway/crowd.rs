@@ -7,15 +7,17 @@
 
 use std::ops::Range;
 
-use muster_resolver::Claim;
+use muster_resolver::{Claim, Verdict};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use crate::engines::stepped::adapter::{Adapter, Body};
 use crate::engines::stepped::claims::ClaimList;
 use crate::engines::stepped::code::GameCode;
+use crate::engines::stepped::effects::{EffectList, Turnover};
 use crate::engines::stepped::numbered::NumberedClaim;
 use crate::engines::stepped::private::PrivateState;
+use crate::engines::stepped::room::Room;
 use crate::engines::stepped::scene::Scene;
 use crate::engines::stepped::sight::Sight;
 use crate::engines::stepped::{Item, ItemRef, Stepped};
@@ -30,10 +32,17 @@ const SORT_INTERVAL: u64 = 32;
 #[serde(bound = "")]
 pub(in crate::engines::stepped) struct Move<G: Adapter> {
     pub before: G::Agent,
-    /// `None` at the first step of a run, which nothing led to.
+    /// `None` if it is only shown: at the start of a run, or after its far claim.
     pub action: Option<G::Action>,
     /// Whether the ownership arbiter denied it.
     pub denied: bool,
+}
+
+impl<G: Adapter> Move<G> {
+    #[inline]
+    fn at_rest(agent: G::Agent) -> Self {
+        Self { before: agent, action: None, denied: false }
+    }
 }
 
 /// Where an agent is hosted. It crosses the wire by position, so the variants keep their order.
@@ -116,6 +125,7 @@ pub(in crate::engines::stepped) struct Crowd<G: Adapter> {
     scene: Scene<G>,
     list: ClaimList,
     claim_ends: Vec<u32>,
+    effects: EffectList<G>,
 }
 
 impl<G: Adapter> Crowd<G> {
@@ -125,13 +135,19 @@ impl<G: Adapter> Crowd<G> {
             scene: Scene::new(engine),
             list: ClaimList::default(),
             claim_ends: Vec::new(),
+            effects: EffectList::default(),
         }
     }
 
     /// Adds an agent that this gateway hosts at the start of a run.
     pub(super) fn host(&mut self, agent: G::Agent, private: PrivateState<G>) {
-        let last = Move { before: agent, action: None, denied: false };
+        let last = Move::at_rest(agent);
         self.entries.push(Entry { last, residence: Residence::Here(private) });
+    }
+
+    /// Adds an agent before a tick is started.
+    pub(super) fn add(&mut self, entry: Entry<G>) {
+        self.entries.push(entry);
     }
 
     /// Starts a step: attempts the moves of the hosted agents, and tells `note_area` the index of each
@@ -142,7 +158,8 @@ impl<G: Adapter> Crowd<G> {
         step: u64,
         mut note_area: impl FnMut(usize, Area),
     ) -> Result<()> {
-        self.scene.clear_agents();
+        self.scene.unindex_agents();
+        self.scene.agents.clear();
         self.list.clear();
         self.claim_ends.clear();
         // Growing by doubling would, for a crowd, hold three times the memory for a moment.
@@ -177,7 +194,10 @@ impl<G: Adapter> Crowd<G> {
         let Move { before, action, .. } = &self.entries[index].last;
         let agent = self.scene.agents.push_mut(before.clone());
         let area = match action {
-            Some(action) => G::attempt(code, step, agent, action, &mut self.list)?,
+            Some(action) => {
+                self.effects.actor = index as u32;
+                G::attempt(code, step, agent, action, &mut self.list, &mut self.effects)?
+            }
             None => Area::of(before.cell()),
         };
         self.claim_ends.push(self.list.claims.len() as u32);
@@ -200,6 +220,54 @@ impl<G: Adapter> Crowd<G> {
         self.entries[index].residence = Residence::Elsewhere;
     }
 
+    /// Tells the claims for room how much there is, and lands the jumps.
+    pub(super) fn prepare_room(&mut self, room: &mut Room) {
+        let mut claimant = 0;
+        room.prepare(&mut self.list.claims, |claim, cell| {
+            while self.claim_ends[claimant] as usize <= claim {
+                claimant += 1;
+            }
+            self.scene.agents[claimant].land(cell);
+        });
+    }
+
+    /// The effects of the actions whose claims have all won. The claims are then forgotten.
+    pub(super) fn take_standing_effects(&mut self, verdicts: &[Verdict]) -> EffectList<G> {
+        let ends = &self.claim_ends;
+        self.effects.keep_standing(|index| {
+            let start = if index == 0 { 0 } else { ends[index - 1] };
+            verdicts[start as usize..ends[index] as usize].iter().all(Verdict::won)
+        });
+        self.claim_ends.clear();
+        self.claim_ends.resize(self.entries.len(), 0);
+        std::mem::take(&mut self.effects)
+    }
+
+    /// Takes back a list of effects that has been emptied, for its memory.
+    pub(super) fn reuse(&mut self, effects: EffectList<G>) {
+        self.effects = effects;
+    }
+
+    /// A newborn is hosted where its parent is. The claims must have been forgotten.
+    pub(super) fn turn_over(&mut self, turnover: &Turnover<G::Agent>) {
+        self.scene.turn_over(turnover);
+        turnover.apply(&mut self.entries, |parent, newborn| Entry {
+            last: Move::at_rest(newborn.clone()),
+            residence: match parent.residence {
+                Residence::Here(_) => Residence::Here(PrivateState::default()),
+                Residence::Elsewhere => Residence::Elsewhere,
+            },
+        });
+        self.claim_ends.resize(self.entries.len(), 0);
+    }
+
+    /// Makes each outcome the start of a move with no action.
+    pub(super) fn come_to_rest(&mut self) {
+        for (entry, agent) in self.entries.iter_mut().zip(self.scene.agents.drain(..)) {
+            entry.last = Move::at_rest(agent);
+        }
+    }
+
     /// Makes the scene that of a step, once the losers have been rolled back.
     pub(super) fn close_step(&mut self, step: u64, taken: impl Iterator<Item = u64>) {
         self.scene.index_agents(step);
@@ -214,7 +282,11 @@ impl<G: Adapter> Crowd<G> {
                 self.entries.swap_remove(index);
             }
         }
-        if self.scene.step % SORT_INTERVAL == SORT_INTERVAL - 1 {
+    }
+
+    /// Now and then, puts neighbours near each other in memory.
+    pub(super) fn sort_if_due(&mut self) {
+        if self.scene.tick % SORT_INTERVAL == SORT_INTERVAL - 1 {
             let row_and_column =
                 |entry: &Entry<G>| (entry.last.before.cell().y, entry.last.before.cell().x);
             self.entries.sort_unstable_by_key(row_and_column);
@@ -227,6 +299,11 @@ impl<G: Adapter> Crowd<G> {
 
     pub(in crate::engines::stepped) fn scene(&self) -> &Scene<G> {
         &self.scene
+    }
+
+    #[inline]
+    pub(super) fn scene_mut(&mut self) -> &mut Scene<G> {
+        &mut self.scene
     }
 
     pub(in crate::engines::stepped) fn claims(&self) -> &ClaimList {

@@ -4,10 +4,12 @@
 //! sent, so the bytes grow with the borders and not with the population.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use serde::de::DeserializeOwned;
 
 use super::crowd::Crowd;
+use super::post::{Addressee, Post, Postbox};
 use crate::engines::stepped::Stepped;
 use crate::engines::stepped::adapter::{Adapter, Body};
 use crate::engines::stepped::partition::Partition;
@@ -16,7 +18,7 @@ use crate::foundation::error::Result;
 use crate::foundation::map::Cell;
 
 /// A batch is sent once it has this many bytes.
-const BATCH_BYTES: usize = 1 << 20;
+pub(super) const BATCH_BYTES: usize = 1 << 20;
 
 /// Up to this many scattered agents each get an area. More cover most of the map anyway.
 const MOST_AREAS: usize = 256;
@@ -51,6 +53,27 @@ pub(super) fn pack_moves<G: Adapter>(
     }
     for batch in by_rows.values().filter(|batch| !batch.bytes.is_empty()) {
         send(batch.area, &batch.bytes)?;
+    }
+    Ok(())
+}
+
+/// Posts each move on a network to the gateways that hear its node.
+pub(super) fn post_moves<G: Adapter>(
+    crowd: &Crowd<G>,
+    partition: &Partition,
+    postbox: Postbox<'_, G>,
+) -> Result<()> {
+    for rank in partition.other_ranks() {
+        let mut batch = Vec::new();
+        for entry in crowd.entries() {
+            if partition.hears(rank, entry.last.before.cell().y) {
+                postcard::to_io(&entry.last, &mut batch)?;
+            }
+            if batch.len() >= BATCH_BYTES {
+                postbox(Addressee::Gateway(rank), &Post::Moves(std::mem::take(&mut batch)))?;
+            }
+        }
+        postbox(Addressee::Gateway(rank), &Post::Moves(batch))?;
     }
     Ok(())
 }
@@ -111,14 +134,17 @@ pub(super) fn areas_to_hear<G: Adapter>(
     partition: &Partition,
     expects_strangers: bool,
 ) -> Vec<Area> {
-    let map = &engine.scenario.map;
+    let map = &engine.setting.terrain.map;
     let whole = Area::of(Cell::default()).around(u32::MAX, map);
+    let across = |rows: Range<i32>| Area {
+        min: Cell::new(0, rows.start),
+        max: Cell::new(whole.max.x, rows.end - 1),
+    };
     match partition.own_strip() {
+        _ if engine.setting.terrain.is_network() => Vec::new(),
+        _ if G::HAS_EFFECTS => partition.heard_rows().into_iter().map(across).collect(),
         Some(rows) if rows.is_empty() => Vec::new(),
-        Some(rows) => {
-            let (min, max) = (Cell::new(0, rows.start), Cell::new(whole.max.x, rows.end - 1));
-            vec![Area { min, max }.around(strip_margin(engine), map)]
-        }
+        Some(rows) => vec![across(rows).around(strip_margin(engine), map)],
         None if expects_strangers || crowd.entries().len() > MOST_AREAS => vec![whole],
         None => {
             let ways = crowd.members().map(|member| {

@@ -36,7 +36,7 @@ pub(super) struct Ruling<'a, F> {
 }
 
 /// Rolls the losers back, and lets the winners have what they combined. The hosted agents are then
-/// told their verdicts and added to the digest in `summary`, unless that is `None`.
+/// told their verdicts, and added to the digest in `summary`, unless that is `None`.
 pub(super) fn apply_verdicts<G: Adapter>(
     code: GameCode<'_, G>,
     crowd: &mut Crowd<G>,
@@ -73,8 +73,9 @@ pub(super) fn apply_verdicts<G: Adapter>(
                 }
             }
         }
-        if let (Residence::Here(private), Some(summary)) = (&mut entry.residence, &mut summary) {
-            private.keep_verdict(verdict);
+        let Residence::Here(private) = &mut entry.residence else { continue };
+        private.keep_verdict(verdict);
+        if let Some(summary) = &mut summary {
             digest::add_agent(summary, step, agent);
             if has_walls {
                 code.check_footing(step, agent);

@@ -37,7 +37,7 @@ impl Threads {
         take_turn: impl Fn(GameCode<'_, G>, Turn<'_, G>) + Sync,
     ) -> Result<()> {
         for probe in &self.probes {
-            probe.at_step(crowd.scene().step);
+            probe.at_step(engine.setting.step_of(crowd.scene().tick));
         }
         let own_probe = || &self.probes[self.pool.current_thread_index().unwrap_or(0)];
         self.pool.install(|| {
