@@ -4,14 +4,19 @@
 //! So the fields of a state keep their order, and a game draws its random numbers in a fixed order.
 
 mod catch;
+mod flocking;
 mod market;
 mod minesweeper;
 mod movers;
 mod paths;
 mod reminder;
+mod rumour;
+mod schelling;
 mod shopper;
 mod slope;
+mod sugarscape;
 mod tileworld;
+mod wolf_sheep;
 
 use muster_gateway::Catalog;
 
@@ -23,6 +28,11 @@ pub fn catalog() -> Catalog {
         .game::<paths::Paths>()
         .game::<catch::Catch>()
         .game::<reminder::Reminder>()
+        .model::<wolf_sheep::WolfSheep>()
+        .model::<schelling::Schelling>()
+        .model::<flocking::Flocking>()
+        .model::<sugarscape::Sugarscape>()
+        .model::<rumour::Rumour>()
         .system::<tileworld::Tileworld>()
         .system::<shopper::Shopper>()
         .society::<market::Market>()
