@@ -6,7 +6,7 @@
 //! | Implement | For agents that | Guide |
 //! |---|---|---|
 //! | [`model::Model`] | all act at once, on a grid, a plane or a network, and are born and die | `docs/your-own-game.md` |
-//! | [`Game`] | all act at once on a grid, with items and any of the resolver's rules | `docs/your-own-game.md` |
+//! | [`Game`] | all act at once on a grid, with items and any of the resolver's rules | `docs/the-game-trait.md` |
 //! | [`devs::System`] | react to events, and think while the world goes on | `docs/deliberating-agents.md` |
 //! | [`society::Society`] | converse, each at its own virtual time | `docs/conversing-agents.md` |
 
@@ -22,8 +22,8 @@ mod runner;
 
 pub use catalog::Catalog;
 pub use data::frame::{
-    AgentClock, AgentDetails, AgentFrame, ClaimFrame, Details, Frame, ItemFrame, LayerRow, Look,
-    Looks, Shape,
+    AgentClock, AgentDetails, AgentFrame, ClaimDetails, ClaimFrame, Details, Frame, ItemFrame,
+    LayerRow, Look, Looks, Shape,
 };
 pub use data::report::{ItemCounts, MapSize, OutsideCounts, Report, Statistics, Tally};
 pub use data::scenario::{

@@ -8,8 +8,7 @@ mod details;
 
 use std::borrow::Cow;
 
-pub(crate) use details::ClaimDetails;
-pub use details::{AgentDetails, Details, LayerRow};
+pub use details::{AgentDetails, ClaimDetails, Details, LayerRow};
 use muster_resolver::{AgentId, Verdict};
 use serde::{Deserialize, Serialize};
 
@@ -237,6 +236,7 @@ impl Frame {
             });
             details.layers.sort_by(|a, b| (&a.layer, a.y).cmp(&(&b.layer, b.y)));
             details.links.iter_mut().for_each(|links| links.sort_unstable());
+            details.nodes.sort_unstable();
         } else {
             self.agents.sort_unstable_by_key(|agent| agent.id);
             self.claims.sort_by_key(|claim| claim.agent);

@@ -16,11 +16,13 @@ pub struct Details {
     /// One for each of the frame's agents, in their order.
     pub agents: Vec<AgentDetails>,
     /// One for each of the frame's claims, in their order.
-    pub(crate) claims: Vec<ClaimDetails>,
+    pub claims: Vec<ClaimDetails>,
     /// The field, by layer and then by row.
     pub layers: Vec<LayerRow>,
     /// The links, if the space is a network. A node's number is the row of its cell.
     pub links: Option<Vec<(u32, u32)>>,
+    /// The number and the name of each node, by number, if the space is a network.
+    pub nodes: Vec<(u32, String)>,
 }
 
 /// One agent in [`Details`].
@@ -33,10 +35,15 @@ pub struct AgentDetails {
     pub point: Option<[f64; 2]>,
 }
 
+/// One claim in [`Details`].
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct ClaimDetails {
+#[non_exhaustive]
+pub struct ClaimDetails {
+    /// The identity of the agent that made it.
     pub agent: u64,
+    /// The phase of the step in which it was made, from 0.
     pub phase: u32,
+    /// The identity of the winner that its verdict names.
     pub winner: Option<u64>,
 }
 
@@ -57,6 +64,7 @@ impl Details {
         self.agents.extend(part.agents);
         self.claims.extend(part.claims);
         self.layers.extend(part.layers);
+        self.nodes.extend(part.nodes);
         if let Some(links) = part.links {
             self.links.get_or_insert_default().extend(links);
         }

@@ -114,7 +114,7 @@ pub(super) fn add_claims<M: Model>(
     }
 }
 
-/// Adds the patches of some rows, and on a network the links from their nodes to later ones.
+/// Adds the patches of some rows, and on a network their nodes and the links from those to later ones.
 pub(super) fn add_rows<'a, P: Serialize + 'a>(
     terrain: &Terrain,
     rows: impl Iterator<Item = Row<&'a [P]>>,
@@ -125,6 +125,7 @@ pub(super) fn add_rows<'a, P: Serialize + 'a>(
         if let Topology::Network(network) = &terrain.topology {
             let later = network.links(Node(y as u32)).iter().filter(|node| node.0 > y as u32);
             details.links.get_or_insert_default().extend(later.map(|node| (y as u32, node.0)));
+            details.nodes.push((y as u32, network.name(Node(y as u32)).into()));
         }
         if patches.is_empty() {
             continue;
