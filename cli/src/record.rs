@@ -112,7 +112,7 @@ pub(crate) struct Replay {
     /// Compare every step with the recording, and name the first difference
     #[arg(long)]
     verify: bool,
-    /// Write each step's figures as CSV
+    /// Write each step's figures and measures as CSV
     #[arg(long, value_name = "FILE")]
     csv: Option<PathBuf>,
     /// Print the callbacks of a federation that is not a game, one JSON object a line

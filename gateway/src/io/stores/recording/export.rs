@@ -1,19 +1,42 @@
 //! Exports the figures of a recording as CSV, with one row a step.
 //!
 //! The columns are the step, its conflicts, rollbacks and seconds, and then every figure that the
-//! game has at any step, by name. A figure that a step lacks is written as 0. Last comes the mean of
-//! each measure, which is empty at a step where it has no values.
+//! game has at any step, by name. A figure that a step lacks is written as 0. Last come five columns
+//! for each measure, such as `sugar.mean`. At a step where it has no values, its count and its sum are 0,
+//! and the others are empty.
 
 use std::collections::BTreeSet;
 use std::path::Path;
 
+use serde::Serialize;
+
 use super::Recording;
+use crate::data::report::Statistics;
 use crate::foundation::error::{Error, Result, fail};
 
 const FIXED_COLUMNS: [&str; 4] = ["step", "conflicts", "rollbacks", "seconds"];
 
+/// The names of the fields of [`MeasureColumns`], in their order.
+const MEASURE_COLUMNS: [&str; 5] = ["count", "sum", "mean", "min", "max"];
+
+/// One measure at one step.
+#[derive(Default, Serialize)]
+struct MeasureColumns {
+    count: u64,
+    sum: f64,
+    mean: Option<f64>,
+    min: Option<f64>,
+    max: Option<f64>,
+}
+
+impl MeasureColumns {
+    fn of(&Statistics { count, sum, mean, min, max }: &Statistics) -> Self {
+        Self { count, sum, mean: Some(mean), min: Some(min), max: Some(max) }
+    }
+}
+
 impl Recording {
-    /// Writes each step's conflicts, rollbacks, time and figures to a CSV file.
+    /// Writes each step's conflicts, rollbacks, time, figures and measures to a CSV file.
     pub fn export_csv(&mut self, path: impl AsRef<Path>) -> Result<()> {
         let path = path.as_ref();
         if is_same_file(path, self.path()) {
@@ -29,22 +52,27 @@ impl Recording {
 
         let failed =
             |error: csv::Error| Error::Failed(format!("cannot write {}: {error}", path.display()));
-        let mut writer = csv::Writer::from_path(path).map_err(failed)?;
-        let columns =
-            FIXED_COLUMNS.into_iter().chain(names.iter().chain(&measures).map(String::as_str));
-        writer.write_record(columns.map(heading)).map_err(failed)?;
+        let mut writer =
+            csv::WriterBuilder::new().has_headers(false).from_path(path).map_err(failed)?;
+        let mut headings = FIXED_COLUMNS.map(String::from).to_vec();
+        headings.extend(names.iter().map(|name| heading(name)));
+        for name in &measures {
+            headings.extend(MEASURE_COLUMNS.map(|column| heading(&format!("{name}.{column}"))));
+        }
+        writer.write_record(headings).map_err(failed)?;
         self.figures(|summary| {
             let figure = |name| summary.figures.get(name).copied().unwrap_or(0);
             let figures: Vec<_> = names.iter().map(figure).collect();
-            let mean = |name| summary.statistics.get(name).map(|statistics| statistics.mean);
-            let means: Vec<_> = measures.iter().map(mean).collect();
+            let measure =
+                |name| summary.statistics.get(name).map(MeasureColumns::of).unwrap_or_default();
+            let statistics: Vec<_> = measures.iter().map(measure).collect();
             let row = (
                 summary.step,
                 summary.conflicts,
                 summary.rollbacks,
                 summary.seconds,
                 figures,
-                means,
+                statistics,
             );
             writer.serialize(row).map_err(failed)
         })?;
@@ -102,6 +130,25 @@ mod tests {
         assert_eq!(
             std::fs::read_to_string(csv).unwrap(),
             "step,conflicts,rollbacks,seconds,\"'=A1,2\",sheep\n0,0,0,0.0,0,7\n1,0,0,0.0,7,0\n"
+        );
+    }
+
+    #[test]
+    fn a_measure_has_five_columns_and_no_mean_without_values() {
+        let folder = tempfile::tempdir().unwrap();
+        let (path, csv) = (folder.path().join("run"), folder.path().join("steps.csv"));
+        let mut recorder = Recorder::create(&path, "f", None).unwrap();
+        let mut frame = Frame::default();
+        frame.figures.measure("age", 1.0);
+        frame.figures.measure("age", 2.0);
+        recorder.frame(&frame).unwrap();
+        recorder.frame(&Frame { step: 1, ..Frame::default() }).unwrap();
+        recorder.finish(None).unwrap();
+        Recording::open(path).unwrap().export_csv(&csv).unwrap();
+        assert_eq!(
+            std::fs::read_to_string(csv).unwrap(),
+            "step,conflicts,rollbacks,seconds,age.count,age.sum,age.mean,age.min,age.max\n\
+             0,0,0,0.0,2,3.0,1.5,1.0,2.0\n1,0,0,0.0,0,0.0,,,\n"
         );
     }
 
