@@ -3,7 +3,11 @@
 //! A random *token* is the first part of every path. The `Host` header must name this server, so that
 //! no other site can reach it by pointing a name of its own here.
 
+mod field;
+mod layout;
+mod picture;
 mod scene;
+mod selection;
 mod series;
 mod source;
 
@@ -62,9 +66,10 @@ impl Site {
             "api/map" => self.source.map(),
             "api/series" => self.source.series(),
             "api/status" => json!(self.source.status(window.step)?.as_ref().map(federation_json)),
-            "api/frame" => {
-                json!(self.source.frame(window.step)?.map(|frame| scene::within(&frame, window)))
-            }
+            "api/frame" => match self.source.frame(window.step)? {
+                Some(frame) => scene::within(self.source.picture(&frame), window),
+                None => json!(null),
+            },
             _ => return Ok(page_file(name)),
         };
         Ok(Some(Body { content_type: "application/json", text: json.to_string() }))
@@ -78,7 +83,10 @@ fn page_file(name: &str) -> Option<Body> {
         "app.js" => (SCRIPT, include_str!("viewer/page/app.js")),
         "camera.js" => (SCRIPT, include_str!("viewer/page/camera.js")),
         "charts.js" => (SCRIPT, include_str!("viewer/page/charts.js")),
+        "field.js" => (SCRIPT, include_str!("viewer/page/field.js")),
+        "palette.js" => (SCRIPT, include_str!("viewer/page/palette.js")),
         "panels.js" => (SCRIPT, include_str!("viewer/page/panels.js")),
+        "totals.js" => (SCRIPT, include_str!("viewer/page/totals.js")),
         "world.js" => (SCRIPT, include_str!("viewer/page/world.js")),
         _ => return None,
     };

@@ -1,8 +1,8 @@
 //! The figures of a run's steps, for the viewer's charts.
 //!
 //! A *point* stands for a row of steps. It shows the means of their conflicts, rollbacks and time,
-//! and the game's figures at the last of them. When there are too many points, neighbours are
-//! joined, so a series of any length takes bounded room.
+//! and the game's figures and measures at the last of them. When there are too many points, neighbours
+//! are joined, so a series of any length takes bounded room.
 
 use muster_gateway::StepSummary;
 use serde_json::{Value, json};
@@ -46,6 +46,7 @@ impl Point {
             "rollbacks": self.rollbacks as f64 / steps,
             "seconds": self.seconds / steps,
             "figures": self.last.figures,
+            "statistics": self.last.statistics,
         })
     }
 }

@@ -5,16 +5,20 @@
 
 use std::collections::VecDeque;
 use std::ops::RangeInclusive;
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 
 use muster_gateway::sdk::FederationStatus;
-use muster_gateway::{Frame, Recording, Report, Result, Scenario, Sink, StepSummary};
+use muster_gateway::{Details, Frame, Recording, Report, Result, Scenario, Sink, StepSummary};
 use serde_json::{Value, json};
 
+use super::layout::Layout;
+use super::picture::Picture;
 use super::series::Series;
 
 /// Agents, claims and items in the frames that a live viewer keeps.
 const KEPT_ENTITIES: usize = 4_000_000;
+/// So many links, or values of a field, take about the room of one agent.
+const NUMBERS_AN_ENTITY: usize = 8;
 
 #[derive(Clone)]
 pub(crate) struct Source(Arc<Shared>);
@@ -24,6 +28,8 @@ struct Shared {
     scenario: Option<Scenario>,
     recording: Option<Mutex<Recording>>,
     state: Mutex<State>,
+    /// A network never changes, so it is laid out once, when a page first asks for it.
+    layout: OnceLock<Layout>,
 }
 
 #[derive(Default)]
@@ -47,6 +53,13 @@ fn size(frame: &Frame) -> usize {
         + frame.clocks.len()
         + frame.messages.len()
         + frame.output.len()
+        + frame.details.as_ref().map_or(0, size_of_details)
+}
+
+fn size_of_details(details: &Details) -> usize {
+    let values: usize = details.layers.iter().map(|row| row.values.len()).sum();
+    let links = details.links.as_ref().map_or(0, Vec::len);
+    details.layers.len() + details.nodes.len() + (values + links) / NUMBERS_AN_ENTITY
 }
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -61,6 +74,7 @@ impl Source {
             scenario: scenario.cloned(),
             recording: None,
             state,
+            layout: OnceLock::new(),
         }))
     }
 
@@ -77,6 +91,7 @@ impl Source {
             scenario: recording.scenario().cloned(),
             recording: Some(recording.into()),
             state: state.into(),
+            layout: OnceLock::new(),
         })))
     }
 
@@ -118,6 +133,14 @@ impl Source {
             Some(recording) => lock(recording).status_at(step),
             None => Ok(lock(&self.0.state).status.clone()),
         }
+    }
+
+    pub(super) fn picture<'a>(&'a self, frame: &'a Frame) -> Picture<'a> {
+        let layout = frame.details.as_ref().and_then(|details| {
+            let links = details.links.as_ref()?;
+            Some(self.0.layout.get_or_init(|| Layout::new(details.nodes.len(), links)))
+        });
+        Picture { frame, layout }
     }
 
     /// The frame of a step, or the next that there is.

@@ -2,8 +2,10 @@
 
 import { Camera } from "./camera.js";
 import { brief, drawChart } from "./charts.js";
-import { agentPanel, clocksPanel, federationPanel, legend } from "./panels.js";
-import { World } from "./world.js";
+import { Palette } from "./palette.js";
+import { agentPanel, cellPanel, clocksPanel, federationPanel, legend } from "./panels.js";
+import { drawTotals, MOST_CHARTS, totalsOf } from "./totals.js";
+import { middleOf, placeOf, World } from "./world.js";
 
 const REFRESH_MS = 400;
 
@@ -17,9 +19,10 @@ function byId(id, type) {
 /** @param {string} id */
 const part = (id) => byId(id, HTMLElement);
 
-/** @param {string} route @param {Record<string, number>} query @returns {Promise<any>} */
+/** @param {string} route @param {Record<string, number | string>} query @returns {Promise<any>} */
 async function get(route, query = {}) {
-  const response = await fetch(`api/${route}?${Object.entries(query).map((pair) => pair.join("=")).join("&")}`);
+  const parameters = new URLSearchParams(Object.entries(query).map(([key, value]) => [key, String(value)]));
+  const response = await fetch(`api/${route}?${parameters}`);
   if (!response.ok) throw new Error(await response.text());
   return response.json();
 }
@@ -37,7 +40,13 @@ function showFailure(error) {
 class Player {
   /** @type {Scene | null} */ scene = null;
   /** @type {Point[]} */ points = [];
-  /** @type {number | null} */ selected = null;
+  /** @type {Total[]} */ totals = [];
+  /** The identity of the picked agent, which stays picked when it dies. @type {string | null} */
+  selected = null;
+  /** The one that was picked when the scene was asked for. @type {string | null} */
+  selectedInScene = null;
+  /** @type {Cell | null} */ pickedCell = null;
+  palette = new Palette();
   /** @type {Map<string, Look>} */ looks = new Map();
   /** The step to show, with its fraction while playing. */
   position = 0;
@@ -50,6 +59,10 @@ class Player {
   speed = byId("speed", HTMLSelectElement);
   figure = byId("figure", HTMLSelectElement);
   regions = byId("regions", HTMLInputElement);
+  marks = byId("marks", HTMLInputElement);
+  follow = byId("follow", HTMLInputElement);
+  colours = byId("colours", HTMLSelectElement);
+  layer = byId("layer", HTMLSelectElement);
 
   /** @param {About} about @param {Terrain} terrain */
   constructor(about, terrain) {
@@ -58,8 +71,8 @@ class Player {
     this.camera = new Camera(byId("world", HTMLCanvasElement), terrain, redraw, (x, y) => this.select(x, y));
     this.world = new World(this.camera);
     this.scrub.oninput = () => this.seek(this.scrub.valueAsNumber);
-    this.figure.onchange = this.regions.onchange = redraw;
-    matchMedia("(prefers-color-scheme: dark)").onchange = () => {
+    this.figure.onchange = this.regions.onchange = this.follow.onchange = redraw;
+    matchMedia("(prefers-color-scheme: dark)").onchange = this.colours.onchange = this.marks.onchange = () => {
       this.looks.clear();
       redraw();
     };
@@ -86,13 +99,14 @@ class Player {
       [["-"], "zoom-out", () => this.camera.zoom(1 / 1.5)],
       [["f"], "fit", () => this.camera.fit()],
       [["r"], "", () => this.regions.click()],
-      [["Escape"], "", () => (this.selected = null)],
+      [["c"], "", () => this.marks.click()],
+      [["Escape"], "", () => (this.selected = this.pickedCell = null)],
     ];
     for (const [, id, action] of controls) if (id) part(id).onclick = () => action(1);
     document.onkeydown = (event) => {
       const control = controls.find(([keys]) => keys.includes(event.key));
       const focused = event.target instanceof HTMLElement && event.target.matches(":focus-visible") ? event.target : null;
-      const native = focused instanceof HTMLSelectElement || (event.key === " " && focused?.matches("button, #regions"));
+      const native = focused instanceof HTMLSelectElement || (event.key === " " && focused?.matches("button, [type=checkbox]"));
       if (!control || native || event.ctrlKey || event.metaKey || event.altKey) return;
       event.preventDefault();
       control[2](event.shiftKey ? 10 : 1);
@@ -121,15 +135,24 @@ class Player {
     this.setPlaying(!this.playing);
   }
 
-  /** Selects the agent nearest to a place, if one is near. @param {number} x @param {number} y */
+  /** Picks the cell at a place, and the nearest agent if one is near. @param {number} x @param {number} y */
   select(x, y) {
-    const agents = this.scene?.agents ?? [];
-    let nearest = Math.max(0.75, 12 / this.camera.scale);
-    this.selected = null;
-    for (let at = 0; at < agents.length; at += 5) {
-      const distance = Math.hypot(agents[at + 1] + 0.5 - x, agents[at + 2] + 0.5 - y);
-      if (distance < nearest) [nearest, this.selected] = [distance, agents[at]];
+    const { scene } = this;
+    if (!scene) return;
+    let least = Math.max(0.75, 12 / this.camera.scale);
+    /** @type {string[]} */
+    let nearest = [];
+    for (let index = 0; index < scene.agents.length / 5; index++) {
+      const [agentX, agentY] = placeOf(scene, index);
+      const distance = Math.hypot(agentX - x, agentY - y);
+      if (distance < least) [least, nearest] = [distance, []];
+      if (distance === least) nearest.push(scene.model?.identities[index] ?? String(scene.agents[5 * index]));
     }
+    // Clicking again picks the next of those who share a place.
+    this.selected = nearest[nearest.indexOf(this.selected ?? "") + 1] ?? nearest[0] ?? null;
+    const { width, height } = this.camera.terrain;
+    const isOnMap = x >= 0 && x < width && y >= 0 && y < height;
+    this.pickedCell = scene.model?.field && isOnMap ? { x: Math.floor(x), y: Math.floor(y) } : null;
   }
 
   /** @param {number} seconds since the last tick */
@@ -137,54 +160,101 @@ class Player {
     if (this.playing) this.seek(this.position + Math.min(seconds, 0.25) * Number(this.speed.value));
     if (this.playing && !this.about.running && this.position === this.about.last) this.setPlaying(false);
     const agent = this.selected === null ? null : { agent: this.selected };
-    const query = { step: Math.floor(this.position), ...this.camera.window(), ...agent };
+    const layer = this.layer.length ? { layer: this.layer.value } : null;
+    const query = { step: Math.floor(this.position), ...this.camera.window(), ...agent, ...this.pickedCell, ...layer };
     if (!this.waiting && this.about.last !== null && JSON.stringify(query) !== this.asked) {
       [this.asked, this.waiting] = [JSON.stringify(query), true];
       get("frame", query)
-        .then((scene) => ([this.scene, this.dirty] = [scene, true]), showFailure)
+        .then((scene) => this.receive(scene, agent?.agent ?? null), showFailure)
         .finally(() => (this.waiting = false));
     }
     if (this.dirty) this.draw();
   }
 
+  /** @param {Scene | null} scene @param {string | null} selected */
+  receive(scene, selected) {
+    [this.scene, this.selectedInScene, this.dirty] = [scene, selected, true];
+    if (!scene?.model) return;
+    if (!document.body.classList.contains("is-model")) this.beginModel(scene.model);
+    this.palette.admit(scene.looks);
+    // A layer stays on offer at the steps that lack it.
+    const offered = new Set([...this.layer.options].map(({ value }) => value));
+    const added = scene.model.field?.layers.filter((name) => !offered.has(name)) ?? [];
+    this.layer.append(...added.map((name) => new Option(name, name)));
+  }
+
+  /** Only a frame tells that the run is of a model, and whether that is on a network. @param {Model} model */
+  beginModel({ network }) {
+    document.body.classList.add("is-model");
+    this.regions.checked = this.marks.checked = false;
+    if (!network) return;
+    this.regions.parentElement?.toggleAttribute("hidden", true);
+    this.camera.terrain = { width: network.width, height: network.height, bits: "" };
+    this.camera.fit();
+  }
+
+  /** @param {Model} model */
+  showModel({ field, network, picked }) {
+    part("field").hidden = !field;
+    part("low").textContent = brief(field?.low ?? 0);
+    part("high").textContent = brief(field?.high ?? 0);
+    part("cell").replaceChildren(...cellPanel(picked));
+    const [drawn, inView] = [(network?.links.length ?? 0) / 4, network?.linksInView ?? 0];
+    part("sample").textContent = drawn < inView ? `${brief(drawn)} of the ${brief(inView)} links in view are drawn.` : "";
+  }
+
   draw() {
-    const { scene, about, points } = this;
+    const { scene, about } = this;
     const step = scene?.step ?? 0;
     this.dirty = false;
-    this.world.draw(scene, this.regions.checked);
+    const palette = scene?.model && this.colours.value === "kind" ? this.palette : null;
+    const style = { regions: this.regions.checked, conflicts: this.marks.checked, palette };
+    if (this.follow.checked && scene?.selected) this.camera.centre(...middleOf(scene.selected));
+    this.world.draw(scene, style);
+    if (scene?.model) this.showModel(scene.model);
     Object.assign(this.scrub, { min: about.first ?? 0, max: about.last ?? 0, value: Math.floor(this.position) });
     part("step").textContent = `${brief(step)} / ${brief(about.last ?? 0)}`;
-    part("agent").replaceChildren(...agentPanel(scene?.selected ?? null));
+    part("agent").replaceChildren(...agentPanel(scene, this.selectedInScene));
     part("clocks").replaceChildren(...(scene ? clocksPanel(scene) : []));
     part("clocks").parentElement?.toggleAttribute("hidden", !scene?.clocks.length);
-    const trouble = about.game?.sync ? "rollbacks" : "conflicts";
-    part("trouble").textContent = about.game?.sync ? "Rollbacks a step" : "Conflicts a step";
     if (scene?.looks.some(({ label }) => !this.looks.has(label))) {
       for (const look of scene.looks) this.looks.set(look.label, look);
-      part("legend").replaceChildren(...legend([...this.looks.values()], about.game?.gateways ?? 0, scene.clocks.length > 0));
+      part("legend").replaceChildren(...legend([...this.looks.values()], about.game?.gateways ?? 0, scene.clocks.length > 0, style));
     }
-    /** @type {[string, string, (point: Point) => number][]} */
+    this.drawCharts(step);
+  }
+
+  /** @param {number} step */
+  drawCharts(step) {
+    const { about, points, totals } = this;
+    /** @param {number} to */
+    const seek = (to) => this.seek(Math.round(to));
+    const charted = this.scene?.model ? totals.slice(0, MOST_CHARTS) : [];
+    part("totals").parentElement?.toggleAttribute("hidden", !charted.length);
+    drawTotals(part("totals"), charted, points, step, seek);
+    part("score").parentElement?.toggleAttribute("hidden", charted.length === totals.length);
+
+    const trouble = about.game?.sync ? "rollbacks" : "conflicts";
+    part("trouble").textContent = about.game?.sync ? "Rollbacks a step" : "Conflicts a step";
+    /** @type {[string, string, Omit<Total, "title">][]} */
     const charts = [
-      ["conflicts", "alarm", (point) => point[trouble]],
-      ["score", "good", (point) => point.figures[this.figure.value] ?? 0],
-      ["time", "accent", (point) => point.seconds * 1000],
+      ["conflicts", "alarm", { value: (point) => point[trouble] }],
+      ["score", "good", totals[Number(this.figure.value)] ?? { value: () => 0 }],
+      ["time", "accent", { value: (point) => point.seconds * 1000 }],
     ];
-    for (const [id, colour, value] of charts) {
-      drawChart(byId(id, HTMLCanvasElement), points, value, step, colour, (to) => this.seek(Math.round(to)));
-    }
+    for (const [id, colour, total] of charts) drawChart(byId(id, HTMLCanvasElement), points, total, step, colour, seek);
   }
 
   /** @param {About} about @param {Point[]} points */
   refresh(about, points) {
-    [this.about, this.points, this.dirty] = [about, points, true];
+    [this.about, this.points, this.totals, this.dirty] = [about, points, totalsOf(points), true];
     this.seek(this.position);
-    const figures = Object.entries(points.at(-1)?.figures ?? {});
-    if (this.figure.length !== figures.length) {
+    if (this.figure.length !== this.totals.length) {
       // The figure that has risen most is the likeliest to be the score.
-      /** @param {[string, number]} figure */
-      const rise = ([name, value]) => value - (points[0].figures[name] ?? 0);
-      const options = figures.sort((a, b) => rise(b) - rise(a)).map(([name]) => new Option(name.replaceAll("_", " "), name));
-      this.figure.replaceChildren(...options);
+      /** @param {Total} total */
+      const rise = ({ value }) => value(points[points.length - 1]) - value(points[0]) || 0;
+      const ranked = [...this.totals.entries()].sort(([, a], [, b]) => rise(b) - rise(a));
+      this.figure.replaceChildren(...ranked.map(([at, { title }]) => new Option(title, String(at))));
     }
   }
 }

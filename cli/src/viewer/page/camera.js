@@ -70,6 +70,13 @@ export class Camera {
     this.changed();
   }
 
+  /** Puts a place in the middle. @param {number} x @param {number} y cells */
+  centre(x, y) {
+    this.left = x - this.canvas.clientWidth / this.scale / 2;
+    this.top = y - this.canvas.clientHeight / this.scale / 2;
+    this.moved = true;
+  }
+
   /** Zooms around a pixel. @param {number} factor */
   zoom(factor, x = this.canvas.clientWidth / 2, y = this.canvas.clientHeight / 2) {
     const [before, fitting] = [this.scale, this.#fittingScale()];

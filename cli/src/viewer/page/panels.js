@@ -3,7 +3,7 @@
 import { gatewayColour, prepare, themed, trace, traceArrow } from "./world.js";
 
 /** @param {string} tag @param {string} className @param {(Node | string)[]} children */
-function element(tag, className, ...children) {
+export function element(tag, className, ...children) {
   const made = Object.assign(document.createElement(tag), { className });
   made.append(...children);
   return made;
@@ -25,27 +25,48 @@ const REASONS = {
   too_deep: "too far back in a chain",
 };
 
-/** @param {Selected | null} agent */
-export function agentPanel(agent) {
+/** A model's claims are settled by lot. @type {Record<string, string>} */
+const REASONS_IN_MODELS = { ...REASONS, chosen: "the lot fell to it", outranked: "the lot fell to another" };
+
+/** @param {string} term @param {(Node | string)[]} value */
+const row = (term, ...value) => [element("dt", "", term), element("dd", "", ...value)];
+
+/** @param {Pick<Thing, "cell" | "point" | "node">} thing */
+function place({ cell, point, node }) {
+  if (typeof node === "string") return `node ${node}`;
+  return point ? `(${point.map((axis) => axis.toFixed(3)).join(", ")})` : `(${cell.x}, ${cell.y})`;
+}
+
+/** @param {Scene | null} scene @param {string | null} identity of the agent that the scene was asked to say more about */
+export function agentPanel(scene, identity) {
+  const agent = scene?.selected;
+  if (!agent && identity !== null) return [element("p", "quiet", `Agent ${identity} is not alive at this step.`)];
   if (!agent) return [element("p", "quiet", "Click an agent for its sensor, claim and verdict.")];
-  /** @param {Cell} cell */
-  const place = ({ x, y }) => `(${x}, ${y})`;
-  /** @param {string} term @param {(Node | string)[]} value */
-  const row = (term, ...value) => [element("dt", "", term), element("dd", "", ...value)];
-  const claims = agent.claims.flatMap(({ resource, won, reason, winner }) => [
+  const reasons = scene.model ? REASONS_IN_MODELS : REASONS;
+  const claims = agent.claims.flatMap(({ resource, won, reason, winnerIdentity }) => [
     ...row("Claim", resource),
     ...row(
       "Verdict",
       element("b", won ? "good" : "alarm", won ? "Won" : "Rolled back"),
-      `: ${REASONS[reason] ?? reason}${won || winner === null ? "" : `; ${winner} won`}`,
+      `: ${reasons[reason] ?? reason}${won || winnerIdentity === null ? "" : `; ${winnerIdentity} won`}`,
     ),
   ]);
-  const sees = agent.sees.map(({ label, id, cell }) => `${label} ${id} at ${place(cell)}`).join(", ");
+  const sees = agent.sees.map((thing) => `${thing.label} ${thing.identity} at ${place(thing)}`);
+  const sensor = scene.model
+    ? row(scene.model.network ? "Linked" : "Nearby", element("div", "list", sees.join("\n") || "nobody"))
+    : row("Sensor", sees.join(", ") || "nothing");
   return [
-    element("b", "", `${agent.label} ${agent.id}`),
-    element("span", "quiet", ` at ${place(agent.cell)}, priority ${agent.priority}, gateway ${agent.gateway}`),
-    element("dl", "", ...row("Sensor", sees || "nothing"), ...(claims.length ? claims : row("Claim", "none"))),
+    element("b", "", `${agent.label} ${agent.identity}`),
+    element("span", "quiet", ` at ${place(agent)}, ${scene.model ? "" : `priority ${agent.priority}, `}gateway ${agent.gateway}`),
+    element("dl", "", ...sensor, ...(claims.length ? claims : row("Claim", "none"))),
   ];
+}
+
+/** @param {Model["picked"]} picked */
+export function cellPanel(picked) {
+  if (!picked) return [element("p", "quiet", "Click a cell for its values.")];
+  const rows = picked.values.flatMap(([layer, value]) => row(layer, String(value ?? "not finite")));
+  return [element("b", "", `At ${place(picked)}`), element("dl", "", ...rows)];
 }
 
 /** Each agent's time as a bar from global virtual time, which is the step. @param {Scene} scene */
@@ -64,8 +85,8 @@ export function clocksPanel({ step, clocks, output }) {
   ];
 }
 
-/** @param {Look[]} looks @param {number} gateways @param {boolean} conversing */
-export function legend(looks, gateways, conversing) {
+/** @param {Look[]} looks @param {number} gateways @param {boolean} conversing @param {Style} style */
+export function legend(looks, gateways, conversing, style) {
   /** @param {string} label @param {string} colour @param {"fill" | "stroke"} paint @param {(path: Path2D) => void} outline */
   const entry = (label, colour, paint, outline) => {
     const [canvas, path] = [document.createElement("canvas"), new Path2D()];
@@ -76,15 +97,19 @@ export function legend(looks, gateways, conversing) {
     context[paint](path);
     return element("li", "", canvas, label);
   };
-  const ranks = Array.from({ length: Math.min(gateways, 8) }, (_, rank) => rank);
+  const ranks = Array.from({ length: style.palette ? 0 : Math.min(gateways, 8) }, (_, rank) => rank);
   const conflicts = [
     entry("conflict", themed("alarm"), "stroke", (path) => path.roundRect(2, 2, 12, 12, 2)),
     entry("winner", themed("ink"), "stroke", (path) => trace(path, "disc", 8, 8, 6)),
     entry("rollback", themed("alarm"), "stroke", (path) => traceArrow(path, [14, 8, 2, 8], 5)),
   ];
+  /** @param {Look} look */
+  const kind = (look) =>
+    entry(look.label, style.palette?.colour(look) ?? themed("quiet"), "fill", (path) => trace(path, look.shape, 8, 8, 6.5));
   return [
-    ...looks.map(({ label, shape }) => entry(label, themed("quiet"), "fill", (path) => trace(path, shape, 8, 8, 6.5))),
-    ...(conversing ? [entry("message", themed("quiet"), "stroke", (path) => traceArrow(path, [2, 8, 14, 8], 5))] : conflicts),
+    ...looks.map(kind),
+    ...(conversing ? [entry("message", themed("quiet"), "stroke", (path) => traceArrow(path, [2, 8, 14, 8], 5))] : []),
+    ...(style.conflicts && !conversing ? conflicts : []),
     ...ranks.map((rank) => entry(`gateway ${rank}`, gatewayColour(rank), "fill", (path) => trace(path, "disc", 8, 8, 4.5))),
   ];
 }

@@ -15,14 +15,41 @@ interface About {
   game: { name: string; seed: string; gateways: number; arbiter: string; sync: string | null; steps: number } | null;
 }
 
-interface Selected {
-  id: number;
-  label: string;
-  cell: Cell;
+/** An agent or an item. Its identity is text, because a number would lose the last digits. */
+interface Thing { identity: string; label: string; cell: Cell; point?: [number, number] | null; node?: string | null }
+
+interface Selected extends Thing {
   priority: number;
   gateway: number;
-  sees: { label: string; id: number; cell: Cell }[];
-  claims: { resource: string; won: boolean; reason: string; winner: number | null }[];
+  sees: Thing[];
+  claims: { resource: string; won: boolean; reason: string; winnerIdentity: string | null }[];
+  /** The nodes that its own is linked to. */
+  links: Cell[];
+}
+
+interface Field {
+  layers: string[];
+  layer: string;
+  low: number;
+  high: number;
+  left: number;
+  top: number;
+  /** Of a tile, in cells. */
+  side: number;
+  columns: number;
+  /** From 0 for `low` to 255 for `high`, or -1 for no value, row by row. */
+  levels: number[];
+}
+
+interface Model {
+  /** One for each of the scene's agents. */
+  identities: string[];
+  /** x and y of each of them, on a plane. */
+  points: number[];
+  field: Field | null;
+  /** `links` has from x and y, to x and y. */
+  network: { width: number; height: number; linksInView: number; links: number[] } | null;
+  picked: { cell: Cell; node: string | null; values: [string, number | null][] } | null;
 }
 
 interface Scene {
@@ -32,8 +59,8 @@ interface Scene {
   radius: number;
   /** id, x, y, gateway and look, over and over. */
   agents: number[];
-  /** x, y, count and gateway of each tile. */
-  density: { side: number; tiles: number[] } | null;
+  /** x, y, count and gateway of each tile, and the commonest look of each. */
+  density: { side: number; tiles: number[]; looks: number[] } | null;
   /** x, y and look. */
   items: number[];
   conflicts: { place: Cell; winner: Cell | null }[];
@@ -45,11 +72,27 @@ interface Scene {
   output: [number, string][];
   regions: [number, Area][];
   selected: Selected | null;
+  model?: Model;
 }
 
-interface Point { step: number; conflicts: number; rollbacks: number; seconds: number; figures: Record<string, number> }
+interface Point {
+  step: number;
+  conflicts: number;
+  rollbacks: number;
+  seconds: number;
+  figures: Record<string, number>;
+  statistics: Record<string, { mean: number }>;
+}
 
 interface Federation {
   federates: { name: string; federate_type: string; time: number; waiting_for: string[] }[];
   sync_points: { label: string; waiting_for: string[] }[];
 }
+
+// The page's own.
+
+/** Something to chart. The chart of a mean need not reach to 0. */
+interface Total { title: string; value: (point: Point) => number; isMean?: boolean }
+
+/** What the user wants drawn. Without a palette, agents have their gateway's colour. */
+interface Style { regions: boolean; conflicts: boolean; palette: import("./palette.js").Palette | null }

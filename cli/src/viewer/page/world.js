@@ -1,5 +1,7 @@
 /** Draws the world. Everything here is in cells, and the camera's transform makes pixels of them. */
 
+import { drawField } from "./field.js";
+
 /** Hues that colour-blind readers can tell apart, on both backgrounds. */
 const GATEWAY_COLOURS = ["#3b8ee0", "#e69f00", "#12ab80", "#cc79a7", "#56c4e9", "#d9702b", "#8f7be8", "#9aa824"];
 
@@ -53,6 +55,15 @@ export function traceArrow(path, [fromX, fromY, toX, toY], head) {
   }
 }
 
+/** Where a scene's agent is drawn. @param {Scene} scene @param {number} index @returns {[number, number]} */
+export function placeOf({ agents, model }, index) {
+  if (model?.points.length) return [model.points[2 * index], model.points[2 * index + 1]];
+  return [agents[5 * index + 1] + 0.5, agents[5 * index + 2] + 0.5];
+}
+
+/** @param {Thing} thing @returns {[number, number]} */
+export const middleOf = ({ point, cell }) => point ?? [cell.x + 0.5, cell.y + 0.5];
+
 export class World {
   #walls = document.createElement("canvas");
   #wallsKey = "";
@@ -64,22 +75,55 @@ export class World {
     this.passable = Uint8Array.from({ length: bits.length / 2 }, (_, at) => parseInt(bits.slice(2 * at, 2 * at + 2), 16));
   }
 
-  /** @param {Scene | null} scene @param {boolean} withRegions */
-  draw(scene, withRegions) {
+  /** @param {Scene | null} scene @param {Style} style */
+  draw(scene, style) {
     const { canvas, scale, left, top, terrain } = this.camera;
     const context = prepare(canvas);
     context.transform(scale, 0, 0, scale, -left * scale, -top * scale);
     context.lineCap = context.lineJoin = "round";
     context.fillStyle = themed("ground");
-    context.fillRect(0, 0, terrain.width, terrain.height);
-    this.#drawWalls(context);
+    const model = scene?.model;
+    // A network has no edge.
+    if (model?.network) context.fillRect(left, top, canvas.clientWidth / scale, canvas.clientHeight / scale);
+    else context.fillRect(0, 0, terrain.width, terrain.height);
+    if (model?.field) drawField(context, model.field, terrain, themed("heat"));
+    if (model?.network) this.#drawLinks(context, model.network.links);
+    else this.#drawWalls(context);
     if (!scene) return;
-    if (withRegions) this.#drawRegions(context, scene);
-    if (scene.selected) this.#drawSensor(context, scene.selected.cell, scene.radius);
-    if (scene.density) this.#drawDensity(context, scene.density);
+    if (style.regions) this.#drawRegions(context, scene);
+    if (scene.selected) this.#drawSensor(context, scene.selected, scene);
+    if (scene.density) this.#drawDensity(context, scene, scene.density, style);
     this.#drawMessages(context, scene);
-    this.#drawEntities(context, scene);
-    if (scale >= 5) this.#drawConflicts(context, scene);
+    this.#drawEntities(context, scene, style);
+    if (style.conflicts && scale >= 5) this.#drawConflicts(context, scene);
+    if (model) this.#drawPicked(context, scene);
+  }
+
+  /** @param {CanvasRenderingContext2D} context @param {number[]} links */
+  #drawLinks(context, links) {
+    context.save();
+    // A hairline is much quicker to draw than a wider line, and many links are fainter than few.
+    context.lineWidth = 0.99 / (this.camera.scale * devicePixelRatio);
+    context.lineCap = "butt";
+    context.globalAlpha = Math.min(0.7, Math.max(0.15, 40 / Math.sqrt(links.length)));
+    context.strokeStyle = themed("quiet");
+    context.beginPath();
+    for (let at = 0; at < links.length; at += 4) {
+      context.moveTo(links[at] + 0.5, links[at + 1] + 0.5);
+      context.lineTo(links[at + 2] + 0.5, links[at + 3] + 0.5);
+    }
+    context.stroke();
+    context.restore();
+  }
+
+  /** A ring around the picked agent, and a box around the picked cell. @param {CanvasRenderingContext2D} context @param {Scene} scene */
+  #drawPicked(context, { selected, model }) {
+    const marks = new Path2D();
+    if (selected) trace(marks, "disc", ...middleOf(selected), Math.max(0.55, 7 / this.camera.scale));
+    if (model?.field && model.picked) marks.rect(model.picked.cell.x, model.picked.cell.y, 1, 1);
+    context.lineWidth = 2 / this.camera.scale;
+    context.strokeStyle = themed("ink");
+    context.stroke(marks);
   }
 
   /** One pixel a cell in view, or fewer when cells are smaller than pixels. @param {CanvasRenderingContext2D} context */
@@ -125,44 +169,60 @@ export class World {
     context.restore();
   }
 
-  /** @param {CanvasRenderingContext2D} context @param {Cell} cell @param {number} radius */
-  #drawSensor(context, { x, y }, radius) {
+  /** @param {CanvasRenderingContext2D} context @param {Selected} agent @param {Scene} scene */
+  #drawSensor(context, { cell: { x, y }, point, links }, { radius, model }) {
     context.fillStyle = `${themed("ink")}1c`;
     context.strokeStyle = themed("ink");
     context.lineWidth = 1.5 / this.camera.scale;
     context.beginPath();
-    context.roundRect(x - radius, y - radius, 2 * radius + 1, 2 * radius + 1, 0.2);
+    for (const other of links) {
+      context.moveTo(x + 0.5, y + 0.5);
+      context.lineTo(other.x + 0.5, other.y + 0.5);
+    }
+    if (point) context.arc(...point, radius, 0, 2 * Math.PI);
+    else if (!model?.network) context.roundRect(x - radius, y - radius, 2 * radius + 1, 2 * radius + 1, 0.2);
     context.fill();
     context.stroke();
   }
 
-  /** @param {CanvasRenderingContext2D} context @param {NonNullable<Scene["density"]>} density */
-  #drawDensity(context, { side, tiles }) {
+  /**
+   * @param {CanvasRenderingContext2D} context @param {Scene} scene
+   * @param {NonNullable<Scene["density"]>} density @param {Style} style
+   */
+  #drawDensity(context, scene, { side, tiles, looks }, { palette }) {
     const { width, height } = this.camera.terrain;
     const fullest = tiles.reduce((most, value, at) => (at % 4 === 2 ? Math.max(most, value) : most), 1);
     for (let at = 0; at < tiles.length; at += 4) {
-      context.fillStyle = gatewayColour(tiles[at + 3]);
+      context.fillStyle = palette?.colour(scene.looks[looks[at / 4]]) ?? gatewayColour(tiles[at + 3]);
       context.globalAlpha = 0.08 + (0.85 * tiles[at + 2]) / fullest;
       context.fillRect(tiles[at], tiles[at + 1], Math.min(side, width - tiles[at]), Math.min(side, height - tiles[at + 1]));
     }
     context.globalAlpha = 1;
   }
 
-  /** @param {CanvasRenderingContext2D} context @param {Scene} scene */
-  #drawEntities(context, { items, agents, looks }) {
+  /** @param {CanvasRenderingContext2D} context @param {Scene} scene @param {Style} style */
+  #drawEntities(context, scene, { palette }) {
+    const { items, agents, looks } = scene;
     const { scale } = this.camera;
-    /** @type {Map<string, Path2D>} */
-    const paths = new Map();
+    /** @type {Map<string, { path: Path2D, count: number }>} */
+    const groups = new Map();
     /** @param {string} colour @param {number} x @param {number} y @param {number} look */
     const add = (colour, x, y, look) => {
-      const path = paths.get(colour) ?? new Path2D();
-      paths.set(colour, path);
-      trace(path, scale < 6 ? "square" : (looks[look]?.shape ?? "disc"), x + 0.5, y + 0.5, Math.max(0.38, 1.3 / scale));
+      const group = groups.get(colour) ?? { path: new Path2D(), count: 0 };
+      groups.set(colour, group);
+      group.count++;
+      trace(group.path, scale < 6 ? "square" : (looks[look]?.shape ?? "disc"), x, y, Math.max(0.38, 1.3 / scale));
     };
     const ink = themed("item");
-    for (let at = 0; at < items.length; at += 3) add(ink, items[at], items[at + 1], items[at + 2]);
-    for (let at = 0; at < agents.length; at += 5) add(gatewayColour(agents[at + 3]), agents[at + 1], agents[at + 2], agents[at + 4]);
-    for (const [colour, path] of paths) {
+    for (let at = 0; at < items.length; at += 3) add(ink, items[at] + 0.5, items[at + 1] + 0.5, items[at + 2]);
+    for (let at = 0; at < agents.length; at += 5) {
+      const look = agents[at + 4];
+      add(palette?.colour(looks[look]) ?? gatewayColour(agents[at + 3]), ...placeOf(scene, at / 5), look);
+    }
+    const ordered = [...groups];
+    // A model's agents can share a cell, so the rarer kinds go on top.
+    if (palette) ordered.sort(([, a], [, b]) => b.count - a.count);
+    for (const [colour, { path }] of ordered) {
       context.fillStyle = colour;
       context.fill(path);
     }
@@ -182,11 +242,12 @@ export class World {
   }
 
   /** @param {CanvasRenderingContext2D} context @param {Scene} scene */
-  #drawConflicts(context, { conflicts, rollbacks }) {
+  #drawConflicts(context, { conflicts, rollbacks, model }) {
     const [alarms, winners] = [new Path2D(), new Path2D()];
     for (const { place, winner } of conflicts) {
       alarms.roundRect(place.x - 0.04, place.y - 0.04, 1.08, 1.08, 0.16);
-      if (winner) trace(winners, "disc", winner.x + 0.5, winner.y + 0.5, 0.4);
+      // On a plane, the winner is not in the middle of its cell.
+      if (winner && !model?.points.length) trace(winners, "disc", winner.x + 0.5, winner.y + 0.5, 0.4);
     }
     for (let at = 0; at < rollbacks.length; at += 4) {
       const [fromX, fromY, toX, toY] = rollbacks.slice(at, at + 4).map((axis) => axis + 0.5);
