@@ -4,18 +4,16 @@
 //! however large the map is. The *dense* one keeps the game's own mine for every 50 cells. A rate
 //! on gateways is always reported beside that of the reference, and all must reach one digest.
 
-use std::fmt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use clap::{Args, value_parser};
 use muster_gateway::{Control, Report, Result};
-use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use crate::failed;
 use crate::findings::{Chart, Findings, Spread};
-use crate::relay::Faults;
+use crate::series::{Engine, Series, Workload};
 use crate::workers;
 
 /// There are 10 cells for each soldier, and the game lays a mine for every 50.
@@ -63,7 +61,7 @@ pub(crate) struct Flags {
     mesa: Option<PathBuf>,
 }
 
-#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq)]
 enum Field {
     Sparse,
     Dense,
@@ -86,24 +84,8 @@ impl Field {
     }
 }
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
-enum Engine {
-    Reference,
-    Gateways(u32),
-}
-
-impl fmt::Display for Engine {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Reference => write!(f, "reference"),
-            Self::Gateways(1) => write!(f, "1 gateway"),
-            Self::Gateways(count) => write!(f, "{count} gateways"),
-        }
-    }
-}
-
 /// One workload.
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy)]
 struct Crowd {
     field: Field,
     soldiers: u32,
@@ -119,9 +101,9 @@ impl Crowd {
         }
     }
 
-    fn scenario(self, gateways: u32) -> String {
+    fn scenario(self) -> String {
         format!(
-            "game = 'minesweeper'\nagents = {}\nsteps = {}\ngateways = {gateways}\n\
+            "game = 'minesweeper'\nagents = {}\nsteps = {}\n\
              map.obstacles = 0.0\nrules.mines = {}",
             self.soldiers,
             self.steps,
@@ -130,85 +112,9 @@ impl Crowd {
     }
 }
 
-/// One run. It has a process of its own, so that its peak memory owes nothing to earlier runs.
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Job {
-    crowd: Crowd,
-    engine: Engine,
-}
-
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Run {
-    report: Report,
-    /// The peak memory of the job's process, which holds the executive or the reference.
-    own_peak_bytes: Option<u64>,
-}
-
-impl Job {
-    pub(crate) fn run(self, control: &Control) -> Result<Run> {
-        let report = match self.engine {
-            Engine::Reference => crate::load(&self.crowd.scenario(1))?
-                .run_reference(&crate::options(control), &mut [])?,
-            Engine::Gateways(count) => {
-                crate::play(&self.crowd.scenario(count), Faults::default(), control)?
-            }
-        };
-        Ok(Run { report, own_peak_bytes: own_peak_bytes() })
-    }
-}
-
-/// The most memory that this process has held, which only Linux tells.
-fn own_peak_bytes() -> Option<u64> {
-    let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?;
-    let kilobytes: u64 = peak.trim().strip_suffix(" kB")?.parse().ok()?;
-    Some(kilobytes * 1024)
-}
-
-/// The repeated runs of one crowd on one engine.
-struct Series {
-    crowd: Crowd,
-    engine: Engine,
-    runs: Vec<Run>,
-}
-
-impl Series {
-    /// Agent-steps a second.
-    fn rate(&self) -> Spread {
-        let agent_steps = f64::from(self.crowd.soldiers) * f64::from(self.crowd.steps);
-        Spread::over(&self.runs, |run| agent_steps / run.report.seconds)
-    }
-
-    /// The greatest of the runs' values, in megabytes.
-    fn megabytes(&self, bytes: impl Fn(&Run) -> Option<u64>) -> Option<f64> {
-        self.runs.iter().filter_map(bytes).max().map(|most| most as f64 / 1e6)
-    }
-
-    fn row(&self, reference: &Series) -> Value {
-        let Report { gateways, bytes, migrations, digest, .. } = &self.runs[0].report;
-        let all_processes =
-            |run: &Run| Some(run.own_peak_bytes? + run.report.peak_memory_bytes.unwrap_or(0));
-        json!({
-            "agents": self.crowd.soldiers,
-            "engine": self.engine.to_string(),
-            "gateways": gateways,
-            "steps": self.crowd.steps,
-            "agent_steps_per_second": self.rate().median,
-            "spread_percent": self.rate().percent(),
-            "bytes_per_step": bytes / u64::from(self.crowd.steps),
-            "migrations": migrations,
-            "peak_megabytes": self.megabytes(all_processes),
-            "digest": digest,
-            "field": self.crowd.field.name(),
-            "mines": self.crowd.mines(),
-            "times_reference": self.rate().median / reference.rate().median,
-            "federates_peak_megabytes": self.megabytes(|run| run.report.peak_memory_bytes),
-        })
-    }
-}
-
 /// One crowd on each of the three engines.
 struct Comparison {
+    crowd: Crowd,
     reference: Series,
     one_gateway: Series,
     several_gateways: Series,
@@ -217,6 +123,26 @@ struct Comparison {
 impl Comparison {
     fn all(&self) -> [&Series; 3] {
         [&self.reference, &self.one_gateway, &self.several_gateways]
+    }
+
+    fn row(&self, series: &Series) -> Value {
+        let Report { gateways, bytes, migrations, digest, .. } = series.report();
+        json!({
+            "agents": self.crowd.soldiers,
+            "engine": series.engine.to_string(),
+            "gateways": gateways,
+            "steps": self.crowd.steps,
+            "agent_steps_per_second": series.rate().median,
+            "spread_percent": series.rate().percent(),
+            "bytes_per_step": bytes / u64::from(self.crowd.steps),
+            "migrations": migrations,
+            "peak_megabytes": series.peak_megabytes(),
+            "digest": digest,
+            "field": self.crowd.field.name(),
+            "mines": self.crowd.mines(),
+            "times_reference": series.rate().median / self.reference.rate().median,
+            "federates_peak_megabytes": series.federates_peak_megabytes(),
+        })
     }
 }
 
@@ -246,30 +172,14 @@ impl Flags {
 
     fn compare(&self, crowd: Crowd, control: &Control) -> Result<Comparison> {
         let engines = [Engine::Reference, Engine::Gateways(1), Engine::Gateways(self.gateways)];
-        let mut all = engines.map(|engine| Series { crowd, engine, runs: Vec::new() });
-        let mut first_digest = None;
-        for repeat in 1..=self.repeats {
-            crate::announce(format_args!(
-                "{} soldiers and {} mines, run {repeat} of {}",
-                crowd.soldiers,
-                crowd.mines(),
-                self.repeats
-            ));
-            for Series { engine, runs, .. } in &mut all {
-                let job = workers::Job::Crowd(Job { crowd, engine: *engine });
-                let run: Run = workers::run([job], control)?;
-                if *first_digest.get_or_insert_with(|| run.report.digest.clone())
-                    != run.report.digest
-                {
-                    return Err(failed(format_args!(
-                        "{engine} gave another digest than the reference"
-                    )));
-                }
-                runs.push(run);
-            }
-        }
-        let [reference, one_gateway, several_gateways] = all;
-        Ok(Comparison { reference, one_gateway, several_gateways })
+        let workload = Workload {
+            name: format!("{} soldiers and {} mines", crowd.soldiers, crowd.mines()),
+            scenario: crowd.scenario(),
+            agent_steps: f64::from(crowd.soldiers) * f64::from(crowd.steps),
+        };
+        let [reference, one_gateway, several_gateways] =
+            workload.compare(engines, self.repeats, control)?;
+        Ok(Comparison { crowd, reference, one_gateway, several_gateways })
     }
 
     /// Runs Mesa on as many soldiers as `ours` had, and compares it with those runs.
@@ -280,8 +190,8 @@ impl Flags {
         ours: &Comparison,
         control: &Control,
     ) -> Result<()> {
-        let soldiers = ours.reference.crowd.soldiers;
-        let steps = (MESA_AGENT_STEPS / soldiers).max(2).min(ours.reference.crowd.steps);
+        let soldiers = ours.crowd.soldiers;
+        let steps = (MESA_AGENT_STEPS / soldiers).max(2).min(ours.crowd.steps);
         let mut rates = Vec::new();
         for repeat in 1..=self.repeats {
             crate::announce(format_args!("Mesa, run {repeat} of {}", self.repeats));
@@ -311,8 +221,8 @@ fn add_rows_and_chart(findings: &mut Findings, field: Field, comparisons: &[Comp
     let mut chart = Chart::new(title, "million agent-steps a second");
     for comparison in comparisons {
         for series in comparison.all() {
-            findings.row(series.row(&comparison.reference));
-            let group = format!("{} soldiers", series.crowd.soldiers);
+            findings.row(comparison.row(series));
+            let group = format!("{} soldiers", comparison.crowd.soldiers);
             chart.bar(group, series.engine, series.rate().scaled(1e-6));
         }
     }
@@ -362,7 +272,7 @@ mod tests {
             let simulation = crate::load(scenario).unwrap();
             simulation.run_reference(&Default::default(), &mut []).unwrap().figures["mines_laid"]
         };
-        let dense = Crowd { field: Field::Dense, soldiers: 1000, steps: 1 }.scenario(1);
+        let dense = Crowd { field: Field::Dense, soldiers: 1000, steps: 1 }.scenario();
         let by_default = "game = 'minesweeper'\nagents = 1000\nsteps = 1\nmap.obstacles = 0.0";
         assert!(laid(&dense) >= 200);
         assert_eq!(laid(&dense), laid(by_default));

@@ -9,9 +9,11 @@ mod contest;
 mod crowd;
 mod deliberation;
 mod findings;
+mod models;
 mod relay;
 mod resolve;
 mod scale;
+mod series;
 mod step;
 mod timewarp;
 mod workers;
@@ -58,6 +60,7 @@ enum Workload {
     Contest(contest::Flags),
     Step(step::Flags),
     Crowd(crowd::Flags),
+    Models(models::Flags),
     Scale(scale::Flags),
     Resolve(resolve::Flags),
     Deliberation(deliberation::Flags),
@@ -103,6 +106,7 @@ impl Bench {
             Workload::Contest(flags) => flags.run(control)?,
             Workload::Step(flags) => flags.run(control)?,
             Workload::Crowd(flags) => flags.run(control)?,
+            Workload::Models(flags) => flags.run(control)?,
             Workload::Scale(flags) => flags.run(control)?,
             Workload::Resolve(flags) => flags.run(control)?,
             Workload::Deliberation(flags) => flags.run(control)?,

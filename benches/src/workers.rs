@@ -4,6 +4,7 @@
 //! input, so that no secret is on a command line, prints what it measured as JSON, and ends at once if
 //! that input closes.
 
+use std::ffi::OsStr;
 use std::io::{Read, Write};
 use std::process::Command;
 use std::time::{Duration, Instant};
@@ -12,7 +13,7 @@ use muster_gateway::{ChildProcess, Control, Error, Result};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::{crowd, failed, step};
+use crate::{failed, models, series, step};
 
 /// No single run of a benchmark takes this long unless it hangs.
 const DEADLINE: Duration = Duration::from_secs(900);
@@ -22,7 +23,25 @@ const POLL: Duration = Duration::from_millis(50);
 pub(crate) enum Job {
     Federate(step::federate::Job),
     Floor(step::floor::Job),
-    Crowd(crowd::Job),
+    Series(series::Job),
+    Models(models::Job),
+}
+
+/// One line of what Linux tells of this process.
+pub(crate) fn own_status(key: &str) -> Option<String> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let value = status.lines().find_map(|line| line.strip_prefix(key)?.strip_prefix(':'))?;
+    Some(value.trim().into())
+}
+
+/// A command whose threads all share one core, on Linux. It is the same core each time.
+pub(crate) fn on_one_core(program: impl AsRef<OsStr>) -> Command {
+    let Some(cores) = own_status("Cpus_allowed_list") else { return Command::new(program) };
+    // The list is such as `0-3,8`, and the first core tends to have the most interrupts.
+    let last = cores.rsplit([',', '-']).next().unwrap_or("0");
+    let mut command = Command::new("taskset");
+    command.args(["--cpu-list", last]).arg(program);
+    command
 }
 
 /// Starts somebody else's program. It ends when it is dropped, and also if this process is killed.
@@ -77,15 +96,26 @@ pub(crate) fn run<T: DeserializeOwned>(
     control: &Control,
 ) -> Result<T> {
     let program = std::env::current_exe().map_err(failed)?;
-    let mut workers = Vec::new();
-    for job in jobs {
-        let line = serde_json::to_string(&job).map_err(failed)?;
-        let mut worker = spawn(Command::new(&program).args(["bench", "worker"]))?;
-        if let Some(input) = &mut worker.input {
-            writeln!(input, "{line}").map_err(failed)?;
-        }
-        workers.push(worker);
+    let workers = jobs.into_iter().map(|job| start_worker(Command::new(&program), &job));
+    measured(workers.collect::<Result<_>>()?, control)
+}
+
+/// Runs one job in a process that has [one core](on_one_core).
+pub(crate) fn run_on_one_core<T: DeserializeOwned>(job: Job, control: &Control) -> Result<T> {
+    let program = std::env::current_exe().map_err(failed)?;
+    measured(vec![start_worker(on_one_core(program), &job)?], control)
+}
+
+fn start_worker(mut this_program: Command, job: &Job) -> Result<ChildProcess> {
+    let line = serde_json::to_string(job).map_err(failed)?;
+    let mut worker = spawn(this_program.args(["bench", "worker"]))?;
+    if let Some(input) = &mut worker.input {
+        writeln!(input, "{line}").map_err(failed)?;
     }
+    Ok(worker)
+}
+
+fn measured<T: DeserializeOwned>(workers: Vec<ChildProcess>, control: &Control) -> Result<T> {
     let printed = finish(workers, "a worker", control)?;
     serde_json::from_str(&printed).map_err(failed)
 }
@@ -103,7 +133,8 @@ pub(crate) fn serve(control: &Control) -> Result<()> {
     let measured = match job {
         Job::Federate(job) => serde_json::to_string(&job.run()?),
         Job::Floor(job) => serde_json::to_string(&job.run().map_err(failed)?),
-        Job::Crowd(job) => serde_json::to_string(&job.run(control)?),
+        Job::Models(job) => serde_json::to_string(&job.run(control)?),
+        Job::Series(job) => serde_json::to_string(&job.run(control)?),
     };
     writeln!(std::io::stdout(), "{}", measured.map_err(failed)?).map_err(failed)
 }
