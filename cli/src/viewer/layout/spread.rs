@@ -6,6 +6,10 @@
 use muster_gateway::Cell;
 use muster_gateway::model::Point;
 
+/// At 0 the points keep their proportions, and most large networks are a clot in the middle. At 1 they
+/// keep only their order along each axis.
+const EVENNESS: f64 = 0.6;
+
 struct Dot {
     /// Its place among the points.
     index: usize,
@@ -47,14 +51,18 @@ pub(super) fn over_square(points: &[Point], side: i32) -> Vec<Cell> {
     cells
 }
 
-/// Makes the dots reach from 0 to the side, along an axis.
+/// Makes the dots reach from 0 to the side along an axis, and thins them where they crowd.
 fn stretch(dots: &mut [Dot], axis: usize, side: i32) {
-    let low = dots.iter().map(|dot| dot.position[axis]).fold(f64::MAX, f64::min);
-    let high = dots.iter().map(|dot| dot.position[axis]).fold(f64::MIN, f64::max);
-    // Those of a chain lie on a line, whose width is only noise.
-    let scale = f64::from(side) / (high - low).max(1.0);
-    for dot in dots {
-        dot.position[axis] = (dot.position[axis] - low) * scale;
+    dots.sort_by(|a, b| a.position[axis].total_cmp(&b.position[axis]));
+    let (Some(first), Some(last)) = (dots.first(), dots.last()) else { return };
+    let low = first.position[axis];
+    let span = (last.position[axis] - low).max(1.0);
+    let count = dots.len() as f64;
+    for (rank, dot) in dots.iter_mut().enumerate() {
+        let in_proportion = (dot.position[axis] - low) / span;
+        let evenly = (rank as f64 + 0.5) / count;
+        let share = EVENNESS * evenly + (1.0 - EVENNESS) * in_proportion;
+        dot.position[axis] = share * f64::from(side);
     }
 }
 
