@@ -19,6 +19,11 @@ function byId(id, type) {
 /** @param {string} id */
 const part = (id) => byId(id, HTMLElement);
 
+/** Leaves a panel alone if its text is the same, so that it can be scrolled and copied from. @param {string} id @param {HTMLElement[]} children */
+function fill(id, children) {
+  if (part(id).textContent !== children.map((child) => child.textContent).join("")) part(id).replaceChildren(...children);
+}
+
 /** @param {string} route @param {Record<string, number | string>} query @returns {Promise<any>} */
 async function get(route, query = {}) {
   const parameters = new URLSearchParams(Object.entries(query).map(([key, value]) => [key, String(value)]));
@@ -198,7 +203,7 @@ class Player {
     part("field").hidden = !field;
     part("low").textContent = brief(field?.low ?? 0);
     part("high").textContent = brief(field?.high ?? 0);
-    part("cell").replaceChildren(...cellPanel(picked));
+    fill("cell", cellPanel(picked));
     const [drawn, inView] = [(network?.links.length ?? 0) / 4, network?.linksInView ?? 0];
     part("sample").textContent = drawn < inView ? `${brief(drawn)} of the ${brief(inView)} links in view are drawn.` : "";
   }
@@ -214,7 +219,7 @@ class Player {
     if (scene?.model) this.showModel(scene.model);
     Object.assign(this.scrub, { min: about.first ?? 0, max: about.last ?? 0, value: Math.floor(this.position) });
     part("step").textContent = `${brief(step)} / ${brief(about.last ?? 0)}`;
-    part("agent").replaceChildren(...agentPanel(scene, this.selectedInScene));
+    fill("agent", agentPanel(scene, this.selectedInScene));
     part("clocks").replaceChildren(...(scene ? clocksPanel(scene) : []));
     part("clocks").parentElement?.toggleAttribute("hidden", !scene?.clocks.length);
     if (scene?.looks.some(({ label }) => !this.looks.has(label))) {

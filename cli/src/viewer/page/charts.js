@@ -3,7 +3,11 @@ import { prepare, themed } from "./world.js";
 const NUMBER = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 });
 
 /** @param {number} value */
-export const brief = (value) => (Math.abs(value) >= 1000 ? Math.round(value).toLocaleString("en") : NUMBER.format(value));
+export function brief(value) {
+  const size = Math.abs(value);
+  if (size >= 1e15 || (size > 0 && size < 1e-4)) return value.toExponential(2);
+  return size >= 1000 ? Math.round(value).toLocaleString("en") : NUMBER.format(value);
+}
 
 /**
  * Draws one figure over the whole run, with a cursor and its value at a step.
