@@ -1,5 +1,7 @@
 //! Recordings, replay and the viewer.
 
+mod models;
+
 use std::io::{Read, Write};
 use std::process::Command;
 

@@ -14,6 +14,37 @@ page.on("request", (request) => request.url().startsWith(url) || problems.push(r
 page.on("response", (response) => response.url().includes("api/frame") && frames.push(response));
 const shows = (selector, text) => page.locator(selector, { hasText: text }).waitFor();
 
+/** Waits until the page has drawn a step, and returns its scene. */
+async function sceneAt(step) {
+  await page.locator("#scrub").fill(String(step));
+  await shows("#step", new RegExp(`^${step} `));
+  return (await page.request.get(`${url}api/frame?step=${step}&right=99&bottom=99`)).json();
+}
+
+/** Where a place is on the canvas, while the whole map is in view. */
+async function pixelOf([x, y], size) {
+  const { width, height } = size ?? (await (await page.request.get(`${url}api/map`)).json());
+  const box = await page.locator("#world").boundingBox();
+  const scale = Math.min((box.width - 28) / width, (box.height - 28) / height);
+  return { x: box.width / 2 + (x - width / 2) * scale, y: box.height / 2 + (y - height / 2) * scale };
+}
+
+const click = async (place, size) => page.locator("#world").click({ position: await pixelOf(place, size) });
+const middleOf = ({ agents }, index) => [agents[5 * index + 1] + 0.5, agents[5 * index + 2] + 0.5];
+
+/** The red, green and blue that are drawn at a place. */
+async function colourAt(place, size) {
+  const read = (canvas, { x, y }) => [...canvas.getContext("2d").getImageData(x, y, 1, 1).data.slice(0, 3)];
+  return page.locator("#world").evaluate(read, await pixelOf(place, size));
+}
+
+async function assertFitsAPhone() {
+  await page.setViewportSize({ width: 380, height: 700 });
+  assert.ok(await page.evaluate(() => document.documentElement.scrollWidth <= innerWidth));
+}
+
+const [BLUE, RED, HEAT, GROUND] = [[59, 142, 224], [229, 72, 77], [159, 208, 140], [253, 253, 252]];
+
 const checks = {
   async playback() {
     await shows("#step", /^0 \/ 60$/);
@@ -36,8 +67,7 @@ const checks = {
     await shows("#step", /^60 /);
     await page.locator('#play[aria-pressed="false"]').waitFor();
     await shows("#legend", "soldier with a mine");
-    await page.setViewportSize({ width: 380, height: 700 });
-    assert.ok(await page.evaluate(() => document.documentElement.scrollWidth <= innerWidth));
+    await assertFitsAPhone();
   },
 
   async crowd() {
@@ -67,6 +97,68 @@ const checks = {
     await shows("#legend", "fuel station");
     await shows("#legend", "planning agent");
     assert.ok(await page.locator("#clocks").isHidden());
+  },
+
+  async lives() {
+    await shows("#totals", /sheep.*wolves.*births.*deaths/);
+    const [last, scene] = [await sceneAt(40), await sceneAt(10)];
+    const { identities } = scene.model;
+    const places = identities.map((_, index) => String(middleOf(scene, index)));
+    const isAlone = (index) => places.filter((place) => place === places[index]).length === 1;
+    const doomed = identities.findIndex((own, index) => own.length > 17 && isAlone(index) && !last.model.identities.includes(own));
+    await click(middleOf(scene, doomed));
+    await shows("#agent", `${identities[doomed]} at (`);
+    await page.locator("#follow").check();
+    for (const step of [0, 40]) {
+      await sceneAt(step);
+      await shows("#agent", `Agent ${identities[doomed]} is not alive at this step.`);
+    }
+    await sceneAt(10);
+    await shows("#agent", `${identities[doomed]} at (`);
+    await assertFitsAPhone();
+  },
+
+  async field() {
+    await shows("#range", /0\s*4$/);
+    await shows("#totals", /citizens.*mean metabolism.*mean sugar.*mean vision/);
+    // A cell's corner is clear of its agent.
+    assert.deepEqual(await colourAt([15.1, 35.1]), HEAT);
+    assert.deepEqual(await colourAt([0.1, 0.1]), GROUND);
+    await click([15.5, 35.5]);
+    await shows("#cell", "At (15, 35)capacity4sugar4");
+    const answered = page.waitForResponse(/layer=sugar/);
+    await page.locator("#layer").selectOption("sugar");
+    assert.equal((await (await answered).json()).model.field.layer, "sugar");
+    await assertFitsAPhone();
+  },
+
+  async plane() {
+    await shows("#totals", "mean heading x");
+    const point = (await sceneAt(10)).model.points.slice(0, 2);
+    assert.deepEqual(await colourAt(point), BLUE);
+    await click(point);
+    await shows("#agent", `bird 0 at (${point.map((axis) => axis.toFixed(3)).join(", ")})`);
+    assert.ok(await page.locator("#field").isHidden());
+  },
+
+  async network() {
+    await shows("#legend", "spreader");
+    const scene = await sceneAt(0);
+    await click(middleOf(scene, 0), scene.model.network);
+    await shows("#agent", /0 at node <img src=x>.*Linked.*at node Ben\s.*at node Cleo/);
+    assert.equal(await page.locator("img").count(), 0);
+  },
+
+  async kinds() {
+    await shows("#step", /^20 \/ 20$/);
+    await shows("#totals", "happy");
+    const scene = await sceneAt(20);
+    for (const [label, colour] of [["red", RED], ["blue", BLUE]]) {
+      const index = scene.model.identities.findIndex((_, at) => scene.looks[scene.agents[5 * at + 4]].label === label);
+      assert.deepEqual(await colourAt(middleOf(scene, index)), colour);
+    }
+    await page.locator("#colours").selectOption("gateway");
+    await shows("#legend", "gateway 1");
   },
 
   async markup() {
