@@ -45,6 +45,9 @@ pub(crate) struct GameFlags {
     /// A MovingAI .scen file of starts and goals
     #[arg(long, value_name = "FILE", help_heading = "Scenario")]
     scen: Option<PathBuf>,
+    /// An edge list, for a model on a network
+    #[arg(long, value_name = "FILE", help_heading = "Scenario")]
+    edges: Option<PathBuf>,
     /// Set a key of the scenario's [rules]; may be repeated
     #[arg(long, value_name = "KEY=VALUE", value_parser = assignment, help_heading = "Scenario")]
     set: Vec<(String, String)>,
@@ -74,6 +77,7 @@ impl GameFlags {
         overrides.placement = self.placement;
         overrides.clock = self.clock.clock();
         overrides.files.extend(self.scen.clone().map(|path| ("scen".into(), path)));
+        overrides.files.extend(self.edges.clone().map(|path| ("edges".into(), path)));
         catalog.load(game, &overrides).map(Arc::new)
     }
 }
