@@ -12,7 +12,7 @@ fn digest(folder: &Folder, steps: u32) -> Value {
     folder.json(&format!("run {GAME} --steps {steps} --reference"))["digest"].clone()
 }
 
-fn newest(folder: &Folder, name: &str) -> u32 {
+pub(crate) fn newest(folder: &Folder, name: &str) -> u32 {
     let step =
         |entry: std::fs::DirEntry| entry.file_name().to_str()?.strip_prefix("step-")?.parse().ok();
     std::fs::read_dir(folder.path(name))

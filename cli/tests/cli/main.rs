@@ -14,6 +14,7 @@ mod golden;
 mod harness;
 #[cfg(target_os = "linux")]
 mod machines;
+mod models;
 mod outside;
 mod ranks;
 mod recordings;

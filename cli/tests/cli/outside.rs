@@ -33,7 +33,7 @@ pub(crate) fn program(answer: impl Fn(&Value) -> String + Copy + Send + 'static)
     flag
 }
 
-fn each(line: &Value, answer: impl Fn(&Value) -> Value) -> String {
+pub(crate) fn each(line: &Value, answer: impl Fn(&Value) -> Value) -> String {
     let with_id = |agent: &Value| {
         let mut answer = answer(agent);
         answer["id"] = agent["id"].clone();
