@@ -95,7 +95,7 @@ fn each_games_printed_scenario_is_the_game() {
 #[test]
 fn a_users_own_game_gets_the_whole_command_line() {
     let folder = Folder::new();
-    for (game, figure) in [("harvest", "pickings"), ("drones", "reports")] {
+    for (game, figure) in [("harvest", "pickings"), ("meadow", "births"), ("drones", "reports")] {
         // `cargo test` builds the examples beside the binary.
         let program = std::path::Path::new(MUSTER).with_file_name("examples").join(game);
         let run = |flags| {
@@ -118,7 +118,21 @@ fn a_users_own_game_gets_the_whole_command_line() {
 fn the_guide_shows_the_example_whole() {
     let read = |path| std::fs::read_to_string(repository(path)).unwrap().replace("\r\n", "\n");
     let example = read("cli/examples/harvest.rs");
-    assert!(read("docs/your-own-game.md").contains(&example) && example.lines().count() < 100);
+    assert!(read("docs/the-game-trait.md").contains(&example) && example.lines().count() < 100);
+}
+
+#[test]
+fn the_tutorial_shows_only_code_from_its_examples() {
+    let unindented = |text: &str| text.lines().map(str::trim).collect::<Vec<_>>().join("\n");
+    let read = |path| unindented(&std::fs::read_to_string(repository(path)).unwrap());
+    let examples = read("cli/examples/hops.rs") + "\n" + &read("cli/examples/meadow.rs") + "\n";
+    let tutorial = read("docs/your-own-game.md");
+    let blocks: Vec<_> = tutorial.split("```rust\n").skip(1).collect();
+    assert!(blocks.len() > 5);
+    for block in blocks {
+        let code = block.split("```").next().unwrap();
+        assert!(examples.contains(code), "{code}");
+    }
 }
 
 #[test]
