@@ -192,6 +192,23 @@ fn the_crowd_is_shown_on_both_fields_and_compared_like_with_like() {
 }
 
 #[test]
+fn the_models_are_measured_without_peers() {
+    let found = Folder::new().json("bench models --parts scale --agents 900,300 --repeats 1");
+    let rows = found["rows"].as_array().unwrap();
+    assert_eq!(rows.len(), 12);
+    for (model, rows) in ["wolf_sheep", "flocking", "schelling"].iter().zip(rows.chunks(4)) {
+        let [_, _, reference, gateways] = rows else { unreachable!() };
+        assert!(gateways["agents"] == 900 && gateways["digest"] == reference["digest"]);
+        assert_eq!(found[format!("{model}_times_reference")], gateways["times_reference"]);
+        assert_eq!(reference["agent_steps"] == 18_000.0, *model != "wolf_sheep");
+    }
+    let found = Folder::new().json("bench models --parts standard --models schelling --repeats 1");
+    let [small, large] = &found["rows"].as_array().unwrap()[..] else { panic!("{found}") };
+    assert!(small["runs"] == 20 && small["agent_steps"] == 20_000.0 && large["agents"] == 8000);
+    assert!(small["milliseconds"].as_f64() > Some(0.0) && small["times_peer"].is_null());
+}
+
+#[test]
 fn each_row_of_deliberation_says_how_many_runs_and_steps_it_had() {
     let found = Folder::new().json("bench deliberation --milliseconds 20 --waiting 2 --repeats 2");
     let rows = found["rows"].as_array().unwrap();
