@@ -13,7 +13,7 @@ use crate::{
 };
 
 /// How a message came.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Receipt {
     /// Who sent it.
@@ -32,6 +32,21 @@ pub struct Receipt {
     #[doc(hidden)]
     #[serde(skip)]
     pub regions: Option<Arc<Vec<Extent>>>,
+}
+
+/// The regions are left out, since no federate's receipt has any.
+impl std::fmt::Debug for Receipt {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let Self { sender, time, serial, order, transport, tag, regions: _ } = self;
+        f.debug_struct("Receipt")
+            .field("sender", sender)
+            .field("time", time)
+            .field("serial", serial)
+            .field("order", order)
+            .field("transport", transport)
+            .field("tag", tag)
+            .finish()
+    }
 }
 
 impl Receipt {
