@@ -1,7 +1,8 @@
 //! Schelling's model of segregation. An agent with too few of its own group around it moves away.
 
+use muster_gateway::Shape::{Disc, Square};
 use muster_gateway::model::{Agent, Effects, Grid, Life, Model, View, World};
-use muster_gateway::{Cell, Dice, Look, Looks, Result, Scenario, Shape, Tally};
+use muster_gateway::{Cell, Dice, Look, Looks, Result, Scenario, Tally};
 use serde::{Deserialize, Serialize};
 
 #[derive(Deserialize)]
@@ -21,11 +22,8 @@ pub(crate) struct Resident {
 
 impl Looks for Resident {
     fn look(&self) -> Option<Look> {
-        Some(if self.is_red {
-            Look::new(Shape::Disc, "red")
-        } else {
-            Look::new(Shape::Square, "blue")
-        })
+        let (shape, name) = if self.is_red { (Disc, "red") } else { (Square, "blue") };
+        Some(Look::new(shape, name))
     }
 }
 

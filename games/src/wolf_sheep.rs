@@ -1,8 +1,9 @@
 //! Wolves, sheep and grass. All the animals move, and then all eat. Those who want the same tuft or
 //! the same sheep draw lots for it.
 
+use muster_gateway::Shape::{Disc, Star};
 use muster_gateway::model::{Agent, AgentRef, Effects, Grid, Life, Model, Plot, View, World};
-use muster_gateway::{Cell, Dice, Look, Looks, Result, Scenario, Shape, Tally};
+use muster_gateway::{Cell, Dice, Look, Looks, Result, Scenario, Tally};
 use serde::{Deserialize, Serialize};
 
 #[derive(Deserialize)]
@@ -33,11 +34,8 @@ pub(crate) struct Animal {
 
 impl Looks for Animal {
     fn look(&self) -> Option<Look> {
-        Some(if self.is_wolf {
-            Look::new(Shape::Star, "wolf")
-        } else {
-            Look::new(Shape::Disc, "sheep")
-        })
+        let (shape, name) = if self.is_wolf { (Star, "wolf") } else { (Disc, "sheep") };
+        Some(Look::new(shape, name))
     }
 }
 
