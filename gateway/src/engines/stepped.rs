@@ -44,6 +44,7 @@ mod inputs;
 mod lots;
 pub mod model;
 mod numbered;
+mod order;
 mod ownership;
 mod partition;
 mod perception;

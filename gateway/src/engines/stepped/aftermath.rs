@@ -25,6 +25,9 @@ pub(super) trait Population<G: Adapter> {
 
     /// Adds the newborn to the scene and to all that is kept beside it, and takes the dead out.
     fn turn_over(&mut self, turnover: &Turnover<G::Agent>);
+
+    /// See [`Scene::renew_order`].
+    fn renew_order(&mut self);
 }
 
 /// One tick's aftermath, as far as one gateway works it out.
@@ -47,6 +50,10 @@ impl<G: Adapter> Aftermath<'_, '_, G> {
         self.turn_over(population, killed)?;
         self.deliver_deposits(&mut population.scene().field, &mut effects.deposits)?;
         if self.tick.is_multiple_of(self.code.engine.setting.phases) {
+            // Jumps wear the order at once, and upkeep is the first to look around after them.
+            if self.code.engine.setting.is_far() {
+                population.renew_order();
+            }
             let turnover = self.keep_up(population.scene())?;
             self.turn_over(population, turnover)?;
             self.grow(population.scene());
@@ -135,8 +142,9 @@ impl<G: Adapter> Aftermath<'_, '_, G> {
         self.sampler.before_upkeep(scene, |row| distances[row as usize] <= zone)?;
         let mut turnover = Turnover::default();
         let mut next = scene.take_spare();
-        next.extend_from_slice(&scene.agents);
-        for ((index, agent), copy) in (0..).zip(&scene.agents).zip(&mut next) {
+        next.reserve(scene.agents.len());
+        for (index, agent) in (0..).zip(&scene.agents) {
+            let copy = next.push_mut(agent.clone());
             if self.is_within(zone, agent.cell().y) {
                 G::upkeep(self.code, scene.sight(agent, None), index, copy, &mut turnover)?;
             }

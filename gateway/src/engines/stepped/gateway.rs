@@ -403,6 +403,7 @@ impl<'a, G: Adapter> Gateway<'a, G> {
     pub(super) fn decide(&mut self, chooser: Chooser) -> Result<()> {
         let is_ours =
             |code: GameCode<'_, G>, agent: &_| chooser == Chooser::Game || !code.is_outside(agent);
+        self.crowd.renew_order();
         let (code, crowd) = (self.code, &self.crowd);
         self.sampler.before_decisions(crowd.scene(), |index| {
             let private = crowd.entries()[index].private()?;
@@ -419,7 +420,6 @@ impl<'a, G: Adapter> Gateway<'a, G> {
             None => self.crowd.turns().for_each(|turn| take_turn(code, turn)),
         }
         self.crowd.forget_visitors();
-        self.crowd.sort_if_due();
         Ok(())
     }
 

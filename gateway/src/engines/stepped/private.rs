@@ -106,7 +106,7 @@ impl<G: Adapter> PrivateState<G> {
     }
 
     /// The action of an agent that the game's own behaviour drives.
-    #[inline]
+    #[inline(always)]
     pub(super) fn choose(&mut self, code: GameCode<'_, G>, sight: Sight<'_, G>) -> G::Action {
         if self.has_plan() {
             return self.follow_own_plan(code, sight);

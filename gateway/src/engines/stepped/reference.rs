@@ -32,28 +32,20 @@ use crate::engines::spot_check::Sharing;
 use crate::foundation::error::Result;
 use crate::foundation::map::Cell;
 
-/// One agent's action, and what it would come to.
-struct Attempt<G: Adapter> {
-    action: G::Action,
-    outcome: G::Agent,
-    /// Where the agent was.
-    origin: Cell,
+/// An agent whose action makes claims.
+struct Claimant {
+    index: usize,
     /// Where its claims are in the tick's list.
-    span: Range<u32>,
+    claims: Range<usize>,
 }
 
-impl<G: Adapter> Attempt<G> {
-    #[inline]
-    fn claims(&self) -> Range<usize> {
-        self.span.start as usize..self.span.end as usize
-    }
-}
-
-/// Every agent. The lists are aligned, and `attempts` is so until somebody dies.
+/// Every agent. The lists are aligned, and those of a tick are so until somebody dies.
 struct Everybody<G: Adapter> {
     scene: Scene<G>,
     private: Vec<PrivateState<G>>,
-    attempts: Vec<Attempt<G>>,
+    actions: Vec<G::Action>,
+    /// Each agent as its action would leave it. Once the winners are applied, each as it was before.
+    copies: Vec<G::Agent>,
     vitals: Vitals,
 }
 
@@ -64,7 +56,7 @@ impl<G: Adapter> Population<G> for Everybody<G> {
     }
 
     fn origin(&self, index: usize) -> Cell {
-        self.attempts.get(index).map_or(self.scene.agents[index].cell(), |attempt| attempt.origin)
+        self.copies.get(index).unwrap_or(&self.scene.agents[index]).cell()
     }
 
     fn turn_over(&mut self, turnover: &Turnover<G::Agent>) {
@@ -73,12 +65,21 @@ impl<G: Adapter> Population<G> for Everybody<G> {
         self.scene.turn_over(turnover);
         turnover.apply(&mut self.private, |_, _| PrivateState::default());
     }
+
+    fn renew_order(&mut self) {
+        if let Some(order) = self.scene.renew_order() {
+            order.apply(&mut self.private);
+        }
+    }
 }
 
 struct World<'a, G: Adapter> {
     code: GameCode<'a, G>,
     everybody: Everybody<G>,
     list: ClaimList,
+    claimants: Vec<Claimant>,
+    /// Whether each agent's action has lost a claim.
+    has_lost: Vec<bool>,
     effects: EffectList<G>,
     resolver: Resolver,
     room: Option<Room>,
@@ -140,10 +141,13 @@ impl<'a, G: Adapter> World<'a, G> {
             everybody: Everybody {
                 scene,
                 private,
-                attempts: Vec::new(),
+                actions: Vec::new(),
+                copies: Vec::new(),
                 vitals: Vitals::default(),
             },
             list: ClaimList::default(),
+            claimants: Vec::new(),
+            has_lost: Vec::new(),
             effects: EffectList::default(),
             resolver: code.resolver(),
             room: Room::of(&code.engine.setting),
@@ -222,9 +226,7 @@ impl<'a, G: Adapter> World<'a, G> {
         self.portray_claims(tick)?;
         self.apply_winners();
         if G::HAS_EFFECTS {
-            let (attempts, verdicts) = (&self.everybody.attempts, self.resolver.verdicts());
-            let stands = |actor: usize| verdicts[attempts[actor].claims()].iter().all(Verdict::won);
-            self.effects.keep_standing(stands);
+            self.effects.keep_standing(|actor| !self.has_lost[actor]);
             self.count_heads();
             let (code, distances) = (self.code, &self.distances);
             Aftermath { code, tick, distances, sampler: &mut self.sampler }
@@ -238,7 +240,8 @@ impl<'a, G: Adapter> World<'a, G> {
     /// actions, the outside agents take those.
     fn attempt_all(&mut self, tick: u64, recorded: Option<&[Input]>) -> Result<()> {
         let code = self.code;
-        let Everybody { scene, private, attempts, .. } = &mut self.everybody;
+        self.everybody.renew_order();
+        let Everybody { scene, private, actions, copies, .. } = &mut self.everybody;
         let script_of = |agent: &G::Agent| match recorded {
             Some(inputs) if code.is_outside(agent) => Some(inputs),
             _ => None,
@@ -247,47 +250,49 @@ impl<'a, G: Adapter> World<'a, G> {
             script_of(&scene.agents[index]).is_none().then_some(&private[index])
         })?;
         self.list.clear();
-        attempts.clear();
+        self.claimants.clear();
+        actions.clear();
+        copies.clear();
         let [sensed_step, step] = [tick - 1, tick].map(|tick| code.engine.setting.step_of(tick));
-        for (agent, private) in scene.agents.iter().zip(private) {
+        for (index, (agent, private)) in scene.agents.iter().zip(private).enumerate() {
             code.probe.at_step(sensed_step);
             let action = match script_of(agent) {
                 Some(recorded) => inputs::recall::<G>(recorded, agent, tick)?,
                 None => private.choose(code, scene.sight(agent, private.verdict())),
             };
             code.probe.at_step(step);
-            let first = self.list.claims.len() as u32;
-            self.effects.actor = attempts.len() as u32;
-            let origin = agent.cell();
-            let attempt = Attempt { action, outcome: agent.clone(), origin, span: first..first };
-            let Attempt { action, outcome, span, .. } = attempts.push_mut(attempt);
-            G::attempt(code, tick, outcome, action, &mut self.list, &mut self.effects)?;
-            span.end = self.list.claims.len() as u32;
+            let first = self.list.claims.len();
+            self.effects.actor = index as u32;
+            let copy = copies.push_mut(agent.clone());
+            G::attempt(code, tick, copy, &action, &mut self.list, &mut self.effects)?;
+            actions.push(action);
+            if self.list.claims.len() > first {
+                self.claimants.push(Claimant { index, claims: first..self.list.claims.len() });
+            }
         }
-        let move_at = |index: usize| Some((&scene.agents[index], &attempts[index].action));
-        self.sampler.after_moves(tick, attempts.len(), move_at)
+        let move_at = |index: usize| Some((&scene.agents[index], &actions[index]));
+        self.sampler.after_moves(tick, actions.len(), move_at)
     }
 
     /// Gives every claim its verdict, and counts the conflicts.
     fn resolve(&mut self, tick: u64) -> Result<()> {
-        let attempts = &mut self.everybody.attempts;
+        let (Everybody { scene, copies, .. }, claimants) = (&mut self.everybody, &self.claimants);
         if let Some(room) = self.room.as_mut().filter(|_| !self.list.claims.is_empty()) {
-            room.count(attempts.iter().map(|attempt| attempt.origin));
+            room.count(scene.agents.iter().map(Body::cell));
             let mut jumper = 0;
             room.prepare(&mut self.list.claims, |claim, cell| {
-                while attempts[jumper].claims().end <= claim {
+                while claimants[jumper].claims.end <= claim {
                     jumper += 1;
                 }
-                attempts[jumper].outcome.land(cell);
+                copies[claimants[jumper].index].land(cell);
             });
         }
         numbered::check(&mut self.list.numbered, &self.code.engine.rules, tick)?;
         let claims = &self.list.claims;
         self.code.resolve(&mut self.resolver, tick, claims)?;
         let verdicts = self.resolver.verdicts();
-        self.sampler.after_contests(tick, claims, verdicts, |claim| {
-            &attempts[claimant(attempts, claim)].outcome
-        });
+        self.sampler
+            .after_contests(tick, claims, verdicts, |claim| &copies[claimant(claimants, claim)]);
         let refused =
             claims.iter().zip(verdicts.iter()).filter(|(_, verdict)| verdict.was_refused());
         let contested: FxHashSet<_> = refused.map(|(claim, _)| claim.resource).collect();
@@ -299,11 +304,11 @@ impl<'a, G: Adapter> World<'a, G> {
     }
 
     fn take_items(&mut self, step: u64) -> Result<()> {
-        let Everybody { scene, attempts, .. } = &mut self.everybody;
+        let scene = &mut self.everybody.scene;
         let mut won = Vec::new();
         for take in &self.list.takes {
             take.check_seen(
-                scene.sight(&scene.agents[claimant(attempts, take.claim)], None),
+                scene.sight(&scene.agents[claimant(&self.claimants, take.claim)], None),
                 step,
             )?;
             if self.resolver.verdicts()[take.claim].won() {
@@ -316,11 +321,14 @@ impl<'a, G: Adapter> World<'a, G> {
 
     fn portray_claims(&mut self, tick: u64) -> Result<()> {
         let Some(next) = &mut self.next_frame else { return Ok(()) };
-        let Everybody { scene, attempts, .. } = &self.everybody;
-        let claimant = &|claim| scene.agents[claimant(attempts, claim)].identity();
-        for (before, attempt) in scene.agents.iter().zip(attempts) {
-            let (action, claims) = (&attempt.action, &self.list.claims[attempt.claims()]);
-            let verdicts = &self.resolver.verdicts()[attempt.claims()];
+        let Everybody { scene, actions, .. } = &self.everybody;
+        let claimant = &|claim| scene.agents[claimant(&self.claimants, claim)].identity();
+        let mut claimants = self.claimants.iter().peekable();
+        for (index, (before, action)) in scene.agents.iter().zip(actions).enumerate() {
+            let own = claimants.next_if(|own| own.index == index);
+            let span = own.map_or(0..0, |own| own.claims.clone());
+            let (claims, verdicts) =
+                (&self.list.claims[span.clone()], &self.resolver.verdicts()[span]);
             let outcome = Outcome { tick, before, action, claims, verdicts, claimant };
             G::portray_claims(self.code, outcome, &mut next.frame)?;
             if !G::HAS_EFFECTS {
@@ -333,23 +341,27 @@ impl<'a, G: Adapter> World<'a, G> {
     /// Makes each action whose claims won real. The others are simply not applied.
     fn apply_winners(&mut self) {
         let all_verdicts = self.resolver.verdicts();
-        let Everybody { scene, private, attempts, .. } = &mut self.everybody;
+        let Everybody { scene, private, copies, .. } = &mut self.everybody;
         scene.unindex_agents();
+        self.has_lost.clear();
+        self.has_lost.resize(copies.len(), false);
         let mut losers = 0;
-        for ((agent, private), attempt) in scene.agents.iter_mut().zip(private).zip(attempts) {
-            let verdict = overall(&all_verdicts[attempt.claims()]);
-            private.keep_verdict(verdict);
+        for Claimant { index, claims } in &self.claimants {
+            let verdict = overall(&all_verdicts[claims.clone()]);
+            private[*index].keep_verdict(verdict);
             if verdict.is_some_and(|verdict| !verdict.won()) {
+                copies[*index].clone_from(&scene.agents[*index]);
+                self.has_lost[*index] = true;
                 losers += 1;
                 continue;
             }
-            for claim in &self.list.claims[attempt.claims()] {
+            for claim in &self.list.claims[claims.clone()] {
                 if let Some(total) = all_verdicts.total(claim.resource) {
-                    self.code.combine(&mut attempt.outcome, total);
+                    self.code.combine(&mut copies[*index], total);
                 }
             }
-            std::mem::swap(agent, &mut attempt.outcome);
         }
+        std::mem::swap(&mut scene.agents, copies);
         self.summary.rollbacks += losers;
         if let Some(next) = &mut self.next_frame {
             next.frame.rollbacks += losers;
@@ -377,7 +389,7 @@ impl<'a, G: Adapter> World<'a, G> {
     }
 }
 
-/// The index of the attempt that made a claim.
-fn claimant<G: Adapter>(attempts: &[Attempt<G>], claim: usize) -> usize {
-    attempts.partition_point(|own| own.claims().end <= claim)
+/// The index of the agent that made a claim.
+fn claimant(claimants: &[Claimant], claim: usize) -> usize {
+    claimants[claimants.partition_point(|own| own.claims.end <= claim)].index
 }

@@ -137,10 +137,18 @@ impl Room {
 
     fn list_vacancies(&mut self, y: i32) -> Range<usize> {
         let start = self.vacancies.len();
+        let mut end = start;
+        // Every column is written, and only one with room is kept. A branch would be mispredicted.
+        self.vacancies.resize(start + self.row_capacities[y as usize] as usize + 1, 0);
         for x in 0..self.map.width() as i32 {
-            let room = self.in_cell(Cell::new(x, y));
-            self.vacancies.extend(std::iter::repeat_n(x, room.into()));
+            let room = usize::from(self.in_cell(Cell::new(x, y)));
+            self.vacancies[end] = x;
+            if room > 1 {
+                self.vacancies[end..end + room].fill(x);
+            }
+            end += room;
         }
+        self.vacancies.truncate(end);
         self.vacancies_by_row[y as usize] = Some(start..self.vacancies.len());
         start..self.vacancies.len()
     }

@@ -3,7 +3,7 @@
 //! Agents are listed first, and may still be rolled back. Once they are where they will be sensed,
 //! [`index_agents`](Scene::index_agents) marks their cells, and only then may a [`Sight`] be taken.
 
-use std::sync::OnceLock;
+use std::sync::{Mutex, OnceLock, PoisonError};
 
 use muster_resolver::Verdict;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -11,7 +11,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::adapter::{Adapter, Body};
 use super::effects::Turnover;
 use super::field::Field;
-use super::index::{Index, Slot};
+use super::index::Index;
+use super::order::{self, Order};
 use super::setting::Terrain;
 use super::sight::Sight;
 use super::{Item, ItemRef, Stepped};
@@ -41,6 +42,8 @@ pub(crate) struct Scene<G: Adapter> {
     pub occupied: Bitmap,
     /// Many games never ask who is in a cell, so this is made on demand.
     index: OnceLock<Index>,
+    /// One that is out of date, whose memory the next can use.
+    spare_index: Mutex<Index>,
     pub has_items: Bitmap,
     /// Each cell's items, by id.
     items: FxHashMap<Cell, Vec<Item<G::Item>>>,
@@ -66,6 +69,7 @@ impl<G: Adapter> Scene<G> {
             phases: engine.setting.phases,
             agents: Vec::new(),
             index: OnceLock::new(),
+            spare_index: Mutex::default(),
             items: FxHashMap::default(),
             taken: FxHashSet::default(),
         }
@@ -73,7 +77,9 @@ impl<G: Adapter> Scene<G> {
 
     /// To be called before any agent is moved, added or taken out.
     pub(super) fn unindex_agents(&mut self) {
-        self.index.take();
+        if let Some(index) = self.index.take() {
+            self.spare_index = index.into();
+        }
         if G::HAS_EFFECTS {
             return;
         }
@@ -100,14 +106,31 @@ impl<G: Adapter> Scene<G> {
 
     #[inline]
     pub(super) fn index(&self) -> &Index {
-        self.index
-            .get_or_init(|| Index::of(&self.agents, self.terrain.map.width(), self.band_shift))
+        self.index.get_or_init(|| {
+            let mut spare = self.spare_index.lock().unwrap_or_else(PoisonError::into_inner);
+            spare.rebuild(&self.agents, self.terrain.map.width(), self.band_shift);
+            std::mem::take(&mut spare)
+        })
+    }
+
+    /// Lists the agents in the index's order, if theirs is worn. The caller must apply the result to
+    /// the list that it keeps beside them.
+    pub(super) fn renew_order(&mut self) -> Option<Order> {
+        if !order::is_worn(&self.agents, self.band_shift) {
+            return None;
+        }
+        self.index();
+        let order = Order(self.index.get_mut()?.take_order());
+        let mut agents = self.take_spare();
+        agents.extend(order.0.iter().map(|place| self.agents[*place as usize].clone()));
+        self.replace_states(agents);
+        Some(order)
     }
 
     /// The agents in a cell, by id. Most cells that a sight asks about are empty, and with this out of
     /// line their test stays small enough to inline.
     #[inline(never)]
-    pub(super) fn residents(&self, cell: Cell) -> &[Slot] {
+    pub(super) fn residents(&self, cell: Cell) -> &[u32] {
         self.index().at(cell)
     }
 

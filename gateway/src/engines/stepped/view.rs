@@ -79,7 +79,7 @@ impl<'a, G: Game> View<'a, G> {
     pub fn agents_at(&self, cell: Cell) -> impl Iterator<Item = &'a Agent<G::State>> + use<'a, G> {
         let scene = self.sight.scene;
         let residents = if self.is_occupied(cell) { scene.residents(cell) } else { &[] };
-        residents.iter().map(|slot| &scene.agents[slot.agent as usize])
+        residents.iter().map(|place| &scene.agents[*place as usize])
     }
 
     /// The items in a cell, by id.

@@ -89,6 +89,10 @@ impl<G: Adapter> Population<G> for Residents<'_, G> {
         self.vitals.deaths += turnover.deaths.iter().copied().filter(is_hosted).count() as u64;
         self.crowd.turn_over(turnover);
     }
+
+    fn renew_order(&mut self) {
+        self.crowd.renew_order();
+    }
 }
 
 impl<G: Adapter> Gateway<'_, G> {

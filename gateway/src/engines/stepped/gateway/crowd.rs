@@ -24,9 +24,6 @@ use crate::engines::stepped::{Item, ItemRef, Stepped};
 use crate::foundation::area::Area;
 use crate::foundation::error::Result;
 
-/// Steps between the sorts that keep neighbours near each other in memory.
-const SORT_INTERVAL: u64 = 32;
-
 /// An agent as it was, and what it did. Whoever hears this can work out the rest.
 #[derive(Serialize, Deserialize)]
 #[serde(bound = "")]
@@ -114,9 +111,11 @@ impl<'a, G: Adapter> Turn<'a, G> {
         Some(Self { sight: scene.sight(agent, private.verdict()), private, next: &mut entry.last })
     }
 
-    #[inline]
+    #[inline(always)]
     pub(in crate::engines::stepped) fn take(self, action: G::Action) {
-        *self.next = Move { before: self.sight.me.clone(), action: Some(action), denied: false };
+        self.next.before.clone_from(self.sight.me);
+        self.next.action = Some(action);
+        self.next.denied = false;
     }
 }
 
@@ -284,12 +283,10 @@ impl<G: Adapter> Crowd<G> {
         }
     }
 
-    /// Now and then, puts neighbours near each other in memory.
-    pub(super) fn sort_if_due(&mut self) {
-        if self.scene.tick % SORT_INTERVAL == SORT_INTERVAL - 1 {
-            let row_and_column =
-                |entry: &Entry<G>| (entry.last.before.cell().y, entry.last.before.cell().x);
-            self.entries.sort_unstable_by_key(row_and_column);
+    /// Now and then, puts neighbours near each other in memory. The claims are then no longer theirs.
+    pub(super) fn renew_order(&mut self) {
+        if let Some(order) = self.scene.renew_order() {
+            order.apply(&mut self.entries);
         }
     }
 

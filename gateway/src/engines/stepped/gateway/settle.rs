@@ -48,6 +48,9 @@ pub(super) fn apply_verdicts<G: Adapter>(
     let mut direct_losses = Vec::new();
     let mut rollbacks = 0;
     for Member { entry, agent, claims, span } in crowd.members_mut() {
+        if span.is_empty() && summary.is_none() {
+            continue;
+        }
         let verdicts = &ruling.verdicts[span];
         let verdict = overall(verdicts);
         let is_hosted = entry.is_hosted();

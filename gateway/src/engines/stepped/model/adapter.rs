@@ -60,7 +60,8 @@ pub(crate) struct ModelAdapter<M: Model> {
 impl<M: Model> ModelAdapter<M> {
     #[inline]
     pub(super) fn view<'a>(&'a self, sight: Sight<'a, Self>) -> View<'a, M> {
-        View { sight, world: &self.world }
+        let has_lost = sight.verdict.is_some_and(|verdict| !verdict.won());
+        View { scene: sight.scene, me: sight.me, has_lost, world: &self.world }
     }
 
     /// Stops a parent that has borne so many already that it would fill the memory.

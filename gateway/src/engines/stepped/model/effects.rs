@@ -166,7 +166,7 @@ impl<'a, M: Model> Effects<'a, M> {
 
     /// Checks the agent's own move, and ranks its claims. An error says what it did wrong.
     #[inline(always)]
-    pub(super) fn finish(mut self, agent: &mut Agent<M>) -> Result<(), (Id, Box<str>)> {
+    pub(super) fn finish(&mut self, agent: &mut Agent<M>) -> Result<(), (Id, Box<str>)> {
         // The model may have replaced the whole agent with a copy of another.
         agent.id = self.me.id;
         if self.jumps || agent.place == self.me.place {
@@ -177,7 +177,7 @@ impl<'a, M: Model> Effects<'a, M> {
         if self.claims.claims.len() > self.first_claim {
             self.rank_claims();
         }
-        match self.fault {
+        match self.fault.take() {
             Some(fault) => Err((self.me.id, fault)),
             None => Ok(()),
         }

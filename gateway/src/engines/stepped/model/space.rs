@@ -7,6 +7,7 @@ mod network;
 mod plane;
 
 use std::fmt::Display;
+use std::ops::Range;
 
 pub use grid::Grid;
 pub use plane::{Plane, Point};
@@ -62,27 +63,40 @@ pub(crate) trait Geometry<P> {
     /// The cells that have places within a distance, and perhaps some more.
     fn cells_around(&self, place: P, distance: f64) -> impl Iterator<Item = Cell> + Clone;
 
-    /// The indices of the agents in those cells, and of others too unless `IS_DISCRETE`.
-    fn agents_around<'a>(
+    /// The `wanted` agents in those cells. Unless `IS_DISCRETE`, it is asked of others too.
+    fn agents_around<'a, A>(
         &'a self,
         index: &'a Index,
+        agents: &'a [A],
         place: P,
         distance: f64,
-    ) -> impl Iterator<Item = u32> + Clone + 'a;
+        wanted: impl Fn(&A) -> bool + Clone + 'a,
+    ) -> impl Iterator<Item = &'a A> + Clone + 'a;
 
     /// Whether each cell is one place.
     const IS_DISCRETE: bool = true;
 }
 
-/// The cells within some cells of one, along each axis.
+/// The columns and the rows within some cells of one. They may go beyond the edge.
+#[inline(always)]
+fn square(terrain: &Terrain, cell: Cell, radius: u32) -> [Range<i32>; 2] {
+    let along = |position: i32, size: u32| {
+        let radius = radius.min(size) as i32;
+        position - radius..position + radius + 1
+    };
+    [along(cell.x, terrain.map.width()), along(cell.y, terrain.map.height())]
+}
+
+/// The cells of the map in that square.
 #[inline]
 fn square_around(
     terrain: &Terrain,
     cell: Cell,
     radius: u32,
 ) -> impl Iterator<Item = Cell> + Clone + use<> {
-    let [rows, wrapped_rows] = spans(cell.y, radius, terrain.map.height(), terrain.wraps());
-    let [columns, wrapped_columns] = spans(cell.x, radius, terrain.map.width(), terrain.wraps());
+    let [columns, rows] = square(terrain, cell, radius);
+    let [rows, wrapped_rows] = spans(rows, terrain.map.height(), terrain.wraps());
+    let [columns, wrapped_columns] = spans(columns, terrain.map.width(), terrain.wraps());
     let columns = columns.chain(wrapped_columns);
     rows.chain(wrapped_rows).flat_map(move |y| columns.clone().map(move |x| Cell::new(x, y)))
 }

@@ -4,13 +4,15 @@ use super::space::Geometry;
 use super::{Agent, Model, ModelAdapter, Place, World};
 use crate::data::report::Tally;
 use crate::engines::stepped::field::Field;
-use crate::engines::stepped::sight::Sight;
+use crate::engines::stepped::scene::Scene;
 
 /// What is within an agent's vision. Asking about anything beyond it fails the run.
 ///
 /// Agents and places come in an order that is the same on every gateway, and is not random.
 pub struct View<'a, M: Model> {
-    pub(super) sight: Sight<'a, ModelAdapter<M>>,
+    pub(super) scene: &'a Scene<ModelAdapter<M>>,
+    pub(super) me: &'a Agent<M>,
+    pub(super) has_lost: bool,
     pub(super) world: &'a World<M::Space>,
 }
 
@@ -18,7 +20,7 @@ impl<'a, M: Model> View<'a, M> {
     /// The agent that looks.
     #[inline]
     pub fn me(&self) -> &'a Agent<M> {
-        self.sight.me
+        self.me
     }
 
     /// The space, which every agent knows whole.
@@ -30,24 +32,24 @@ impl<'a, M: Model> View<'a, M> {
     /// How many steps are over.
     #[inline]
     pub fn step(&self) -> u64 {
-        self.sight.tick() / u64::from(self.world.phases)
+        self.scene.tick / u64::from(self.world.phases)
     }
 
     /// The phase that is under way, from 0.
     #[inline]
     pub fn phase(&self) -> u32 {
-        self.sight.scene.phase
+        self.scene.phase
     }
 
     /// Whether its last action lost a claim, and was undone. In upkeep it is always false.
     #[inline]
     pub fn has_lost(&self) -> bool {
-        self.sight.verdict.is_some_and(|verdict| !verdict.won())
+        self.has_lost
     }
 
     /// The totals of the whole world at the step before [`step`](Self::step). At step 0 there are none.
     pub fn totals(&self) -> &'a Tally {
-        &self.sight.scene.totals
+        &self.scene.totals
     }
 
     /// The other agents in sight.
@@ -64,12 +66,13 @@ impl<'a, M: Model> View<'a, M> {
             "it looks {distance} away, and its vision is {}",
             self.world.vision
         );
-        let (me, space, scene) = (self.me(), self.space(), self.sight.scene);
-        let nearby = space.agents_around(scene.index(), me.place, distance);
-        nearby.map(|index| &scene.agents[index as usize]).filter(move |other| {
-            (M::Space::IS_DISCRETE || space.is_within(me.place, other.place, distance))
-                && other.id != me.id
-        })
+        let (me, space, scene) = (self.me(), self.space(), self.scene);
+        let (id, place) = (me.id, me.place);
+        let is_neighbour = move |other: &Agent<M>| {
+            let is_near = M::Space::IS_DISCRETE || space.is_within(place, other.place, distance);
+            is_near & (other.id != id)
+        };
+        space.agents_around(scene.index(), &scene.agents, place, distance, is_neighbour)
     }
 
     /// The agents in the cell or node of a place, which may include this one.
@@ -78,10 +81,10 @@ impl<'a, M: Model> View<'a, M> {
         &self,
         place: Place<M>,
     ) -> impl Iterator<Item = &'a Agent<M>> + Clone + use<'a, M> {
-        let (me, world, scene) = (self.me(), self.world, self.sight.scene);
+        let (me, world, scene) = (self.me(), self.world, self.scene);
         let cell = self.in_sight(place).map(M::Space::cell);
-        let slots = cell.map_or(&[][..], |cell| scene.index().at(cell));
-        slots.iter().map(|slot| &scene.agents[slot.agent as usize]).filter(move |other| {
+        let residents = cell.map_or(&[][..], |cell| scene.index().at(cell));
+        residents.iter().map(|index| &scene.agents[*index as usize]).filter(move |other| {
             M::Space::IS_DISCRETE
                 || Some(M::Space::cell(other.place)) == cell
                     && world.space.is_within(me.place, other.place, world.vision)
@@ -110,8 +113,7 @@ impl<'a, M: Model> View<'a, M> {
     #[inline]
     pub fn patch(&self, place: Place<M>) -> &'a M::Patch {
         assert!(Field::<M::Patch>::EXISTS, "it looks at a patch, and the model has no field");
-        let patch =
-            self.in_sight(place).and_then(|own| self.sight.scene.field.get(M::Space::cell(own)));
+        let patch = self.in_sight(place).and_then(|own| self.scene.field.get(M::Space::cell(own)));
         patch.unwrap_or_else(|| panic!("it looks at the patch of {place}, which is off the map"))
     }
 

@@ -1,8 +1,8 @@
 //! A grid of cells, which is the scenario's map.
 
-use super::{Geometry, Space, square_around};
+use super::{Geometry, Space, square, square_around};
 use crate::data::scenario::Scenario;
-use crate::engines::stepped::index::Index;
+use crate::engines::stepped::index::{Around, Fit, Index};
 use crate::engines::stepped::setting::{Terrain, Topology};
 use crate::foundation::dice::Dice;
 use crate::foundation::map::{Cell, Map};
@@ -130,12 +130,15 @@ impl Geometry<Cell> for Grid {
     }
 
     #[inline(always)]
-    fn agents_around<'a>(
+    fn agents_around<'a, A>(
         &'a self,
         index: &'a Index,
+        agents: &'a [A],
         place: Cell,
         distance: f64,
-    ) -> impl Iterator<Item = u32> + Clone + 'a {
-        index.around(&self.terrain, place, distance as u32)
+        wanted: impl Fn(&A) -> bool + Clone + 'a,
+    ) -> impl Iterator<Item = &'a A> + Clone + 'a {
+        let square = square(&self.terrain, place, distance as u32);
+        Around::new(index, &self.terrain, square, Fit::Columns).sift(agents, wanted)
     }
 }

@@ -54,12 +54,15 @@ impl Geometry<Node> for Network {
     }
 
     #[inline]
-    fn agents_around<'a>(
+    fn agents_around<'a, A>(
         &'a self,
         index: &'a Index,
+        agents: &'a [A],
         place: Node,
         distance: f64,
-    ) -> impl Iterator<Item = u32> + Clone + 'a {
-        self.cells_around(place, distance).flat_map(|cell| index.at(cell)).map(|slot| slot.agent)
+        wanted: impl Fn(&A) -> bool + Clone + 'a,
+    ) -> impl Iterator<Item = &'a A> + Clone + 'a {
+        let nearby = self.cells_around(place, distance).flat_map(|cell| index.at(cell));
+        nearby.map(|place| &agents[*place as usize]).filter(move |agent| wanted(agent))
     }
 }

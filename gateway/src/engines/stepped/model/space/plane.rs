@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Geometry, Space, square_around};
 use crate::data::scenario::Scenario;
-use crate::engines::stepped::index::Index;
+use crate::engines::stepped::index::{Around, Fit, Index};
 use crate::engines::stepped::setting::{Terrain, Topology};
 use crate::foundation::dice::Dice;
 use crate::foundation::map::Cell;
@@ -215,7 +215,7 @@ impl Geometry<Point> for Plane {
 
     /// A few bands then cover what an agent sees, and not much more.
     fn band_shift(&self, vision: f64) -> u32 {
-        self.rows(vision).ilog2()
+        (vision as u32).clamp(1, self.terrain.map.height()).ilog2()
     }
 
     fn cells_around(&self, place: Point, distance: f64) -> impl Iterator<Item = Cell> + Clone {
@@ -223,12 +223,20 @@ impl Geometry<Point> for Plane {
     }
 
     #[inline(always)]
-    fn agents_around<'a>(
+    fn agents_around<'a, A>(
         &'a self,
         index: &'a Index,
+        agents: &'a [A],
         place: Point,
         distance: f64,
-    ) -> impl Iterator<Item = u32> + Clone + 'a {
-        index.around(&self.terrain, Self::cell(place), Self::cells(distance))
+        wanted: impl Fn(&A) -> bool + Clone + 'a,
+    ) -> impl Iterator<Item = &'a A> + Clone + 'a {
+        let along = |position: f64, size: f64| {
+            let radius = (distance + 2.0 * ROUNDING).min(size);
+            // A cast rounds down only what is positive.
+            (position - radius + size) as i32 - size as i32..(position + radius) as i32 + 1
+        };
+        let square = [along(place.x, self.size.x), along(place.y, self.size.y)];
+        Around::new(index, &self.terrain, square, Fit::Buckets).sift(agents, wanted)
     }
 }

@@ -1,0 +1,36 @@
+//! Keeps neighbours near each other in memory, which decides the speed of a large world.
+//!
+//! The order of a scene's list has no bearing on the history. Moves, jumps and births wear it away, each
+//! game's at its own pace, so a few pairs are looked at in every tick to see when it needs renewing.
+
+use super::adapter::Body;
+
+/// So few agents stay in the processor's cache in any order.
+const FEW_AGENTS: usize = 4096;
+const PAIRS_SAMPLED: usize = 128;
+/// Two agents are far apart if more bands than this lie between them.
+const FAR_BANDS: u32 = 4;
+
+/// Whether over an eighth of the agents are far from the one that follows them in the list.
+pub(super) fn is_worn(agents: &[impl Body], band_shift: u32) -> bool {
+    if agents.len() <= FEW_AGENTS {
+        return false;
+    }
+    let band = |place: usize| agents[place].cell().y >> band_shift;
+    let sampled = (0..PAIRS_SAMPLED).map(|pair| pair * (agents.len() / PAIRS_SAMPLED));
+    let far = sampled.filter(|place| band(*place).abs_diff(band(place + 1)) > FAR_BANDS);
+    far.count() > PAIRS_SAMPLED / 8
+}
+
+/// A new order for a scene's agents, which gives the old place of each.
+pub(super) struct Order(pub Vec<u32>);
+
+impl Order {
+    /// Rearranges a list that has something for each of those agents. Doing so in place would follow
+    /// the order's cycles, and wait for the memory at every step.
+    pub(super) fn apply<T>(self, list: &mut Vec<T>) {
+        let old = std::mem::replace(list, Vec::with_capacity(list.capacity()));
+        let mut old: Vec<_> = old.into_iter().map(Some).collect();
+        list.extend(self.0.iter().filter_map(|place| old[*place as usize].take()));
+    }
+}
