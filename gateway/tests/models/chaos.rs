@@ -9,10 +9,10 @@ use serde::{Deserialize, Serialize};
 
 #[derive(Deserialize)]
 pub(crate) struct Rules {
-    torus: bool,
+    pub torus: bool,
     /// 0 is none.
     capacity: u16,
-    vision: f64,
+    pub vision: f64,
     stride: f64,
     reach: f64,
     far: bool,

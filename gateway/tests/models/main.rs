@@ -3,5 +3,6 @@
 mod chaos;
 mod history;
 mod mistakes;
+mod neighbours;
 mod puppets;
 mod steps;
