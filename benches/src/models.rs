@@ -13,7 +13,7 @@ use std::path::PathBuf;
 
 use cases::{Case, Model};
 use clap::{Args, ValueEnum, value_parser};
-use muster_gateway::{Control, Result};
+use muster_gateway::{Control, Error, Result};
 use peers::Peer;
 pub(crate) use race::Job;
 
@@ -80,6 +80,10 @@ enum Part {
 
 impl Flags {
     pub(crate) fn run(mut self, control: &Control) -> Result<Findings> {
+        let only_large = self.parts.iter().all(|part| *part == Part::Large);
+        if only_large && self.models.iter().all(|model| *model == Model::Schelling) {
+            return Err(Error::Input("the part `large` has only wolf-sheep and flocking".into()));
+        }
         self.agents.sort_unstable();
         self.agents.dedup();
         // A peer that cannot run should not be found out after minutes of measuring.
