@@ -5,6 +5,10 @@ use serde::Serialize;
 
 use super::Item;
 use crate::data::report::Summary;
+use crate::foundation::digest::fingerprint;
+
+/// A row is hashed in pieces, since the processor can work on several of those at once.
+const PATCHES_A_PIECE: usize = 16;
 
 /// It is hashed by position, so the variants and their fields keep their order.
 #[derive(Serialize)]
@@ -30,5 +34,7 @@ pub(super) fn add_taken(summary: &mut Summary, step: u64, id: u64) {
 
 #[inline]
 pub(super) fn add_row(summary: &mut Summary, step: u64, y: i32, patches: &[impl Serialize]) {
+    let pieces = (0u32..).zip(patches.chunks(PATCHES_A_PIECE));
+    let patches = pieces.map(|piece| fingerprint(&piece)).fold(0, u64::wrapping_add);
     summary.digest(&Event::Row { step, y, patches });
 }
