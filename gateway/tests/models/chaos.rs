@@ -240,7 +240,7 @@ impl<S: Stage> Model for Chaos<S> {
         view.neighbours().for_each(|other| stir(&mut state.0, other.state.0));
         view.places().for_each(|place| stir(&mut state.0, *view.patch(place)));
         stir(&mut state.0, view.totals().statistics("weight").map_or(0, |own| own.sum.to_bits()));
-        let dies = state.0 % 13 == 0;
+        let dies = state.0.is_multiple_of(13);
         if dies {
             life.die();
         }

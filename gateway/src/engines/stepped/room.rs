@@ -115,7 +115,7 @@ impl Room {
     #[inline]
     pub(super) fn row_of_jump(&self, jump: Resource) -> i32 {
         let room = self.room_so_far.last().copied().unwrap_or(0);
-        let drawn = (u128::from(jump.key()) * u128::from(room) >> 64) as u64;
+        let drawn = ((u128::from(jump.key()) * u128::from(room)) >> 64) as u64;
         // In a full world, it is refused in the first row.
         if room == 0 {
             0
@@ -131,7 +131,7 @@ impl Room {
             Some(part) => part,
             None => self.list_vacancies(y),
         };
-        let drawn = (u64::from(jump.key() as u32) * part.len() as u64 >> 32) as usize;
+        let drawn = ((u64::from(jump.key() as u32) * part.len() as u64) >> 32) as usize;
         Cell::new(self.vacancies[part].get(drawn).copied().unwrap_or(0), y)
     }
 

@@ -146,9 +146,9 @@ impl Manager<'_> {
             ("HLAexception", Datum::text(call.exception_text(dialect))),
             ("HLAserialNumber", Datum::count(serial)),
         ];
-        let returned = call.returned.iter().cloned().map(Argument::into_returned);
+        let mut returned = call.returned.iter().cloned().map(Argument::into_returned);
         if dialect.api == Api::Hla4 {
-            let returned = returned.last().unwrap_or(Argument::Null);
+            let returned = returned.next_back().unwrap_or(Argument::Null);
             parameters.push(("HLAreturnedArgument", datum(&returned)));
             parameters.push(("HLAserviceType", Datum::Bare(vec![0, call.group as u8])));
         } else {
