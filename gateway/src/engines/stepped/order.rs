@@ -25,12 +25,22 @@ pub(super) fn is_worn(agents: &[impl Body], band_shift: u32) -> bool {
 /// A new order for a scene's agents, which gives the old place of each.
 pub(super) struct Order(pub Vec<u32>);
 
+/// Where a list's elements lie while it is rearranged. It is kept, since fresh memory is slow to get.
+pub(super) struct Shelf<T>(Vec<Option<T>>);
+
+impl<T> Default for Shelf<T> {
+    fn default() -> Self {
+        Self(Vec::new())
+    }
+}
+
 impl Order {
     /// Rearranges a list that has something for each of those agents. Doing so in place would follow
     /// the order's cycles, and wait for the memory at every step.
-    pub(super) fn apply<T>(self, list: &mut Vec<T>) {
-        let old = std::mem::replace(list, Vec::with_capacity(list.capacity()));
-        let mut old: Vec<_> = old.into_iter().map(Some).collect();
-        list.extend(self.0.iter().filter_map(|place| old[*place as usize].take()));
+    pub(super) fn apply<T>(self, list: &mut Vec<T>, Shelf(shelf): &mut Shelf<T>) {
+        shelf.reserve(list.capacity());
+        shelf.extend(list.drain(..).map(Some));
+        list.extend(self.0.iter().filter_map(|place| shelf[*place as usize].take()));
+        shelf.clear();
     }
 }

@@ -19,6 +19,7 @@ use super::claims::{ClaimList, overall};
 use super::code::GameCode;
 use super::effects::{EffectList, Turnover};
 use super::field::{Field, Row};
+use super::order::Shelf;
 use super::private::PrivateState;
 use super::room::Room;
 use super::samples::Sampler;
@@ -43,6 +44,7 @@ struct Claimant {
 struct Everybody<G: Adapter> {
     scene: Scene<G>,
     private: Vec<PrivateState<G>>,
+    shelf: Shelf<PrivateState<G>>,
     actions: Vec<G::Action>,
     /// Each agent as its action would leave it. Once the winners are applied, each as it was before.
     copies: Vec<G::Agent>,
@@ -68,7 +70,7 @@ impl<G: Adapter> Population<G> for Everybody<G> {
 
     fn renew_order(&mut self) {
         if let Some(order) = self.scene.renew_order() {
-            order.apply(&mut self.private);
+            order.apply(&mut self.private, &mut self.shelf);
         }
     }
 }
@@ -141,6 +143,7 @@ impl<'a, G: Adapter> World<'a, G> {
             everybody: Everybody {
                 scene,
                 private,
+                shelf: Shelf::default(),
                 actions: Vec::new(),
                 copies: Vec::new(),
                 vitals: Vitals::default(),

@@ -16,6 +16,7 @@ use crate::engines::stepped::claims::ClaimList;
 use crate::engines::stepped::code::GameCode;
 use crate::engines::stepped::effects::{EffectList, Turnover};
 use crate::engines::stepped::numbered::NumberedClaim;
+use crate::engines::stepped::order::Shelf;
 use crate::engines::stepped::private::PrivateState;
 use crate::engines::stepped::room::Room;
 use crate::engines::stepped::scene::Scene;
@@ -121,6 +122,7 @@ impl<'a, G: Adapter> Turn<'a, G> {
 
 pub(in crate::engines::stepped) struct Crowd<G: Adapter> {
     entries: Vec<Entry<G>>,
+    shelf: Shelf<Entry<G>>,
     scene: Scene<G>,
     list: ClaimList,
     claim_ends: Vec<u32>,
@@ -131,6 +133,7 @@ impl<G: Adapter> Crowd<G> {
     pub(super) fn new(engine: &Stepped<G>) -> Self {
         Self {
             entries: Vec::new(),
+            shelf: Shelf::default(),
             scene: Scene::new(engine),
             list: ClaimList::default(),
             claim_ends: Vec::new(),
@@ -286,7 +289,7 @@ impl<G: Adapter> Crowd<G> {
     /// Now and then, puts neighbours near each other in memory. The claims are then no longer theirs.
     pub(super) fn renew_order(&mut self) {
         if let Some(order) = self.scene.renew_order() {
-            order.apply(&mut self.entries);
+            order.apply(&mut self.entries, &mut self.shelf);
         }
     }
 
