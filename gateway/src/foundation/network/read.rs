@@ -7,7 +7,8 @@ use rustc_hash::FxHashMap;
 use crate::foundation::error::{Error, Result, fail};
 
 const COMMENT_MARKS: [&str; 3] = ["#", "%", "//"];
-const SEPARATORS: [u8; 3] = [b'\t', b',', b';'];
+/// A comma is last, since it may also be the decimal mark of a weight.
+const SEPARATORS: [u8; 3] = [b'\t', b';', b','];
 
 /// How the names of the first two columns begin, in lower case, where there is a header.
 const HEADINGS: [(&str, &str); 9] = [
@@ -24,6 +25,18 @@ const HEADINGS: [(&str, &str); 9] = [
 /// Headings that could also be names of nodes. They are taken for a header if no link has them.
 const NUMBERED_HEADINGS: [&str; 4] = ["node", "id", "vertex", "user"];
 
+/// How files of Pajek, GraphML, GML and DOT begin, in lower case.
+const OTHER_FORMATS: [&str; 8] = [
+    "*vertices",
+    "*network",
+    "<?xml",
+    "<graphml",
+    "graph [",
+    "graph {",
+    "digraph ",
+    "strict graph",
+];
+
 pub(super) struct EdgeList {
     /// In the order in which they first appear.
     pub names: Vec<String>,
@@ -32,21 +45,34 @@ pub(super) struct EdgeList {
 
 pub(super) fn edge_list(file: &str, text: &str) -> Result<EdgeList> {
     let mut pairs = Vec::new();
-    let mut separator = None;
+    let mut layout = None;
     let text = text.trim_start_matches('\u{feff}').replace("\r\n", "\n");
+    // That format has the matrix's size before its entries.
+    let mut is_size_due = text.starts_with("%%MatrixMarket");
     for (number, line) in (1..).zip(text.split(['\n', '\r'])) {
         let line = line.trim_matches(|c: char| c.is_whitespace() && c != '\t');
-        if is_blank_or_comment(line) {
+        if is_blank_or_comment(line) || std::mem::take(&mut is_size_due) {
             continue;
         }
-        let separator = *separator.get_or_insert_with(|| separator_of(line));
-        pairs.push(pair_in(line, separator).ok_or_else(|| {
+        if pairs.is_empty()
+            && OTHER_FORMATS.iter().any(|start| line.to_lowercase().starts_with(start))
+        {
+            fail!(
+                Input,
+                "{file}:{number}: this is a graph in another format; save it as an edge list"
+            );
+        }
+        // A table's row numbers have no heading, and a bare tab would be taken for lining up.
+        let unnamed = (layout.is_none() && is_header_after_tab(line)).then(|| format!("row{line}"));
+        let line = unnamed.as_deref().unwrap_or(line);
+        let layout = *layout.get_or_insert_with(|| Layout::of(line));
+        pairs.push(layout.pair_in(line).ok_or_else(|| {
             Error::Input(format!(
                 "{file}:{number}: a link needs two nodes, and this is {line:.60?}"
             ))
         })?);
     }
-    let pairs = if has_header(&pairs) { &pairs[1..] } else { &pairs };
+    let pairs = if has_header(file, &pairs) { &pairs[1..] } else { &pairs };
     if pairs.is_empty() {
         fail!(Input, "{file} has no links; give one a line, as the names of its two nodes");
     }
@@ -65,42 +91,86 @@ fn separator_of(line: &str) -> u8 {
     let line = line.trim().split('{').next().unwrap_or_default();
     let line = line.split(" #").next().unwrap_or_default();
     let unquoted: String = line.split('"').step_by(2).collect();
+    let words: Vec<_> = unquoted.split_whitespace().collect();
+    let is_number = |word: &&str| word.parse::<f64>().is_ok();
+    // A comma after two numbers is in a weight.
+    if words.len() > 2 && words[..2].iter().all(is_number) && !unquoted.contains('\t') {
+        return b' ';
+    }
     SEPARATORS.into_iter().find(|own| unquoted.as_bytes().contains(own)).unwrap_or(b' ')
 }
 
-fn pair_in(line: &str, separator: u8) -> Option<[String; 2]> {
+fn is_header_after_tab(line: &str) -> bool {
+    let layout = Layout { separator: b'\t', skipped: 0 };
+    line.starts_with('\t') && layout.pair_in(line).is_some_and(|[a, b]| are_usual_headings(&a, &b))
+}
+
+/// Where a file's lines have their nodes.
+#[derive(Clone, Copy)]
+struct Layout {
+    separator: u8,
+    /// How many columns come before the two, such as the row numbers of a data frame.
+    skipped: usize,
+}
+
+impl Layout {
+    fn of(first_line: &str) -> Self {
+        let separator = separator_of(first_line);
+        let names: Vec<_> = columns(first_line, separator).map(Option::unwrap_or_default).collect();
+        let headings = names.windows(2).position(|pair| are_usual_headings(&pair[0], &pair[1]));
+        Self { separator, skipped: headings.unwrap_or(0) }
+    }
+
+    fn pair_in(self, line: &str) -> Option<[String; 2]> {
+        let mut columns = columns(line, self.separator).skip(self.skipped);
+        Some([columns.next()??, columns.next()??])
+    }
+}
+
+/// The text of each column, unless it is empty or its quote is never closed.
+fn columns(line: &str, separator: u8) -> impl Iterator<Item = Option<String>> {
     let mut is_quoted = false;
-    let mut columns = line.trim().split(|c: char| {
+    let columns = line.trim().split(move |c: char| {
         is_quoted ^= c == '"';
         !is_quoted && (c == char::from(separator) || separator == b' ' && c == '\t')
     });
     // Spaces and tabs may also line the columns up.
     let is_lined_up = separator.is_ascii_whitespace();
-    let mut next = || {
-        let column = columns.find(|column| !is_lined_up || !column.is_empty())?.trim();
-        let name = match column.strip_prefix('"') {
+    columns.filter(move |column| !is_lined_up || !column.is_empty()).map(|column| {
+        let name = match column.trim().strip_prefix('"') {
             Some(quoted) => quoted[..quoted.rfind('"')?].replace("\"\"", "\""),
-            None => column.split(" #").next()?.trim().to_owned(),
+            None => column.trim().split(" #").next()?.trim().to_owned(),
         };
         (!name.is_empty()).then_some(name)
-    };
-    Some([next()?, next()?])
+    })
 }
 
-fn has_header(pairs: &[[String; 2]]) -> bool {
-    let Some((first, rest)) = pairs.split_first() else { return false };
+fn are_usual_headings(a: &str, b: &str) -> bool {
+    let (a, b) = (a.to_lowercase(), b.to_lowercase());
+    HEADINGS.iter().any(|(left, right)| a.starts_with(left) && b.starts_with(right))
+}
+
+fn has_header(file: &str, pairs: &[[String; 2]]) -> bool {
+    let Some((first @ [a, b], rest)) = pairs.split_first() else { return false };
     if rest.iter().flatten().any(|name| first.contains(name)) {
         return false;
     }
     let is_number = |name: &String| name.parse::<f64>().is_ok();
-    let [a, b] = first.each_ref().map(|name| name.to_lowercase());
     let are_numbered = |stem: &&str| {
         let is_numbered = |name: &String| name.to_lowercase().starts_with(stem);
         first.iter().all(is_numbered) && !rest.iter().flatten().any(is_numbered)
     };
-    HEADINGS.iter().any(|(left, right)| a.starts_with(left) && b.starts_with(right))
-        || NUMBERED_HEADINGS.iter().any(are_numbered) && !rest.is_empty()
-        || !first.iter().any(is_number) && !rest.is_empty() && rest.iter().flatten().all(is_number)
+    let could_be_header = !first.iter().any(is_number) && !rest.is_empty();
+    let is_header = are_usual_headings(a, b)
+        || could_be_header
+            && (NUMBERED_HEADINGS.iter().any(are_numbered) || rest.iter().flatten().all(is_number));
+    if could_be_header && !is_header {
+        tracing::warn!(
+            "{file}: no other link has {a:.60?} or {b:.60?}, which are taken for nodes; if they are \
+             a header, put # before them"
+        );
+    }
+    is_header
 }
 
 fn numbered(pairs: &[[String; 2]]) -> EdgeList {
@@ -131,6 +201,13 @@ mod tests {
             "who;whom\r1;2\r2;3\r3;10\r",
             "% sym unweighted\n 1   2 \n 2\t3 # a remark, too\n 3  10\n2 1\n3 3\n",
             "1 2 {'weight': 4, 'kind': 'a'}\n2 3 {}\n3 10 {}\n",
+            "1;2;0,5\n2;3;1,5\n3;10;2\n",
+            "1 2 0,5\n2 3 1,5\n3 10 2\n",
+            "id,source,target\n7,1,2\n8,2,3\n9,3,10\n",
+            ",source,target\n0,1,2\n1,2,3\n2,3,10\n",
+            "\tsource\ttarget\n0\t1\t2\n1\t2\t3\n2\t3\t10\n",
+            "\"\",\"from\",\"to\"\n\"1\",1,2\n\"2\",2,3\n\"3\",3,10\n",
+            "%%MatrixMarket matrix coordinate pattern symmetric\n% note\n11 12 3\n1 2\n2 3\n3 10\n",
         ] {
             assert_eq!(Network::parse("saved", saved).unwrap(), clean, "{saved:?}");
         }
@@ -154,5 +231,6 @@ mod tests {
         assert_eq!(error("1,2\n\n3 4\n"), "f:3: a link needs two nodes, and this is \"3 4\"");
         assert!(error("1,2\n3,\n").starts_with("f:2: "));
         assert!(error("source,target\n").starts_with("f has no links"));
+        assert!(error("*Vertices 2\n1 \"a\"\n").starts_with("f:1: this is a graph in another"));
     }
 }
