@@ -22,7 +22,7 @@ use tracing::subscriber::{NoSubscriber, with_default};
 
 use crate::data::role::Role;
 use crate::foundation::cpu_time::thread_cpu_time;
-use crate::foundation::error::{Result, fail};
+use crate::foundation::error::{Result, explain, fail};
 use crate::foundation::watch::Probe;
 
 /// The first byte of a sample on the wire. A gateway passes over those of another version.
@@ -112,9 +112,7 @@ impl<'a, E: Repeatable> SpotChecks<'a, E> {
     /// Checks a sample. It fails only as the real call would, such as by a panic.
     pub(super) fn examine(&mut self, sample: E::Sample) -> Result<()> {
         let first = run(self.engine, sample.clone(), &self.probe)?;
-        let bytes = if self.can_copy { postcard::to_stdvec(&sample).ok() } else { None };
-        let copy = bytes.as_ref().and_then(|bytes| postcard::from_bytes(bytes).ok());
-        self.can_copy = copy.is_some();
+        let (bytes, copy) = self.send_round(&sample).unzip();
         let twin = self.engine.twin().unwrap_or(self.engine);
         let second = self.try_run(twin, copy.unwrap_or_else(|| sample.clone()));
         if let Some(difference) = first.difference(&second) {
@@ -142,6 +140,25 @@ impl<'a, E: Repeatable> SpotChecks<'a, E> {
         examined.is_ok()
     }
 
+    /// A sample's bytes on the wire, and the copy that they give, for as long as samples survive that.
+    fn send_round(&mut self, sample: &E::Sample) -> Option<(Vec<u8>, E::Sample)> {
+        if !self.can_copy {
+            return None;
+        }
+        let trip = round_trip(sample);
+        self.can_copy = trip.is_ok();
+        if let Err(error) = &trip
+            && E::AGENTS_MIGRATE
+        {
+            tracing::warn!(
+                "the game's data cannot be read back, so it can neither go to another gateway nor \
+                 be resumed from a checkpoint: {}",
+                explain(error)
+            );
+        }
+        trip.ok()
+    }
+
     /// A repetition that fails has no results, which differs from any that does not.
     fn try_run(&self, engine: &E, sample: E::Sample) -> Results {
         run(engine, sample, &self.probe).unwrap_or_default()
@@ -165,8 +182,9 @@ impl<'a, E: Repeatable> SpotChecks<'a, E> {
         // Each copy that fails prints its panic, so one such is enough.
         let copies_agree = self.can_copy
             && (second.is_empty()
-                || (0..TRIALS)
-                    .all(|_| copy(sample).is_some_and(|copy| gives(self.engine, copy, second))));
+                || (0..TRIALS).all(|_| {
+                    round_trip(sample).is_ok_and(|(_, copy)| gives(self.engine, copy, second))
+                }));
         let caveat = if is_steady && twin_differs {
             found.blame_constructor()
         } else if !is_steady || !copies_agree {
@@ -187,8 +205,10 @@ impl<'a, E: Repeatable> SpotChecks<'a, E> {
     }
 }
 
-fn copy<T: Serialize + DeserializeOwned>(sample: &T) -> Option<T> {
-    postcard::from_bytes(&postcard::to_stdvec(sample).ok()?).ok()
+fn round_trip<T: Serialize + DeserializeOwned>(sample: &T) -> postcard::Result<(Vec<u8>, T)> {
+    let bytes = postcard::to_stdvec(sample)?;
+    let copy = postcard::from_bytes(&bytes)?;
+    Ok((bytes, copy))
 }
 
 fn run<E: Repeatable>(engine: &E, sample: E::Sample, probe: &Probe) -> Result<Results> {

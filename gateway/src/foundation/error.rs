@@ -65,7 +65,19 @@ impl From<muster_resolver::Error> for Error {
 #[doc(hidden)]
 impl From<postcard::Error> for Error {
     fn from(error: postcard::Error) -> Self {
-        Self::Failed(format!("the game's data does not survive the wire: {error}"))
+        Self::Failed(format!("the game's data does not survive the wire: {}", explain(&error)))
+    }
+}
+
+/// Why some data cannot be encoded or decoded, in words that a game's author can act on.
+pub(crate) fn explain(error: &postcard::Error) -> String {
+    match error {
+        postcard::Error::WontImplement | postcard::Error::SerializeSeqLengthUnknown => {
+            "one of its types needs a format that names its parts, as `#[serde(tag)]`, `untagged`, \
+             `flatten` and `serde_json::Value` do"
+                .into()
+        }
+        other => other.to_string(),
     }
 }
 
@@ -77,3 +89,14 @@ macro_rules! fail {
 }
 
 pub(crate) use fail;
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_type_that_the_wire_cannot_carry_is_told_what_to_look_for() {
+        let error = Error::from(postcard::from_bytes::<serde_json::Value>(&[0]).unwrap_err());
+        assert!(error.to_string().contains("`#[serde(tag)]`"), "{error}");
+    }
+}

@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::Xxh3;
 
 use crate::data::role::Role;
-use crate::foundation::error::{Error, Result};
+use crate::foundation::error::{Error, Result, explain};
 
 const MARK: &[u8] = b"muster-checkpoint\n";
 const VERSION: u32 = 1;
@@ -87,7 +87,7 @@ impl Resumed {
             let failed =
                 |why: String| Error::Failed(format!("checkpoint {}: {why}", path.display()));
             let shard = Shard::read(path).map_err(|error| failed(error.to_string()))?;
-            postcard::from_bytes(&shard.body).map_err(|error| failed(error.to_string()))
+            postcard::from_bytes(&shard.body).map_err(|error| failed(explain(&error)))
         })
     }
 }
