@@ -53,7 +53,7 @@ impl Model for Schelling {
     }
 
     fn agents(&self, grid: &Grid, mut dice: Dice) -> impl Iterator<Item = (Cell, Resident)> {
-        let cells = grid.scatter(self.agents, Dice::new(dice.roll().into(), 0, 0));
+        let cells = grid.map().scatter(self.agents, Dice::new(dice.roll().into(), 0, 0));
         cells.map(move |cell| (cell, Resident { is_red: dice.chance(0.5), is_happy: false }))
     }
 

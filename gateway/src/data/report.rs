@@ -133,6 +133,9 @@ impl Summary {
     }
 }
 
+/// The count that only a run on a network has. Such a run makes no use of its map.
+pub(crate) const NODES: &str = "nodes";
+
 /// The size of a map.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -182,7 +185,7 @@ pub struct Report {
     pub statistics: BTreeMap<String, Statistics>,
     /// How an event-driven game kept time.
     pub sync: Option<SyncMode>,
-    /// What its engine counted, such as transitions or anti-messages.
+    /// What its engine counted, such as transitions, anti-messages or the nodes of a network.
     pub counts: BTreeMap<String, i64>,
     /// How often an agent changed gateways.
     pub migrations: u64,
@@ -264,7 +267,9 @@ impl fmt::Display for Report {
         };
         writeln!(f, "{game}: {agents} agents, {steps} steps, seed {seed}, {host}")?;
         let mut table = Table::default();
-        table.add("map", format_args!("{width} x {height}, {passable} cells passable"));
+        if !self.counts.contains_key(NODES) {
+            table.add("map", format_args!("{width} x {height}, {passable} cells passable"));
+        }
         table.add("conflicts", self.conflicts);
         table.add("rollbacks", self.rollbacks);
         for (name, value) in self.figures.iter().chain(&self.counts) {

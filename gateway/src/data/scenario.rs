@@ -166,13 +166,16 @@ impl Scenario {
         let parse = |table: &toml::Table, key: &str| {
             table.clone().try_into::<T>().map_err(|error| self.error(key, error.message()))
         };
-        // One key at a time, so that a fault can be placed.
-        let mut rules = parse(&table, "rules")?;
-        for (key, literal) in &self.rules {
-            table.insert(key.clone(), rule_value(literal));
-            rules = parse(&table, &format!("rules.{key}"))?;
+        let given = self.rules.iter().map(|(key, literal)| (key.clone(), rule_value(literal)));
+        let whole = parse(&table.clone().into_iter().chain(given.clone()).collect(), "rules");
+        // A fault is placed by adding one key at a time, unless the defaults alone have gaps.
+        if whole.is_err() && parse(&table, "rules").is_ok() {
+            for (key, value) in given {
+                table.insert(key.clone(), value);
+                parse(&table, &format!("rules.{key}"))?;
+            }
         }
-        Ok(rules)
+        whole
     }
 
     /// The name and the text of a file from the table `[files]`.

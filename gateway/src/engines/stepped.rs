@@ -76,7 +76,7 @@ pub use view::View;
 
 use super::spot_check::build_with_twin;
 use super::{Engine, Needs, Part, ReferenceRun};
-use crate::data::report::Summary;
+use crate::data::report::{NODES, Summary};
 use crate::data::scenario::{Arbiter, Scenario};
 use crate::data::time_scale::TimeScale;
 use crate::foundation::call::{Method, Subject};
@@ -192,6 +192,11 @@ impl<G: Adapter> Engine for Stepped<G> {
         }
         totals::check_population(&self.setting, self.scenario.steps, summary.agents)
             .map_err(|error| error.to_string())?;
+        if let setting::Topology::Network(network) = &self.setting.terrain.topology {
+            let link_ends: usize = network.nodes().map(|node| network.links(node).len()).sum();
+            summary.counts.add(NODES, network.nodes().len() as i64);
+            summary.counts.add("links", link_ends as i64 / 2);
+        }
         let items = summary.items.unwrap_or_default();
         probe
             .call(Method::Conclude, Subject::Game, || self.game.conclude(&mut summary.tally, items))

@@ -93,6 +93,10 @@ impl<S: Space> World<S> {
         if self.space.capacity() == Some(0) {
             fail!(Input, "the capacity of a cell of {name} must be 1 or more");
         }
+        if scenario.file("edges").is_some() && !self.space.terrain().is_network() {
+            let why = format_args!("{name} is not on a network, so it has no use for an edge list");
+            return Err(scenario.error("files.edges", why));
+        }
         if scenario.arbiter != Arbiter::Resolver {
             let why = format_args!("{name} is a model, whose claims only the resolver can settle");
             return Err(scenario.error("arbiter", why));

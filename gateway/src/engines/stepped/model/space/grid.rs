@@ -64,9 +64,14 @@ impl Grid {
         (along(from.x, to.x, self.map().width()), along(from.y, to.y, self.map().height()))
     }
 
-    /// `count` different passable cells at random, or all if there are fewer.
-    pub fn scatter(&self, count: u32, dice: Dice) -> impl Iterator<Item = Cell> {
-        self.map().scatter(count, dice)
+    /// `count` different passable cells at random and in random order, or all if there are fewer.
+    pub fn scatter(&self, count: u32, mut dice: Dice) -> impl Iterator<Item = Cell> {
+        let choice = Dice::new(dice.roll().into(), 0, 0);
+        let mut cells: Vec<_> = self.map().scatter(count, choice).collect();
+        for last in 1..cells.len() {
+            cells.swap(last, dice.below(last as u32 + 1) as usize);
+        }
+        cells.into_iter()
     }
 
     /// Any passable cell at random. A map that has none gives a wall.

@@ -99,8 +99,8 @@ impl std::fmt::Display for Point {
     }
 }
 
-/// Continuous space, from the origin up to the width and the height of the scenario's map. Each cell of
-/// the map is a unit square, which has one patch, and in which no agent can stand if it is a wall.
+/// Continuous space, from the origin to just short of the width and the height of the scenario's map. Each
+/// cell of the map is a unit square, which has one patch, and in which no agent can stand if it is a wall.
 #[derive(Clone, Debug)]
 pub struct Plane {
     terrain: Terrain,
