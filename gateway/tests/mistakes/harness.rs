@@ -1,40 +1,19 @@
-//! Runs the test games in every way that a user can, and keeps what they log.
+//! Runs the test games in every way that a user can.
 
 use std::cell::Cell;
-use std::sync::{Mutex, Once};
 use std::time::{Duration, Instant};
 
 use muster_gateway::sdk::executive::Executive;
 use muster_gateway::{Catalog, Error, Link, Options, Report, Result, Simulation};
 
 use crate::events::{Chatter, Clockwork};
+pub(crate) use crate::log::assert_logged;
 use crate::rivals::Rivals;
 use crate::walkers::Walkers;
 
 thread_local! {
     /// A game that is loaded while this is set stands for one that was built from other source.
     pub(crate) static IS_OTHER_BUILD: Cell<bool> = const { Cell::new(false) };
-}
-
-static LOG: Mutex<Vec<u8>> = Mutex::new(Vec::new());
-
-struct LogWriter;
-
-impl std::io::Write for LogWriter {
-    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
-        LOG.lock().unwrap().write(bytes)
-    }
-
-    fn flush(&mut self) -> std::io::Result<()> {
-        Ok(())
-    }
-}
-
-/// All tests share one log, so each looks for a line that only it can cause.
-#[track_caller]
-pub(crate) fn assert_logged(text: &str) {
-    let log = String::from_utf8(LOG.lock().unwrap().clone()).unwrap();
-    assert!(log.contains(text), "{text:?} is not in:\n{log}");
 }
 
 pub(crate) fn until(condition: impl Fn() -> bool) {
@@ -46,11 +25,7 @@ pub(crate) fn until(condition: impl Fn() -> bool) {
 }
 
 pub(crate) fn try_load(text: &str) -> Result<Simulation> {
-    static LOGGING: Once = Once::new();
-    LOGGING.call_once(|| {
-        let logs = tracing_subscriber::fmt().with_max_level(tracing::Level::WARN);
-        logs.with_writer(|| LogWriter).with_ansi(false).init();
-    });
+    crate::log::keep();
     let stepped = Catalog::new().game::<Walkers>().game::<Rivals>();
     stepped.system::<Clockwork>().society::<Chatter>().parse("test.toml", text, &Default::default())
 }

@@ -4,6 +4,7 @@ mod declarations;
 mod events;
 mod failures;
 mod harness;
+mod log;
 mod purity;
 mod rivals;
 mod walkers;

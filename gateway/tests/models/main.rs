@@ -2,7 +2,10 @@
 
 mod chaos;
 mod history;
+#[path = "../mistakes/log.rs"]
+mod log;
 mod mistakes;
 mod neighbours;
 mod puppets;
+mod setup;
 mod steps;

@@ -1,9 +1,10 @@
 //! A model that breaks what it has declared is stopped, with the agent and the step named.
 
 use muster_gateway::Cell;
-use muster_gateway::model::World;
+use muster_gateway::model::{Plot, World};
 
-use crate::puppets::{Digits, IDLE, Script, play};
+use crate::log::assert_logged;
+use crate::puppets::{Digits, IDLE, Puppets, Script, play};
 
 #[track_caller]
 fn assert_fails(script: Script, message: &str) {
@@ -94,4 +95,37 @@ fn a_population_that_explodes_meets_its_limit() {
         ..rabbits
     };
     assert_fails(endless, "step 1, agent 0: `upkeep` panicked: its children alone pass the limit");
+}
+
+#[test]
+fn a_message_to_where_an_agent_no_longer_is_gets_a_warning() {
+    let script = Script {
+        starts: &[(3, 3), (3, 4)],
+        act: |_, others, effects| {
+            let mut stale = others[0];
+            stale.place = Cell::new(2, 3);
+            effects.send(stale, 7);
+        },
+        ..IDLE
+    };
+    assert_eq!(play(script).unwrap().figures["state 1"], 0);
+    assert_logged("does not reach agent 0, which is no longer at (2, 3)");
+}
+
+#[test]
+fn a_run_that_is_over_before_it_begins_gets_a_warning() {
+    let script = Script { is_over: |totals| totals.get("misspelt") == 0, ..IDLE };
+    assert_eq!(play(script).unwrap().steps, 0);
+    assert_logged("`is_over` ends the run at step 0");
+}
+
+#[test]
+fn a_patch_sees_only_those_beside_it() {
+    let grow =
+        |patch: &mut i64, plot: &Plot<Puppets>| *patch = plot.beside((0, -1)).map_or(1, |_| 0);
+    assert_eq!(play(Script { grow, ..IDLE }).unwrap().figures["patches"], 5);
+    assert_fails(
+        Script { grow: |_, plot| _ = plot.beside((2, 0)), ..IDLE },
+        "step 1: `grow` panicked: it looks at the patch at offset (2, 0), which is not beside it",
+    );
 }

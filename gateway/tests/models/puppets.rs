@@ -106,6 +106,7 @@ impl Model for Puppets {
 
 /// Plays a script in the reference and on three gateways, which must come to the same.
 pub(crate) fn play(script: Script) -> Result<Report, String> {
+    crate::log::keep();
     SCRIPT.set(script);
     let text = format!("game = 'puppets'\ngateways = 3\nsteps = {}", script.steps);
     let simulation =

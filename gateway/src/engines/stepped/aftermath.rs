@@ -15,6 +15,7 @@ use super::scene::Scene;
 use super::totals;
 use crate::foundation::error::Result;
 use crate::foundation::map::Cell;
+use crate::foundation::warning::Mistake;
 
 /// The agents that an aftermath works on: a gateway's crowd, or the reference's whole world.
 pub(super) trait Population<G: Adapter> {
@@ -91,19 +92,24 @@ impl<G: Adapter> Aftermath<'_, '_, G> {
         }
         letters.sort_by_key(|letter| (letter.recipient, letter.sender.identity));
         let bundles = letters.chunk_by(|a, b| a.recipient == b.recipient);
-        let by_recipient: FxHashMap<_, _> = bundles.map(|own| (own[0].recipient, own)).collect();
+        let mut by_recipient: FxHashMap<_, _> =
+            bundles.map(|own| (own[0].recipient, own)).collect();
         let zone = self.code.engine.zones.effects;
         for index in 0..population.scene().agents.len() {
             let agent = &population.scene().agents[index];
-            let Some(bundle) = by_recipient.get(&agent.identity()) else { continue };
-            if !self.is_within(zone, agent.cell().y) {
+            if !by_recipient.contains_key(&agent.identity())
+                || !self.is_within(zone, agent.cell().y)
+            {
                 continue;
             }
+            let bundle = by_recipient.remove(&agent.identity()).unwrap_or_default();
             let origin = population.origin(index);
             let agent = &mut population.scene().agents[index];
             let mut is_killed = false;
-            for letter in bundle.iter().filter(|own| own.cell.is_none_or(|cell| cell == origin)) {
-                if let Some(message) = &letter.message {
+            for letter in bundle {
+                if letter.cell.is_some_and(|cell| cell != origin) {
+                    self.note_undelivered(letter);
+                } else if let Some(message) = &letter.message {
                     self.sampler.before_delivery(self.tick, agent, message)?;
                     self.code.receive(message, agent);
                 } else {
@@ -114,8 +120,24 @@ impl<G: Adapter> Aftermath<'_, '_, G> {
                 killed.deaths.push(index as u32);
             }
         }
+        by_recipient.into_values().flatten().for_each(|letter| self.note_undelivered(letter));
         letters.clear();
         Ok(killed)
+    }
+
+    /// Only the gateway of a letter's cell can be sure that the recipient was not there.
+    fn note_undelivered(&self, letter: &Letter<G::Message>) {
+        if let Some(cell) = letter.cell.filter(|cell| self.is_within(0, cell.y)) {
+            let (step, sender) =
+                (self.code.engine.setting.step_of(self.tick), letter.sender.identity);
+            self.code.engine.warnings.once(Mistake::StaleReference, || {
+                format!(
+                    "step {step}: an effect of agent {sender} does not reach agent {}, which is no \
+                     longer at {cell}; only in a far world do effects follow an agent",
+                    letter.recipient
+                )
+            });
+        }
     }
 
     fn deliver_deposits(

@@ -190,7 +190,7 @@ pub trait Model: Sized + Send + Sync + 'static {
     /// What happens to every agent at the end of a step, such as ageing. It is never undone.
     fn upkeep(&self, _state: &mut Self::State, _view: &View<Self>, _life: &mut Life<Self>) {}
 
-    /// The patch of a place at step 0.
+    /// The patch of a place at step 0. A wall has one too, which grows and is counted like any other.
     fn patch(&self, _place: Place<Self>, _dice: &mut Dice) -> Self::Patch {
         Self::Patch::default()
     }

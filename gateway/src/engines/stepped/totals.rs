@@ -11,6 +11,7 @@ use super::code::GameCode;
 use super::setting::Setting;
 use crate::data::report::Tally;
 use crate::foundation::error::{Result, fail};
+use crate::foundation::warning::Mistake;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Totals {
@@ -60,7 +61,15 @@ impl Totals {
         if let Err(why) = self.tally.check() {
             fail!(Failed, "step {step}: {why}");
         }
-        Ok(code.is_over(&self.tally))
+        let is_over = code.is_over(&self.tally);
+        if is_over && step == 0 {
+            code.engine.warnings.once(Mistake::OverAtStart, || {
+                "`is_over` ends the run at step 0; `Tally::get` gives 0 for a measure, and for a name \
+                 that was never added"
+                    .into()
+            });
+        }
+        Ok(is_over)
     }
 }
 

@@ -81,7 +81,8 @@ impl<M: Model> Effects<'_, M> {
         self.add_claim(Resource::named(lots::NAMED, name));
     }
 
-    /// Has an agent [receive](Model::receive) a message. One that no longer lives gets nothing.
+    /// Has an agent [receive](Model::receive) a message. One that no longer lives gets nothing. Unless
+    /// the world is [far](super::World::far), neither does one that has moved since its reference was taken.
     #[inline]
     pub fn send(&mut self, to: AgentRef<Place<M>>, message: M::Message) {
         self.add_letter(to, Some(message), "sends to");

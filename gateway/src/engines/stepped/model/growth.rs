@@ -93,6 +93,18 @@ impl<'a, M: Model> Plot<'a, M> {
         patch_dice(self.seed, self.cell, self.tick)
     }
 
+    /// The patch of one of the eight cells around it, such as `(0, -1)` for the one above, if that is on
+    /// the map. Any other offset fails the run, as does any at all on a network.
+    #[inline]
+    #[track_caller]
+    pub fn beside(&self, offset: (i32, i32)) -> Option<&'a M::Patch> {
+        assert!(
+            Cell::AROUND.contains(&offset) && !self.terrain.is_network(),
+            "it looks at the patch at offset {offset:?}, which is not beside it"
+        );
+        self.field.get(self.terrain.locate(self.cell.offset(offset))?)
+    }
+
     /// The patches of the eight cells around it that are on the map, or of the nodes that it is linked to.
     #[inline]
     pub fn neighbours(&self) -> impl Iterator<Item = &'a M::Patch> + Clone + use<'a, M> {

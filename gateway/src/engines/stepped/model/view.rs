@@ -60,6 +60,7 @@ impl<'a, M: Model> View<'a, M> {
 
     /// The other agents within a distance.
     #[inline(always)]
+    #[track_caller]
     pub fn within(&self, distance: f64) -> impl Iterator<Item = &'a Agent<M>> + Clone + use<'a, M> {
         assert!(
             distance >= 0.0 && distance <= self.world.vision,
@@ -77,6 +78,7 @@ impl<'a, M: Model> View<'a, M> {
 
     /// The agents in the cell or node of a place, which may include this one.
     #[inline]
+    #[track_caller]
     pub fn agents_at(
         &self,
         place: Place<M>,
@@ -93,6 +95,7 @@ impl<'a, M: Model> View<'a, M> {
 
     /// Whether an agent could stand at a place, and none is in its cell or node.
     #[inline]
+    #[track_caller]
     pub fn is_empty(&self, place: Place<M>) -> bool {
         self.in_sight(place).is_some_and(|place| self.space().is_open(place))
             && self.agents_at(place).next().is_none()
@@ -111,14 +114,19 @@ impl<'a, M: Model> View<'a, M> {
 
     /// The patch of a place, which must be in the space.
     #[inline]
+    #[track_caller]
     pub fn patch(&self, place: Place<M>) -> &'a M::Patch {
         assert!(Field::<M::Patch>::EXISTS, "it looks at a patch, and the model has no field");
         let patch = self.in_sight(place).and_then(|own| self.scene.field.get(M::Space::cell(own)));
-        patch.unwrap_or_else(|| panic!("it looks at the patch of {place}, which is off the map"))
+        let Some(patch) = patch else {
+            panic!("it looks at the patch of {place}, which is off the map")
+        };
+        patch
     }
 
     /// A place's own name, if it is in the space.
     #[inline]
+    #[track_caller]
     fn in_sight(&self, place: Place<M>) -> Option<Place<M>> {
         let (own, vision) = (self.me().place, self.world.vision);
         if place == own {
