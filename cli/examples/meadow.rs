@@ -9,6 +9,8 @@ use serde::{Deserialize, Serialize};
 struct Meadow {
     growth: f64,
     contagion: f64,
+    #[serde(skip)]
+    rabbits: u32,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -52,12 +54,14 @@ impl Model for Meadow {
     type Memory = ();
 
     fn new(scenario: &Scenario) -> Result<(Self, World<Grid>)> {
-        Ok((scenario.rules()?, World::new(Grid::torus(scenario).capacity(1))))
+        let meadow =
+            Self { rabbits: scenario.agents_that_fit(200, "rabbits")?, ..scenario.rules()? };
+        Ok((meadow, World::new(Grid::torus(scenario).capacity(1))))
     }
 
     fn agents(&self, grid: &Grid, dice: Dice) -> impl Iterator<Item = (Cell, Rabbit)> {
         let rabbit = |cell: Cell| Rabbit { energy: 5.0, has_fleas: cell.x < 8 };
-        grid.scatter(200, dice).map(move |cell| (cell, rabbit(cell)))
+        grid.scatter(self.rabbits, dice).map(move |cell| (cell, rabbit(cell)))
     }
 
     fn decide(&self, view: &View<Self>, _: &mut (), dice: &mut Dice) -> Action {
