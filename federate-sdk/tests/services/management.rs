@@ -182,6 +182,7 @@ on_both_transports! {
         let mut manager = Manager::join(&world);
         manager.listen("HLAfederate.HLAreport.HLAreportObjectInstancesReflected")?;
         manager.listen("HLAfederate.HLAreport.HLAreportObjectInstanceInformation")?;
+        manager.0.confirm()?;
         let [mut a, mut b] = world.peers(["a", "b"]);
         a.publish(TANK, [PLACE])?;
         let tank = a.register(TANK)?;

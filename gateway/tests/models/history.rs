@@ -134,7 +134,7 @@ fn random_models_resume_on_another_number_of_gateways() {
 fn the_order_of_agents_in_memory_has_no_bearing_on_the_history() {
     for (game, far) in [("grid", false), ("grid", true), ("plane", false)] {
         let scenario = format!(
-            "game = '{game}'\nagents = 6000\nmap = {{ width = 60, height = 300 }}\n\
+            "game = '{game}'\nagents = 8000\nmap = {{ width = 60, height = 300 }}\n\
              rules = {{ capacity = 2, far = {far}, phases = 2 }}"
         );
         let [one, five] = [1, 5].map(|count| checked(&scenario, 3, count, &Options::default()));

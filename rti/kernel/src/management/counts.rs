@@ -1,6 +1,6 @@
 //! Counts what each federate sends and receives.
 //!
-//! A message is counted when it leaves the kernel, under the class that its receiver knows it by.
+//! A message is counted as received when it leaves the kernel.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
