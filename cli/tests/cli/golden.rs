@@ -1,4 +1,4 @@
-//! What the first release wrote, which every later one must read. Nothing in `cli/tests/golden` is
+//! What releases wrote, which every later one must read. Nothing in `cli/tests/golden` is
 //! changed or removed: a new scenario adds a line to `digests.txt`, and a new format adds a file.
 
 use muster_gateway::sdk::fom::{Model, Module};
@@ -76,22 +76,32 @@ fn modules_and_invites_of_version_1_are_read() {
 }
 
 #[test]
-fn a_checkpoint_of_version_1_resumes_its_scenario() {
-    let shards = ["gateway-0", "gateway-1", "environment"]
-        .map(|name| format!("checkpoint-1/step-000000020/{name}.checkpoint"));
-    let folder = folder_with(&["scenario-1.toml", &shards[0], &shards[1], &shards[2]]);
-    let mut resumed = folder.start("run scenario-1.toml --resume checkpoint-1 --json");
-    assert_eq!(resumed.json()["digest"], "9644f33a37f69983");
-    assert!(resumed.stderr().contains("resuming from step 20"), "{}", resumed.stderr());
+fn checkpoints_of_version_1_resume_their_scenarios() {
+    for (scenario, checkpoints, step, digest) in [
+        ("scenario-1.toml", "checkpoint-1", 20, "9644f33a37f69983"),
+        ("sugarscape-1.toml", "sugarscape-checkpoint-1", 8, "2883da6e411c4e63"),
+        ("schelling-1.toml", "schelling-checkpoint-1", 8, "3481207787feaa57"),
+    ] {
+        let shards = ["gateway-0", "gateway-1", "environment"]
+            .map(|name| format!("{checkpoints}/step-{step:09}/{name}.checkpoint"));
+        let folder = folder_with(&[scenario, &shards[0], &shards[1], &shards[2]]);
+        let mut resumed = folder.start(&format!("run {scenario} --resume {checkpoints} --json"));
+        assert_eq!(resumed.json()["digest"], digest);
+        let log = resumed.stderr();
+        assert!(log.contains(&format!("resuming from step {step}")), "{log}");
+    }
 }
 
 #[test]
 fn recordings_of_version_1_replay_step_for_step() {
-    for name in ["minesweeper-1.mcap", "tileworld-1.mcap", "market-1.mcap"] {
+    let games = ["minesweeper-1.mcap", "tileworld-1.mcap", "market-1.mcap"].map(|name| (name, 30));
+    let models = ["wolf-sheep-1.mcap", "flocking-1.mcap", "rumour-1.mcap"].map(|name| (name, 10));
+    for (name, recorded) in games.into_iter().chain(models) {
         let folder = folder_with(&[name]);
         let steps =
             folder.json(&format!("replay {name} --verify --csv steps.csv"))["steps"].clone();
-        assert!(steps == 30 && folder.read("steps.csv").lines().count() == 32, "{name}");
+        assert_eq!(steps, recorded, "{name}");
+        assert_eq!(folder.read("steps.csv").lines().count(), recorded + 2, "{name}");
     }
 }
 
