@@ -6,11 +6,12 @@ use rustc_hash::FxHashMap;
 
 use crate::foundation::error::{Error, Result, fail};
 
-const COMMENT_MARKS: [&str; 3] = ["#", "%", "//"];
+/// Excel may name its separator in a line of its own.
+const COMMENT_MARKS: [&str; 4] = ["#", "%", "//", "sep="];
 /// A comma is last, since it may also be the decimal mark of a weight.
 const SEPARATORS: [u8; 3] = [b'\t', b';', b','];
 
-/// How the names of the first two columns begin, in lower case, where there is a header.
+/// How the names of the two columns begin, in lower case, where there is a header.
 const HEADINGS: [(&str, &str); 9] = [
     ("source", "target"),
     ("source", "dest"),
@@ -76,7 +77,21 @@ pub(super) fn edge_list(file: &str, text: &str) -> Result<EdgeList> {
     if pairs.is_empty() {
         fail!(Input, "{file} has no links; give one a line, as the names of its two nodes");
     }
-    Ok(numbered(pairs))
+    let list = numbered(pairs);
+    warn_of_letter_case(file, &list.names);
+    Ok(list)
+}
+
+fn warn_of_letter_case(file: &str, names: &[String]) {
+    let mut by_lower_case = FxHashMap::default();
+    for name in names.iter().filter(|name| name.chars().any(char::is_alphabetic)) {
+        if let Some(other) = by_lower_case.insert(name.to_lowercase(), name) {
+            tracing::warn!(
+                "{file}: {other:.60?} and {name:.60?} differ only in case, and are two nodes"
+            );
+            return;
+        }
+    }
 }
 
 /// A spreadsheet saves a blank row as separators alone, and may quote a comment.
@@ -101,7 +116,7 @@ fn separator_of(line: &str) -> u8 {
 }
 
 fn is_header_after_tab(line: &str) -> bool {
-    let layout = Layout { separator: b'\t', skipped: 0 };
+    let layout = Layout { separator: b'\t', columns: [0, 1] };
     line.starts_with('\t') && layout.pair_in(line).is_some_and(|[a, b]| are_usual_headings(&a, &b))
 }
 
@@ -109,21 +124,24 @@ fn is_header_after_tab(line: &str) -> bool {
 #[derive(Clone, Copy)]
 struct Layout {
     separator: u8,
-    /// How many columns come before the two, such as the row numbers of a data frame.
-    skipped: usize,
+    /// The two columns. They are the first, unless usual headings say otherwise.
+    columns: [usize; 2],
 }
 
 impl Layout {
     fn of(first_line: &str) -> Self {
         let separator = separator_of(first_line);
-        let names: Vec<_> = columns(first_line, separator).map(Option::unwrap_or_default).collect();
-        let headings = names.windows(2).position(|pair| are_usual_headings(&pair[0], &pair[1]));
-        Self { separator, skipped: headings.unwrap_or(0) }
+        let names =
+            columns(first_line, separator).map(|name| name.unwrap_or_default().to_lowercase());
+        let names: Vec<_> = names.collect();
+        let column = |heading: &str| names.iter().position(|name| name.starts_with(heading));
+        let headed = HEADINGS.iter().find_map(|(from, to)| Some([column(from)?, column(to)?]));
+        Self { separator, columns: headed.unwrap_or([0, 1]) }
     }
 
     fn pair_in(self, line: &str) -> Option<[String; 2]> {
-        let mut columns = columns(line, self.separator).skip(self.skipped);
-        Some([columns.next()??, columns.next()??])
+        let [from, to] = self.columns.map(|at| columns(line, self.separator).nth(at).flatten());
+        Some([from?, to?])
     }
 }
 
@@ -203,6 +221,7 @@ mod tests {
             "1 2 {'weight': 4, 'kind': 'a'}\n2 3 {}\n3 10 {}\n",
             "1;2;0,5\n2;3;1,5\n3;10;2\n",
             "1 2 0,5\n2 3 1,5\n3 10 2\n",
+            "sep=,\ntarget,weight,source\n2,5,1\n3,5,2\n10,5,3\n",
             "id,source,target\n7,1,2\n8,2,3\n9,3,10\n",
             ",source,target\n0,1,2\n1,2,3\n2,3,10\n",
             "\tsource\ttarget\n0\t1\t2\n1\t2\t3\n2\t3\t10\n",
