@@ -8,7 +8,9 @@ use super::adapter::Body;
 /// So few agents stay in the processor's cache in any order.
 const FEW_AGENTS: usize = 4096;
 const PAIRS_SAMPLED: usize = 128;
-/// Two agents are far apart if more bands than this lie between them.
+/// Two agents are far apart if this many rows and this many bands lie between them. Agents that only
+/// drift stay in the cache for long, and a sort costs about as much as a step.
+const FAR_ROWS: u32 = 12;
 const FAR_BANDS: u32 = 4;
 
 /// Whether over an eighth of the agents are far from the one that follows them in the list.
@@ -16,9 +18,10 @@ pub(super) fn is_worn(agents: &[impl Body], band_shift: u32) -> bool {
     if agents.len() <= FEW_AGENTS {
         return false;
     }
-    let band = |place: usize| agents[place].cell().y >> band_shift;
+    let row = |place: usize| agents[place].cell().y;
+    let most_rows = FAR_ROWS + (FAR_BANDS << band_shift);
     let sampled = (0..PAIRS_SAMPLED).map(|pair| pair * (agents.len() / PAIRS_SAMPLED));
-    let far = sampled.filter(|place| band(*place).abs_diff(band(place + 1)) > FAR_BANDS);
+    let far = sampled.filter(|place| row(*place).abs_diff(row(place + 1)) > most_rows);
     far.count() > PAIRS_SAMPLED / 8
 }
 
