@@ -109,7 +109,7 @@ impl<I> Environment<I> {
         self.counts.spawned += 1;
     }
 
-    /// Has [`Game::generate`] called for a chain of events, first in `delay` steps.
+    /// Has [`Game::generate`](super::Game::generate) called for a chain of events, first in `delay` steps.
     pub fn start_chain(&mut self, chain: u32, delay: u64) {
         self.events.insert((self.step.saturating_add(delay), chain));
     }
