@@ -66,7 +66,7 @@ pub(super) fn edge_list(file: &str, text: &str) -> Result<EdgeList> {
         // A table's row numbers have no heading, and a bare tab would be taken for lining up.
         let unnamed = (layout.is_none() && is_header_after_tab(line)).then(|| format!("row{line}"));
         let line = unnamed.as_deref().unwrap_or(line);
-        let layout = *layout.get_or_insert_with(|| Layout::of(line));
+        let layout = *layout.get_or_insert_with(|| Layout::of(file, line));
         pairs.push(layout.pair_in(line).ok_or_else(|| {
             Error::Input(format!(
                 "{file}:{number}: a link needs two nodes, and this is {line:.60?}"
@@ -129,14 +129,28 @@ struct Layout {
 }
 
 impl Layout {
-    fn of(first_line: &str) -> Self {
+    fn of(file: &str, first_line: &str) -> Self {
         let separator = separator_of(first_line);
         let names =
             columns(first_line, separator).map(|name| name.unwrap_or_default().to_lowercase());
         let names: Vec<_> = names.collect();
         let column = |heading: &str| names.iter().position(|name| name.starts_with(heading));
         let headed = HEADINGS.iter().find_map(|(from, to)| Some([column(from)?, column(to)?]));
-        Self { separator, columns: headed.unwrap_or([0, 1]) }
+        let Some([from, to]) = headed else { return Self { separator, columns: [0, 1] } };
+        // After two other columns, headings such as `start` and `end` may be those of times.
+        if from.min(to) >= 2 {
+            let begin_with = |stem: &&str| names[..2].iter().all(|name| name.starts_with(stem));
+            if NUMBERED_HEADINGS.iter().any(begin_with) {
+                return Self { separator, columns: [0, 1] };
+            }
+            tracing::warn!(
+                "{file}: the nodes are read from the columns {:.60?} and {:.60?}; if they are in the \
+                 first two, name those `source` and `target`",
+                names[from],
+                names[to]
+            );
+        }
+        Self { separator, columns: [from, to] }
     }
 
     fn pair_in(self, line: &str) -> Option<[String; 2]> {
@@ -222,6 +236,7 @@ mod tests {
             "1;2;0,5\n2;3;1,5\n3;10;2\n",
             "1 2 0,5\n2 3 1,5\n3 10 2\n",
             "sep=,\ntarget,weight,source\n2,5,1\n3,5,2\n10,5,3\n",
+            "node1,node2,start,end\n1,2,2001,2004\n2,3,2002,2004\n3,10,2003,2009\n",
             "id,source,target\n7,1,2\n8,2,3\n9,3,10\n",
             ",source,target\n0,1,2\n1,2,3\n2,3,10\n",
             "\tsource\ttarget\n0\t1\t2\n1\t2\t3\n2\t3\t10\n",
