@@ -1,7 +1,7 @@
 //! Warnings about a game's mistakes that the run can go on from. Each kind is logged only once,
 //! because the same mistake is usually made by every agent at every step.
 
-use std::sync::atomic::AtomicU16;
+use std::sync::atomic::AtomicU8;
 use std::sync::atomic::Ordering::Relaxed;
 
 #[derive(Clone, Copy)]
@@ -18,12 +18,12 @@ pub(crate) enum Mistake {
 
 /// A bit for each kind that has been logged.
 #[derive(Default)]
-pub(crate) struct Warnings(AtomicU16);
+pub(crate) struct Warnings(AtomicU8);
 
 impl Warnings {
     /// Warnings that are never logged.
     pub(crate) fn muted() -> Self {
-        Self(AtomicU16::new(u16::MAX))
+        Self(AtomicU8::new(u8::MAX))
     }
 
     #[cold]
