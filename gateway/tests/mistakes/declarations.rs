@@ -119,6 +119,7 @@ fn what_the_engine_cannot_take_as_declared_is_logged() {
 fn a_figure_that_is_both_a_sum_and_a_maximum_is_an_error() {
     for host in EVERYWHERE {
         let error = error(host, "game = 'walkers'\nrules.quirk = 'mixed_figure'");
-        assert!(error.contains(r#"the figure "steps" is both a sum and a maximum"#), "{error}");
+        let fault = "is both a sum and a maximum, or one of those and a measure";
+        assert!(error.ends_with(&format!(r#"the figure "steps" {fault}"#)), "{error}");
     }
 }
