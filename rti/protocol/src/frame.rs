@@ -46,11 +46,23 @@ impl postcard::ser_flavors::Flavor for Append<'_> {
 /// Appends one frame, or leaves the buffer as it was if the message is larger than `limit`.
 #[inline]
 pub fn encode(message: &impl Serialize, buffer: &mut Vec<u8>, limit: usize) -> Result<()> {
+    enclose(buffer, limit, |buffer| {
+        postcard::serialize_with_flavor(message, Append(buffer)).is_ok()
+    })
+}
+
+/// Makes a frame of what `write` appends. That says whether it has succeeded.
+#[inline]
+pub(crate) fn enclose(
+    buffer: &mut Vec<u8>,
+    limit: usize,
+    write: impl FnOnce(&mut Vec<u8>) -> bool,
+) -> Result<()> {
     let start = buffer.len();
     buffer.extend_from_slice(&[0; PREFIX]);
-    let encoded = postcard::serialize_with_flavor(message, Append(buffer));
+    let is_written = write(buffer);
     let length = buffer.len() - start - PREFIX;
-    if encoded.is_err() || length > limit {
+    if !is_written || length > limit {
         buffer.truncate(start);
         refuse!(LimitExceeded, "a message of {length} bytes is over the limit of {limit}");
     }
@@ -89,12 +101,30 @@ impl Decoder {
 
     /// Adds bytes from the stream.
     pub fn push(&mut self, bytes: &[u8]) {
+        self.make_room();
+        self.buffer.extend_from_slice(bytes);
+    }
+
+    /// Adds the first `length` bytes of some little-endian words.
+    #[cfg(all(feature = "quic", target_os = "linux"))]
+    #[inline]
+    pub(crate) fn push_words(&mut self, words: impl ExactSizeIterator<Item = u64>, length: usize) {
+        self.make_room();
+        let start = self.buffer.len();
+        self.buffer.resize(start + words.len() * size_of::<u64>(), 0);
+        for (bytes, word) in self.buffer[start..].as_chunks_mut().0.iter_mut().zip(words) {
+            *bytes = word.to_le_bytes();
+        }
+        self.buffer.truncate(start + length);
+    }
+
+    #[inline]
+    fn make_room(&mut self) {
         // Compacting only when half has been read keeps the copying linear.
         if self.read >= self.buffer.len() - self.read {
             self.buffer.drain(..self.read);
             self.read = 0;
         }
-        self.buffer.extend_from_slice(bytes);
     }
 
     /// The bytes that are waiting to be decoded.

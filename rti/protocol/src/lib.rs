@@ -15,6 +15,8 @@ pub mod frame;
 mod handle;
 mod invite;
 mod options;
+#[doc(hidden)]
+pub mod plain;
 #[cfg(feature = "quic")]
 #[doc(hidden)]
 pub mod quic;

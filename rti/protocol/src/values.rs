@@ -110,10 +110,12 @@ pub trait Key: Copy + Eq + fmt::Debug {
 macro_rules! keys {
     ($($handle:ident),*) => {$(
         impl Key for $handle {
+            #[inline]
             fn number(self) -> u32 {
                 self.0
             }
 
+            #[inline]
             fn with_number(number: u32) -> Self {
                 Self(number)
             }
@@ -151,7 +153,13 @@ impl<K: Key> Values<K> {
     /// The value under a key.
     #[inline]
     pub fn get(&self, key: K) -> Option<&[u8]> {
-        self.iter().find(|(own, _)| *own == key).map(|(_, value)| value)
+        let mut rest = &*self.packed;
+        loop {
+            let (number, value) = take_entry(&mut rest)?;
+            if number == key.number() {
+                return Some(value);
+            }
+        }
     }
 
     /// The values whose keys pass the test. Nothing is copied when all do.
@@ -186,6 +194,21 @@ impl<K> Values<K> {
     #[inline]
     pub(crate) fn packed(&self) -> &[u8] {
         &self.packed
+    }
+
+    /// Replaces the bytes in place, if they are as many and nobody else holds them.
+    #[inline]
+    pub(crate) fn overwrite(&mut self, packed: &[u8]) -> bool {
+        let Blob { shared: Some(shared), cut_front: 0, cut_back: 0 } = &mut self.packed else {
+            return false;
+        };
+        match Arc::get_mut(shared) {
+            Some(own) if own.len() == packed.len() => {
+                own.copy_from_slice(packed);
+                true
+            }
+            _ => false,
+        }
     }
 }
 
@@ -232,11 +255,18 @@ impl<'de, K> Deserialize<'de> for Values<K> {
     }
 }
 
-#[inline]
-fn take_entry<'a>(rest: &mut &'a [u8]) -> Option<(u32, &'a [u8])> {
-    let key = take_number(rest)?;
-    let length = take_number(rest)?;
-    Some((key, rest.split_off(..length as usize)?))
+#[inline(always)]
+pub(crate) fn write_entry(key: u32, value: &[u8], packed: &mut Vec<u8>) {
+    write_number(key.into(), |byte| packed.push(byte));
+    write_number(value.len() as u64, |byte| packed.push(byte));
+    packed.extend_from_slice(value);
+}
+
+#[inline(always)]
+pub(crate) fn take_entry<'a>(rest: &mut &'a [u8]) -> Option<(u32, &'a [u8])> {
+    let key = take_number(rest)?.try_into().ok()?;
+    let length = take_number(rest)?.try_into().ok()?;
+    Some((key, rest.split_off(..length)?))
 }
 
 /// Writes a number in LEB128: seven bits a byte, lowest first, with the top bit set if more follow.
@@ -249,17 +279,17 @@ pub(crate) fn write_number(mut number: u64, mut push: impl FnMut(u8)) {
     push(number as u8);
 }
 
-#[inline]
-fn take_number(rest: &mut &[u8]) -> Option<u32> {
-    let mut number = 0;
-    for shift in [0, 7, 14, 21, 28] {
-        let byte = *rest.split_off_first()?;
-        number |= u32::from(byte & 0x7f) << shift;
-        if byte < 0x80 {
-            return Some(number);
-        }
+#[inline(always)]
+pub(crate) fn take_number(rest: &mut &[u8]) -> Option<u64> {
+    let mut byte = *rest.split_off_first()?;
+    let mut number = u64::from(byte & 0x7f);
+    let mut shift = 0;
+    while byte >= 0x80 {
+        shift += 7;
+        byte = *rest.split_off_first()?;
+        number |= u64::from(byte & 0x7f).checked_shl(shift)?;
     }
-    None
+    Some(number)
 }
 
 #[cfg(test)]
