@@ -89,6 +89,18 @@ impl Subscribers {
             || regional.any(|(who, wanted)| wanted.keys().any(|own| is_active(*who, *own)))
     }
 
+    /// Whether two others subscribe actively to all that a federate does. Every publisher then has a
+    /// subscriber besides itself, whatever this one does.
+    pub(crate) fn can_spare(&self, federate: FederateHandle) -> bool {
+        self.wanted_by(federate).iter().all(|attribute| {
+            let everywhere = self.everywhere.iter().filter(|(_, own)| own.contains(attribute));
+            let regional = self.regional.iter().filter(|(_, own)| own.contains_key(&attribute));
+            let mut others = (everywhere.map(|(who, _)| *who).chain(regional.map(|(who, _)| *who)))
+                .filter(|who| *who != federate && !self.interest(*who, attribute).passive);
+            others.next().is_some_and(|first| others.any(|second| second != first))
+        })
+    }
+
     pub(crate) fn interest(&self, federate: FederateHandle, attribute: Attribute) -> Interest {
         self.interests.get(&(federate, attribute)).cloned().unwrap_or_default()
     }

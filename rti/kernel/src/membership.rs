@@ -77,6 +77,10 @@ fn is_name_taken(members: &Members, applicant: &Applicant) -> bool {
 
 fn check_terms(members: &Members, applicant: &Applicant) -> Result<()> {
     for member in members.non_guests() {
+        // The members agree among themselves, so one with just these terms answers for all.
+        if members[member].terms == applicant.terms {
+            return Ok(());
+        }
         let mut differences = Vec::new();
         for (term, offered) in &applicant.terms {
             if let Some((_, held)) = members[member].terms.iter().find(|(own, _)| own == term)
@@ -194,11 +198,15 @@ fn depart(services: &mut Services, leaver: FederateHandle, departure: Departure)
         services.members.notify_all(&Callback::FederateLeft { federate: leaver, name, lost });
     }
 
+    let subscribed = services.declarations.topics_of(leaver);
+    let is_missed = subscribed.values().any(|subscribers| !subscribers.can_spare(leaver));
     services.declarations.forget(leaver);
     leave_objects(services, leaver, deletes, deletion_time);
     services.regions.abandon_all(leaver);
     services.sync_point().forget(leaver);
-    services.declaration().advise_publishers();
+    if is_missed {
+        services.declaration().advise_publishers();
+    }
     services.time().settle();
     if !guest {
         services.bounds.reopen_after(leaver);

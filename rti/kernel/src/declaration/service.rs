@@ -36,6 +36,16 @@ impl DeclarationService<'_> {
         interest: &Interest,
     ) -> Result<()> {
         use DeclarationRequest::*;
+        let subscribed = match request {
+            Subscribe { class, .. } | Unsubscribe { class, .. } => Some(Topic::Objects(class)),
+            SubscribeInteraction { class, .. } => Some(Topic::Interactions(class)),
+            _ => None,
+        };
+        let can_spare_caller = |declarations: &Declarations| {
+            let subscribers = subscribed.and_then(|topic| declarations.subscribers(topic));
+            subscribers.is_none_or(|subscribers| subscribers.can_spare(caller))
+        };
+        let could_spare_caller = can_spare_caller(self.declarations);
         match request {
             Publish { class, attributes } => self.publish(caller, class, &attributes),
             Unpublish { class, attributes } => self.unpublish(caller, class, attributes),
@@ -56,7 +66,12 @@ impl DeclarationService<'_> {
                 self.subscribe_directed(directed, audience)
             }
         }?;
-        self.advise_publishers();
+        // Looking at every publisher at every call would make a large federation slow to start.
+        if could_spare_caller && can_spare_caller(self.declarations) {
+            self.advise(caller);
+        } else {
+            self.advise_publishers();
+        }
         Ok(())
     }
 
@@ -287,7 +302,7 @@ impl DeclarationService<'_> {
         if on {
             advisories.push(advisory);
         }
-        self.advise_publishers();
+        self.advise(caller);
         if advisory == Advisory::AttributeRelevance {
             let known = self.members[caller].mailbox.known().map(|(object, _)| object).collect();
             for object in in_stable_order(known, self.members) {
@@ -298,23 +313,21 @@ impl DeclarationService<'_> {
 
     /// Tells publishers whose classes have gained a first subscriber or lost the last.
     pub(crate) fn advise_publishers(&mut self) {
-        let advisories = [Advisory::ClassRelevance, Advisory::InteractionRelevance];
-        let wants_advice = |federate: &FederateHandle| {
-            advisories.iter().any(|advisory| self.declarations.wants(*federate, *advisory))
-        };
-        for publisher in self.members.handles().filter(wants_advice).collect::<Vec<_>>() {
-            for (topic, relevant) in self.relevance_for(publisher) {
-                let told = &mut self.declarations.publishers[publisher].told_relevant;
-                let is_news = if relevant { told.insert(topic) } else { told.remove(&topic) };
-                if is_news {
-                    let advice = match topic {
-                        Topic::Objects(class) => Callback::ClassRelevance(class, relevant),
-                        Topic::Interactions(class) => {
-                            Callback::InteractionRelevance(class, relevant)
-                        }
-                    };
-                    self.members.notify(publisher, advice);
-                }
+        for publisher in self.members.handles().collect::<Vec<_>>() {
+            self.advise(publisher);
+        }
+    }
+
+    fn advise(&mut self, publisher: FederateHandle) {
+        for (topic, relevant) in self.relevance_for(publisher) {
+            let told = &mut self.declarations.publishers[publisher].told_relevant;
+            let is_news = if relevant { told.insert(topic) } else { told.remove(&topic) };
+            if is_news {
+                let advice = match topic {
+                    Topic::Objects(class) => Callback::ClassRelevance(class, relevant),
+                    Topic::Interactions(class) => Callback::InteractionRelevance(class, relevant),
+                };
+                self.members.notify(publisher, advice);
             }
         }
     }
