@@ -10,6 +10,7 @@
 mod managed;
 
 use muster_fom::{Model, Module};
+use muster_protocol::plain::UpdateReader;
 use muster_protocol::wire::{
     Applicant, FederationRequest, Message, ObjectRequest, Reply, Request, Rules,
 };
@@ -49,6 +50,23 @@ impl Federation {
             return self.handle_managed(caller, request);
         }
         self.dispatch(caller, request)
+    }
+
+    /// Takes the first of some updates as a run, and returns how many. It takes none while each
+    /// request must be looked at, or may bring about a grant.
+    pub(crate) fn handle_updates(
+        &mut self,
+        caller: FederateHandle,
+        updates: &mut UpdateReader<'_>,
+    ) -> usize {
+        let services = &mut self.services;
+        if self.saves.is_pausing()
+            || services.management.is_counting
+            || services.bounds.has_takers_of_open_moments()
+        {
+            return 0;
+        }
+        services.router().queue_run(caller, updates.time, updates)
     }
 
     #[inline]

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use muster_fom::{Model, Module};
+use muster_protocol::plain::UpdateReader;
 use muster_protocol::wire::{
     Applicant, ExecutiveRequest, FederationRequest, Message, Reply, Request, Rules,
 };
@@ -66,6 +67,19 @@ impl Kernel {
             Err(error) => refusal_of(service, error),
         };
         self.output.insert(before_callbacks, (peer, message));
+    }
+
+    /// Carries out the usual updates of a step at the front of a peer's frames, takes them off, and
+    /// returns how many they were. They cause no output. [`handle`](Self::handle) would do the same
+    /// with each, in several times the time.
+    #[doc(hidden)]
+    #[inline]
+    pub fn handle_updates(&mut self, peer: Peer, frames: &mut &[u8]) -> usize {
+        let Some(mut updates) = UpdateReader::at_front_of(frames) else { return 0 };
+        let Some(&Joined { federation, federate }) = self.joined.get(&peer) else { return 0 };
+        let count = self.directory[federation].handle_updates(federate, &mut updates);
+        *frames = updates.frames_after(count);
+        count
     }
 
     /// Carries out a request, and returns its outcome instead of sending it.

@@ -47,12 +47,13 @@
 //!    that time any more, and `TimeService::commit` takes the moment off the timeline.
 //! 4. `Router::route` gives the update to the object's *watchers*: the federates that know the
 //!    object, each with the attributes that it has in scope. `scope` has kept that list up to date.
-//!    The reflection now waits in the subscriber's `Mailbox`. A small update takes a shorter way:
-//!    `Router::route_packed` encodes it once for all watchers, and it leaves as `Message::Reflections`.
+//!    The reflection now waits in the subscriber's `Mailbox`.
 //! 5. `TimeService::grant` releases the mailbox up to time 5, and adds the grant behind it.
 //!    [`Kernel::poll_output`] yields both.
 //!
 //! An update with no timestamp goes from step 2 straight to step 4, and needs no grant.
+//! Small updates usually take a shorter way, in `routing/runs.rs`. They are encoded once for all
+//! watchers, wait on the timeline in *runs*, and leave as a `Message::Reflections`.
 
 mod declaration;
 mod directory;

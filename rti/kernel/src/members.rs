@@ -15,6 +15,7 @@ use mailbox::Mailbox;
 use muster_protocol::clock::Clock;
 use muster_protocol::wire::{Applicant, Message};
 use muster_protocol::{Blob, Callback, ErrorKind, FederateHandle, Result, Time, TimeKind};
+pub(crate) use queued::Entries;
 use serde::{Deserialize, Serialize};
 
 use crate::limits::{Limits, check_room};
@@ -298,14 +299,20 @@ impl Members {
         self.outgoing.check_overflow(mailbox, self.mailbox_limit);
     }
 
-    /// Queues a packed reflection for a constrained federate, at a moment that is being committed.
+    /// Queues `count` packed reflections for a constrained federate, at a moment that is being committed.
     #[inline]
-    pub(crate) fn post_packed(&mut self, to: FederateHandle, time: Time, entry: &[u8]) {
+    pub(crate) fn post_packed(
+        &mut self,
+        to: FederateHandle,
+        time: Time,
+        entries: Entries<'_>,
+        count: usize,
+    ) {
         let Some(federate) = &mut self.federates[to.0 as usize] else { return };
         if federate.mailbox.first_committed().is_none() {
             self.woken.push(to);
         }
-        federate.mailbox.queue_packed(time, entry);
+        federate.mailbox.queue_packed(time, entries, count);
         self.outgoing.check_overflow(&federate.mailbox, self.mailbox_limit);
     }
 

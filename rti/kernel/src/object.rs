@@ -4,23 +4,27 @@
 //! federate into whose scope it comes can be sent it. The bytes of those values are counted against
 //! a limit, and a name belongs to one object at most.
 
+mod habits;
 mod instance;
+mod latest;
 mod names;
 mod pages;
 mod service;
 
 use std::ops::{Index, IndexMut};
 
+use habits::Habits;
+pub(crate) use habits::{Habit, Place, Receivers, SHORTEST_STRETCH};
 pub(crate) use instance::{AttributeState, Instance, Latest, Watcher};
 use muster_fom::Model;
-use muster_protocol::{Attribute, FederateHandle, Object, ObjectClass, Result, Values, refuse};
+use muster_protocol::{Attribute, FederateHandle, Object, ObjectClass, Result, refuse};
 use names::Names;
 use pages::Pages;
 use serde::{Deserialize, Serialize};
 pub(crate) use service::ObjectService;
 
 use crate::limits::Limits;
-use crate::members::{Members, When};
+use crate::members::Members;
 use crate::per_federate::PerFederate;
 
 /// An object that a federate knows.
@@ -41,6 +45,9 @@ pub(crate) struct Objects {
     round: u64,
     most_objects: usize,
     most_stored_bytes: usize,
+    /// Their values are stored for a save.
+    #[serde(skip)]
+    pub habits: Habits,
 }
 
 /// Looking up.
@@ -54,6 +61,7 @@ impl Objects {
             round: 0,
             most_objects: limits.objects,
             most_stored_bytes: limits.stored_bytes,
+            habits: Habits::default(),
         }
     }
 
@@ -77,6 +85,7 @@ impl Objects {
 
     #[inline]
     pub(crate) fn get_mut(&mut self, object: Object) -> Option<&mut Instance> {
+        self.drop_habits();
         self.all.get_mut(object)
     }
 
@@ -133,6 +142,7 @@ impl Objects {
 /// Removing, and names.
 impl Objects {
     pub(crate) fn remove(&mut self, object: Object) -> Option<Instance> {
+        self.drop_habits();
         let instance = self.all.remove(object)?;
         self.stored_bytes -= instance.attributes.iter().map(AttributeState::stored).sum::<usize>();
         if let Some(name) = &instance.name {
@@ -156,53 +166,6 @@ impl Objects {
 
     pub(crate) fn release_names_of(&mut self, leaver: FederateHandle) {
         self.names.release_all_of(leaver);
-    }
-}
-
-/// The latest values.
-impl Objects {
-    /// Checks that an update would not take the stored values past their limit.
-    #[inline]
-    fn check_room_for(&self, instance: &Instance, values: &Values<Attribute>) -> Result<()> {
-        let limit = self.most_stored_bytes;
-        let grows = |attribute| {
-            instance.attribute(attribute).is_some_and(|state| state.stored() < values.size())
-        };
-        if self.stored_bytes + values.size() > limit && values.keys().any(grows) {
-            refuse!(LimitExceeded, "the limit of {limit} bytes of attribute values is reached");
-        }
-        Ok(())
-    }
-
-    /// Notes that a commit begins, so that the values it delivers can be told from older ones.
-    pub(crate) fn begin_round(&mut self) {
-        self.round += 1;
-    }
-
-    pub(crate) fn is_from_this_round(&self, latest: &Latest) -> bool {
-        latest.round == Some(self.round)
-    }
-
-    /// Keeps an update as the latest value of its attributes.
-    #[inline]
-    pub(crate) fn store(
-        &mut self,
-        object: Object,
-        values: &Values<Attribute>,
-        sender: FederateHandle,
-        when: When,
-    ) {
-        let Some(instance) = self.all.get_mut(object) else { return };
-        let round = match when {
-            When::Now => None,
-            When::At(_) => Some(self.round),
-        };
-        for attribute in values.keys() {
-            if let Some(state) = instance.attribute_mut(attribute) {
-                self.stored_bytes = self.stored_bytes + values.size() - state.stored();
-                state.latest = Some(Latest { values: values.clone(), sender, round });
-            }
-        }
     }
 }
 

@@ -7,6 +7,7 @@
 //! a retraction.
 
 mod receivers;
+mod runs;
 
 use std::collections::BTreeSet;
 
@@ -21,7 +22,7 @@ use smallvec::SmallVec;
 
 use crate::declaration::Declarations;
 use crate::limits::check_tag;
-use crate::members::{Federate, Members, When};
+use crate::members::{Entries, Federate, Members, When};
 use crate::object::{Objects, Watcher};
 use crate::region::Regions;
 use crate::time::TimeBounds;
@@ -134,8 +135,8 @@ impl Router<'_> {
         self.receivers().callbacks(message, |_| true)
     }
 
-    /// Delivers the usual update of a step, encoded once for all. Says whether this was one: small,
-    /// reliable, untagged and in timestamp order.
+    /// Delivers an update that is small, reliable, untagged and in timestamp order, encoded once for
+    /// all. Says whether this was one.
     #[inline]
     fn route_packed(&mut self, message: &QueuedMessage, when: When) -> bool {
         let Content::Update { object, ref values } = message.content else { return false };
@@ -166,7 +167,7 @@ impl Router<'_> {
             let in_scope = |attribute: &Attribute| watcher.scope.contains(*attribute);
             let receiver = watcher.federate;
             if attributes.iter().all(in_scope) && self.members[receiver].clock.is_constrained() {
-                self.members.post_packed(receiver, time, entry);
+                self.members.post_packed(receiver, time, Entries::Borrowed(entry), 1);
             } else if attributes.iter().any(in_scope) {
                 let values = values.filter(|attribute| in_scope(&attribute));
                 let receipt = message.receipt.clone();

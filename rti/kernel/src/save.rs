@@ -133,6 +133,12 @@ impl Saves {
         self.pause.as_ref()
     }
 
+    /// Whether a save or a restore is under way.
+    #[inline]
+    pub(crate) fn is_pausing(&self) -> bool {
+        self.pause.is_some()
+    }
+
     pub(crate) fn check_running(&self) -> Result<()> {
         let Some(pause) = &self.pause else { return Ok(()) };
         let label = pause.label();
@@ -254,6 +260,8 @@ impl Saves {
         check_name(&name.label, "a label")?;
         self.check_running()?;
         self.next = None;
+        services.timeline.unpack_runs();
+        services.objects.store_deferred();
         // What is on its way to the kernel is no part of the state.
         let outgoing = std::mem::take(&mut services.members.outgoing);
         let copy = Box::new(services.clone());

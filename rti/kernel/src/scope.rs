@@ -171,6 +171,9 @@ impl Scope<'_> {
             When::Now => None,
             When::At(time) => Some(time),
         };
+        if !owed.is_empty() {
+            self.objects.store_deferred();
+        }
         for OwedValues { object, federate, attributes } in owed {
             let Some(instance) = self.objects.get(object) else { continue };
             let mut latest = SmallVec::<[LatestValue<'_>; 4]>::new();

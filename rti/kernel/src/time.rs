@@ -177,6 +177,12 @@ impl TimeBounds {
         self.constrained_members + self.constrained_guests
     }
 
+    /// Whether some federate would take a message at the GALT itself.
+    #[inline]
+    pub(crate) fn has_takers_of_open_moments(&self) -> bool {
+        self.taking_open_moments > 0
+    }
+
     fn is_safe(&self, bound: Bound) -> bool {
         self.lbts.first().is_none_or(|galt| bound <= galt.bound)
     }

@@ -6,11 +6,13 @@
 //! timeline shows in which order different senders' requests arrived.
 
 mod entry;
+mod run;
 
 use std::collections::BTreeMap;
 
 pub(crate) use entry::{Bid, Change, Content, Destination, Divestiture, QueuedMessage};
 use muster_protocol::{FederateHandle, MessageId, Object, Result, Time, refuse};
+pub(crate) use run::{Run, Sent};
 use serde::{Deserialize, Serialize};
 
 use crate::limits::Limits;
@@ -22,9 +24,12 @@ const FEDERATION_SHARE: usize = 8;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Batch {
-    sender: FederateHandle,
+    pub sender: FederateHandle,
     pub changes: Vec<Change>,
-    pub messages: Vec<QueuedMessage>,
+    messages: Vec<QueuedMessage>,
+    /// They are unpacked for a save.
+    #[serde(skip)]
+    pub runs: Vec<Run>,
     bytes: usize,
 }
 
@@ -41,7 +46,7 @@ pub(crate) struct Moment {
 struct Account {
     entries: usize,
     bytes: usize,
-    /// The size of its last batch. The next step is usually as large.
+    /// The messages of its last batch. The next step is usually as large.
     usual_entries: usize,
     /// The number of its last message.
     last_serial: u64,
@@ -58,7 +63,7 @@ pub(crate) struct Timeline {
     /// How many bytes one federate may have on it.
     byte_limit: usize,
     last_taken: Option<Time>,
-    /// Room in which an update is encoded as it is committed.
+    /// Room in which updates are encoded.
     #[serde(skip)]
     pub scratch: Vec<u8>,
 }
@@ -108,7 +113,7 @@ impl Timeline {
         batches.flat_map(|batch| &batch.messages).filter_map(QueuedMessage::deleted_object)
     }
 
-    /// Every message with its time, in the order of delivery.
+    /// Every message with its time, in the order of delivery. The runs must have been unpacked.
     pub(crate) fn messages(&self) -> impl Iterator<Item = (Time, &QueuedMessage)> {
         self.moments.iter().flat_map(|(&time, batches)| {
             let messages = batches.iter().flat_map(|batch| &batch.messages);
@@ -117,6 +122,7 @@ impl Timeline {
     }
 
     pub(crate) fn messages_mut(&mut self) -> impl Iterator<Item = (Time, &mut QueuedMessage)> {
+        self.unpack_runs();
         self.moments.iter_mut().flat_map(|(&time, batches)| {
             let messages = batches.iter_mut().flat_map(|batch| &mut batch.messages);
             messages.map(move |message| (time, message))
@@ -155,7 +161,7 @@ impl Timeline {
         if let Some(serial) = message.receipt.serial {
             self.accounts[sender].last_serial = serial;
         }
-        self.charged_batch(members, sender, time, message.size()).messages.push(message);
+        self.charged_batch(members, sender, time, 1, message.size()).messages.push(message);
     }
 
     pub(crate) fn add_change(
@@ -168,21 +174,22 @@ impl Timeline {
     ) -> Result<()> {
         let bytes = entry::OVERHEAD + payload_bytes;
         self.check_may_add(members, sender, time, bytes)?;
-        self.charged_batch(members, sender, time, bytes).changes.push(change);
+        self.charged_batch(members, sender, time, 1, bytes).changes.push(change);
         Ok(())
     }
 
-    /// The sender's batch at a time, charged for one more entry.
+    /// The sender's batch at a time, charged for more entries.
     #[inline]
     fn charged_batch(
         &mut self,
         members: &Members,
         sender: FederateHandle,
         time: Time,
+        entries: usize,
         bytes: usize,
     ) -> &mut Batch {
         let account = &mut self.accounts[sender];
-        account.entries += 1;
+        account.entries += entries;
         account.bytes += bytes;
         self.bytes += bytes;
 
@@ -193,7 +200,8 @@ impl Timeline {
             let found = batches.binary_search_by_key(&rank(sender), |batch| rank(batch.sender));
             self.recent_batch = found.unwrap_or_else(|at| {
                 let messages = Vec::with_capacity(std::mem::take(&mut account.usual_entries));
-                batches.insert(at, Batch { sender, changes: Vec::new(), messages, bytes: 0 });
+                let (changes, runs) = (Vec::new(), Vec::new());
+                batches.insert(at, Batch { sender, changes, messages, runs, bytes: 0 });
                 at
             });
         }
@@ -205,7 +213,10 @@ impl Timeline {
     pub(crate) fn take_first(&mut self) -> Option<Moment> {
         let (time, batches) = self.moments.pop_first()?;
         for batch in &batches {
-            self.refund(batch.sender, batch.changes.len() + batch.messages.len(), batch.bytes);
+            let in_runs: usize = batch.runs.iter().map(|run| run.count).sum();
+            let entries = batch.changes.len() + batch.messages.len() + in_runs;
+            self.refund(batch.sender, entries, batch.bytes);
+            self.accounts[batch.sender].usual_entries = batch.messages.len();
         }
         let is_continued = self.last_taken.replace(time) == Some(time);
         Some(Moment { time, batches, is_continued })
@@ -217,6 +228,7 @@ impl Timeline {
         let Some(batch) = batches.iter_mut().find(|batch| batch.sender == id.sender) else {
             return Vec::new();
         };
+        batch.unpack_runs(id.time);
         let is_meant = |message: &mut QueuedMessage| message.receipt.serial == Some(id.serial);
         let taken: Vec<_> = batch.messages.extract_if(.., is_meant).collect();
         let bytes = taken.iter().map(QueuedMessage::size).sum();
@@ -231,7 +243,6 @@ impl Timeline {
 
     fn refund(&mut self, sender: FederateHandle, entries: usize, bytes: usize) {
         let account = &mut self.accounts[sender];
-        account.usual_entries = entries;
         account.entries -= entries;
         account.bytes -= bytes;
         self.bytes -= bytes;

@@ -13,7 +13,9 @@ use muster_protocol::{Callback, FederateHandle, Object, ObjectClass, Order, Time
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
-use super::queued::{Pack, Queued, in_receive_order, is_message, sent_regions, size, subject};
+use super::queued::{
+    Entries, Pack, Queued, in_receive_order, is_message, sent_regions, size, subject,
+};
 use crate::peer::Peer;
 
 type Output = Vec<(Peer, Message)>;
@@ -157,16 +159,15 @@ impl Mailbox {
     }
 
     #[inline]
-    pub(super) fn queue_packed(&mut self, time: Time, entry: &[u8]) {
+    pub(super) fn queue_packed(&mut self, time: Time, entries: Entries<'_>, count: usize) {
         if let Some(Committed { time: last_time, queued: Queued::Pack(pack) }) =
             self.committed.back_mut()
             && *last_time == time
-            && pack.has_room()
+            && pack.try_push(entries, count)
         {
-            pack.push(entry);
-            self.bytes += entry.len();
+            self.bytes += entries.bytes().len();
         } else {
-            let queued = Queued::Pack(Pack::new(entry, self.forgotten));
+            let queued = Queued::Pack(Pack::new(entries, count, self.forgotten));
             self.bytes += queued.size();
             self.committed.push_back(Committed { time, queued });
         }

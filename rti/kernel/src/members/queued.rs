@@ -4,11 +4,14 @@
 //! already encoded, one behind the other, and ready to leave as a single message.
 
 use muster_protocol::wire::Reflections;
-use muster_protocol::{Callback, Extent, FederateHandle, Object, Order, Time};
+use muster_protocol::{Blob, Callback, Extent, FederateHandle, Object, Order, Time};
 use serde::{Deserialize, Serialize};
 
 /// A pack is closed at this size, so that a receiver which keeps one value does not keep much more.
 const PACK_BYTES: usize = 16 << 10;
+
+/// A new pack has room for this much, which spares a small step its growing.
+const FIRST_ROOM: usize = 256;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) enum Queued {
@@ -16,9 +19,66 @@ pub(super) enum Queued {
     Pack(Pack),
 }
 
+/// From this size on, entries that all receivers can share are not copied.
+const LEAST_SHARED: usize = 2 << 10;
+
+/// Packed reflections on their way into a mailbox.
+#[derive(Clone, Copy)]
+pub(crate) enum Entries<'a> {
+    Borrowed(&'a [u8]),
+    Shared(&'a Blob),
+}
+
+impl<'a> Entries<'a> {
+    #[inline]
+    pub(super) fn bytes(self) -> &'a [u8] {
+        match self {
+            Self::Borrowed(bytes) => bytes,
+            Self::Shared(blob) => blob,
+        }
+    }
+
+    #[inline]
+    fn worth_sharing(self) -> Option<&'a Blob> {
+        match self {
+            Self::Shared(blob) if blob.len() >= LEAST_SHARED => Some(blob),
+            _ => None,
+        }
+    }
+}
+
+/// A pack's entries. A save has only their bytes.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(from = "Vec<u8>", into = "Vec<u8>")]
+enum Held {
+    Own(Vec<u8>),
+    Shared(Blob),
+}
+
+impl From<Vec<u8>> for Held {
+    fn from(bytes: Vec<u8>) -> Self {
+        Self::Own(bytes)
+    }
+}
+
+impl From<Held> for Vec<u8> {
+    fn from(held: Held) -> Self {
+        held.bytes().into()
+    }
+}
+
+impl Held {
+    fn bytes(&self) -> &[u8] {
+        match self {
+            Self::Own(bytes) => bytes,
+            Self::Shared(blob) => blob,
+        }
+    }
+}
+
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Pack {
-    entries: Vec<u8>,
+    entries: Held,
     count: usize,
     /// How many objects the receiver had forgotten when the pack began. While that number stands,
     /// it knows every object in the pack.
@@ -26,24 +86,34 @@ pub(super) struct Pack {
 }
 
 impl Pack {
-    pub(super) fn new(entry: &[u8], forgotten_before: u64) -> Self {
-        Self { entries: entry.into(), count: 1, forgotten_before }
+    pub(super) fn new(entries: Entries<'_>, count: usize, forgotten_before: u64) -> Self {
+        if let Some(blob) = entries.worth_sharing() {
+            return Self { entries: Held::Shared(blob.clone()), count, forgotten_before };
+        }
+        let mut own = Vec::with_capacity(entries.bytes().len().max(FIRST_ROOM));
+        own.extend_from_slice(entries.bytes());
+        Self { entries: Held::Own(own), count, forgotten_before }
     }
 
+    /// Adds entries, unless they are better off in a pack of their own.
     #[inline]
-    pub(super) fn has_room(&self) -> bool {
-        self.entries.len() < PACK_BYTES
-    }
-
-    #[inline]
-    pub(super) fn push(&mut self, entry: &[u8]) {
-        self.entries.extend_from_slice(entry);
-        self.count += 1;
+    pub(super) fn try_push(&mut self, entries: Entries<'_>, count: usize) -> bool {
+        let Held::Own(own) = &mut self.entries else { return false };
+        if entries.worth_sharing().is_some() || own.len() + entries.bytes().len() > PACK_BYTES {
+            return false;
+        }
+        own.extend_from_slice(entries.bytes());
+        self.count += count;
+        true
     }
 
     /// The message that carries its reflections, which is also an iterator over them.
     pub(super) fn unpack(self, time: Time, order: Order) -> Reflections {
-        Reflections { time, order, entries: self.entries.into() }
+        let entries = match self.entries {
+            Held::Own(bytes) => bytes.into(),
+            Held::Shared(blob) => blob,
+        };
+        Reflections { time, order, entries }
     }
 }
 
@@ -51,7 +121,7 @@ impl Queued {
     pub(super) fn size(&self) -> usize {
         match self {
             Self::One(callback) => size(callback),
-            Self::Pack(pack) => size_of::<Self>() + pack.entries.len(),
+            Self::Pack(pack) => size_of::<Self>() + pack.entries.bytes().len(),
         }
     }
 

@@ -4,6 +4,7 @@
 //! the [`Router`], and changes the object only when it is delivered, which may be at a later time.
 
 use muster_fom::{Delivery, Model};
+use muster_protocol::plain::PlainUpdate;
 use muster_protocol::wire::Subject;
 use muster_protocol::{
     Attribute, AttributeSet, Blob, Callback, Envelope, FederateHandle, Object, ObjectClass, Order,
@@ -108,6 +109,14 @@ impl ObjectService<'_> {
         envelope: Envelope,
         serial: u64,
     ) -> Result<()> {
+        if let Some(time) = envelope.time
+            && envelope.tag.is_empty()
+        {
+            let update = std::iter::once(PlainUpdate::new(object, serial, &values));
+            if self.router().queue_run(caller, time, update) == 1 {
+                return Ok(());
+            }
+        }
         let (mut shared_delivery, mut scope_outdated) = (None, false);
         if let Some(instance) = self.objects.get(object) {
             self.objects.check_room_for(instance, &values)?;

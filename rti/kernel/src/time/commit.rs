@@ -52,8 +52,8 @@ impl TimeService<'_> {
         }
         self.ownership().settle_bids(changes.bids, when);
         let mut router = self.router();
-        for message in batches.iter().flat_map(|batch| &batch.messages) {
-            router.route(message, when);
+        for batch in &batches {
+            router.route_batch(batch, time);
         }
         self.scope().send_owed_values(owed, when);
 

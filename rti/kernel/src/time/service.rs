@@ -168,7 +168,7 @@ impl TimeService<'_> {
     /// A message moves no bound, but one at the GALT is just what an "available" request waits for.
     #[inline]
     pub(crate) fn settle_after_message(&mut self) {
-        if self.bounds.taking_open_moments > 0 {
+        if self.bounds.has_takers_of_open_moments() {
             self.settle();
         }
     }
@@ -268,6 +268,7 @@ impl TimeService<'_> {
     /// The least incoming timestamp: the GALT, or the first queued message if that is earlier.
     pub(crate) fn lits(&mut self, caller: FederateHandle) -> Option<Time> {
         let committed = self.members[caller].mailbox.first_committed();
+        self.timeline.unpack_runs();
         let uncommitted = self.router().times_of_messages_for(caller).next();
         [committed, uncommitted, self.galt(caller)].into_iter().flatten().min()
     }
