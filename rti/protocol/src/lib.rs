@@ -27,6 +27,8 @@ mod status;
 pub mod text;
 mod time;
 mod values;
+#[doc(hidden)]
+pub mod waiting;
 pub mod wire;
 
 pub use callback::{Callback, Owner, Receipt};
