@@ -23,6 +23,9 @@ pub mod quic;
 mod reflections;
 mod region;
 mod save_failure;
+#[cfg(all(feature = "quic", target_os = "linux"))]
+#[doc(hidden)]
+pub mod shared;
 mod status;
 pub mod text;
 mod time;

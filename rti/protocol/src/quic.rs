@@ -85,21 +85,30 @@ const CLOSE_CODES: [ErrorKind; 6] = [
 
 /// Closes a connection, and tells the peer why.
 pub fn close(connection: &quinn::Connection, why: &Error) {
-    let code = CLOSE_CODES.iter().position(|kind| *kind == why.kind()).unwrap_or(0);
-    connection.close(VarInt::from_u32(code as u32), why.message().as_bytes());
+    connection.close(VarInt::from_u32(close_code(why)), why.message().as_bytes());
+}
+
+pub(crate) fn close_code(why: &Error) -> u32 {
+    CLOSE_CODES.iter().position(|kind| *kind == why.kind()).unwrap_or(0) as u32
+}
+
+/// The error for a peer's close code and text.
+pub(crate) fn reason_for_closing(code: u64, text: &[u8]) -> Error {
+    let kind = CLOSE_CODES.get(code as usize).unwrap_or(&ErrorKind::NotConnected);
+    kind.error(String::from_utf8_lossy(text).replace(char::is_control, " "))
+}
+
+pub(crate) fn silence() -> Error {
+    ErrorKind::NotConnected.error("it was silent for longer than the loss timeout")
 }
 
 /// Why a connection ended, in our terms.
 pub fn explain(error: &ConnectionError) -> Error {
     match error {
         ConnectionError::ApplicationClosed(close) => {
-            let kind = CLOSE_CODES.get(close.error_code.into_inner() as usize);
-            let reason = String::from_utf8_lossy(&close.reason).replace(char::is_control, " ");
-            kind.unwrap_or(&ErrorKind::NotConnected).error(reason)
+            reason_for_closing(close.error_code.into_inner(), &close.reason)
         }
-        ConnectionError::TimedOut => {
-            ErrorKind::NotConnected.error("it was silent for longer than the loss timeout")
-        }
+        ConnectionError::TimedOut => silence(),
         other => ErrorKind::NotConnected.error(other),
     }
 }
@@ -147,12 +156,21 @@ const OFFLOAD_MTU: u16 = 6_500;
 const JUMBO_MTU: u16 = 8_952;
 const STREAM_WINDOW: u32 = 4 << 20;
 
-/// An endpoint on a new socket, with buffers as large as the system allows.
+/// An endpoint on a new [tuned socket](tuned_socket).
 pub fn endpoint(
     address: SocketAddr,
     server: Option<quinn::ServerConfig>,
     mut config: quinn::EndpointConfig,
 ) -> io::Result<quinn::Endpoint> {
+    let socket = socket::wrap(tuned_socket(address, &mut config)?)?;
+    quinn::Endpoint::new_with_abstract_socket(config, server, socket, Arc::new(quinn::TokioRuntime))
+}
+
+/// A socket with buffers as large as the system allows. The configuration gets our packet size.
+pub fn tuned_socket(
+    address: SocketAddr,
+    config: &mut quinn::EndpointConfig,
+) -> io::Result<std::net::UdpSocket> {
     use socket2::{Domain, Socket, Type};
 
     let socket = Socket::new(Domain::for_address(address), Type::DGRAM, None)?;
@@ -167,9 +185,7 @@ pub fn endpoint(
     tracing::debug!(receive, send, wanted = SOCKET_BUFFER, "socket buffer sizes");
 
     config.max_udp_payload_size(LOOPBACK_MTU).map_err(io::Error::other)?;
-    let runtime = Arc::new(quinn::TokioRuntime);
-    let socket = socket::wrap(socket.into())?;
-    quinn::Endpoint::new_with_abstract_socket(config, server, socket, runtime)
+    Ok(socket.into())
 }
 
 /// The tuning of a link to `peer`. The executive gives the loss timeout, and a federate none.
