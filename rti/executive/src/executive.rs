@@ -13,6 +13,7 @@ use muster_protocol::{Error, ErrorKind, Invite, Result, Status};
 use tokio::runtime;
 use tokio::sync::oneshot;
 
+use crate::admission::Admission;
 use crate::hub::Hub;
 use crate::save_folder::SaveFolder;
 use crate::{Counters, Link, Listen, Options, quic};
@@ -53,15 +54,20 @@ impl Executive {
         if shortest < Duration::from_millis(10) {
             return Err(failed(std::io::Error::other("a timeout is under 10 ms")));
         }
-        let runtime =
-            runtime::Builder::new_current_thread().enable_all().build().map_err(failed)?;
         let hub = Arc::new(Hub::new(options));
+        let poller = hub.poller.clone();
+        let runtime = runtime::Builder::new_current_thread()
+            .enable_all()
+            .on_thread_park(move || poller.before_sleep())
+            .build()
+            .map_err(failed)?;
         if let Some(folder) = &hub.options.save_dir {
             let folder = SaveFolder::open(folder).map_err(failed)?;
             hub.lock().kernel.store_saves_in(Arc::new(folder));
         }
         runtime.spawn(hub.clone().watch());
         runtime.spawn(hub.clone().tick());
+        runtime.spawn(hub.poller.clone().run());
 
         let handle = runtime.handle().clone();
         let endpoints = Endpoints::default();
@@ -74,10 +80,17 @@ impl Executive {
         Ok(Self { hub, runtime: handle, endpoints, worker: Some(Worker { stop, thread }) })
     }
 
-    /// Accepts federates over QUIC, and returns the invite that lets them in.
+    /// Accepts federates over QUIC, and returns the invite that lets them in. On Linux, those that run
+    /// on this machine as the same user come through shared memory instead.
     pub fn listen(&self, listen: Listen) -> Result<Invite> {
         let _inside = self.runtime.enter();
-        let (endpoint, invite) = quic::listen(self.hub.clone(), listen)?;
+        let admission = Admission::new(&self.hub.options);
+        let offers_shared_memory = listen.offers_shared_memory;
+        let (endpoint, invite) = quic::listen(self.hub.clone(), listen, admission.clone())?;
+        if offers_shared_memory {
+            #[cfg(target_os = "linux")]
+            crate::shared::listen(self.hub.clone(), invite.clone(), admission);
+        }
         self.endpoints.lock().expect("nothing panics in it").push(Endpoint::Quic(endpoint));
         Ok(invite)
     }

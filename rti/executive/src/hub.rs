@@ -8,7 +8,6 @@
 //! that outbox is taken. Federates read while they write, so pausing cannot deadlock; one that does
 //! not read at all is dropped after a timeout.
 
-use std::net::SocketAddr;
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::task::{Poll, Waker};
 use std::time::{Duration, Instant};
@@ -21,6 +20,7 @@ use tokio::sync::Notify;
 
 use crate::Options;
 use crate::executive::shut_down;
+use crate::poller::Poller;
 
 /// Best-effort messages that wait for one peer. More go on its stream.
 const DATAGRAMS: usize = 1024;
@@ -46,6 +46,8 @@ pub struct Counters {
     pub federates_lost: u64,
     /// Times that a peer was paused because another had not read.
     pub pauses: u64,
+    /// Connections that were made through shared memory.
+    pub shared_connections: u64,
 }
 
 pub(crate) struct Hub {
@@ -53,6 +55,7 @@ pub(crate) struct Hub {
     state: Mutex<State>,
     /// Notified whenever a link is made.
     pub linked: Notify,
+    pub poller: Arc<Poller>,
 }
 
 #[derive(Default)]
@@ -104,7 +107,12 @@ impl Hub {
             last_peer: 0,
             running: true,
         };
-        Self { options, state: Mutex::new(state), linked: Notify::new() }
+        Self {
+            options,
+            state: Mutex::new(state),
+            linked: Notify::new(),
+            poller: Arc::new(Poller::new()),
+        }
     }
 
     pub(crate) fn lock(&self) -> Locked<'_> {
@@ -113,7 +121,7 @@ impl Hub {
     }
 
     /// Counts and logs a connection that was not let in.
-    pub(crate) fn note_refusal(&self, peer: SocketAddr, why: &str) {
+    pub(crate) fn note_refusal(&self, peer: impl std::fmt::Display, why: &str) {
         self.lock().counters.connections_refused += 1;
         tracing::warn!(%peer, "refused: {why}");
     }
@@ -220,6 +228,14 @@ impl State {
 
     pub(crate) fn outbox(&mut self, peer: Peer) -> &mut Outbox {
         self.outboxes.get_mut(&peer).expect("an outbox lives as long as its link")
+    }
+
+    /// Carries out the usual updates at the front of some frames, and returns their size in bytes.
+    #[inline]
+    pub(crate) fn handle_updates(&mut self, peer: Peer, frames: &[u8]) -> usize {
+        let mut rest = frames;
+        self.counters.requests += self.kernel.handle_updates(peer, &mut rest) as u64;
+        frames.len() - rest.len()
     }
 
     /// Carries out a request, and says whether the peer may go on.

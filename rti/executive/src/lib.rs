@@ -1,5 +1,5 @@
-//! The executive of the Muster RTI: it serves the kernel over QUIC and within its own process,
-//! and with the feature `fedpro` by the Federate Protocol of HLA 4.
+//! The executive of the Muster RTI: it serves the kernel over QUIC, through shared memory and within
+//! its own process, and with the feature `fedpro` by the Federate Protocol of HLA 4.
 //!
 //! ```
 //! use muster_executive::{Executive, Listen, Options};
@@ -20,7 +20,10 @@
 //! 2. That decodes each request for the hub's `State::handle`, which calls `Kernel::handle`.
 //! 3. `State::distribute` puts each of the kernel's outputs in its receiver's `Outbox`.
 //! 4. The receiver's `quic::write_messages` takes those bytes from its link, and writes them.
+//!
+//! Through shared memory, a `shared::Session` takes the first step and the last.
 
+mod admission;
 mod executive;
 #[cfg(feature = "fedpro")]
 mod fedpro;
@@ -28,8 +31,11 @@ mod hub;
 mod identity;
 mod link;
 mod options;
+mod poller;
 mod quic;
 mod save_folder;
+#[cfg(target_os = "linux")]
+mod shared;
 
 pub use executive::Executive;
 #[cfg(all(fuzzing, feature = "fedpro"))]

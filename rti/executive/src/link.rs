@@ -6,7 +6,7 @@
 
 use std::future::poll_fn;
 use std::sync::Arc;
-use std::task::Poll;
+use std::task::{Poll, Waker};
 
 use muster_kernel::{Origin, Peer};
 use muster_protocol::wire::Request;
@@ -16,6 +16,9 @@ use crate::hub::Hub;
 
 /// How many bytes of requests one peer has carried out before the others get a turn.
 pub(crate) const TURN: usize = 16 << 10;
+
+/// The most memory that an empty outbox keeps for the next step.
+const KEPT_ROOM: usize = 1 << 20;
 
 /// All that waited in an outbox.
 pub(crate) struct Taken {
@@ -45,34 +48,56 @@ impl Link {
     /// Carries out some of the whole frames at the front of `frames`, and returns how many bytes
     /// they were. It waits while the peer is paused. Cancelling it loses nothing.
     pub async fn submit(&self, frames: &[u8]) -> Result<usize> {
-        poll_fn(|context| {
-            let mut state = self.hub.lock();
-            let outbox = state.outbox(self.peer);
-            if let Some(why) = &outbox.closed {
-                return Poll::Ready(Err(why.clone()));
+        poll_fn(|context| self.poll_submit(frames, context.waker())).await
+    }
+
+    pub(crate) fn poll_submit(&self, frames: &[u8], waker: &Waker) -> Poll<Result<usize>> {
+        let mut state = self.hub.lock();
+        let outbox = state.outbox(self.peer);
+        if let Some(why) = &outbox.closed {
+            return Poll::Ready(Err(why.clone()));
+        }
+        if outbox.paused_by.is_some() {
+            outbox.writer = Some(waker.clone());
+            return Poll::Pending;
+        }
+        let mut rest = frames;
+        while frames.len() - rest.len() < TURN {
+            let turn = &rest[..rest.len().min(TURN)];
+            let updated = state.handle_updates(self.peer, turn);
+            if updated > 0 {
+                rest = &rest[updated..];
+                continue;
             }
-            if outbox.paused_by.is_some() {
-                outbox.writer = Some(context.waker().clone());
-                return Poll::Pending;
+            let Some(request) = frame::decode(&mut rest, frame::MAX_REQUEST)? else { break };
+            let may_go_on = state.handle(self.peer, request);
+            if !may_go_on {
+                break;
             }
-            let mut rest = frames;
-            while frames.len() - rest.len() < TURN {
-                let Some(request) = frame::decode(&mut rest, frame::MAX_REQUEST)? else { break };
-                let may_go_on = state.handle(self.peer, request);
-                if !may_go_on {
-                    break;
-                }
-            }
-            let served = frames.len() - rest.len();
-            state.counters.bytes_received += served as u64;
-            Poll::Ready(Ok(served))
-        })
-        .await
+        }
+        let served = frames.len() - rest.len();
+        state.counters.bytes_received += served as u64;
+        Poll::Ready(Ok(served))
     }
 
     /// Waits for frames from the executive. Cancelling it loses nothing.
     pub async fn take(&self) -> Result<Vec<u8>> {
         Ok(self.take_with_datagrams().await?.frames)
+    }
+
+    /// Takes the frames that wait, if any, in exchange for an empty buffer. The waker is woken when
+    /// there are more. If the link has ended, these frames are its last, and the reason is returned.
+    #[doc(hidden)]
+    pub fn swap_frames(&self, buffer: &mut Vec<u8>, waker: &Waker) -> Option<Error> {
+        buffer.clear();
+        buffer.shrink_to(KEPT_ROOM);
+        let mut state = self.hub.lock();
+        let outbox = state.outbox(self.peer);
+        std::mem::swap(buffer, &mut outbox.frames);
+        outbox.reader = Some(waker.clone());
+        let closed = outbox.closed.clone();
+        state.drained(self.peer, buffer.len());
+        closed
     }
 
     pub(crate) async fn take_with_datagrams(&self) -> Result<Taken> {
@@ -88,7 +113,7 @@ impl Link {
                 };
             }
             // The next step is usually as large as this one.
-            let next = Vec::with_capacity(outbox.frames.len().min(1 << 20) + 64);
+            let next = Vec::with_capacity(outbox.frames.len().min(KEPT_ROOM) + 64);
             let frames = std::mem::replace(&mut outbox.frames, next);
             state.drained(self.peer, frames.len() + datagrams.iter().map(Vec::len).sum::<usize>());
             Poll::Ready(Ok(Taken { frames, datagrams }))
@@ -119,13 +144,14 @@ impl Link {
 
     /// Resolves when the executive has ended the link, with the reason.
     pub(crate) async fn closed(&self) -> Error {
-        poll_fn(|context| {
-            let mut state = self.hub.lock();
-            let outbox = state.outbox(self.peer);
-            outbox.writer = Some(context.waker().clone());
-            outbox.closed.clone().map_or(Poll::Pending, Poll::Ready)
-        })
-        .await
+        poll_fn(|context| self.poll_closed(context.waker())).await
+    }
+
+    pub(crate) fn poll_closed(&self, waker: &Waker) -> Poll<Error> {
+        let mut state = self.hub.lock();
+        let outbox = state.outbox(self.peer);
+        outbox.writer = Some(waker.clone());
+        outbox.closed.clone().map_or(Poll::Pending, Poll::Ready)
     }
 
     /// Ends the link for a reason that the federation's other members will be told.

@@ -13,8 +13,7 @@ use crate::{Identity, Limits};
 #[non_exhaustive]
 pub struct Options {
     /// How long a federate's machine may be silent without the federate being lost. Computing is
-    /// not silence, but a pause in a debugger is. Over QUIC, a longer silence is noticed at most
-    /// 4 s later.
+    /// not silence, but a pause in a debugger is. A longer silence is noticed at most 4 s later.
     pub loss_timeout: Duration,
     /// How often a federate that keeps waiting is told, and logged, whom it waits for.
     pub stall_report: Duration,
@@ -22,7 +21,7 @@ pub struct Options {
     pub unread_bytes: usize,
     /// How long a federate may keep others paused before it is dropped.
     pub unread_timeout: Duration,
-    /// Network connections at a time.
+    /// Connections at a time, over the network and through shared memory.
     pub connections: usize,
     /// Connections that have yet to present the secret.
     pub handshakes: usize,
@@ -57,12 +56,18 @@ pub struct Listen {
     pub(crate) address: String,
     pub(crate) advertised: Option<String>,
     pub(crate) identity: Option<Identity>,
+    pub(crate) offers_shared_memory: bool,
 }
 
 impl Listen {
     /// Listens on `HOST:PORT`. Port 0 picks a free one.
     pub fn on(address: impl Into<String>) -> Self {
-        Self { address: address.into(), advertised: None, identity: None }
+        Self {
+            address: address.into(),
+            advertised: None,
+            identity: None,
+            offers_shared_memory: true,
+        }
     }
 
     /// Puts `HOST` or `HOST:PORT` in the invite instead of the bound address, as behind NAT.
@@ -73,6 +78,11 @@ impl Listen {
     /// Uses this certificate and secret instead of new ones, so that old invites stay valid.
     pub fn identity(self, identity: Identity) -> Self {
         Self { identity: Some(identity), ..self }
+    }
+
+    /// Has federates on this machine use QUIC too, and not shared memory.
+    pub fn quic_only(self) -> Self {
+        Self { offers_shared_memory: false, ..self }
     }
 }
 

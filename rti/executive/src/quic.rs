@@ -16,27 +16,19 @@ use muster_protocol::frame::{self, Decoder};
 use muster_protocol::{Error, ErrorKind, Invite, Result, Secret, quic, refuse, wire};
 use quinn::{Connection, Endpoint, Incoming, RecvStream, SendStream, ServerConfig};
 use subtle::ConstantTimeEq;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
+use crate::admission::{Admission, Permits};
 use crate::hub::Hub;
 use crate::link::{TURN, Taken};
 use crate::options::resolve;
+use crate::poller::Polled;
 use crate::{Identity, Link, Listen, Options};
 
 struct Listener {
     hub: Arc<Hub>,
     config: ServerConfig,
     secret: Secret,
-    /// A permit for each connection that may be open.
-    connections: Arc<Semaphore>,
-    /// A permit for each connection that may be in its handshake.
-    handshakes: Arc<Semaphore>,
-}
-
-/// What one connection counts against the listener's limits.
-struct Permits {
-    connection: OwnedSemaphorePermit,
-    handshake: OwnedSemaphorePermit,
+    admission: Admission,
 }
 
 /// A connection that has presented the secret, and its stream.
@@ -46,8 +38,12 @@ struct Admitted {
     receive: RecvStream,
 }
 
-pub(crate) fn listen(hub: Arc<Hub>, listen: Listen) -> Result<(Endpoint, Invite)> {
-    let Listen { address, advertised, identity } = listen;
+pub(crate) fn listen(
+    hub: Arc<Hub>,
+    listen: Listen,
+    admission: Admission,
+) -> Result<(Endpoint, Invite)> {
+    let Listen { address, advertised, identity, .. } = listen;
     let failed = |error: &dyn std::fmt::Display| {
         ErrorKind::ConnectionFailed.error(format_args!("cannot listen on {address:?}: {error}"))
     };
@@ -62,13 +58,7 @@ pub(crate) fn listen(hub: Arc<Hub>, listen: Listen) -> Result<(Endpoint, Invite)
         fingerprint: quic::fingerprint(&identity.certificate),
         secret: identity.secret.clone(),
     };
-    let listener = Listener {
-        connections: Arc::new(Semaphore::new(hub.options.connections)),
-        handshakes: Arc::new(Semaphore::new(hub.options.handshakes)),
-        hub,
-        config,
-        secret: identity.secret,
-    };
+    let listener = Listener { hub, config, secret: identity.secret, admission };
     tokio::spawn(Arc::new(listener).accept(endpoint.clone()));
     Ok((endpoint, invite))
 }
@@ -103,10 +93,10 @@ fn server_config(identity: &Identity) -> Result<ServerConfig, Box<dyn std::error
 impl Listener {
     async fn accept(self: Arc<Self>, endpoint: Endpoint) {
         while let Some(incoming) = endpoint.accept().await {
-            if self.is_under_pressure() && incoming.may_retry() {
+            if self.admission.is_under_pressure() && incoming.may_retry() {
                 // The peer must prove its address first, so that a forged one holds no permit.
                 _ = incoming.retry();
-            } else if let Some(permits) = self.take_permits() {
+            } else if let Some(permits) = self.admission.take_permits() {
                 tokio::spawn(self.clone().serve(incoming, permits));
             } else {
                 let Options { connections, handshakes, .. } = self.hub.options;
@@ -115,17 +105,6 @@ impl Listener {
                 incoming.refuse();
             }
         }
-    }
-
-    fn is_under_pressure(&self) -> bool {
-        self.handshakes.available_permits() < self.hub.options.handshakes / 2
-    }
-
-    fn take_permits(&self) -> Option<Permits> {
-        Some(Permits {
-            connection: self.connections.clone().try_acquire_owned().ok()?,
-            handshake: self.handshakes.clone().try_acquire_owned().ok()?,
-        })
     }
 
     /// Serves one connection from its handshake to its end.
@@ -137,7 +116,7 @@ impl Listener {
                 drop(permits.handshake);
                 let link = Link::new(self.hub.clone(), true);
                 link.set_origin(Origin { host: peer.ip().to_string(), ..Origin::default() });
-                admitted.exchange_with(link).await;
+                admitted.exchange_with(link, self.hub.poller.add_connection()).await;
             }
             Ok(Err(error)) => self.hub.note_refusal(peer, error.message()),
             Err(_) => self.hub.note_refusal(peer, "it did not present the secret in time"),
@@ -167,11 +146,11 @@ impl Listener {
 
 impl Admitted {
     /// Moves requests and messages until either direction fails, and then ends both.
-    async fn exchange_with(self, link: Link) {
+    async fn exchange_with(self, link: Link, polled: Polled<'_>) {
         let Self { connection, mut send, mut receive } = self;
         let Err(mut why) = tokio::select! {
             biased;
-            ended = read_requests(&link, &connection, &mut receive) => ended,
+            ended = read_requests(&link, &connection, &mut receive, polled) => ended,
             ended = write_messages(&link, &connection, &mut send) => ended,
         };
         // A federate that leaves ends its stream first, and the reason follows.
@@ -203,6 +182,7 @@ async fn read_requests(
     link: &Link,
     connection: &Connection,
     stream: &mut RecvStream,
+    polled: Polled<'_>,
 ) -> Result<Infallible> {
     let mut decoder = Decoder::new(frame::MAX_REQUEST);
     let mut served = 0;
@@ -215,6 +195,7 @@ async fn read_requests(
                 served += datagram.len();
             }
         }
+        polled.note_request();
         while !decoder.unread().is_empty() {
             let count = tokio::select! {
                 biased;
