@@ -38,7 +38,8 @@ pub struct Connection {
 }
 
 impl Connection {
-    /// Connects over QUIC to the executive that wrote an invite.
+    /// Connects to the executive that wrote an invite: through shared memory if that runs on this
+    /// machine as the same user, on Linux, and otherwise over QUIC.
     pub fn open(invite: &Invite) -> Result<Self> {
         let driver = Arc::new(Driver::for_network()?);
         let inner = driver.block_on(crate::Connection::open_with(driver.clone(), invite))?;
@@ -62,6 +63,7 @@ impl Connection {
     pub fn join(self, join: Join) -> Result<Federate> {
         let mut inner = self.driver.block_on(self.inner.join(join))?;
         inner.channel.blocking = true;
+        inner.channel.may_spin = true;
         Ok(Federate { inner, driver: self.driver })
     }
 }
@@ -89,7 +91,10 @@ impl Federate {
         if let Some(callback) = self.inner.buffered_callback()? {
             return Ok(Some(callback));
         }
-        self.driver.block_on(within(timeout, self.inner.next_callback())).transpose()
+        self.inner.channel.may_spin = !timeout.is_zero();
+        let callback = self.driver.block_on(within(timeout, self.inner.next_callback()));
+        self.inner.channel.may_spin = true;
+        callback.transpose()
     }
 
     /// Waits until the federation has at least `count` members. After the timeout, the error

@@ -7,6 +7,7 @@
 use std::sync::Arc;
 
 use muster_protocol::frame::{self, Decoder};
+use muster_protocol::waiting::Spinner;
 use muster_protocol::wire::{Message, Request};
 use muster_protocol::{Error, ErrorKind, Result, refuse};
 
@@ -37,6 +38,9 @@ pub(crate) struct Channel {
     pub driver: Arc<Driver>,
     /// Whether a call may block its thread.
     pub blocking: bool,
+    /// Whether a wait may keep its thread for a moment. A poll may not.
+    pub may_spin: bool,
+    spinner: Spinner,
     /// The executive, for messages.
     peer: String,
     /// Encoded requests.
@@ -58,6 +62,8 @@ impl Channel {
             carrier,
             driver,
             blocking: false,
+            may_spin: false,
+            spinner: Spinner::default(),
             peer,
             unsent: Vec::new(),
             written: 0,
@@ -72,17 +78,31 @@ impl Channel {
     /// Queues a request.
     #[inline]
     pub(crate) fn queue(&mut self, request: &Request) -> Result<()> {
+        self.queue_with(|unsent| frame::encode(request, unsent, frame::MAX_REQUEST))
+    }
+
+    #[inline]
+    fn queue_with(&mut self, encode: impl FnOnce(&mut Vec<u8>) -> Result<()>) -> Result<()> {
         self.check()?;
         if self.unsent.len() > MAX_UNSENT {
             refuse!(LimitExceeded, "over {MAX_UNSENT} bytes of calls are unsent; flush them");
         }
-        frame::encode(request, &mut self.unsent, frame::MAX_REQUEST)
+        encode(&mut self.unsent)
     }
 
     /// Queues a request, and applies backpressure where the caller can be blocked.
     #[inline]
     pub(crate) fn post(&mut self, request: &Request) -> Result<()> {
-        self.queue(request)?;
+        self.post_with(|unsent| frame::encode(request, unsent, frame::MAX_REQUEST))
+    }
+
+    /// The same for a request whose frame the caller appends itself.
+    #[inline]
+    pub(crate) fn post_with(
+        &mut self,
+        encode: impl FnOnce(&mut Vec<u8>) -> Result<()>,
+    ) -> Result<()> {
+        self.queue_with(encode)?;
         if self.blocking && self.unsent.len() >= FLUSH_AT {
             self.driver.clone().block_on(self.flush())?;
         }
@@ -95,10 +115,9 @@ impl Channel {
             return self.post(request);
         }
         self.queue(request)?;
-        if self.carrier.send_datagram(&self.unsent) {
+        if self.carrier.send_now(&self.unsent, &self.driver) {
             self.traffic.bytes_sent += self.unsent.len() as u64;
             self.unsent.clear();
-            self.driver.hand_over();
         }
         Ok(())
     }
@@ -141,7 +160,11 @@ impl Channel {
         if self.decoder.unread().len() + self.datagrams.unread().len() > MAX_UNREAD {
             return Err(self.overflow());
         }
-        match self.carrier.exchange(&self.unsent[self.written..], &mut self.decoder).await {
+        let spinner = self.may_spin.then_some(&mut self.spinner);
+        let unsent = &self.unsent[self.written..];
+        let progress = self.carrier.exchange(unsent, &mut self.decoder, spinner).await;
+        self.spinner.reset();
+        match progress {
             Ok(Progress::Wrote(count)) => {
                 self.traffic.bytes_sent += count as u64;
                 self.written += count;

@@ -14,7 +14,6 @@ use crate::carrier::Carrier;
 use crate::channel::Channel;
 use crate::driver::Driver;
 use crate::federate::Federate;
-use crate::quic::QuicLink;
 use crate::replies::{Replies, unexpected};
 
 /// A federation as its creator describes it.
@@ -123,25 +122,23 @@ pub struct Connection {
 }
 
 impl Connection {
-    /// Connects over QUIC to the executive that wrote an invite.
+    /// Connects to the executive that wrote an invite: through shared memory if that runs on this
+    /// machine as the same user, on Linux, and otherwise over QUIC.
     pub async fn open(invite: &Invite) -> Result<Self> {
         Self::open_with(Arc::new(Driver::for_network()?), invite).await
     }
 
     pub(crate) async fn open_with(driver: Arc<Driver>, invite: &Invite) -> Result<Self> {
-        let opening = driver.handle().spawn(QuicLink::open(invite.clone()));
-        let link = opening.await.map_err(|error| ErrorKind::RTIinternalError.error(error))??;
+        let opening = driver.handle().spawn(Carrier::open(invite.clone()));
+        let carrier = opening.await.map_err(|error| ErrorKind::RTIinternalError.error(error))??;
         let peer = format!("the executive at {:?}", invite.address);
-        Ok(Self {
-            channel: Channel::new(Carrier::Quic(link), driver, peer),
-            replies: Replies::default(),
-        })
+        Ok(Self { channel: Channel::new(carrier, driver, peer), replies: Replies::default() })
     }
 
     /// Connects to an executive in this process.
     #[cfg(feature = "embedded")]
     pub fn embedded(executive: &crate::executive::Executive) -> Result<Self> {
-        let carrier = Carrier::Embedded(executive.link());
+        let carrier = Carrier::Embedded(crate::embedded::EmbeddedLink::new(executive.link()));
         let driver = Driver::for_timers()?;
         let channel = Channel::new(carrier, Arc::new(driver), "the embedded executive".into());
         Ok(Self { channel, replies: Replies::default() })

@@ -75,8 +75,8 @@
 //! 1. [`Federate::update`], in `federate/object.rs`, numbers the update and hands it to the
 //!    `Channel`, which encodes it into a buffer. Nothing has been sent yet.
 //! 2. [`Federate::advance_to`], in `federate/time.rs`, adds its request to the buffer and waits.
-//!    `Channel::fill` then writes the whole buffer through the `Carrier`, which is a QUIC stream
-//!    or a call into an embedded executive. The `Driver` decides which thread runs the socket.
+//!    `Channel::fill` then writes the whole buffer through the `Carrier`, which is a QUIC stream,
+//!    shared memory, or a call into an embedded executive. The `Driver` decides which thread runs the socket.
 //! 3. The executive decodes the requests and gives each to its kernel, as the documentation of
 //!    `muster-executive` shows. The kernel keeps the update
 //!    until no federate can send anything more for time 1, and then routes it. The documentation of
@@ -92,9 +92,13 @@ mod carrier;
 mod channel;
 mod connection;
 mod driver;
+#[cfg(feature = "embedded")]
+mod embedded;
 mod federate;
 mod quic;
 mod replies;
+#[cfg(target_os = "linux")]
+mod shared;
 
 pub use channel::Traffic;
 pub use connection::{Connection, Federation, Join};

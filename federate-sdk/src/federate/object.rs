@@ -3,6 +3,7 @@
 //! Every call here only queues a request. The federate numbers its own objects and messages, so it
 //! has their handles at once. Values are bytes that the RTI never looks into.
 
+use muster_protocol::plain::UpdateWriter;
 use muster_protocol::wire::{Address, ObjectRequest, Subject};
 use muster_protocol::{
     Attribute, AttributeSet, Blob, Envelope, Extent, InteractionClass, MessageId, Object,
@@ -101,6 +102,38 @@ impl Federate {
         let best_effort = envelope.time.is_none() && values.keys().all(is_best_effort);
         self.post_message(ObjectRequest::Update { object, values, envelope, serial }, best_effort)?;
         Ok(id)
+    }
+
+    /// Updates many objects in one envelope. Receivers get what they would from a call of
+    /// [`update`](Self::update) for each, but with a timestamp this takes less time. It returns no ids
+    /// to retract by. After an error, the updates before the one that failed are still sent.
+    ///
+    /// ```
+    /// # use muster_federate_sdk::{Attribute, Envelope, Federate, Object, Result};
+    /// fn report(federate: &mut Federate, cars: &[(Object, u32)], lap: Attribute) -> Result<()> {
+    ///     let updates = cars.iter().map(|(car, laps)| (*car, [(lap, laps.to_be_bytes())]));
+    ///     federate.update_many(updates, Envelope::at(7))
+    /// }
+    /// ```
+    pub fn update_many<V: IntoIterator<Item = (Attribute, B)>, B: AsRef<[u8]>>(
+        &mut self,
+        updates: impl IntoIterator<Item = (Object, V)>,
+        envelope: Envelope,
+    ) -> Result<()> {
+        let Some(time) = envelope.time else {
+            for (object, values) in updates {
+                self.update(object, Values::from_iter(values), envelope.clone())?;
+            }
+            return Ok(());
+        };
+        self.clock.check_time(time)?;
+        let mut writer = UpdateWriter::new(&envelope);
+        for (object, values) in updates {
+            self.ledger.serials.last_message += 1;
+            let serial = self.ledger.serials.last_message;
+            self.channel.post_with(|unsent| writer.write(object, values, serial, unsent))?;
+        }
+        Ok(())
     }
 
     /// Sends an interaction.

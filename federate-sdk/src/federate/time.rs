@@ -104,6 +104,11 @@ impl Federate {
 
     async fn wait_for_grant(&mut self, handle: &mut impl FnMut(Callback)) -> Result<()> {
         loop {
+            if self.backlog.is_empty()
+                && let Some(reflections) = &mut self.reflections
+            {
+                reflections.for_each(&mut *handle);
+            }
             match self.buffered_callback()? {
                 Some(Callback::Granted(_)) => return Ok(()),
                 Some(callback) => match super::save::check_uninterrupted(&callback) {
