@@ -6,7 +6,7 @@ use muster_federate_sdk::LossPolicy;
 
 use crate::world::*;
 
-on_both_transports! {
+on_every_transport! {
     fn the_others_learn_who_was_lost_see_the_same_clean_up_and_advance(world) {
         let [mut a, mut b, mut victim] = world.timed(["a", "b", "victim"], 1);
         victim.register(VEHICLE)?;
@@ -48,15 +48,13 @@ on_both_transports! {
         assert_eq!(a.register(VEHICLE).unwrap_err(), error);
         assert_eq!(link.join(Join::existing("test", "c")).unwrap_err().kind(), ErrorKind::NotConnected);
     }
-}
 
-#[test]
-fn a_federate_that_computes_for_three_timeouts_stays_joined() -> Result<()> {
-    let timeout = Duration::from_millis(700);
-    let world = World::with(true, |options| options.loss_timeout = timeout);
-    let [mut a] = world.timed(["a"], 1);
-    // The silence is what is under test.
-    std::thread::sleep(3 * timeout);
-    assert_eq!(a.ask(Advance::Time, 1), ["grant 1"]);
-    Ok(())
+    fn a_federate_that_computes_for_three_timeouts_stays_joined(world) {
+        let timeout = Duration::from_millis(700);
+        let world = world.but(|options| options.loss_timeout = timeout);
+        let [mut a] = world.timed(["a"], 1);
+        // The silence is what is under test.
+        std::thread::sleep(3 * timeout);
+        assert_eq!(a.ask(Advance::Time, 1), ["grant 1"]);
+    }
 }

@@ -4,7 +4,7 @@ use muster_federate_sdk::TimeKind;
 
 use crate::world::*;
 
-on_both_transports! {
+on_every_transport! {
     fn a_federation_is_created_listed_and_destroyed(world) {
         let mut link = world.connect();
         link.create(&federation())?;
@@ -137,7 +137,7 @@ on_both_transports! {
 
 #[tokio::test]
 async fn the_async_api_works_inside_the_users_runtime() -> Result<()> {
-    let world = World::new(true);
+    let world = World::new(Link::Shared);
     let play = async |name: &str| {
         let link = muster_federate_sdk::Connection::open(world.invite.as_ref().unwrap()).await?;
         let mut federate = link.join(Join::or_create(federation(), name)).await?;

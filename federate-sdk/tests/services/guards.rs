@@ -6,7 +6,7 @@ use crate::world::*;
 
 #[test]
 fn a_wrong_secret_or_fingerprint_is_refused_before_any_request() {
-    let world = World::new(true);
+    let world = World::new(Link::Shared);
     let spoil: [fn(&mut Invite); 2] = [|i| i.secret.0[31] ^= 1, |i| i.fingerprint[0] ^= 1];
     for (spoil, word) in spoil.into_iter().zip(["secret", "fingerprint"]) {
         let mut invite = world.invite.clone().unwrap();
@@ -20,7 +20,7 @@ fn a_wrong_secret_or_fingerprint_is_refused_before_any_request() {
 
 #[test]
 fn connections_past_the_limit_are_refused() {
-    let world = World::with(true, |options| options.connections = 2);
+    let world = World::with(Link::Shared, |options| options.connections = 2);
     let _two = [world.connect(), world.connect()];
     let error = Connection::open(world.invite.as_ref().unwrap()).err().unwrap();
     assert_eq!(error.kind(), ErrorKind::LimitExceeded, "{error}");
@@ -47,7 +47,7 @@ fn wait_for_a_pause(world: &World) {
     }
 }
 
-on_both_transports! {
+on_every_transport! {
     fn two_hundred_thousand_registrations_meet_backpressure_and_none_is_lost(world) {
         let world = world.but(|options| options.unread_bytes = 16 << 10);
         let [mut a, mut b] = world.peers(["a", "b"]);

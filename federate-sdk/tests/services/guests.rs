@@ -27,7 +27,7 @@ fn federations(world: &World) -> usize {
     world.executive.status().federations.len()
 }
 
-on_both_transports! {
+on_every_transport! {
     fn nobody_counts_a_guest_or_hears_it_come_and_go(world) {
         let mut early = guest(&world);
         let mut a = world.join("a");

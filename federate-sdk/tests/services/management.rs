@@ -113,7 +113,7 @@ impl Manager {
     }
 }
 
-on_both_transports! {
+on_every_transport! {
     fn each_member_has_an_object_from_its_join_to_its_resignation(world) {
         let mut early = world.join("early");
         let mut manager = Manager::join(&world);

@@ -6,7 +6,7 @@ use muster_federate_sdk::{Audience, Subject};
 
 use crate::world::*;
 
-on_both_transports! {
+on_every_transport! {
     fn an_object_is_discovered_reflected_and_removed(world) {
         let [mut a, mut b] = world.peers(["a", "b"]);
         let object = a.register(VEHICLE)?;
@@ -91,7 +91,7 @@ on_both_transports! {
             },
         ];
         for depart in departures {
-            let world = World::new(world.invite.is_some());
+            let world = World::new(world.link);
             let [mut a, mut b] = world.timed(["a", "b"], 1);
             a.reserve_names(&["red"])?;
             let old = a.register(NewObject::of(VEHICLE).named("red"))?;
@@ -168,6 +168,22 @@ on_both_transports! {
         assert_eq!(a.heard(), ["relevant fuel true", "relevant true", "relevant true"]);
         b.resign(ResignAction::NoAction)?;
         assert_eq!(a.heard(), ["relevant fuel false", "relevant false", "relevant false"]);
+    }
+
+    fn a_class_is_relevant_until_the_last_other_subscriber_has_gone(world) {
+        let [mut a, mut b, mut c, mut d] = world.peers(["a", "b", "c", "d"]);
+        a.set_advisory(Advisory::InteractionRelevance, true)?;
+        assert_eq!(a.heard(), ["relevant true"]);
+        b.resign(ResignAction::NoAction)?;
+        c.unsubscribe_interaction(NOISE, None)?;
+        c.confirm()?;
+        assert_eq!(a.heard(), NOTHING);
+        d.unsubscribe_interaction(NOISE, None)?;
+        d.confirm()?;
+        assert_eq!(a.heard(), ["relevant false"]);
+        c.subscribe_interaction(NOISE, None)?;
+        c.resign(ResignAction::NoAction)?;
+        assert_eq!(a.heard(), ["relevant true", "relevant false"]);
     }
 
     fn a_directed_interaction_reaches_the_owner_or_all_who_know_the_object(world) {

@@ -11,7 +11,7 @@ fn shared<const N: usize>(federates: &mut [Federate; N]) -> Object {
     object
 }
 
-on_both_transports! {
+on_every_transport! {
     fn an_acquisition_asks_the_owner_who_may_release_or_deny(world) {
         let mut all = world.timed(["a", "b"], 1);
         let (object, [a, b]) = (shared(&mut all), &mut all);

@@ -21,7 +21,7 @@ const WITH_DEFAULTS: &str = "<objectModel>
     <dimensions><dimension name='x' upperBound='100' value='[0..100)'/>
         <dimension name='y' upperBound='100' value='[0..1)'/></dimensions></objectModel>";
 
-on_both_transports! {
+on_every_transport! {
     fn a_dimension_that_a_region_leaves_out_has_its_default_range(world) {
         const Y: Dimension = Dimension(1);
         let module = Module::parse("defaults.xml", WITH_DEFAULTS.as_bytes())?;

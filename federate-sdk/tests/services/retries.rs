@@ -26,7 +26,7 @@ fn take_part_in_save(federate: &mut Federate) -> Result<()> {
 
 const SAVED: &str = r#"Saved { label: "s", failure: None }"#;
 
-on_both_transports! {
+on_every_transport! {
     fn an_advance_goes_on_after_a_refusal_to_the_same_time_or_a_later_one(world) {
         let [mut a, mut b] = world.timed(["a", "b"], 1);
         b.send(noise("six"), Envelope::at(6))?;
@@ -158,7 +158,7 @@ macro_rules! given_up_and_retried {
 
 #[tokio::test]
 async fn calls_that_were_given_up_on_take_effect_once() -> Result<()> {
-    let world = World::new(true);
+    let world = World::new(Link::Shared);
     let invite = world.invite.as_ref().unwrap();
     let mut link = muster_federate_sdk::Connection::open(invite).await?;
     let (spare, shared) = (Federation::new("spare"), federation());
@@ -187,7 +187,7 @@ async fn calls_that_were_given_up_on_take_effect_once() -> Result<()> {
 
 #[tokio::test]
 async fn an_advance_that_could_not_be_queued_is_not_outstanding() -> Result<()> {
-    let world = World::new(false);
+    let world = World::new(Link::Embedded);
     let link = muster_federate_sdk::Connection::embedded(&world.executive)?;
     let mut a = link.join(Join::or_create(federation(), "a")).await?;
     a.publish_interaction(NOISE)?;

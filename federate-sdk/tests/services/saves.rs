@@ -66,7 +66,7 @@ fn only_file_in(folder: &Path) -> PathBuf {
     files.remove(0).path()
 }
 
-on_both_transports! {
+on_every_transport! {
     fn a_save_in_a_folder_outlives_its_executive(world) {
         let folder = tempfile::tempdir().unwrap();
         let world = saving_in(world, folder.path());

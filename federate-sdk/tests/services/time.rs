@@ -4,7 +4,7 @@ use Advance::{FlushQueue, NextMessage, NextMessageAvailable, TimeAvailable};
 
 use crate::world::*;
 
-on_both_transports! {
+on_every_transport! {
     fn an_advance_waits_for_every_regulator_and_status_names_them(world) {
         let [mut a, mut b, mut c] = world.timed(["a", "b", "c"], 1);
         assert_eq!(a.ask(Advance::Time, 5), NOTHING);

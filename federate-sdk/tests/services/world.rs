@@ -34,34 +34,55 @@ pub(crate) fn federation() -> Federation {
     Federation::new("test").module(dimensions.fold(module, |m, name| m.dimension(name, 1000)))
 }
 
+/// How the federates of a world reach its executive.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Link {
+    Embedded,
+    Quic,
+    /// Through shared memory on Linux, and over QUIC elsewhere.
+    Shared,
+}
+
 pub(crate) struct World {
     pub executive: Executive,
     pub invite: Option<Invite>,
+    pub link: Link,
 }
 
 impl World {
-    pub(crate) fn new(quic: bool) -> Self {
-        Self::with(quic, |_| {})
+    pub(crate) fn new(link: Link) -> Self {
+        Self::with(link, |_| {})
     }
 
-    pub(crate) fn with(quic: bool, change: impl FnOnce(&mut Options)) -> Self {
+    pub(crate) fn with(link: Link, change: impl FnOnce(&mut Options)) -> Self {
         let mut options = Options::default();
         change(&mut options);
         let executive = Executive::start(options).unwrap();
-        let invite = quic.then(|| executive.listen(Listen::on("127.0.0.1:0")).unwrap());
-        Self { executive, invite }
+        let listen = match link {
+            Link::Embedded => None,
+            Link::Quic => Some(Listen::on("127.0.0.1:0").quic_only()),
+            Link::Shared => Some(Listen::on("127.0.0.1:0")),
+        };
+        let invite = listen.map(|listen| executive.listen(listen).unwrap());
+        Self { executive, invite, link }
     }
 
     /// A world on the same transport, with other options.
     pub(crate) fn but(self, change: impl FnOnce(&mut Options)) -> Self {
-        Self::with(self.invite.is_some(), change)
+        Self::with(self.link, change)
     }
 
+    /// A connection that is sure to be of this world's kind.
     pub(crate) fn connect(&self) -> Connection {
-        self.invite
-            .as_ref()
-            .map_or_else(|| Connection::embedded(&self.executive), Connection::open)
-            .unwrap()
+        let Some(invite) = &self.invite else {
+            return Connection::embedded(&self.executive).unwrap();
+        };
+        let before = self.executive.counters().shared_connections;
+        let mut connection = Connection::open(invite).unwrap();
+        connection.status().unwrap();
+        let is_shared = self.executive.counters().shared_connections > before;
+        assert_eq!(is_shared, self.link == Link::Shared && cfg!(target_os = "linux"));
+        connection
     }
 
     pub(crate) fn join(&self, name: &str) -> Federate {
