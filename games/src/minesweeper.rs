@@ -3,7 +3,7 @@
 //! ```text
 //! environment --mines--> gateways        each soldier sees its eight neighbours
 //! gateway <--moves and claims--> gateway two may step to one cell, or pick up one mine
-//! gateway --deletion--> environment      the winner's gateway takes the mine over
+//! gateway --takings--> environment       the winner's gateway tells that the mine is gone
 //! ```
 //!
 //! A soldier steps only to a cell that it saw empty, so a rollback never displaces anybody. At the

@@ -98,6 +98,12 @@ proptest! {
     }
 
     #[test]
+    fn a_dense_minefield_follows_the_strips_as_they_are_redrawn(world in world("minesweeper", 0.1)) {
+        let mines = load(&world).scenario().map.passable() / 3;
+        checked(&format!("{world}rules = {{ mines = {mines}, fuse = 50 }}"), &mut Fairness::default());
+    }
+
+    #[test]
     fn ownership_also_keeps_soldiers_apart_and_accounts_for_every_mine(world in world("minesweeper", 0.98)) {
         let mut fairness = Fairness::default();
         let simulation = load(&format!("arbiter = 'ownership'\n{world}rules.fuse = 6"));
@@ -128,7 +134,7 @@ fn the_digest_is_the_same_over_quic_and_on_threads_and_differs_between_seeds() {
         let (executive, mut options) = (executive(), Options::default());
         let expected = simulation.run_reference(&options, &mut []).unwrap().digest;
         options.threads = 3;
-        let invite = executive.listen(Listen::on("127.0.0.1:0")).unwrap();
+        let invite = executive.listen(Listen::on("127.0.0.1:0").quic_only()).unwrap();
         std::thread::scope(|threads| {
             for rank in [2, 0, 1] {
                 let (simulation, invite, options, expected) =

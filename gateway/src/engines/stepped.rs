@@ -48,6 +48,7 @@ mod order;
 mod ownership;
 mod partition;
 mod perception;
+mod piles;
 mod private;
 mod reference;
 mod room;
@@ -56,6 +57,7 @@ mod scene;
 mod setting;
 mod sight;
 mod stereotypes;
+mod supply;
 #[cfg(test)]
 mod tests;
 mod totals;
@@ -105,6 +107,11 @@ pub(crate) struct Stepped<G> {
 }
 
 impl<G: Adapter> Stepped<G> {
+    /// How many rows past its strip a gateway hears. An agent of the strip can end a stride outside it.
+    fn strip_margin(&self) -> u32 {
+        self.margin.saturating_add(self.stride)
+    }
+
     pub(crate) fn new(scenario: &Arc<Scenario>, probe: &Probe) -> Result<Self> {
         if scenario.clock.sync.is_some() {
             let why = format_args!("{} goes step by step, and has no other mode", G::NAME);

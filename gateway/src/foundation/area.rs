@@ -2,6 +2,8 @@
 //!
 //! Gateways address their moves to areas, and subscribe to the areas that they must hear.
 
+use std::ops::Range;
+
 use serde::{Deserialize, Serialize};
 
 use super::map::{Cell, Map};
@@ -19,6 +21,12 @@ impl Area {
     #[inline]
     pub(crate) fn of(cell: Cell) -> Self {
         Self { min: cell, max: cell }
+    }
+
+    /// Some rows of a map from side to side, unless they are none.
+    pub(crate) fn across(rows: Range<i32>, map: &Map) -> Option<Self> {
+        let max = Cell::new(map.width() as i32 - 1, rows.end - 1);
+        (!rows.is_empty()).then_some(Self { min: Cell::new(0, rows.start), max })
     }
 
     /// The least area that covers both.

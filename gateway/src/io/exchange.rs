@@ -18,6 +18,7 @@ mod notes;
 pub(crate) mod ownership;
 mod pieces;
 pub(crate) mod player;
+mod pool;
 mod roster;
 pub(crate) mod samples;
 pub(crate) mod saves;
@@ -29,8 +30,9 @@ use std::time::Duration;
 
 use clock::VirtualClock;
 use inbox::{Arrival, Inbox};
-use muster_federate_sdk::{Advance, Callback, InteractionClass};
+use muster_federate_sdk::{Advance, Callback, FederateHandle};
 use notes::Notes;
+use pieces::Part;
 use player::Player;
 use roster::Roster;
 use samples::SampleRing;
@@ -114,7 +116,7 @@ impl Exchange {
         loop {
             match self.inbox.pop() {
                 Some(Callback::Granted(time)) => return Ok(Stamp::new(time.as_i64())),
-                Some(callback) => self.inbox.open(&self.player.schema, &callback, &mut receive)?,
+                Some(callback) => self.inbox.open(&self.player, &callback, &mut receive)?,
                 None => _ = self.poll_within(POLL)?,
             }
         }
@@ -127,7 +129,7 @@ impl Exchange {
     ) -> Result<()> {
         self.catch_up()?;
         while let Some(callback) = self.inbox.pop() {
-            self.inbox.open(&self.player.schema, &callback, &mut receive)?;
+            self.inbox.open(&self.player, &callback, &mut receive)?;
         }
         Ok(())
     }
@@ -154,7 +156,7 @@ impl Exchange {
         let Some(callback) = self.player.federate.next_callback_within(timeout)? else {
             return Ok(false);
         };
-        let schema = &self.player.schema;
+        let Player { schema, additions, .. } = &self.player;
         match callback {
             Callback::Interaction { class, values, .. } if class == schema.tick => {
                 self.clock.hear_tick(schema.data_in(&values));
@@ -163,7 +165,7 @@ impl Exchange {
                 self.clock.hear_pace(schema.data_in(&values));
             }
             Callback::Interaction { class, values, receipt, .. }
-                if class == schema.note || class == schema.summary =>
+                if [schema.note, schema.summary, additions.share].contains(&class) =>
             {
                 self.notes.hear(schema, receipt.sender, &values);
             }
@@ -175,6 +177,9 @@ impl Exchange {
             }
             Callback::InteractionRelevance(class, relevant) if class == schema.frame => {
                 self.is_observed = relevant;
+            }
+            Callback::Discover { object, class, .. } if class == additions.badge => {
+                self.roster.hear_badge(object.creator);
             }
             Callback::FederateJoined { federate, name } => self.roster.hear_join(federate, &name),
             Callback::FederateLeft { federate, .. } => self.roster.hear_departure(federate)?,
@@ -207,24 +212,25 @@ impl Exchange {
         &mut self,
         own: T,
     ) -> Result<BTreeMap<Role, T>> {
-        self.gather_as(self.player.schema.note, own)
-    }
-
-    fn gather_as<T: Serialize + DeserializeOwned>(
-        &mut self,
-        class: InteractionClass,
-        own: T,
-    ) -> Result<BTreeMap<Role, T>> {
-        let players = self.player.gateways + 1;
+        let (class, players) = (self.player.schema.note, self.player.gateways + 1);
         pieces::send(&mut self.player, class, players, &own)?;
         let mut all = BTreeMap::from([(self.player.role, own)]);
         for (handle, role) in self.roster.others().collect::<Vec<_>>() {
-            while !self.notes.has_one_from(handle) {
-                self.poll_within(POLL)?;
-            }
-            all.insert(role, self.notes.take(handle)?);
+            all.insert(role, self.await_note(handle)?.body);
         }
         Ok(all)
+    }
+
+    fn await_note<T: DeserializeOwned>(&mut self, sender: FederateHandle) -> Result<Part<T>> {
+        while !self.notes.has_one_from(sender) {
+            self.poll_within(POLL)?;
+        }
+        self.notes.take(sender)
+    }
+
+    /// Whether no gateway is of a release that lacks batches. Only the environment can tell.
+    pub(crate) fn has_only_current_players(&self) -> bool {
+        self.roster.are_all_current()
     }
 
     /// Whether anybody wants frames.
@@ -257,15 +263,8 @@ impl Exchange {
 
     /// Pools the players' results and resigns, or tells the others why there is no result.
     pub(crate) fn finish(mut self, outcome: Result<Summary>) -> Result<Summary> {
-        let pooled = outcome.and_then(|own| self.pool(own));
+        let pooled = outcome.and_then(|own| pool::pool(&mut self, own));
         self.player.leave(pooled.as_ref().err(), self.roster.is_closed());
         pooled
-    }
-
-    fn pool(&mut self, mut own: Summary) -> Result<Summary> {
-        let caveat = samples::close(self)?;
-        own.caveat = own.caveat.or(caveat);
-        let summaries = self.gather_as(self.player.schema.summary, own)?;
-        Ok(summaries.into_values().fold(Summary::default(), Summary::merge))
     }
 }

@@ -27,7 +27,7 @@ use crate::foundation::error::Result;
 use crate::foundation::map::Cell;
 use crate::io::exchange::grid::GridChannel;
 use crate::io::exchange::inbox::Arrival;
-use crate::io::exchange::items::{Holder, ItemChannel, KnownItem};
+use crate::io::exchange::items::{self, Holder, ItemChannel, KnownItem};
 use crate::io::exchange::mailbox::{self, Recipient};
 use crate::io::exchange::ownership::{Asset, Bid, OwnershipChannel};
 use crate::io::exchange::{Exchange, Request, samples};
@@ -98,11 +98,14 @@ fn send_post<G: Adapter>(
     addressee: Addressee,
     post: &Post<G>,
 ) -> Result<()> {
-    let recipient = match addressee {
+    mailbox::send(exchange, recipient(addressee), stamp, post).map(drop)
+}
+
+fn recipient(addressee: Addressee) -> Recipient {
+    match addressee {
         Addressee::Gateway(rank) => Recipient::Gateway(rank),
         Addressee::Everybody => Recipient::AllOthers,
-    };
-    mailbox::send(exchange, recipient, stamp, post).map(drop)
+    }
 }
 
 impl<'a, G: Adapter> Driver<'a, G> {
@@ -127,7 +130,7 @@ impl<'a, G: Adapter> Driver<'a, G> {
         Ok(Self { code, part, rank, gateway, grid, items, ownership, delegate })
     }
 
-    /// Loads its shards, and tells the environment of the takings that no deletion will tell of.
+    /// Loads its shards, and tells the environment of the takings that it would not hear of.
     fn take_over(&mut self, resumed: &Resumed) -> Result<()> {
         if G::HAS_EFFECTS {
             return self.take_over_with_course(resumed);
@@ -182,6 +185,12 @@ impl<'a, G: Adapter> Driver<'a, G> {
         }
         gateway.pack_migrants(|host, batch| grid.send_migration(exchange, stamp, host, batch))?;
         grid.subscribe(exchange, stamp, &gateway.areas_to_hear(novelty))?;
+        if !G::HAS_EFFECTS {
+            let area = gateway.item_area();
+            if self.items.hear_takings_in(exchange, stamp, area)? && self.items.is_batched {
+                gateway.forget_items_outside(area);
+            }
+        }
         if let Some(counts) = gateway.take_census(step) {
             grid.send_census(exchange, stamp, &counts)?;
         }
@@ -193,13 +202,19 @@ impl<'a, G: Adapter> Driver<'a, G> {
         Ok(())
     }
 
-    /// Deletes the items that its agents won, and the migrations that have arrived.
+    /// Tells of the items that its agents won, and deletes the migrations that have arrived.
     fn delete_spent(&mut self, step: u64) -> Result<()> {
         let stamp = self.code.engine.time_scale.stamp(step);
-        let holder = if self.ownership.is_some() { Holder::ThisPlayer } else { Holder::Nobody };
-        for id in self.gateway.take_won() {
-            if let Some(item) = self.items.delete(self.part.exchange, stamp, id, holder)? {
-                self.gateway.forget_item(ItemRef { id, cell: item.cell });
+        let exchange = &mut *self.part.exchange;
+        let won = self.gateway.take_won();
+        if self.items.is_batched {
+            self.gateway.pack_takings(won, |area, batch| {
+                items::send_takings(exchange, stamp, area, &batch)
+            })?;
+        } else {
+            let holder = if self.ownership.is_some() { Holder::ThisPlayer } else { Holder::Nobody };
+            for item in won {
+                self.items.delete(exchange, stamp, item.id, holder)?;
             }
         }
         self.grid.delete_arrived(self.part.exchange, stamp)
@@ -247,8 +262,19 @@ impl<'a, G: Adapter> Driver<'a, G> {
                     gateway.hear_post(step, body.read()?)?
                 }
                 Arrival::Mail(body, _) => gateway.hear_given_places(body.read()?),
-                Arrival::Item(handle, packed) => {
-                    let ItemRef { id, cell } = gateway.hear_item(packed)?;
+                Arrival::Items(mut batch) => {
+                    items.is_batched = true;
+                    while !batch.is_empty() {
+                        gateway.hear_item(&mut batch)?;
+                    }
+                }
+                Arrival::Takings(body) => {
+                    for item in body.read::<Vec<ItemRef>>()? {
+                        gateway.forget_item(item);
+                    }
+                }
+                Arrival::Item(handle, mut packed) => {
+                    let ItemRef { id, cell } = gateway.hear_item(&mut packed)?;
                     items.note(handle, KnownItem { id, cell });
                 }
                 Arrival::Gone(handle) => {

@@ -8,7 +8,8 @@ pub(super) mod course;
 pub(super) mod crowd;
 mod far;
 mod frame;
-mod outgoing;
+mod items;
+pub(super) mod outgoing;
 pub(super) mod post;
 mod settle;
 pub(super) mod shard;
@@ -32,7 +33,7 @@ use super::private::PrivateState;
 use super::room::Room;
 use super::samples::Sampler;
 use super::totals::{Totals, Vitals};
-use super::{Item, ItemRef, digest, ownership};
+use super::{ItemRef, ownership};
 use crate::data::frame::Frame;
 use crate::data::report::Summary;
 use crate::data::scenario::Arbiter;
@@ -80,8 +81,8 @@ pub(super) struct Gateway<'a, G: Adapter> {
     arbitration: Arbitration,
     pub crowd: Crowd<G>,
     border: Vec<BorderMove>,
-    /// The items that were won in the last step, and are this gateway's to delete.
-    won: Vec<u64>,
+    /// The items that were won in the last step, and are this gateway's to tell of.
+    won: Vec<ItemRef>,
     /// `None` unless cells have a capacity.
     room: Option<Room>,
     course: Course<G>,
@@ -151,17 +152,12 @@ impl<'a, G: Adapter> Gateway<'a, G> {
         Ok(shard.just_taken)
     }
 
-    /// The items that it is to delete with its next write.
-    pub(super) fn take_won(&mut self) -> Vec<u64> {
-        std::mem::take(&mut self.won)
-    }
-
     /// Carries out the hosted agents' moves on the way to a step, as if all succeeded.
     pub(super) fn act(&mut self, step: u64) -> Result<()> {
         let engine = self.code.engine;
         self.code.probe.at_step(engine.setting.step_of(step));
         self.partition.take_up_strips(engine);
-        let private = self.partition.private_rows(outgoing::strip_margin(engine));
+        let private = self.partition.private_rows(engine.strip_margin());
         self.border.clear();
         self.crowd.attempt_own(self.code, step, |index, area| {
             if area.min.y < private.start || area.max.y >= private.end {
@@ -264,17 +260,6 @@ impl<'a, G: Adapter> Gateway<'a, G> {
         self.crowd.numbered_claims().extend(claims);
     }
 
-    pub(super) fn hear_item(&mut self, packed: &[u8]) -> Result<ItemRef> {
-        let item: Item<G::Item> = self.code.engine.stereotypes.unpack(packed)?;
-        let reference = item.reference();
-        self.crowd.add_item(item);
-        Ok(reference)
-    }
-
-    pub(super) fn forget_item(&mut self, item: ItemRef) {
-        self.crowd.remove_item(item);
-    }
-
     /// Starts to keep a frame of the step that is under way, or stops.
     pub(super) fn keep_frame(&mut self, is_wanted: bool) {
         self.frame =
@@ -324,21 +309,6 @@ impl<'a, G: Adapter> Gateway<'a, G> {
         Ok(())
     }
 
-    fn take_items(&mut self, step: u64) {
-        let takers = settle::takers(&self.crowd, self.arbitration.verdicts());
-        for (&id, taker) in &takers {
-            let is_own = match &self.arbitration {
-                Arbitration::Resolver(_) => taker.is_hosted,
-                Arbitration::Ownership { items_held, .. } => items_held.contains(&id),
-            };
-            if is_own {
-                self.won.push(id);
-                digest::add_taken(&mut self.summary, step, id);
-            }
-        }
-        self.crowd.close_step(step, takers.into_keys());
-    }
-
     fn arbitrate(&mut self, step: u64) -> Result<()> {
         let engine = self.code.engine;
         if let Some(room) = &mut self.room {
@@ -375,7 +345,7 @@ impl<'a, G: Adapter> Gateway<'a, G> {
         });
         let mut bytes = postcard::to_stdvec(&Shard {
             agents: hosted.collect(),
-            just_taken: self.won.clone(),
+            just_taken: self.won_ids(),
             digest: self.summary.digest,
             conflicts: self.summary.conflicts,
             rollbacks: self.summary.rollbacks,
@@ -390,7 +360,7 @@ impl<'a, G: Adapter> Gateway<'a, G> {
     pub(super) fn take_frame(&mut self) -> Option<Frame> {
         let mut frame = self.frame.take()?;
         frame.step = self.code.engine.setting.step_of(self.crowd.scene().tick);
-        frame.taken = self.won.clone();
+        frame.taken = self.won_ids();
         frame.figures = self.course.own.tally.clone();
         let verdicts = self.arbitration.verdicts();
         frame::add_agents(&mut frame, self.code, &self.crowd, verdicts, self.partition.rank());

@@ -4,7 +4,7 @@
 //! agents in each row, and redraw the strips if the crowd has moved. With *scattered* agents, each
 //! stays on the gateway that its id gives.
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 use serde::{Deserialize, Serialize};
 
@@ -202,6 +202,31 @@ impl Partition {
 
     pub(super) fn own_strip(&self) -> Option<Range<i32>> {
         Some(self.strips.as_ref()?.rows(self.rank))
+    }
+
+    /// The rows whose items a gateway holds, when it hears `margin` rows past its strip. With scattered
+    /// agents it holds them all.
+    pub(super) fn item_rows(&self, rank: u32, margin: u32) -> Range<i32> {
+        let height = self.height as i32;
+        match self.strips.as_ref().map(|strips| strips.rows(rank)) {
+            None => 0..height,
+            Some(rows) if rows.is_empty() => 0..0,
+            Some(Range { start, end }) => {
+                start.saturating_sub_unsigned(margin).max(0)
+                    ..end.saturating_add_unsigned(margin).min(height)
+            }
+        }
+    }
+
+    /// The ranks of the strips within `margin` rows of a row of the map.
+    pub(super) fn ranks_near(&self, row: i32, margin: u32) -> RangeInclusive<u32> {
+        let bottom = row.saturating_add_unsigned(margin).min(self.height as i32 - 1);
+        match &self.strips {
+            Some(strips) => {
+                strips.rank_of(row.saturating_sub_unsigned(margin))..=strips.rank_of(bottom)
+            }
+            None => 0..=self.gateways - 1,
+        }
     }
 
     /// The rows of its own that no other gateway subscribes to, when each hears `margin` rows past

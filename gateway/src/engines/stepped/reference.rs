@@ -107,6 +107,8 @@ struct NextFrame {
 pub(super) fn play<G: Adapter>(engine: &Stepped<G>, mut run: ReferenceRun<'_>) -> Result<Summary> {
     let mut world = World::new(GameCode { engine, probe: run.probe }, run.show.is_some())?;
     let (steps, phases) = (engine.scenario.steps, engine.setting.phases);
+    // The first items are part of loading, as they are on gateways.
+    world.spawn_items(0)?;
     let began = Instant::now();
     for step in 0..=steps {
         run.control.check()?;
@@ -126,6 +128,7 @@ pub(super) fn play<G: Adapter>(engine: &Stepped<G>, mut run: ReferenceRun<'_>) -
         for tick in step * phases + 1..=(step + 1) * phases {
             world.play_tick(tick, recorded.as_deref())?;
         }
+        world.spawn_items(step + 1)?;
     }
     let seconds = began.elapsed().as_secs_f64();
     Ok(Summary { seconds, ..world.close() })
@@ -181,11 +184,15 @@ impl<'a, G: Adapter> World<'a, G> {
         }
     }
 
-    /// Gives the environment its turn, makes the scene that of a step, and digests and counts it.
+    /// Gives the environment its turn for a step.
+    fn spawn_items(&mut self, step: u64) -> Result<()> {
+        self.items.spawn(step, &mut self.everybody.scene, &mut self.sampler, &mut self.summary)
+    }
+
+    /// Makes the scene that of a step, and digests and counts it.
     fn enter(&mut self, step: u64) -> Result<()> {
         let rows = self.field_rows();
         let Everybody { scene, vitals, .. } = &mut self.everybody;
-        self.items.spawn(step, scene, &mut self.sampler, &mut self.summary)?;
         scene.index_agents(step * self.code.engine.setting.phases);
         let has_walls = self.code.map().has_walls();
         for agent in &scene.agents {
@@ -315,7 +322,7 @@ impl<'a, G: Adapter> World<'a, G> {
                 step,
             )?;
             if self.resolver.verdicts()[take.claim].won() {
-                won.push(take.item.id);
+                won.push(take.item);
             }
         }
         self.items.take(step, won, scene, &mut self.summary);

@@ -99,7 +99,7 @@ impl<S: Body, M, I: Data> Decision<S, M, I> {
             verdict: sight.verdict,
             memory,
             in_sight: game.agents_in_sight(sight),
-            items: sight.scene.items_in(sight.area()),
+            items: sight.scene.items.within(sight.area()).into_iter().cloned().collect(),
         }
     }
 
@@ -113,7 +113,7 @@ impl<S: Body, M, I: Data> Decision<S, M, I> {
         scene.agents = std::mem::take(&mut self.in_sight);
         scene.index_agents(self.step);
         for item in self.items.drain(..) {
-            scene.add_item(item);
+            scene.items.add(item);
         }
         if let Some(surroundings) = surroundings {
             surroundings.furnish(&mut scene);

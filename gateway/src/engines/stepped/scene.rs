@@ -6,18 +6,17 @@
 use std::sync::{Mutex, OnceLock, PoisonError};
 
 use muster_resolver::Verdict;
-use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::Stepped;
 use super::adapter::{Adapter, Body};
 use super::effects::Turnover;
 use super::field::Field;
 use super::index::Index;
 use super::order::{self, Order};
+use super::piles::Piles;
 use super::setting::Terrain;
 use super::sight::Sight;
-use super::{Item, ItemRef, Stepped};
 use crate::data::report::Tally;
-use crate::foundation::area::Area;
 use crate::foundation::map::{Bitmap, Cell};
 
 /// Clearing the whole bitmap is quicker than clearing each agent's bit, once there is an agent for
@@ -44,11 +43,7 @@ pub(crate) struct Scene<G: Adapter> {
     index: OnceLock<Index>,
     /// One that is out of date, whose memory the next can use.
     spare_index: Mutex<Index>,
-    pub has_items: Bitmap,
-    /// Each cell's items, by id.
-    items: FxHashMap<Cell, Vec<Item<G::Item>>>,
-    /// Items that were taken on the way to this step, and whose deletion is yet to come.
-    pub taken: FxHashSet<u64>,
+    pub items: Piles<G::Item>,
 }
 
 impl<G: Adapter> Scene<G> {
@@ -57,7 +52,7 @@ impl<G: Adapter> Scene<G> {
         let map = &terrain.map;
         Self {
             occupied: Bitmap::new(map.width(), map.height()),
-            has_items: Bitmap::new(map.width(), map.height()),
+            items: Piles::new(map),
             field: Field::new(map.height()),
             terrain,
             band_shift: engine.setting.band_shift,
@@ -70,8 +65,6 @@ impl<G: Adapter> Scene<G> {
             agents: Vec::new(),
             index: OnceLock::new(),
             spare_index: Mutex::default(),
-            items: FxHashMap::default(),
-            taken: FxHashSet::default(),
         }
     }
 
@@ -92,13 +85,15 @@ impl<G: Adapter> Scene<G> {
         }
     }
 
-    /// Marks the cells of the agents, once they are where they will be sensed at a tick.
+    /// Marks the cells of the agents, once they are where they will be sensed at a tick. The items that
+    /// have expired by then go.
     pub(super) fn index_agents(&mut self, tick: u64) {
         self.tick = tick;
         self.phase = (tick % self.phases) as u32;
         if G::HAS_EFFECTS {
             return;
         }
+        self.items.expire(tick);
         for agent in &self.agents {
             self.occupied.set(agent.cell(), true);
         }
@@ -148,49 +143,6 @@ impl<G: Adapter> Scene<G> {
     /// Takes the same agents at the same places, in other states.
     pub(super) fn replace_states(&mut self, agents: Vec<G::Agent>) {
         self.spare = std::mem::replace(&mut self.agents, agents);
-    }
-
-    /// The items in a cell, by id, even those that have just gone.
-    #[inline]
-    pub(super) fn pile(&self, cell: Cell) -> &[Item<G::Item>] {
-        self.items.get(&cell).map_or(&[], Vec::as_slice)
-    }
-
-    /// Whether an item of a pile has neither expired nor been taken.
-    #[inline]
-    pub(super) fn is_present(&self, item: &Item<G::Item>) -> bool {
-        item.expires > self.tick && !self.taken.contains(&item.id)
-    }
-
-    /// The items that are present in an area, in no particular order.
-    pub(super) fn items_in(&self, area: Area) -> Vec<Item<G::Item>> {
-        let mut items = Vec::new();
-        if area.cell_count() < self.items.len() as u64 {
-            items.extend(area.cells().flat_map(|cell| self.pile(cell)).cloned());
-        } else {
-            items.extend(
-                self.items.values().flatten().filter(|item| area.contains(item.cell)).cloned(),
-            );
-        }
-        items.retain(|item| self.is_present(item));
-        items
-    }
-
-    pub(super) fn add_item(&mut self, item: Item<G::Item>) {
-        self.has_items.set(item.cell, true);
-        let pile = self.items.entry(item.cell).or_default();
-        if let Err(index) = pile.binary_search_by_key(&item.id, |own| own.id) {
-            pile.insert(index, item);
-        }
-    }
-
-    pub(super) fn remove_item(&mut self, item: ItemRef) {
-        let Some(pile) = self.items.get_mut(&item.cell) else { return };
-        pile.retain(|own| own.id != item.id);
-        if pile.is_empty() {
-            self.items.remove(&item.cell);
-            self.has_items.set(item.cell, false);
-        }
     }
 
     #[inline]

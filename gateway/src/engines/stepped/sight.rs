@@ -45,10 +45,7 @@ impl<'a, G: Adapter> Sight<'a, G> {
     /// The items in a cell, by id.
     #[inline]
     pub(super) fn items_at(self, cell: Cell) -> impl Iterator<Item = &'a Item<G::Item>> {
-        let scene = self.scene;
-        let pile =
-            if scene.has_items.get(cell) && self.sees(cell) { scene.pile(cell) } else { &[] };
-        pile.iter().filter(|item| scene.is_present(item))
+        self.scene.items.at(cell).take_while(move |_| self.sees(cell))
     }
 
     pub(super) fn has_item(self, item: ItemRef) -> bool {

@@ -3,6 +3,9 @@
 //! A *stereotype* is a typical item, which every federate has from the game. An item travels as the
 //! nearest stereotype and its differences from that, unless it is shorter whole.
 
+use std::borrow::Cow;
+
+use postcard::ser_flavors::Size;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -11,28 +14,28 @@ use crate::data::report::ItemBytes;
 use crate::foundation::error::{Error, Result};
 
 /// An item's value. It crosses the wire by position, so variants and fields keep their order.
-#[derive(Serialize, Deserialize)]
-enum Packed {
-    Whole(Vec<u8>),
+#[derive(Clone, Copy, Serialize, Deserialize)]
+enum Packed<'a> {
+    Whole(&'a [u8]),
     /// It shares so many bytes with a stereotype at its head and at its tail.
     Like {
         stereotype: usize,
         head: usize,
-        middle: Vec<u8>,
+        middle: &'a [u8],
         tail: usize,
     },
 }
 
-impl Packed {
-    fn like(stereotype: usize, model: &[u8], value: &[u8]) -> Self {
+impl<'a> Packed<'a> {
+    fn like(stereotype: usize, model: &[u8], value: &'a [u8]) -> Self {
         let head = value.iter().zip(model).take_while(|(a, b)| a == b).count();
         let from_end = value[head..].iter().rev().zip(model[head..].iter().rev());
         let tail = from_end.take_while(|(a, b)| a == b).count();
-        Self::Like { stereotype, head, middle: value[head..value.len() - tail].into(), tail }
+        Self::Like { stereotype, head, middle: &value[head..value.len() - tail], tail }
     }
 
     fn size(&self) -> usize {
-        postcard::to_stdvec(self).map_or(usize::MAX, |bytes| bytes.len())
+        postcard::serialize_with_flavor(self, Size::default()).unwrap_or(usize::MAX)
     }
 }
 
@@ -44,14 +47,15 @@ impl Stereotypes {
         Ok(Self(items.iter().map(postcard::to_stdvec).collect::<Result<_, _>>()?))
     }
 
-    /// Packs an item, and adds the size of its value to `bytes`.
+    /// Appends an item to `packed`, and adds the size of its value to `bytes`.
     pub(super) fn pack<I: Serialize>(
         &self,
         item: &Item<I>,
         bytes: &mut ItemBytes,
-    ) -> Result<Vec<u8>> {
+        packed: &mut Vec<u8>,
+    ) -> Result<()> {
         let whole = postcard::to_stdvec(&item.value)?;
-        let mut value = Packed::Whole(whole.clone());
+        let mut value = Packed::Whole(&whole);
         for (stereotype, model) in self.0.iter().enumerate() {
             value =
                 std::cmp::min_by_key(value, Packed::like(stereotype, model, &whole), Packed::size);
@@ -59,24 +63,27 @@ impl Stereotypes {
         bytes.in_full += whole.len() as u64;
         bytes.sent += value.size() as u64;
         let Item { id, cell, expires, .. } = *item;
-        Ok(postcard::to_stdvec(&Item { id, cell, expires, value })?)
+        postcard::to_io(&Item { id, cell, expires, value }, packed)?;
+        Ok(())
     }
 
-    pub(super) fn unpack<I: DeserializeOwned>(&self, bytes: &[u8]) -> Result<Item<I>> {
-        let Item { id, cell, expires, value } = postcard::from_bytes(bytes)?;
+    /// Takes an item off the front of `packed`.
+    pub(super) fn unpack<I: DeserializeOwned>(&self, packed: &mut &[u8]) -> Result<Item<I>> {
+        let (Item { id, cell, expires, value }, rest) = postcard::take_from_bytes(packed)?;
+        *packed = rest;
         let whole = self.restore(value).ok_or_else(|| {
             Error::Failed(format!("item {id} has a stereotype that this game lacks"))
         })?;
         Ok(Item { id, cell, expires, value: postcard::from_bytes(&whole)? })
     }
 
-    fn restore(&self, value: Packed) -> Option<Vec<u8>> {
+    fn restore<'a>(&self, value: Packed<'a>) -> Option<Cow<'a, [u8]>> {
         match value {
-            Packed::Whole(whole) => Some(whole),
+            Packed::Whole(whole) => Some(whole.into()),
             Packed::Like { stereotype, head, middle, tail } => {
                 let model = self.0.get(stereotype)?;
                 let tail = model.get(model.len().checked_sub(tail)?..)?;
-                Some([model.get(..head)?, &middle, tail].concat())
+                Some([model.get(..head)?, middle, tail].concat().into())
             }
         }
     }

@@ -12,7 +12,67 @@ use crate::data::scenario::Overrides;
 use crate::engines::spot_check::Sharing;
 use crate::foundation::dice::Dice;
 use crate::foundation::map::Cell;
+use crate::io::exchange::player::WITH_AN_EARLIER_RELEASE;
 use crate::runner::{Check, Options, Simulation};
+
+/// Agents that stay where they are, and take whatever item they see.
+struct Forage(Scenario);
+
+impl Game for Forage {
+    const NAME: &'static str = "forage";
+    const SCENARIO: &'static str = "game = 'forage'\nsteps = 30\ngateways = 3\nmap = { width = 9 }";
+    type State = ();
+    type Memory = ();
+    type Item = ();
+    type Percept = Option<ItemRef>;
+    type Action = Option<ItemRef>;
+
+    fn new(scenario: &Scenario) -> Result<Self> {
+        Ok(Self(scenario.clone()))
+    }
+
+    fn agents(&self) -> impl Iterator<Item = Agent<()>> {
+        self.0.map.scatter(12, Dice::named(1, "agents")).map(|cell| Agent::new(cell, 0, ()))
+    }
+
+    fn resolver(&self) -> Resolver {
+        Resolver::new().rule(Kind(0), "item", Ranked::by_priority(), Reach::Within(1))
+    }
+
+    fn sense(&self, view: &View<'_, Self>) -> Option<ItemRef> {
+        view.items().next().map(Item::reference)
+    }
+
+    fn decide(&self, seen: &Option<ItemRef>, _: &mut (), _: &mut Dice) -> Option<ItemRef> {
+        *seen
+    }
+
+    fn act(&self, wanted: &Option<ItemRef>, _: &mut Agent<()>, claims: &mut Claims<'_>) {
+        if let Some(item) = wanted {
+            claims.take(Kind(0), *item);
+        }
+    }
+
+    fn tend(&self, environment: &mut Environment<()>, dice: &mut Dice) {
+        for _ in environment.count()..30 {
+            environment.spawn(self.0.map.random_cell(dice), (), 4);
+        }
+    }
+}
+
+#[test]
+fn beside_an_earlier_release_items_are_objects_and_the_history_is_the_same() {
+    let simulation = Catalog::new().game::<Forage>().load("forage", &Overrides::default()).unwrap();
+    let expected = simulation.run_reference(&Options::default(), &mut []).unwrap();
+    let [batched, as_objects] = ["current", WITH_AN_EARLIER_RELEASE].map(|federation| {
+        let executive = Executive::start(Default::default()).unwrap();
+        let options = Options { federation: federation.into(), ..Options::default() };
+        let report = simulation.run(&executive, &options, &mut []).unwrap();
+        assert_eq!((&report.digest, report.conflicts), (&expected.digest, expected.conflicts));
+        executive.counters().requests
+    });
+    assert!(expected.conflicts > 0 && as_objects > 2 * batched, "{as_objects}, {batched}");
+}
 
 /// Agents that step at random into cells that look empty, `leap` cells away.
 struct Walk {

@@ -65,13 +65,11 @@ impl<'a, G: Game> View<'a, G> {
     /// Which of the eight neighbours have an item, in the same form.
     #[inline]
     pub fn items_around(&self) -> u8 {
-        if self.sight.scene.has_items.around(self.sight.me.cell) == 0 {
-            return 0;
+        if self.sight.scene.sensor_radius == 0 {
+            0
+        } else {
+            self.sight.scene.items.marked.around(self.sight.me.cell)
         }
-        let has_item = |way: &usize| {
-            self.items_at(self.sight.me.cell.offset(Cell::AROUND[*way])).next().is_some()
-        };
-        (0..8).filter(has_item).map(|way| 1 << way).sum()
     }
 
     /// The agents in a cell, by id.

@@ -9,7 +9,7 @@ use muster_federate_sdk::{Callback, Object};
 use serde::de::DeserializeOwned;
 
 use super::mailbox::MailId;
-use super::schema::Schema;
+use super::player::Player;
 use crate::foundation::error::Result;
 
 /// Something that lasts in the federation: an item, a migration or a tile.
@@ -24,9 +24,13 @@ pub(crate) enum Arrival<'a> {
     Census(Body<'a>),
     /// Agents that this gateway now hosts.
     Migration(Handle, &'a [u8]),
-    /// An item has come within hearing.
+    /// A batch of items that this gateway is to hold.
+    Items(&'a [u8]),
+    /// Items that another gateway's agents have taken.
+    Takings(Body<'a>),
+    /// An item that is an object has come within hearing.
     Item(Handle, &'a [u8]),
-    /// An item has gone, or is out of hearing.
+    /// Such an item has gone.
     Gone(Handle),
     /// The next of the ownership arbiter's tiles.
     Tile(Handle),
@@ -81,23 +85,26 @@ impl Inbox {
     /// Passes a callback on as an arrival, unless it means nothing to an engine.
     pub(super) fn open(
         &mut self,
-        schema: &Schema,
+        player: &Player,
         callback: &Callback,
         receive: &mut impl FnMut(Arrival<'_>) -> Result<()>,
     ) -> Result<()> {
-        match self.translate(schema, callback) {
+        match self.translate(player, callback) {
             Some(arrival) => receive(arrival),
             None => Ok(()),
         }
     }
 
-    fn translate<'a>(&mut self, schema: &Schema, callback: &'a Callback) -> Option<Arrival<'a>> {
+    fn translate<'a>(&mut self, player: &Player, callback: &'a Callback) -> Option<Arrival<'a>> {
+        let Player { schema, additions, .. } = player;
         match callback {
             Callback::Interaction { class, values, receipt, .. } => {
                 let data = schema.data_in(values);
                 match *class {
                     class if class == schema.moves => Some(Arrival::Moves(data)),
                     class if class == schema.census => Some(Arrival::Census(Body(data))),
+                    class if class == additions.items => Some(Arrival::Items(data)),
+                    class if class == additions.takings => Some(Arrival::Takings(Body(data))),
                     class if class == schema.hint => Some(Arrival::Hint(Body(data))),
                     class if class == schema.mail => {
                         Some(Arrival::Mail(Body(data), receipt.id().map(MailId)))

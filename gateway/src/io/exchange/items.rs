@@ -1,13 +1,22 @@
 //! The channel of a stepped game's items.
 //!
-//! Each item is an object in a region of one cell. Nobody owns it until it is to go: then the gateway
-//! of the agent that won it, or the environment federate if it has expired, acquires and deletes it.
+//! Items usually travel in *batches*, which the environment federate sends to the gateways that hold
+//! them. Those go outside logical time, so that backpressure paces them and no limit on what waits for
+//! a timestamp applies. They still arrive before the grant of their step, since the environment has not
+//! yet asked for that. *Takings* are timestamped, and go to the environment and to the other holders.
+//!
+//! Under the ownership arbiter, and beside a player of an earlier release, each item is instead an
+//! object in a region of one cell. Nobody owns it until it is to go: then the gateway of the agent that
+//! won it, or the environment federate if it has expired, acquires and deletes it. The environment
+//! chooses, and a gateway is ready for both.
 
-use muster_federate_sdk::{Attribute, Envelope, NewObject, Object};
+use muster_federate_sdk::{Attribute, Envelope, Extent, NewObject, Object, Region};
 use rustc_hash::FxHashMap;
+use serde::Serialize;
 
 use super::Exchange;
 use super::inbox::Handle;
+use super::mailbox::Recipient;
 use super::player::Player;
 use crate::data::time_scale::Stamp;
 use crate::foundation::area::Area;
@@ -28,9 +37,41 @@ pub(crate) enum Holder {
     ThisPlayer,
 }
 
-/// The items that a player knows of. Each of the two maps is the other's inverse.
+/// Gets the environment ready to send batches, and to hear takings and the census.
+pub(crate) fn open_supply(exchange: &mut Exchange) -> Result<()> {
+    let Player { federate, schema, additions, .. } = &mut exchange.player;
+    federate.publish_interaction(additions.items)?;
+    federate.subscribe_interaction(additions.takings, None)?;
+    Ok(federate.subscribe_interaction(schema.census, None)?)
+}
+
+pub(crate) fn send_batch(exchange: &mut Exchange, holder: Recipient, batch: &[u8]) -> Result<()> {
+    let player = &mut exchange.player;
+    player.send(player.additions.items, batch, holder.address(&player.schema), Envelope::now())?;
+    Ok(())
+}
+
+/// Tells of takings in an area of the map.
+pub(crate) fn send_takings(
+    exchange: &mut Exchange,
+    stamp: Stamp,
+    area: Area,
+    takings: &impl Serialize,
+) -> Result<()> {
+    let player = &mut exchange.player;
+    let (data, extent) = (postcard::to_stdvec(takings)?, player.schema.extent(area));
+    player.send(player.additions.takings, &data, Some(extent), Envelope::at(stamp.time()))?;
+    Ok(())
+}
+
 #[derive(Default)]
 pub(crate) struct ItemChannel {
+    /// Whether a batch has come.
+    pub is_batched: bool,
+    /// The region in which a gateway hears takings, and the area that it covers.
+    takings_region: Option<Region>,
+    takings_area: Option<Area>,
+    /// The items that it knows as objects. Each of the two maps is the other's inverse.
     items: FxHashMap<Object, KnownItem>,
     objects: FxHashMap<u64, Object>,
 }
@@ -42,7 +83,32 @@ impl ItemChannel {
         Ok(Self::default())
     }
 
-    /// Makes an item appear at a time.
+    /// Has a gateway hear the takings in an area as of a time, and says whether that is a change.
+    pub(crate) fn hear_takings_in(
+        &mut self,
+        exchange: &mut Exchange,
+        stamp: Stamp,
+        area: Option<Area>,
+    ) -> Result<bool> {
+        if std::mem::replace(&mut self.takings_area, area) == area {
+            return Ok(false);
+        }
+        let Player { federate, schema, additions, .. } = &mut exchange.player;
+        let region = match self.takings_region {
+            Some(region) => region,
+            None => {
+                let region = federate.create_region(Extent::nowhere())?;
+                federate.publish_interaction(additions.takings)?;
+                federate.subscribe_interaction(additions.takings, Some(region))?;
+                *self.takings_region.insert(region)
+            }
+        };
+        let extent = area.map_or(Extent::nowhere(), |area| schema.extent(area));
+        federate.move_region_at(region, extent, stamp.time())?;
+        Ok(true)
+    }
+
+    /// Makes an item appear as an object at a time.
     pub(crate) fn publish(
         &mut self,
         exchange: &mut Exchange,
@@ -74,22 +140,23 @@ impl ItemChannel {
         Some(item)
     }
 
-    /// Has an item go at a time, and returns it unless it had gone already.
+    /// Has an item's object go at a time, unless it has none.
     pub(crate) fn delete(
         &mut self,
         exchange: &mut Exchange,
         stamp: Stamp,
         id: u64,
         holder: Holder,
-    ) -> Result<Option<KnownItem>> {
-        let Some(object) = self.object(id) else { return Ok(None) };
+    ) -> Result<()> {
+        let Some(object) = self.object(id) else { return Ok(()) };
         match holder {
             Holder::Nobody => exchange.player.acquire_and_delete(object, stamp)?,
             Holder::ThisPlayer => {
                 _ = exchange.player.federate.delete(object, Envelope::at(stamp.time()))?
             }
         }
-        Ok(self.forget(Handle(object)))
+        self.forget(Handle(object));
+        Ok(())
     }
 
     pub(super) fn object(&self, id: u64) -> Option<Object> {

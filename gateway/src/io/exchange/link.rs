@@ -1,4 +1,4 @@
-//! A *link* says where a federate's executive is: in this process, or across QUIC.
+//! A *link* says where a federate's executive is: in this process, or where an invite says.
 //!
 //! A *line* is an open connection along a link.
 
@@ -15,7 +15,7 @@ use crate::foundation::error::Result;
 pub enum Link<'a> {
     /// It is in this process.
     Embedded(&'a Executive),
-    /// Over QUIC.
+    /// Over QUIC, or through shared memory if it is on this machine.
     Remote(&'a Invite),
 }
 

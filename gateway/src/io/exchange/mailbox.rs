@@ -6,9 +6,10 @@
 use std::cmp::Ordering;
 use std::time::{Duration, Instant};
 
-use muster_federate_sdk::{Envelope, MessageId};
+use muster_federate_sdk::{Envelope, Extent, MessageId};
 use serde::Serialize;
 
+use super::schema::Schema;
 use super::{Exchange, Request};
 use crate::data::time_scale::Stamp;
 use crate::foundation::error::Result;
@@ -21,6 +22,15 @@ const IN_TOUCH: Duration = Duration::from_millis(50);
 pub(crate) enum Recipient {
     Gateway(u32),
     AllOthers,
+}
+
+impl Recipient {
+    pub(super) fn address(self, schema: &Schema) -> Option<Extent> {
+        match self {
+            Self::Gateway(rank) => Some(schema.address(rank)),
+            Self::AllOthers => None,
+        }
+    }
 }
 
 /// Names mail that was sent. Ids are ordered by their time first.
@@ -67,10 +77,7 @@ pub(crate) fn send(
     body: &impl Serialize,
 ) -> Result<Option<MailId>> {
     let player = &mut exchange.player;
-    let address = match recipient {
-        Recipient::Gateway(rank) => Some(player.schema.address(rank)),
-        Recipient::AllOthers => None,
-    };
+    let address = recipient.address(&player.schema);
     let data = postcard::to_stdvec(body)?;
     Ok(player.send(player.schema.mail, &data, address, Envelope::at(stamp.time()))?.map(MailId))
 }

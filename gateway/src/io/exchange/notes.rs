@@ -31,12 +31,16 @@ impl Notes {
     }
 
     pub(super) fn has_one_from(&self, sender: FederateHandle) -> bool {
-        self.unread.get(&sender).is_some_and(|notes| !notes.is_empty())
+        self.unread.contains_key(&sender)
     }
 
     /// Reads the sender's oldest note, which must have come.
-    pub(super) fn take<T: DeserializeOwned>(&mut self, sender: FederateHandle) -> Result<T> {
-        let note = self.unread.get_mut(&sender).and_then(VecDeque::pop_front);
-        Ok(postcard::from_bytes::<Part<T>>(&note.unwrap_or_default())?.body)
+    pub(super) fn take<T: DeserializeOwned>(&mut self, sender: FederateHandle) -> Result<Part<T>> {
+        let mut notes = self.unread.remove(&sender).unwrap_or_default();
+        let note = notes.pop_front().unwrap_or_default();
+        if !notes.is_empty() {
+            self.unread.insert(sender, notes);
+        }
+        Ok(postcard::from_bytes(&note)?)
     }
 }

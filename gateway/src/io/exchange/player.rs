@@ -10,7 +10,7 @@ use muster_federate_sdk::{
 };
 
 use super::link::Line;
-use super::schema::{self, Schema};
+use super::schema::{self, Additions, Schema};
 use crate::data::role::Role;
 use crate::data::scenario::Scenario;
 use crate::data::time_scale::Stamp;
@@ -18,6 +18,10 @@ use crate::foundation::error::{Error, Result, fail};
 
 /// The type of the environment federate of a paced run, by which guests can tell that it is paced.
 pub(super) const PACED_ENVIRONMENT: &str = "paced environment";
+
+/// The name of a federation whose rank 1 shows no badge, as if it were of an earlier release.
+#[cfg(test)]
+pub(crate) const WITH_AN_EARLIER_RELEASE: &str = "with an earlier release";
 
 const START: &str = "start";
 
@@ -50,6 +54,7 @@ impl From<Refusal> for Error {
 pub(crate) struct Player {
     pub(super) federate: Federate,
     pub(super) schema: Schema,
+    pub(super) additions: Additions,
     pub(super) role: Role,
     pub(super) gateways: u32,
     pub(super) is_paced: bool,
@@ -79,8 +84,9 @@ impl Player {
         }
         let federate = line.0.join(join)?;
         let schema = Schema::new(federate.model()).map_err(Refusal::Other)?;
+        let additions = Additions::new(federate.model()).map_err(Refusal::Other)?;
         let (gateways, federation) = (scenario.gateways, federation.into());
-        let mut player = Self { federate, schema, role, gateways, is_paced, federation };
+        let mut player = Self { federate, schema, additions, role, gateways, is_paced, federation };
         player.declare().map_err(Refusal::Other)?;
         if role == Role::Environment {
             player.post_scenario(scenario).map_err(Refusal::Other)?;
@@ -90,7 +96,7 @@ impl Player {
 
     /// Publishes and subscribes to the housekeeping of every run.
     fn declare(&mut self) -> Result<()> {
-        let Self { federate, schema, .. } = self;
+        let Self { federate, schema, additions, .. } = self;
         federate.set_advisory(Advisory::OwnershipOffers, false)?;
         federate.set_advisory(Advisory::InteractionRelevance, true)?;
         federate.set_asynchronous_delivery(true)?;
@@ -99,12 +105,27 @@ impl Player {
             federate.publish_interaction(class)?;
             federate.subscribe_interaction(class, None)?;
         }
-        if self.role == Role::Environment {
+        let Role::Gateway(rank) = self.role else {
             federate.publish_interaction(schema.tick)?;
             federate.subscribe_interaction(schema.pace, None)?;
-        } else {
-            federate.subscribe_interaction(schema.tick, None)?;
+            federate.subscribe_interaction(additions.share, None)?;
+            return Ok(federate.subscribe(
+                additions.badge,
+                [Attribute::PRIVILEGE_TO_DELETE],
+                None,
+            )?);
+        };
+        federate.subscribe_interaction(schema.tick, None)?;
+        federate.publish_interaction(additions.share)?;
+        // The first batch leaves right at the start, and is only for those who have subscribed by then.
+        let address = federate.create_region(schema.address(rank))?;
+        federate.subscribe_interaction(additions.items, Some(address))?;
+        #[cfg(test)]
+        if self.federation == WITH_AN_EARLIER_RELEASE && rank == 1 {
+            return Ok(());
         }
+        federate.publish(additions.badge, [Attribute::PRIVILEGE_TO_DELETE])?;
+        federate.register(additions.badge)?;
         Ok(())
     }
 

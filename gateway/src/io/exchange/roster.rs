@@ -3,7 +3,7 @@
 //! Until all have joined, a player may leave and be replaced. Then the roster is *closed*, and a
 //! departure ends the run.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
 use muster_federate_sdk::FederateHandle;
@@ -19,6 +19,8 @@ pub(super) struct Roster {
     own: Role,
     gateways: u32,
     others: BTreeMap<FederateHandle, Role>,
+    /// Those that have shown that they are current. Only the environment sees that.
+    current: BTreeSet<FederateHandle>,
     is_closed: bool,
 }
 
@@ -31,7 +33,7 @@ pub(super) struct RollCall {
 
 impl Roster {
     pub(super) fn new(own: Role, gateways: u32) -> Self {
-        Self { own, gateways, others: BTreeMap::new(), is_closed: false }
+        Self { own, gateways, others: BTreeMap::new(), current: BTreeSet::new(), is_closed: false }
     }
 
     pub(super) fn hear_join(&mut self, federate: FederateHandle, name: &str) {
@@ -40,6 +42,14 @@ impl Roster {
             Some(role) => _ = self.others.insert(federate, role),
             None => {}
         }
+    }
+
+    pub(super) fn hear_badge(&mut self, bearer: FederateHandle) {
+        self.current.insert(bearer);
+    }
+
+    pub(super) fn are_all_current(&self) -> bool {
+        self.others.keys().all(|other| self.current.contains(other))
     }
 
     pub(super) fn hear_departure(&mut self, federate: FederateHandle) -> Result<()> {
@@ -77,7 +87,8 @@ impl Roster {
     }
 
     fn missing(&self) -> String {
-        let is_absent = |role: &Role| *role != self.own && self.handle_of(*role).is_none();
+        let present: BTreeSet<_> = self.others.values().chain([&self.own]).collect();
+        let is_absent = |role: &Role| !present.contains(role);
         let names = Role::all(self.gateways).filter(is_absent).map(|role| role.to_string());
         names.collect::<Vec<_>>().join(", ")
     }

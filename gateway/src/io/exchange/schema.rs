@@ -45,7 +45,37 @@ pub(super) fn federation(name: &str) -> Federation {
         .dimension("gateway", 1 << 32);
     let samples = Module::new("muster-gateway-samples")
         .interaction(untimed(SAMPLE_CLASS).members([SAMPLE_DATA]));
-    Federation::new(name).module(module).module(samples).on_loss(LossPolicy::Stop).temporary()
+    let additions = Module::new("muster-gateway-batches")
+        .object(Class::new("Badge"))
+        .interaction(Class::new("Message"))
+        .interaction(untimed("Message.Items"))
+        .interaction(Class::new("Message.Takings"))
+        .interaction(untimed("Message.Share"));
+    let federation = Federation::new(name).module(module).module(samples).module(additions);
+    federation.on_loss(LossPolicy::Stop).temporary()
+}
+
+/// The handles of the third module. A player that has it is *current*, and a federation may lack it.
+#[derive(Clone, Copy)]
+pub(super) struct Additions {
+    /// What a gateway registers to show the environment that it is current.
+    pub badge: ObjectClass,
+    /// A batch of items for the gateways that hold them, and a batch of those that were taken.
+    pub items: InteractionClass,
+    pub takings: InteractionClass,
+    /// A gateway's part of the result, for the environment alone.
+    pub share: InteractionClass,
+}
+
+impl Additions {
+    pub(super) fn new(model: &Model) -> Result<Self> {
+        Ok(Self {
+            badge: model.object_class("Badge")?,
+            items: model.interaction_class("Message.Items")?,
+            takings: model.interaction_class("Message.Takings")?,
+            share: model.interaction_class("Message.Share")?,
+        })
+    }
 }
 
 /// The handles of the first module.

@@ -1,10 +1,11 @@
 //! Drives the environment federate, which puts items on the map, retires them, and keeps the pace.
 //!
-//! It cannot see agents. It learns that an item was taken from its deletion, which the winner's
-//! gateway sends with the step after the taking. It hears the totals too, to know when a model is over.
+//! It cannot see agents. It learns that an item was taken from the winner's gateway, which tells
+//! with the step after the taking. It hears the totals too, to know when a model is over.
 
 use serde::{Deserialize, Serialize};
 
+use super::recipient;
 use crate::data::frame::Frame;
 use crate::data::report::Summary;
 use crate::data::scenario::Arbiter;
@@ -16,12 +17,14 @@ use crate::engines::stepped::code::GameCode;
 use crate::engines::stepped::environment::add_items;
 use crate::engines::stepped::gateway::course::CommonKnowledge;
 use crate::engines::stepped::gateway::post::Post;
+use crate::engines::stepped::partition::RowCount;
 use crate::engines::stepped::samples::Sampler;
+use crate::engines::stepped::supply::{Stock, Supply};
 use crate::engines::stepped::totals::Totals;
-use crate::engines::stepped::{Environment, Stepped, ownership};
+use crate::engines::stepped::{Environment, ItemRef, Stepped, ownership};
 use crate::foundation::error::{Result, fail};
 use crate::io::exchange::inbox::Arrival;
-use crate::io::exchange::items::{Holder, ItemChannel, KnownItem};
+use crate::io::exchange::items::{self, Holder, ItemChannel, KnownItem};
 use crate::io::exchange::ownership::lay_tiles;
 use crate::io::exchange::{Request, mailbox};
 use crate::io::stores::checkpoint::Resumed;
@@ -38,7 +41,9 @@ struct Driver<'a, G: Adapter> {
     part: Part<'a>,
     environment: Environment<G::Item>,
     items: ItemChannel,
-    /// The items that were taken on the way to a resumed step, by id. No deletion will tell of these.
+    /// `None` if each item is an object of the RTI.
+    supply: Option<Supply>,
+    /// The items that were taken on the way to a resumed step, by id. Nobody will tell of these.
     taken_before: Vec<u64>,
     sampler: Sampler<'a, G>,
     summary: Summary,
@@ -92,8 +97,17 @@ impl<'a, G: Adapter> Driver<'a, G> {
             // No gateway has this rank, so it gets only what is for everybody.
             mailbox::open(part.exchange, engine.scenario.gateways)?;
         }
+        let mut supply = None;
+        if !G::HAS_EFFECTS
+            && engine.scenario.arbiter == Arbiter::Resolver
+            && part.exchange.has_only_current_players()
+        {
+            items::open_supply(part.exchange)?;
+            supply = Some(Supply::new(code)?);
+        }
         Ok(Self {
             code,
+            supply,
             environment: Environment::new(),
             items: ItemChannel::open(part.exchange)?,
             part,
@@ -131,11 +145,19 @@ impl<'a, G: Adapter> Driver<'a, G> {
 
     /// Makes the items from an id on appear at a step.
     fn publish(&mut self, first: u64, step: u64) -> Result<()> {
+        if let Some(supply) = &mut self.supply {
+            let environment = &self.environment;
+            let stock = Stock { environment, first_new: first, withheld: &self.taken_before };
+            let send =
+                |to, batch: &[u8]| items::send_batch(self.part.exchange, recipient(to), batch);
+            return supply.pack(self.code.engine, stock, &mut self.summary.item_bytes, send);
+        }
         for item in self.environment.items_from(first) {
             if self.taken_before.binary_search(&item.id).is_ok() {
                 continue;
             }
-            let packed = self.code.engine.stereotypes.pack(item, &mut self.summary.item_bytes)?;
+            let mut packed = Vec::new();
+            self.code.engine.stereotypes.pack(item, &mut self.summary.item_bytes, &mut packed)?;
             let known = KnownItem { id: item.id, cell: item.cell };
             self.items.publish(self.part.exchange, stamp_of(self.code, step), known, packed)?;
         }
@@ -145,12 +167,23 @@ impl<'a, G: Adapter> Driver<'a, G> {
     /// Asks for a step. It hears of takings, and returns the totals of the step before.
     fn hear(&mut self, step: u64) -> Result<Totals> {
         let mut totals = Totals::default();
+        if let Some(supply) = &mut self.supply {
+            supply.partition.take_census(step, std::iter::empty());
+        }
         self.part.exchange.advance(Request::Exactly(stamp_of(self.code, step)), |arrival| {
             match arrival {
                 Arrival::Gone(handle) => {
                     if let Some(item) = self.items.forget(handle) {
                         self.environment.note_taken(item.id);
                     }
+                }
+                Arrival::Takings(body) => {
+                    for item in body.read::<Vec<ItemRef>>()? {
+                        self.environment.note_taken(item.id);
+                    }
+                }
+                Arrival::Census(body) if let Some(supply) = &mut self.supply => {
+                    supply.partition.add_to_census(&body.read::<Vec<RowCount>>()?);
                 }
                 Arrival::Mail(body, _) => {
                     if let Post::<G>::Totals(share) = body.read()? {
@@ -161,10 +194,13 @@ impl<'a, G: Adapter> Driver<'a, G> {
             }
             Ok(())
         })?;
+        if let Some(supply) = &mut self.supply {
+            supply.partition.close_census();
+        }
         Ok(totals)
     }
 
-    /// Notes the takings of a resumed step when their deletions would have come, which is a step later.
+    /// Notes the takings of a resumed step when it would have heard of them, which is a step later.
     fn note_taken_before(&mut self) {
         for id in self.taken_before.drain(..) {
             self.environment.note_taken(id);
@@ -189,7 +225,7 @@ impl<'a, G: Adapter> Driver<'a, G> {
         self.part.exchange.show(frame, self.part.scenario.gateways + 1)
     }
 
-    /// Deletes, as of the next step, the items that have expired and that nobody can have taken.
+    /// Drops the items that have expired and that nobody can have taken. Any objects go with the next step.
     fn retire(&mut self, step: u64) -> Result<()> {
         let Some(known) = step.checked_sub(1) else { return Ok(()) };
         for id in self.environment.retire(known) {

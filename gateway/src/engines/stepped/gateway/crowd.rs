@@ -21,7 +21,7 @@ use crate::engines::stepped::private::PrivateState;
 use crate::engines::stepped::room::Room;
 use crate::engines::stepped::scene::Scene;
 use crate::engines::stepped::sight::Sight;
-use crate::engines::stepped::{Item, ItemRef, Stepped};
+use crate::engines::stepped::{ItemRef, Stepped};
 use crate::foundation::area::Area;
 use crate::foundation::error::Result;
 
@@ -271,9 +271,9 @@ impl<G: Adapter> Crowd<G> {
     }
 
     /// Makes the scene that of a step, once the losers have been rolled back.
-    pub(super) fn close_step(&mut self, step: u64, taken: impl Iterator<Item = u64>) {
+    pub(super) fn close_step(&mut self, step: u64, taken: Vec<ItemRef>) {
         self.scene.index_agents(step);
-        self.scene.taken = taken.collect();
+        self.scene.items.hide_only(taken);
     }
 
     /// Ends a step, once the hosted agents have chosen their next moves.
@@ -313,14 +313,6 @@ impl<G: Adapter> Crowd<G> {
     /// The claims on numbered resources, to which other gateways' may be added.
     pub(super) fn numbered_claims(&mut self) -> &mut Vec<NumberedClaim> {
         &mut self.list.numbered
-    }
-
-    pub(super) fn add_item(&mut self, item: Item<G::Item>) {
-        self.scene.add_item(item);
-    }
-
-    pub(super) fn remove_item(&mut self, item: ItemRef) {
-        self.scene.remove_item(item);
     }
 
     pub(super) fn members(&self) -> impl Iterator<Item = Member<'_, &Entry<G>, &G::Agent>> + Clone {

@@ -4,7 +4,6 @@
 //! sent, so the bytes grow with the borders and not with the population.
 
 use std::collections::BTreeMap;
-use std::ops::Range;
 
 use serde::de::DeserializeOwned;
 
@@ -18,7 +17,7 @@ use crate::foundation::error::Result;
 use crate::foundation::map::Cell;
 
 /// A batch is sent once it has this many bytes.
-pub(super) const BATCH_BYTES: usize = 1 << 20;
+pub(in crate::engines::stepped) const BATCH_BYTES: usize = 1 << 20;
 
 /// Up to this many scattered agents each get an area. More cover most of the map anyway.
 const MOST_AREAS: usize = 256;
@@ -121,11 +120,6 @@ pub(super) fn unpack<T: DeserializeOwned>(
     Ok(())
 }
 
-/// How many rows past its strip a gateway hears. An agent of the strip can end a stride outside it.
-pub(super) fn strip_margin<G>(engine: &Stepped<G>) -> u32 {
-    engine.margin.saturating_add(engine.stride)
-}
-
 /// The areas that cover all that can bear on what a gateway's agents will sense. `expects_strangers`
 /// says that agents may arrive from anywhere, as they do when a run resumes.
 pub(super) fn areas_to_hear<G: Adapter>(
@@ -136,15 +130,13 @@ pub(super) fn areas_to_hear<G: Adapter>(
 ) -> Vec<Area> {
     let map = &engine.setting.terrain.map;
     let whole = Area::of(Cell::default()).around(u32::MAX, map);
-    let across = |rows: Range<i32>| Area {
-        min: Cell::new(0, rows.start),
-        max: Cell::new(whole.max.x, rows.end - 1),
-    };
+    let across = |rows| Area::across(rows, map);
     match partition.own_strip() {
         _ if engine.setting.terrain.is_network() => Vec::new(),
-        _ if G::HAS_EFFECTS => partition.heard_rows().into_iter().map(across).collect(),
-        Some(rows) if rows.is_empty() => Vec::new(),
-        Some(rows) => vec![across(rows).around(strip_margin(engine), map)],
+        _ if G::HAS_EFFECTS => partition.heard_rows().into_iter().filter_map(across).collect(),
+        Some(rows) => {
+            Vec::from_iter(across(rows).map(|own| own.around(engine.strip_margin(), map)))
+        }
         None if expects_strangers || crowd.entries().len() > MOST_AREAS => vec![whole],
         None => {
             let ways = crowd.members().map(|member| {

@@ -12,7 +12,7 @@ use crate::data::report::Summary;
 use crate::engines::stepped::adapter::{Adapter, Body};
 use crate::engines::stepped::claims::overall;
 use crate::engines::stepped::code::GameCode;
-use crate::engines::stepped::digest;
+use crate::engines::stepped::{ItemRef, digest};
 
 /// The conflicts and the rollbacks of one step that are this gateway's to count.
 #[derive(Clone, Copy, Default)]
@@ -96,8 +96,9 @@ fn count_conflicts(mut direct_losses: Vec<DirectLoss>) -> u64 {
 }
 
 /// The winner of an item with the highest id. Several win together if their claims were combined.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy)]
 pub(super) struct Taker {
+    pub item: ItemRef,
     agent: u64,
     pub is_hosted: bool,
 }
@@ -107,9 +108,15 @@ pub(super) fn takers<G: Adapter>(crowd: &Crowd<G>, verdicts: &[Verdict]) -> BTre
     let mut takers = BTreeMap::new();
     for take in crowd.claims().takes.iter().filter(|take| verdicts[take.claim].won()) {
         let entry = &crowd.entries()[crowd.claimant(take.claim)];
-        let taker = Taker { agent: entry.last.before.identity(), is_hosted: entry.is_hosted() };
+        let taker = Taker {
+            item: take.item,
+            agent: entry.last.before.identity(),
+            is_hosted: entry.is_hosted(),
+        };
         let last = takers.entry(take.item.id).or_insert(taker);
-        *last = taker.max(*last);
+        if taker.agent > last.agent {
+            *last = taker;
+        }
     }
     takers
 }

@@ -1,6 +1,6 @@
 //! The reference's environment, which hears of takings as late as its federate would.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use crate::data::frame::Frame;
 use crate::data::report::{ItemCounts, Summary};
@@ -14,8 +14,6 @@ use crate::foundation::error::Result;
 
 pub(super) struct Items<G: Adapter> {
     environment: Environment<G::Item>,
-    /// Those that are in the scene, by id.
-    lying: BTreeMap<u64, ItemRef>,
     /// Those that were taken on the way to this step, and on the way to the one before.
     just_taken: BTreeSet<u64>,
     taken_before: BTreeSet<u64>,
@@ -25,7 +23,6 @@ impl<G: Adapter> Items<G> {
     pub(super) fn new() -> Self {
         Self {
             environment: Environment::new(),
-            lying: BTreeMap::new(),
             just_taken: BTreeSet::new(),
             taken_before: BTreeSet::new(),
         }
@@ -44,34 +41,35 @@ impl<G: Adapter> Items<G> {
             self.environment.note_taken(id);
         }
         for item in self.environment.items_from(first_new) {
-            self.lying.insert(item.id, item.reference());
-            scene.add_item(item.clone());
+            scene.items.add(item.clone());
         }
         Ok(())
     }
 
-    /// Takes the items that were `won` on the way to a step out of the scene, and those that have expired.
+    /// Takes the items that were `won` on the way to a step out of the scene.
     pub(super) fn take(
         &mut self,
         step: u64,
-        won: Vec<u64>,
+        won: Vec<ItemRef>,
         scene: &mut Scene<G>,
         summary: &mut Summary,
     ) {
-        self.taken_before = std::mem::replace(&mut self.just_taken, won.into_iter().collect());
+        self.taken_before =
+            std::mem::replace(&mut self.just_taken, won.iter().map(|item| item.id).collect());
         for &id in &self.just_taken {
             digest::add_taken(summary, step, id);
         }
-        let expired =
-            step.checked_sub(2).map(|known| self.environment.retire(known)).unwrap_or_default();
-        for item in self.just_taken.iter().chain(&expired).filter_map(|id| self.lying.remove(id)) {
-            scene.remove_item(item);
+        for item in won {
+            scene.items.remove(item);
+        }
+        if let Some(known) = step.checked_sub(2) {
+            self.environment.retire(known);
         }
     }
 
     pub(super) fn portray(&self, code: GameCode<'_, G>, frame: &mut Frame) {
         let items = self.environment.items_from(0);
-        add_items(frame, code, items.filter(|item| self.lying.contains_key(&item.id)));
+        add_items(frame, code, items.filter(|item| !self.just_taken.contains(&item.id)));
     }
 
     pub(super) fn close(mut self, step: u64) -> ItemCounts {
