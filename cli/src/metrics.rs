@@ -77,6 +77,7 @@ fn render(executive: &Executive) -> String {
         ("received_bytes_total", "Bytes of requests.", counters.bytes_received),
         ("sent_bytes_total", "Bytes of callbacks and replies.", counters.bytes_sent),
         ("refused_connections_total", "Connections refused.", counters.connections_refused),
+        ("shared_connections_total", "Connections through memory.", counters.shared_connections),
         ("lost_federates_total", "Federates that left without resigning.", counters.federates_lost),
         ("pauses_total", "Times a sender was paused for a slow reader.", counters.pauses),
     ] {

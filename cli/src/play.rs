@@ -212,12 +212,26 @@ impl RunFlags {
     }
 }
 
+/// The allocator gives each thread memory of its own, which in huge pages is megabytes however little
+/// is used. A few gateways with large crowds gain from them, and many would only waste them.
+const MOST_GATEWAYS_WITH_HUGE_PAGES: u32 = 32;
+
+/// Has this process and its children use ordinary pages from now on.
+fn forgo_huge_pages() {
+    #[cfg(target_os = "linux")]
+    if let Err(error) = rustix::thread::disable_transparent_huge_pages(true) {
+        tracing::debug!("huge pages stay on: {error}");
+    }
+}
+
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Transport {
     /// Threads on an executive in this process
     Memory,
-    /// One process a federate, on loopback
+    /// One process a federate, over QUIC on loopback
     Quic,
+    /// One process a federate, through shared memory; on Linux
+    Shared,
 }
 
 /// Play a game on this machine
@@ -246,6 +260,9 @@ pub(crate) struct Run {
 
 impl Run {
     pub(crate) fn execute(self, catalog: &Catalog, terminal: &Terminal) -> Result<()> {
+        if self.transport == Transport::Shared && !cfg!(target_os = "linux") {
+            return Err(Error::Input("shared memory needs Linux; use --transport quic".into()));
+        }
         let simulation = self.overrides.load(&self.game, catalog)?;
         let federation = Options::default().federation;
         self.flags.carry_out(&simulation, &federation, terminal, |options, sinks| {
@@ -262,16 +279,25 @@ impl Run {
         if self.reference {
             return simulation.run_reference(options, sinks);
         }
+        if simulation.scenario().gateways > MOST_GATEWAYS_WITH_HUGE_PAGES {
+            forgo_huge_pages();
+        }
         let executive = self.serving.start()?;
         if simulation.scenario().clock.pace.is_some_and(|pace| pace > 0.0) {
             take_pace_from_stdin(Arc::downgrade(&executive), options.federation.clone());
         }
-        match self.transport {
-            Transport::Memory => simulation.run(&executive, options, sinks),
-            Transport::Quic => {
-                let invite = executive.listen(Listen::on("127.0.0.1:0"))?;
-                simulation.run_processes(&executive, &invite, options, sinks)
-            }
+        let listen = match self.transport {
+            Transport::Memory => return simulation.run(&executive, options, sinks),
+            Transport::Quic => Listen::on("127.0.0.1:0").quic_only(),
+            Transport::Shared => Listen::on("127.0.0.1:0"),
+        };
+        let invite = executive.listen(listen)?;
+        let report = simulation.run_processes(&executive, &invite, options, sinks)?;
+        let federates = u64::from(simulation.scenario().gateways) + 1;
+        let over_quic = federates.saturating_sub(executive.counters().shared_connections);
+        if self.transport == Transport::Shared && over_quic > 0 {
+            tracing::warn!("{over_quic} federates got no shared memory, and came over QUIC");
         }
+        Ok(report)
     }
 }

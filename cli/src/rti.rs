@@ -58,6 +58,9 @@ pub(crate) struct Listening {
     /// Keep the certificate and the secret in this file, so that invites outlive a restart
     #[arg(long, value_name = "FILE")]
     identity: Option<PathBuf>,
+    /// Have federates on this machine use QUIC too, and not shared memory
+    #[arg(long)]
+    quic_only: bool,
 }
 
 /// An invite file that this process wrote. Dropping it deletes the file.
@@ -83,6 +86,9 @@ impl Listening {
         }
         if let Some(identity) = &self.identity {
             listen = listen.identity(Identity::load_or_create(identity)?);
+        }
+        if self.quic_only {
+            listen = listen.quic_only();
         }
         let invite =
             executive.listen(listen).map_err(|error| Error::Input(error.message().into()))?;

@@ -146,6 +146,8 @@ fn the_benchmarks_run_and_write_their_files() {
         rows[19]["ownership_seconds"].as_f64() > Some(0.0) && rows[19]["distribution"] == "2+2+2+2"
     );
     assert_eq!(folder.read("c.csv").lines().count(), 21);
+    assert_eq!(contest["minesweeper"][2]["agents"], 10_000);
+    assert_eq!(contest["minesweeper"][2]["faster"], "too few pairs");
     assert!(folder.read("c.html").contains(&folder.read("c.svg")));
 
     let step = folder.json("bench step --federates 3 --objects 5 --steps 30 --repeats 1 --loss 2");
@@ -154,6 +156,7 @@ fn the_benchmarks_run_and_write_their_files() {
             && step["floor_steps_per_second"].as_f64() > Some(0.0)
     );
     assert_eq!(step["rows"][1]["setting"], "untuned quinn");
+    assert!(step["tuned_floor_steps_per_second"].as_f64() > Some(0.0));
     assert!(folder.json("bench resolve --claims 20000")["slowest_milliseconds"].is_f64());
     let modes = folder.json("bench timewarp --reasoning 10 --steps 30 --repeats 1");
     assert_eq!(modes["rows"][7]["sync"], "hybrid");
@@ -242,4 +245,16 @@ fn every_public_map_loads_with_its_size_and_plays_as_the_reference_does() {
             folder.json("run paths --map m.map --scen m.scen --agents 12 --steps 400 --check");
         assert_eq!(run["figures"]["arrivals"], 12, "{map}");
     }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+#[ignore = "needs Open MPI with its compiler"]
+fn a_step_through_shared_memory_is_timed_beside_mpi() {
+    let folder = Folder::new();
+    let step = folder.json("bench step --link shared --mpi --objects 50 --steps 30 --repeats 1");
+    for key in ["steps_per_second", "mpi_steps_per_second", "mpi_tcp_steps_per_second"] {
+        assert!(step[key].as_f64() > Some(0.0), "{step}");
+    }
+    folder.start("bench step --link shared --loss 1").fails(2, "no packets to lose");
 }

@@ -15,22 +15,58 @@ fn federation(folder: &Folder, game: &str, rti_flags: &str) -> (Running, [Runnin
     (rti, ranks)
 }
 
+/// The executive's flags for each link, and how that link notices a process that was killed.
+const LINKS: [(&str, &str); 2] = [
+    ("--quic-only --loss-timeout 2", "it was silent"),
+    ("--loss-timeout 100", "its process ended"),
+];
+
 #[test]
 fn a_killed_rank_stops_the_others_with_its_name() {
-    let folder = Folder::new();
-    let (_rti, [mut first, victim, mut last]) = federation(&folder, ENDLESS, "--loss-timeout 2");
-    drop(victim);
-    for rank in [&mut first, &mut last] {
-        rank.fails(1, "federate \"gateway-1\" was lost: it was silent");
+    for (flags, why) in LINKS {
+        let folder = Folder::new();
+        let (_rti, [mut first, victim, mut last]) = federation(&folder, ENDLESS, flags);
+        drop(victim);
+        for rank in [&mut first, &mut last] {
+            rank.fails(1, &format!("federate \"gateway-1\" was lost: {why}"));
+        }
     }
 }
 
 #[test]
 fn a_killed_executive_is_named_by_every_rank() {
+    for (flags, why) in LINKS {
+        let folder = Folder::new();
+        let (rti, ranks) = federation(&folder, ENDLESS, flags);
+        drop(rti);
+        for mut rank in ranks {
+            rank.fails(1, "lost the executive at \"127.0.0.1:");
+            rank.fails(1, why);
+        }
+    }
+}
+
+#[test]
+fn a_frozen_executive_is_lost_through_shared_memory_too() {
     let folder = Folder::new();
     let (rti, ranks) = federation(&folder, ENDLESS, "--loss-timeout 2");
-    drop(rti);
-    ranks.into_iter().for_each(|mut rank| rank.fails(1, "lost the executive at \"127.0.0.1:"));
+    signal(rti.child.id(), "STOP");
+    ranks.into_iter().for_each(|mut rank| rank.fails(1, "silent for longer than the loss timeout"));
+}
+
+#[test]
+fn a_federation_that_waits_goes_to_sleep() {
+    let folder = Folder::new();
+    let (rti, ranks) = federation(&folder, ENDLESS, "--loss-timeout 100");
+    signal(ranks[2].child.id(), "STOP");
+    // A thread that spins is always runnable.
+    for process in [&rti, &ranks[0], &ranks[1]] {
+        until(|| {
+            let threads = std::fs::read_dir(format!("/proc/{}/task", process.child.id())).ok()?;
+            let mut states = threads.map(|own| std::fs::read_to_string(own?.path().join("stat")));
+            states.all(|stat| stat.is_ok_and(|stat| stat.contains(") S "))).then_some(())
+        });
+    }
 }
 
 #[test]
@@ -64,10 +100,15 @@ fn an_interrupted_rank_resigns_and_the_executive_ends_cleanly() {
 #[test]
 fn a_run_leaves_no_process_behind_however_it_ends() {
     let folder = Folder::new();
-    for (name, victim) in [("INT", None), ("TERM", None), ("KILL", None), ("KILL", Some(2))] {
-        let mut run =
-            folder.start_ignoring(&[], &format!("run {ENDLESS} --transport quic --log debug"));
+    let ends = [("INT", None), ("TERM", None), ("KILL", None), ("KILL", Some(2))];
+    for (transport, (name, victim)) in
+        ends.into_iter().flat_map(|end| [("quic", end), ("shared", end)])
+    {
+        let line = format!("run {ENDLESS} --transport {transport} --log debug");
+        let mut run = folder.start_ignoring(&[], &line);
         until(|| (run.stderr().matches("joined").count() == 4).then_some(()));
+        let shared = run.stderr().matches("linked through shared memory").count();
+        assert_eq!(shared, if transport == "shared" { 4 } else { 0 });
         let children = run.children();
         for child in &children {
             let arguments = std::fs::read_to_string(format!("/proc/{child}/cmdline")).unwrap();
