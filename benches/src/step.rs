@@ -1,18 +1,23 @@
 //! In the STEP workload, every federate updates its objects and reads everybody else's, in lockstep.
 //!
-//! It runs on Muster, on the *floor*, which is a barrier on untuned quinn, and on any *peers*, which
-//! are other middleware. These systems take turns. A machine's speed drifts, so each run is compared
-//! only with Muster's run in the same repeat.
+//! It runs on Muster, on the two *floors*, which are barriers on bare quinn, and on MPI and any *peers*,
+//! which are other middleware. These systems take turns. A machine's speed drifts, so each run is
+//! compared only with Muster's run in the same repeat.
 
 pub(crate) mod federate;
 pub(crate) mod floor;
+mod mpi;
 mod peers;
 
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use clap::{Args, value_parser};
-use muster_gateway::{Control, Result};
+use clap::{Args, ValueEnum, value_parser};
+use floor::Tuning;
+use mpi::{Fabric, Mpi};
+use muster_gateway::sdk::Invite;
+use muster_gateway::sdk::executive::{Executive, Listen};
+use muster_gateway::{Control, Error, Result};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
@@ -33,7 +38,15 @@ const COLUMNS: &[(&str, &str)] = &[
     ("setting", "setting"),
 ];
 
-/// Time steps through the SDK over QUIC, beside a barrier on untuned quinn and other middleware
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Link {
+    /// QUIC on loopback
+    Quic,
+    /// Shared memory, on Linux
+    Shared,
+}
+
+/// Time steps through the SDK, beside barriers on bare quinn, MPI and other middleware
 #[derive(Args)]
 pub(crate) struct Flags {
     /// The federates, each a process
@@ -48,7 +61,13 @@ pub(crate) struct Flags {
     /// How often each system runs, turn about
     #[arg(long, value_name = "N", default_value = "3", value_parser = value_parser!(u32).range(1..))]
     repeats: u32,
-    /// Drop this percentage of Muster's and the floor's packets, in a local relay
+    /// How Muster's federates reach the executive
+    #[arg(long, default_value = "quic", ignore_case = true)]
+    link: Link,
+    /// Also run Open MPI, in shared memory and over TCP
+    #[arg(long)]
+    mpi: bool,
+    /// Drop this percentage of Muster's and the floors' packets, in a local relay
     #[arg(long, value_name = "PERCENT", default_value = "0", value_parser = percentage)]
     loss: f64,
     /// Also run HELICS, from the `helics` package of this Python
@@ -176,9 +195,15 @@ impl Flags {
 
     /// Returns Muster, and the systems that it is compared with.
     fn measure(self, control: &Control) -> Result<(System, Vec<System>)> {
-        let Self { federates, objects, steps, repeats, loss, .. } = self;
+        let Self { federates, objects, steps, repeats, loss, link, .. } = self;
         let shape = Shape { federates, objects, steps };
-        let link = Faults { loss, ..Faults::default() };
+        let faults = Faults { loss, ..Faults::default() };
+        if link == Link::Shared && loss > 0.0 {
+            return Err(Error::Input(
+                "shared memory has no packets to lose; use --link quic".into(),
+            ));
+        }
+        let mpi = if self.mpi { Some(Mpi::compile()?) } else { None };
         let mut peers = Vec::new();
         if let Some(home) = &self.hla {
             peers.push(peers::Peer::hla(home, self.hla_address)?);
@@ -186,21 +211,42 @@ impl Flags {
         if let Some(python) = &self.helics {
             peers.push(peers::Peer::helics(python)?);
         }
-        let mut muster = System::new("Muster", "steps_per_second", None);
+        let setting = (link == Link::Shared).then_some("shared memory");
+        let mut muster = System::new("Muster", "steps_per_second", setting);
         let mut floor = System::new("floor", "floor_steps_per_second", Some("untuned quinn"));
+        let mut tuned_floor = System::new(
+            "tuned floor",
+            "tuned_floor_steps_per_second",
+            Some("quinn with Muster's packets and buffers"),
+        );
+        let mut mpi_shared = System::new("MPI", "mpi_steps_per_second", Some("shared memory"));
+        let mut mpi_tcp = System::new("MPI over TCP", "mpi_tcp_steps_per_second", None);
         for repeat in 1..=repeats {
             crate::announce(format_args!(
                 "{federates} federates with {objects} objects each, run {repeat} of {repeats}"
             ));
-            let timing = over_quic(shape, link, control)?;
+            let timing = match link {
+                Link::Quic => over_quic(shape, faults, control)?,
+                Link::Shared => through_shared_memory(shape, control)?,
+            };
             muster.timings.push(timing);
-            floor.timings.push(floor::measure(shape, timing, link, control)?);
+            if let Some(mpi) = &mpi {
+                mpi_shared.timings.push(mpi.measure(Fabric::SharedMemory, shape, control)?);
+                mpi_tcp.timings.push(mpi.measure(Fabric::Tcp, shape, control)?);
+            }
+            for (system, tuning) in
+                [(&mut tuned_floor, Tuning::Ours), (&mut floor, Tuning::Default)]
+            {
+                system.timings.push(floor::measure(shape, timing, tuning, faults, control)?);
+            }
             for peer in &mut peers {
                 peer.measure(shape, control)?;
             }
         }
         let mut others = vec![floor];
         others.extend(peers.into_iter().map(|peer| peer.system));
+        others.extend([tuned_floor, mpi_shared, mpi_tcp]);
+        others.retain(|system| !system.timings.is_empty());
         Ok((muster, others))
     }
 }
@@ -208,6 +254,19 @@ impl Flags {
 fn over_quic(shape: Shape, link: Faults, control: &Control) -> Result<Timing> {
     let (_executive, mut invite) = crate::listening_executive()?;
     let _relay = Relay::insert(&mut invite, link)?;
+    run_federates(shape, &invite, control)
+}
+
+fn through_shared_memory(shape: Shape, control: &Control) -> Result<Timing> {
+    let executive = Executive::start(Default::default())?;
+    let timing = run_federates(shape, &executive.listen(Listen::on("127.0.0.1:0"))?, control)?;
+    if executive.counters().shared_connections < shape.federates.into() {
+        return Err(crate::failed("a federate got no shared memory, and came over QUIC"));
+    }
+    Ok(timing)
+}
+
+fn run_federates(shape: Shape, invite: &Invite, control: &Control) -> Result<Timing> {
     let job = |index| {
         Job::Federate(federate::Job { invite: invite.to_line(), index, shape, neighbours: None })
     };

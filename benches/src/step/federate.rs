@@ -88,9 +88,8 @@ impl Job {
         for step in 1..=WARM_UP + steps {
             let mut payload = [0; 32];
             payload[..4].copy_from_slice(&step.to_le_bytes());
-            for object in &own {
-                federate.update(*object, [(state, payload)], Envelope::at(i64::from(step)))?;
-            }
+            let updates = own.iter().map(|object| (*object, [(state, payload)]));
+            federate.update_many(updates, Envelope::at(i64::from(step)))?;
             let mut reflected = 0;
             federate.advance_to(i64::from(step), |callback| {
                 if let Callback::Reflect { values, .. } = callback {

@@ -1,14 +1,15 @@
-//! The *floor* is a barrier on bare quinn, with one thread a process.
+//! A *floor* is a barrier on bare quinn, with one thread a process.
 //!
-//! It moves the bytes that Muster moved, and does nothing else. It is untuned: it has quinn's default
-//! settings, without Muster's large packets, socket buffers and windows or its short first guess at
-//! the round trip. So it is not the least that a step on QUIC can cost.
+//! It moves the bytes that Muster moved, and does nothing else. The *untuned* floor has quinn's default
+//! settings. The *tuned* floor has Muster's: its packet size, socket buffers, windows and timers.
 
+use std::net::{IpAddr, Ipv4Addr, SocketAddr, UdpSocket};
 use std::sync::Arc;
 
 use muster_gateway::sdk::{Invite, Secret};
 use muster_gateway::{Control, Result};
-use quinn::{ClientConfig, Endpoint, ServerConfig};
+use muster_protocol::quic;
+use quinn::{ClientConfig, Endpoint, EndpointConfig, ServerConfig, TokioRuntime, TransportConfig};
 use rustls::pki_types::PrivatePkcs8KeyDer;
 use serde::{Deserialize, Serialize};
 
@@ -16,10 +17,37 @@ use super::{Shape, Stopwatch, Timing, WARM_UP};
 use crate::relay::{Faults, Relay};
 use crate::{failed, workers};
 
+const LOOPBACK: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 0);
+
 type Outcome<T> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(super) enum Tuning {
+    Default,
+    Ours,
+}
+
+impl Tuning {
+    fn endpoint(self, server: Option<ServerConfig>) -> std::io::Result<Endpoint> {
+        let mut config = EndpointConfig::default();
+        let socket = match self {
+            Self::Default => UdpSocket::bind(LOOPBACK)?,
+            Self::Ours => quic::tuned_socket(LOOPBACK, &mut config)?,
+        };
+        Endpoint::new(config, server, socket, Arc::new(TokioRuntime))
+    }
+
+    fn transport(self) -> Arc<TransportConfig> {
+        match self {
+            Self::Default => Arc::default(),
+            Self::Ours => quic::tuning(LOOPBACK, None),
+        }
+    }
+}
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Job {
+    tuning: Tuning,
     address: String,
     certificate: Vec<u8>,
     steps: u32,
@@ -35,21 +63,24 @@ fn runtime() -> std::io::Result<tokio::runtime::Runtime> {
 pub(super) fn measure(
     shape: Shape,
     like: Timing,
+    tuning: Tuning,
     link: Faults,
     control: &Control,
 ) -> Result<Timing> {
     let identity = rcgen::generate_simple_self_signed(["floor".to_owned()]).map_err(failed)?;
     let key = PrivatePkcs8KeyDer::from(identity.signing_key.serialize_der());
-    let config = ServerConfig::with_single_cert(vec![identity.cert.der().clone()], key.into())
+    let mut config = ServerConfig::with_single_cert(vec![identity.cert.der().clone()], key.into())
         .map_err(failed)?;
+    config.transport_config(tuning.transport());
     let runtime = runtime().map_err(failed)?;
-    let bind = async { Endpoint::server(config, ([127, 0, 0, 1], 0).into()) };
+    let bind = async { tuning.endpoint(Some(config)) };
     let endpoint = runtime.block_on(bind).map_err(failed)?;
     let address = endpoint.local_addr().map_err(failed)?.to_string();
     let mut route = Invite { address, fingerprint: [0; 32], secret: Secret([0; 32]) };
     let _relay = Relay::insert(&mut route, link)?;
     let certificate = identity.cert.der().to_vec();
     let job = Job {
+        tuning,
         address: route.address,
         certificate,
         steps: shape.steps,
@@ -97,8 +128,9 @@ impl Job {
         runtime()?.block_on(async {
             let mut roots = rustls::RootCertStore::empty();
             roots.add(self.certificate.into())?;
-            let config = ClientConfig::with_root_certificates(Arc::new(roots))?;
-            let endpoint = Endpoint::client(([127, 0, 0, 1], 0).into())?;
+            let mut config = ClientConfig::with_root_certificates(Arc::new(roots))?;
+            config.transport_config(self.tuning.transport());
+            let endpoint = self.tuning.endpoint(None)?;
             let connection = endpoint.connect_with(config, self.address.parse()?, "floor")?.await?;
             let (mut send, mut receive) = connection.open_bi().await?;
             let request = vec![0; self.sent];

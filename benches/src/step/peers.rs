@@ -64,20 +64,30 @@ fn compile(
     home: &Path,
     flags: &[OsString],
 ) -> Result<TempDir> {
-    let folder = tempfile::tempdir().map_err(failed)?;
     let libraries = first_folder(home, &["lib64", "lib"])?.canonicalize().map_err(failed)?;
+    let headers = first_folder(home, &["include/rti1516e", "include"])?;
+    let mut all: Vec<OsString> =
+        vec!["-I".into(), headers.into(), "-L".into(), (&libraries).into()];
+    all.extend(
+        ["-Xlinker", "--disable-new-dtags", "-Xlinker", "-rpath", "-Xlinker"].map(Into::into),
+    );
+    all.push(libraries.into());
+    all.extend_from_slice(flags);
+    build(compiler, file, source, &all)
+}
+
+/// Builds a program named `step` in a new folder.
+pub(super) fn build(
+    compiler: &str,
+    file: &str,
+    source: &str,
+    flags: &[OsString],
+) -> Result<TempDir> {
+    let folder = tempfile::tempdir().map_err(failed)?;
     std::fs::write(folder.path().join(file), source).map_err(failed)?;
     let mut command = Command::new(compiler);
     command.args(["-O2", "-w", "-o"]).arg(folder.path().join("step")).arg(folder.path().join(file));
-    command
-        .arg("-I")
-        .arg(first_folder(home, &["include/rti1516e", "include"])?)
-        .arg("-L")
-        .arg(&libraries);
-    command
-        .args(["-Xlinker", "--disable-new-dtags", "-Xlinker", "-rpath", "-Xlinker"])
-        .arg(&libraries)
-        .args(flags);
+    command.args(flags);
     match command.output() {
         Ok(output) if output.status.success() => Ok(folder),
         Ok(output) => Err(failed(format_args!(
@@ -86,6 +96,17 @@ fn compile(
         ))),
         Err(error) => Err(failed(format_args!("cannot run {compiler}: {error}"))),
     }
+}
+
+/// Waits for the processes of a run, and returns the steps a second that the first has printed.
+pub(super) fn printed_rate(
+    processes: Vec<ChildProcess>,
+    name: &str,
+    control: &Control,
+) -> Result<f64> {
+    let printed = workers::finish(processes, name, control)?;
+    let rate = printed.lines().find_map(|line| line.trim().parse().ok());
+    rate.ok_or_else(|| failed(format_args!("{name} printed no rate")))
 }
 
 impl Peer {
@@ -207,10 +228,7 @@ impl Peer {
             let mut command = Command::new(self.folder.path().join("step"));
             federates.push(workers::start(command.args(&arguments).args(numbers))?);
         }
-        let name = self.system.name;
-        let printed = workers::finish(federates, name, control)?;
-        let rate = printed.lines().find_map(|line| line.trim().parse().ok());
-        rate.ok_or_else(|| failed(format_args!("{name} printed no rate")))
+        printed_rate(federates, self.system.name, control)
     }
 
     fn start_openrti(
