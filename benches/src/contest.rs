@@ -1,24 +1,22 @@
 //! Times ownership management against the resolver, as in section 4 of Wang, Turner and Wang.
 //!
-//! In a *cycle*, all rivals go for one cell or one mine, and exactly one wins. A *row* is one way of
-//! spreading the agents over federates, and a *sweep* is the rows of one chart. The two arbiters take
-//! turns on each row.
+//! In a *cycle* of the paper's tests, all rivals go for one cell or one mine, and exactly one wins. The
+//! contest plays each of its [`rows`] in [`pairs`] of runs, and gives each a [`speedup`].
 
 mod game;
-
-use std::time::Duration;
+mod pairs;
+mod rows;
+mod speedup;
 
 use clap::Args;
 pub(crate) use game::Contest;
-use muster_gateway::{Arbiter, Control, Report, Result};
-use serde_json::{Value, json};
+use muster_gateway::{Control, Result};
+use pairs::{Pairs, Series};
+use rows::{Row, Sweep};
+use serde_json::Value;
+use speedup::{Finding, Speedup};
 
 use crate::findings::{Chart, Findings, Spread};
-use crate::relay::Faults;
-
-/// The federates and the agents of the paper's Table 1. Agents are dealt out evenly.
-const TABLE_1: [(u32, u32); 10] =
-    [(2, 2), (2, 4), (2, 6), (2, 8), (3, 4), (3, 6), (3, 8), (4, 4), (4, 6), (4, 8)];
 
 const COLUMNS: &[(&str, &str)] = &[
     ("test", "test"),
@@ -30,6 +28,9 @@ const COLUMNS: &[(&str, &str)] = &[
     ("resolver_seconds", "res s"),
     ("resolver_spread_percent", "±%"),
     ("speedup", "speedup"),
+    ("speedup_low", "from"),
+    ("speedup_high", "to"),
+    ("faster", "faster"),
     ("ownership_round_trips_per_cycle", "own trips"),
     ("resolver_round_trips_per_cycle", "res trips"),
     ("ownership_bytes_per_cycle", "own bytes"),
@@ -41,176 +42,109 @@ const COLUMNS: &[(&str, &str)] = &[
 /// Ownership management against the resolver, each federate in its own process over QUIC
 #[derive(Args)]
 pub(crate) struct Flags {
-    /// The cycles of each run: 2,000, or 200 with --extended
+    /// The cycles of each run: 150, or 30 with --extended. The whole game's steps grow with them
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
     cycles: Option<u32>,
-    /// How often each arbiter runs each row, turn about
-    #[arg(long, value_name = "N", default_value = "3", value_parser = clap::value_parser!(u32).range(1..))]
+    /// How many pairs of runs each row has; an interval needs at least 6
+    #[arg(long, value_name = "N", default_value = "12", value_parser = clap::value_parser!(u32).range(1..))]
     repeats: u32,
     /// Go past the paper: up to 32 federates and 1,024 contenders, contention, and link delays
     #[arg(long)]
     extended: bool,
 }
 
-#[derive(Clone, Copy)]
-struct Row {
-    test: &'static str,
-    federates: u32,
-    agents: u32,
-    /// How many agents contend for each resource.
-    rivals: u32,
-    delay_ms: u64,
-}
-
-struct Sweep {
-    title: &'static str,
-    rows: Vec<Row>,
-    label: fn(&Row) -> String,
-}
-
-fn distribution(row: &Row) -> String {
-    let share = |rank: u32| ((row.agents + rank) / row.federates).to_string();
-    match row.federates {
-        ..=4 => (0..row.federates).map(share).collect::<Vec<_>>().join("+"),
-        federates => format!("{federates} x {}", share(0)),
-    }
-}
-
-fn row(test: &'static str, (federates, agents): (u32, u32)) -> Row {
-    Row { test, federates, agents, rivals: agents, delay_ms: 0 }
-}
-
-fn paper() -> Vec<Sweep> {
-    let sweep = |title, test| Sweep {
-        title,
-        rows: TABLE_1.map(|size| row(test, size)).into(),
-        label: distribution,
-    };
-    vec![sweep("Stepping to the same cell", "cell"), sweep("Picking up the same mine", "mine")]
-}
-
-fn extended() -> Vec<Sweep> {
-    let sizes = [(2, 64), (4, 128), (8, 256), (16, 512), (32, 1024)];
-    let contention = [1, 2, 8, 32, 256].map(|rivals| Row { rivals, ..row("cell", (4, 256)) });
-    let delays = ["cell", "mine"]
-        .map(|test| [0, 1, 10].map(|delay_ms| Row { delay_ms, ..row(test, (4, 8)) }));
-    vec![
-        Sweep {
-            title: "One cell, more federates",
-            rows: sizes.map(|size| row("cell", size)).into(),
-            label: distribution,
-        },
-        Sweep {
-            title: "256 agents on 4 federates",
-            rows: contention.into(),
-            label: |row| format!("{} a cell", row.rivals),
-        },
-        Sweep {
-            title: "Link delay, each way",
-            rows: delays.concat(),
-            label: |row| format!("{}, {} ms", row.test, row.delay_ms),
-        },
-    ]
-}
-
-/// The repeated runs of one row with one arbiter.
-struct Series {
-    arbiter: Arbiter,
-    cycles: u32,
-    reports: Vec<Report>,
-}
-
-impl Series {
-    fn seconds(&self) -> Spread {
-        Spread::over(&self.reports, |report| report.seconds)
-    }
-
-    fn mean_per_cycle(&self, total: fn(&Report) -> u64) -> f64 {
-        let sum: u64 = self.reports.iter().map(total).sum();
-        sum as f64 / f64::from(self.cycles) / self.reports.len() as f64
-    }
-
-    /// Adds its figures to a row, under keys that start with the arbiter's name.
-    fn add_to(&self, json: &mut Value) {
-        let wins = self.mean_per_cycle(|report| report.figures["wins"] as u64);
-        let best_wins = self.mean_per_cycle(|report| report.figures["best_wins"] as u64);
-        for (key, value) in [
-            ("seconds", self.seconds().median),
-            ("spread_percent", self.seconds().percent()),
-            ("round_trips_per_cycle", self.mean_per_cycle(|report| report.round_trips)),
-            ("bytes_per_cycle", self.mean_per_cycle(|report| report.bytes)),
-            ("highest_priority_won", best_wins / wins),
-        ] {
-            json[format!("{}_{key}", self.arbiter)] = value.into();
-        }
-    }
-}
-
 impl Flags {
     pub(crate) fn run(self, control: &Control) -> Result<Findings> {
-        let cycles = self.cycles.unwrap_or(if self.extended { 200 } else { 2000 });
-        let sweeps = if self.extended { extended() } else { paper() };
+        let cycles = self.cycles.unwrap_or(if self.extended { 30 } else { 150 });
+        let sweeps = if self.extended { rows::extended(cycles) } else { rows::paper(cycles) };
+        let mut played = self.play(&sweeps, control)?.into_iter();
+
         let title = format!(
-            "Ownership (own) against the resolver (res): {cycles} cycles, median of {}",
+            "Ownership (own) against the resolver (res): {} pairs of runs, {cycles} cycles each",
             self.repeats
         );
         let mut findings = Findings::new(title, COLUMNS);
-        let mut speedups = Vec::new();
-        for Sweep { title, rows, label } in sweeps {
+        let (mut named, mut of_tests) = (Vec::new(), Vec::new());
+        for Sweep { title, rows } in sweeps {
             let mut chart = Chart::new(title, "seconds");
-            for row in rows {
-                crate::announce(format_args!("{}: {}", title.to_lowercase(), label(&row)));
-                let [ownership, resolver] = row.measure(cycles, self.repeats, control)?;
-                let mut json = row.to_json(cycles);
-                for series in [&ownership, &resolver] {
-                    series.add_to(&mut json);
-                    chart.bar(label(&row), series.arbiter, series.seconds());
+            for ((label, row), pairs) in rows.into_iter().zip(&mut played) {
+                for series in &pairs.series {
+                    chart.bar(&label, series.arbiter, series.seconds());
                 }
-                let speedup = ownership.seconds().median / resolver.seconds().median;
-                json["speedup"] = speedup.into();
-                findings.row(json);
-                speedups.push(speedup);
+                if let Row::Test(_) = row {
+                    findings.row(describe(row, &pairs));
+                    of_tests.push(pairs.speedup());
+                } else {
+                    findings.row_apart("minesweeper", describe(row, &pairs));
+                }
+                let name = label.strip_suffix(&format!(", {}", row.test_name())).unwrap_or(&label);
+                named.push((format!("{} {name}", row.test_name()), pairs.speedup()));
             }
             findings.chart(chart);
         }
-        let faster = speedups.iter().filter(|speedup| **speedup > 1.0).count();
+        let count = |finding| of_tests.iter().filter(|own| own.finding() == finding).count();
+        // With too few pairs for an interval, the median is all that there is to go by.
+        let is_ahead = |own: &&Speedup| own.finding() == Finding::TooFewPairs && own.median > 1.0;
+        let faster = count(Finding::ResolverIsFaster) + of_tests.iter().filter(is_ahead).count();
         findings.headline("rows_where_the_resolver_is_faster", faster);
-        findings.headline("median_speedup", Spread::of(speedups).median);
+        findings.headline("rows_with_no_difference", count(Finding::NoDifference));
+        findings.headline("median_speedup", Spread::over(&of_tests, |own| own.median).median);
+        findings.conclude(speedup::conclude(&named));
+        findings.show_in_terminal(speedup::draw(&named));
         Ok(findings)
+    }
+
+    /// The pairs of every row, in order.
+    fn play(&self, sweeps: &[Sweep], control: &Control) -> Result<Vec<Pairs>> {
+        let rows = sweeps.iter().flat_map(|sweep| &sweep.rows);
+        let mut all = rows
+            .map(|(_, row)| Pairs::of(&row.scenario(), row.link()))
+            .collect::<Result<Vec<_>>>()?;
+        let (executive, invite) = crate::listening_executive()?;
+        for repeat in 1..=self.repeats {
+            crate::announce(format_args!("{} rows, pair {repeat} of {}", all.len(), self.repeats));
+            for pairs in &mut all {
+                pairs.play(&executive, &invite, control)?;
+            }
+        }
+        Ok(all)
     }
 }
 
-impl Row {
-    fn to_json(self, cycles: u32) -> Value {
-        json!({
-            "test": self.test,
-            "federates": self.federates,
-            "agents": self.agents,
-            "distribution": distribution(&self),
-            "rivals": self.rivals,
-            "delay_ms": self.delay_ms,
-            "cycles": cycles,
-        })
-    }
-
-    /// The runs of ownership and of the resolver. The game checks that each cycle has one winner.
-    fn measure(&self, cycles: u32, repeats: u32, control: &Control) -> Result<[Series; 2]> {
-        let Self { test, federates, agents, rivals, delay_ms } = *self;
-        let link = Faults { delay: Duration::from_millis(delay_ms), loss: 0.0 };
-        let mut both = [Arbiter::Ownership, Arbiter::Resolver].map(|arbiter| Series {
-            arbiter,
-            cycles,
-            reports: Vec::new(),
-        });
-        for repeat in 0..repeats {
-            // Each goes first as often as the other.
-            let order = if repeat % 2 == 0 { [0, 1] } else { [1, 0] };
-            for at in order {
-                let arbiter = both[at].arbiter.to_string();
-                let scenario = game::scenario(test, &arbiter, federates, agents, rivals, cycles);
-                both[at].reports.push(crate::play(&scenario, link, control)?);
-            }
+fn describe(row: Row, pairs: &Pairs) -> Value {
+    let mut json = row.to_json();
+    for series in &pairs.series {
+        for (key, value) in figures(row, series) {
+            json[format!("{}_{key}", series.arbiter)] = value.into();
         }
-        Ok(both)
     }
+    let speedup = pairs.speedup();
+    json["speedup"] = speedup.median.into();
+    json["speedup_low"] = speedup.interval.map(|interval| interval.low).into();
+    json["speedup_high"] = speedup.interval.map(|interval| interval.high).into();
+    json["faster"] = speedup.finding().to_string().into();
+    json
+}
+
+/// One arbiter's figures in a row.
+fn figures(row: Row, series: &Series) -> Vec<(&'static str, f64)> {
+    let round_trips = series.mean(|report| report.round_trips);
+    let bytes = series.mean(|report| report.bytes);
+    let mut figures =
+        vec![("seconds", series.seconds().median), ("spread_percent", series.seconds().percent())];
+    match row {
+        Row::Test(test) => {
+            let wins = |key: &str| series.mean(|report| report.figures[key] as u64);
+            figures.extend([
+                ("round_trips_per_cycle", round_trips / f64::from(test.cycles)),
+                ("bytes_per_cycle", bytes / f64::from(test.cycles)),
+                ("highest_priority_won", wins("best_wins") / wins("wins")),
+            ]);
+        }
+        Row::Game { steps, .. } => figures.extend([
+            ("round_trips_per_step", round_trips / f64::from(steps)),
+            ("bytes_per_step", bytes / f64::from(steps)),
+        ]),
+    }
+    figures
 }

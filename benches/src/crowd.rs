@@ -125,6 +125,17 @@ impl Comparison {
         [&self.reference, &self.one_gateway, &self.several_gateways]
     }
 
+    fn sentence(&self) -> String {
+        let (crowd, series) = (self.crowd, &self.several_gateways);
+        format!(
+            "With {} soldiers among {} mines, {} make {:.2} times the reference's rate.",
+            crowd.soldiers,
+            crowd.mines(),
+            series.engine,
+            series.rate().median / self.reference.rate().median
+        )
+    }
+
     fn row(&self, series: &Series) -> Value {
         let Report { gateways, bytes, migrations, digest, .. } = series.report();
         json!({
@@ -160,6 +171,11 @@ impl Flags {
             }
             add_rows_and_chart(&mut findings, field, &comparisons);
             add_headlines(&mut findings, field, &comparisons);
+            if field == Field::Dense
+                && let Some(largest) = comparisons.last()
+            {
+                findings.conclude(largest.sentence());
+            }
             // The Mesa model has no mines, so the sparse field is the nearer to it.
             if field == Field::Sparse
                 && let Some(python) = &self.mesa

@@ -54,8 +54,13 @@ pub struct Findings {
     /// The JSON key and the heading of each column that the table shows.
     columns: Vec<(&'static str, &'static str)>,
     rows: Vec<Map<String, Value>>,
+    /// Rows of another kind, by their key in the JSON. CSV leaves them out.
+    rows_apart: Vec<(&'static str, Map<String, Value>)>,
     headline: Map<String, Value>,
+    conclusion: Option<String>,
     charts: Vec<Chart>,
+    /// What the terminal shows in place of the table and the headline figures.
+    terminal_chart: Option<String>,
 }
 
 impl Findings {
@@ -65,12 +70,28 @@ impl Findings {
             columns: columns.into(),
             rows: Vec::new(),
             headline: Map::new(),
+            rows_apart: Vec::new(),
+            conclusion: None,
             charts: Vec::new(),
+            terminal_chart: None,
         }
     }
 
     pub(crate) fn row(&mut self, row: Value) {
         self.rows.extend(row.as_object().cloned());
+    }
+
+    pub(crate) fn row_apart(&mut self, key: &'static str, row: Value) {
+        self.rows_apart.extend(row.as_object().map(|row| (key, row.clone())));
+    }
+
+    /// Sums the findings up in one sentence.
+    pub(crate) fn conclude(&mut self, sentence: String) {
+        self.conclusion = Some(sentence);
+    }
+
+    pub(crate) fn show_in_terminal(&mut self, chart: String) {
+        self.terminal_chart = Some(chart);
     }
 
     pub(crate) fn headline(&mut self, key: &str, value: impl Into<Value>) {
@@ -85,6 +106,12 @@ impl Findings {
     pub fn to_json(&self) -> Value {
         let mut json = self.headline.clone();
         json.insert("rows".into(), self.rows.clone().into());
+        for (key, row) in &self.rows_apart {
+            if let Value::Array(rows) = json.entry(*key).or_insert(Value::Array(Vec::new())) {
+                rows.push(row.clone().into());
+            }
+        }
+        json.extend(self.conclusion.clone().map(|sentence| ("conclusion".into(), sentence.into())));
         json.insert("machine".into(), machine().into());
         json.into()
     }
@@ -120,10 +147,14 @@ impl Findings {
         let mut page = format!(
             "<!doctype html>\n<html lang=\"en\"><meta charset=\"utf-8\">\
              <meta name=\"viewport\" content=\"width=device-width\">\
-             <title>{title}</title>\n<style>{}</style>\n<h1>{title}</h1>\n<p>{}</p>\n<dl>",
+             <title>{title}</title>\n<style>{}</style>\n<h1>{title}</h1>\n<p>{}</p>\n",
             include_str!("findings/report.css"),
             escape(&machine())
         );
+        if let Some(sentence) = &self.conclusion {
+            _ = writeln!(page, "<p><strong>{}</strong></p>", escape(sentence));
+        }
+        page += "<dl>";
         for (key, value) in &self.headline {
             _ = write!(
                 page,
@@ -154,7 +185,7 @@ impl Findings {
             headings.push(heading.to_owned());
         }
         let mut table = vec![headings];
-        for row in &self.rows {
+        for row in self.rows.iter().chain(self.rows_apart.iter().map(|(_, row)| row)) {
             table.push(keys.iter().map(|key| row.get(*key).map_or(String::new(), brief)).collect());
         }
         table
@@ -190,6 +221,16 @@ fn machine() -> String {
 impl fmt::Display for Findings {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "{}\n{}\n", self.title, machine())?;
+        match &self.terminal_chart {
+            Some(chart) => f.write_str(chart)?,
+            None => self.write_table_and_headlines(f)?,
+        }
+        self.conclusion.iter().try_for_each(|sentence| writeln!(f, "\n{sentence}"))
+    }
+}
+
+impl Findings {
+    fn write_table_and_headlines(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let table = self.table();
         let width =
             |column: usize| table.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);

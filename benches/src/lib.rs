@@ -130,10 +130,10 @@ fn announce(what: impl std::fmt::Display) {
     _ = writeln!(std::io::stderr(), "measuring {what}");
 }
 
-/// An executive in this process, which does nothing else while it serves.
+/// An executive in this process, which does nothing else while it serves over QUIC.
 fn listening_executive() -> Result<(Executive, Invite)> {
     let executive = Executive::start(Default::default())?;
-    let invite = executive.listen(Listen::on("127.0.0.1:0"))?;
+    let invite = executive.listen(Listen::on("127.0.0.1:0").quic_only())?;
     Ok((executive, invite))
 }
 

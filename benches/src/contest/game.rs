@@ -3,7 +3,7 @@
 //!
 //! ```text
 //! cell   all step to the middle; the winner steps back while the rest stand   2 steps a cycle
-//! mine   all pick it up; the winner's gateway deletes it; another is laid     3 steps a cycle
+//! mine   all pick it up; the winner's gateway tells of it; another is laid     3 steps a cycle
 //! ```
 //!
 //! Contenders start on the eight cells around the middle, and share them when there are more.
@@ -55,9 +55,9 @@ fn steps_per_cycle(mine: bool) -> u64 {
     if mine { 3 } else { 2 }
 }
 
+/// The scenario of a test, which names no arbiter.
 pub(super) fn scenario(
     test: &str,
-    arbiter: &str,
     federates: u32,
     agents: u32,
     rivals: u32,
@@ -67,7 +67,7 @@ pub(super) fn scenario(
     let width = agents.div_ceil(rivals) * FIELD;
     let steps = u64::from(cycles) * steps_per_cycle(mine);
     format!(
-        "game = 'contest'\narbiter = '{arbiter}'\ngateways = {federates}\nagents = {agents}\nsteps = {steps}\n\
+        "game = 'contest'\ngateways = {federates}\nagents = {agents}\nsteps = {steps}\n\
          map = {{ width = {width}, height = {FIELD} }}\nrules = {{ mine = {mine}, rivals = {rivals} }}"
     )
 }
@@ -202,7 +202,9 @@ mod tests {
         let executive = Executive::start(Default::default()).unwrap();
         for (test, steps) in [("cell", 2), ("mine", 3)] {
             for (arbiter, extra) in [("resolver", 0), ("ownership", 1)] {
-                let simulation = crate::load(&scenario(test, arbiter, 3, 8, 4, 50)).unwrap();
+                let simulation =
+                    crate::load(&format!("arbiter = '{arbiter}'\n{}", scenario(test, 3, 8, 4, 50)))
+                        .unwrap();
                 let report = simulation.run(&executive, &Default::default(), &mut []).unwrap();
                 assert_eq!(
                     (report.figures["wins"], report.round_trips),
@@ -215,10 +217,8 @@ mod tests {
 
     #[test]
     fn a_missing_winner_is_noticed() {
-        let game = Contest::new(
-            crate::load(&scenario("cell", "resolver", 1, 2, 2, 2)).unwrap().scenario(),
-        )
-        .unwrap();
+        let game =
+            Contest::new(crate::load(&scenario("cell", 1, 2, 2, 2)).unwrap().scenario()).unwrap();
         let mut tally = Tally::default();
         tally.add("wins", 2);
         tally.add("tickets", Contest::ticket(0, 1).wrapping_mul(2));
