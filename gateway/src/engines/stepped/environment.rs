@@ -3,8 +3,11 @@
 //! An *item* lies on one cell and never changes, until an agent takes it or it expires. A *chain* is a
 //! series of the environment's own events, of which only the next is ever queued.
 
+mod ids_by_cell;
+
 use std::collections::{BTreeMap, BTreeSet};
 
+use ids_by_cell::IdsByCell;
 use serde::{Deserialize, Serialize};
 
 use super::adapter::Adapter;
@@ -63,9 +66,9 @@ pub struct Environment<I> {
     step: u64,
     next_id: u64,
     items: BTreeMap<u64, Item<I>>,
-    /// Each item's id, after the step at which it expires, and after its cell.
+    /// Each item's id, after the step at which it expires.
     by_expiry: BTreeSet<(u64, u64)>,
-    by_cell: BTreeSet<(Cell, u64)>,
+    by_cell: IdsByCell,
     counts: ItemCounts,
     /// The step of each chain's next event, and the chain.
     events: BTreeSet<(u64, u32)>,
@@ -78,7 +81,7 @@ impl<I> Environment<I> {
             next_id: 0,
             items: BTreeMap::new(),
             by_expiry: BTreeSet::new(),
-            by_cell: BTreeSet::new(),
+            by_cell: IdsByCell::default(),
             counts: ItemCounts::default(),
             events: BTreeSet::new(),
         }
@@ -96,7 +99,7 @@ impl<I> Environment<I> {
 
     /// Whether a cell has no item, as far as it has heard.
     pub fn is_free(&self, cell: Cell) -> bool {
-        self.by_cell.range((cell, 0)..=(cell, u64::MAX)).next().is_none()
+        !self.by_cell.has_any_at(cell)
     }
 
     /// Puts an item on a cell for `lifetime` steps, at least one.
@@ -104,7 +107,7 @@ impl<I> Environment<I> {
         let (id, expires) = (self.next_id, self.step.saturating_add(lifetime.max(1)));
         self.items.insert(id, Item { id, cell, expires, value });
         self.by_expiry.insert((expires, id));
-        self.by_cell.insert((cell, id));
+        self.by_cell.insert(cell, id);
         self.next_id += 1;
         self.counts.spawned += 1;
     }
@@ -177,7 +180,7 @@ impl<I> Environment<I> {
 
     fn remove(&mut self, id: u64) -> bool {
         let Some(item) = self.items.remove(&id) else { return false };
-        self.by_expiry.remove(&(item.expires, id)) && self.by_cell.remove(&(item.cell, id))
+        self.by_expiry.remove(&(item.expires, id)) && self.by_cell.remove(item.cell, id)
     }
 
     /// Whether one that was read from a file is one that this code could have written.

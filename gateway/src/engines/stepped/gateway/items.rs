@@ -39,7 +39,8 @@ impl<G: Adapter> Gateway<'_, G> {
 
     pub(super) fn take_items(&mut self, step: u64) {
         let takers = settle::takers(&self.crowd, self.arbitration.verdicts());
-        for (&id, taker) in &takers {
+        for taker in &takers {
+            let id = taker.item.id;
             let is_own = match &self.arbitration {
                 Arbitration::Resolver(_) => taker.is_hosted,
                 Arbitration::Ownership { items_held, .. } => items_held.contains(&id),
@@ -49,7 +50,7 @@ impl<G: Adapter> Gateway<'_, G> {
                 digest::add_taken(&mut self.summary, step, id);
             }
         }
-        self.crowd.close_step(step, takers.values().map(|taker| taker.item).collect());
+        self.crowd.close_step(step, takers.iter().map(|taker| taker.item).collect());
     }
 
     pub(super) fn won_ids(&self) -> Vec<u64> {

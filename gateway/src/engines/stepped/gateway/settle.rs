@@ -3,7 +3,7 @@
 //! Several gateways may hear one conflict, or one taking of an item. Exactly one of them counts it,
 //! which is the host of its agent with the highest id.
 
-use std::collections::BTreeMap;
+use std::cmp::Reverse;
 
 use muster_resolver::{Reason, Resource, Total, Verdict};
 
@@ -104,19 +104,14 @@ pub(super) struct Taker {
 }
 
 /// The items that were won, by id.
-pub(super) fn takers<G: Adapter>(crowd: &Crowd<G>, verdicts: &[Verdict]) -> BTreeMap<u64, Taker> {
-    let mut takers = BTreeMap::new();
+pub(super) fn takers<G: Adapter>(crowd: &Crowd<G>, verdicts: &[Verdict]) -> Vec<Taker> {
+    let mut takers = Vec::new();
     for take in crowd.claims().takes.iter().filter(|take| verdicts[take.claim].won()) {
         let entry = &crowd.entries()[crowd.claimant(take.claim)];
-        let taker = Taker {
-            item: take.item,
-            agent: entry.last.before.identity(),
-            is_hosted: entry.is_hosted(),
-        };
-        let last = takers.entry(take.item.id).or_insert(taker);
-        if taker.agent > last.agent {
-            *last = taker;
-        }
+        let agent = entry.last.before.identity();
+        takers.push(Taker { item: take.item, agent, is_hosted: entry.is_hosted() });
     }
+    takers.sort_unstable_by_key(|taker| (taker.item.id, Reverse(taker.agent)));
+    takers.dedup_by_key(|taker| taker.item.id);
     takers
 }
