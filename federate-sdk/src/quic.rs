@@ -107,7 +107,11 @@ impl QuicLink {
         _ = self.send.finish();
         let (arrived, connection) = (self.send.stopped(), self.connection.clone());
         async move {
-            _ = tokio::time::timeout(quic::PARTING, arrived).await;
+            let mut prober = quic::Prober::eager();
+            tokio::select! {
+                _ = tokio::time::timeout(quic::PARTING, arrived) => {}
+                never = prober.run(&connection) => match never {},
+            }
             quic::close(&connection, &why);
         }
     }

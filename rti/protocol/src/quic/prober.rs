@@ -33,6 +33,12 @@ impl Default for Prober {
 }
 
 impl Prober {
+    /// One that probes at once, whatever the link has lost. A peer acknowledges every second packet
+    /// without delay, so this also shortens the wait for a link's last acknowledgement.
+    pub fn eager() -> Self {
+        Self { sent: 0, ..Self::default() }
+    }
+
     /// Notes a write.
     pub fn wrote(&mut self, connection: &quinn::Connection) {
         let now = Instant::now();
