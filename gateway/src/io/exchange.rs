@@ -18,7 +18,7 @@ mod notes;
 pub(crate) mod ownership;
 mod pieces;
 pub(crate) mod player;
-mod pool;
+pub(crate) mod pool;
 mod roster;
 pub(crate) mod samples;
 pub(crate) mod saves;

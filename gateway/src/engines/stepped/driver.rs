@@ -30,7 +30,7 @@ use crate::io::exchange::inbox::Arrival;
 use crate::io::exchange::items::{self, Holder, ItemChannel, KnownItem};
 use crate::io::exchange::mailbox::{self, Recipient};
 use crate::io::exchange::ownership::{Asset, Bid, OwnershipChannel};
-use crate::io::exchange::{Exchange, Request, samples};
+use crate::io::exchange::{Exchange, Request, pool, samples};
 use crate::io::stores::checkpoint::Resumed;
 
 /// How many claims on numbered resources go in one message.
@@ -81,6 +81,11 @@ pub(super) fn play<G: Adapter>(engine: &Stepped<G>, part: Part<'_>, rank: u32) -
             }
         }
         driver.gateway.settle(tick, novelty)?;
+        if tick < last
+            && let Some(share) = driver.gateway.take_share()
+        {
+            pool::send_share(driver.part.exchange, share)?;
+        }
         if tick.is_multiple_of(phases) {
             driver.save_if_due(tick / phases)?;
             driver.show(novelty)?;

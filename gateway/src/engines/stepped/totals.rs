@@ -3,6 +3,9 @@
 //! A gateway counts its own share once the step is settled, and sends that with its next moves. So the
 //! totals cost no round trip. They are known one exchange later, which is soon enough to stop: the tick
 //! that was begun is then left unsettled.
+//!
+//! Among many gateways, each sending to all would take the square of their number in messages. There the
+//! environment adds up the shares, and its sum arrives with the same exchange.
 
 use serde::{Deserialize, Serialize};
 
@@ -12,6 +15,9 @@ use super::setting::Setting;
 use crate::data::report::Tally;
 use crate::foundation::error::{Result, fail};
 use crate::foundation::warning::Mistake;
+
+/// Up to this many gateways add up the totals themselves, which saves a hop.
+pub(super) const FEW_GATEWAYS: u32 = 16;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Totals {

@@ -4,11 +4,26 @@
 //! earlier release knows only another way, in which everybody sends to everybody. If there is one, the
 //! environment sends just its own share, as one part of many, and the gateways then do the same.
 
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
 use super::pieces::{self, Part};
 use super::{Exchange, samples};
 use crate::data::report::Summary;
 use crate::data::role::Role;
 use crate::foundation::error::{Result, fail};
+
+/// Sends a share of some other sum to the environment alone. Every player must be current.
+pub(crate) fn send_share(exchange: &mut Exchange, share: &impl Serialize) -> Result<()> {
+    let class = exchange.player.additions.share;
+    pieces::send(&mut exchange.player, class, 1, share)
+}
+
+/// Waits for the next share of each gateway.
+pub(crate) fn await_shares<T: DeserializeOwned>(exchange: &mut Exchange) -> Result<Vec<T>> {
+    let gateways: Vec<_> = exchange.roster.others().collect();
+    gateways.into_iter().map(|(handle, _)| Ok(exchange.await_note(handle)?.body)).collect()
+}
 
 pub(super) fn pool(exchange: &mut Exchange, mut own: Summary) -> Result<Summary> {
     let caveat = samples::close(exchange)?;
@@ -35,8 +50,7 @@ fn pool_as_gateway(exchange: &mut Exchange, own: Summary) -> Result<Summary> {
     let Some(environment) = exchange.roster.handle_of(Role::Environment) else {
         fail!(Abandoned, "the environment has left before the end of the run");
     };
-    let class = exchange.player.additions.share;
-    pieces::send(&mut exchange.player, class, 1, &own)?;
+    send_share(exchange, &own)?;
     let Part { parts, body } = exchange.await_note(environment)?;
     if parts == 1 {
         return Ok(body);

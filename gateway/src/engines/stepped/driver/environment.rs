@@ -5,7 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::recipient;
+use super::{recipient, send_post};
 use crate::data::frame::Frame;
 use crate::data::report::Summary;
 use crate::data::scenario::Arbiter;
@@ -16,17 +16,17 @@ use crate::engines::stepped::adapter::Adapter;
 use crate::engines::stepped::code::GameCode;
 use crate::engines::stepped::environment::add_items;
 use crate::engines::stepped::gateway::course::CommonKnowledge;
-use crate::engines::stepped::gateway::post::Post;
+use crate::engines::stepped::gateway::post::{Addressee, Post};
 use crate::engines::stepped::partition::RowCount;
 use crate::engines::stepped::samples::Sampler;
 use crate::engines::stepped::supply::{Stock, Supply};
-use crate::engines::stepped::totals::Totals;
+use crate::engines::stepped::totals::{FEW_GATEWAYS, Totals};
 use crate::engines::stepped::{Environment, ItemRef, Stepped, ownership};
 use crate::foundation::error::{Result, fail};
 use crate::io::exchange::inbox::Arrival;
 use crate::io::exchange::items::{self, Holder, ItemChannel, KnownItem};
 use crate::io::exchange::ownership::lay_tiles;
-use crate::io::exchange::{Request, mailbox};
+use crate::io::exchange::{Request, mailbox, pool};
 use crate::io::stores::checkpoint::Resumed;
 
 /// Its shard of a checkpoint. It is stored by position, so the fields keep their order.
@@ -61,13 +61,19 @@ pub(in crate::engines::stepped) fn play<G: Adapter>(
     }
     let resumed_step = resumed.map(|resumed| resumed.step);
     let last = engine.scenario.steps;
+    let adds_up = driver.offer_to_add_up(resumed_step.unwrap_or(0))?;
+    let mut own_sum = None;
     for step in resumed_step.unwrap_or(0)..=last {
-        let totals = driver.hear(step)?;
+        let heard = driver.hear(step)?;
+        let totals = own_sum.take().unwrap_or(heard);
         let has_totals = G::HAS_EFFECTS && step > resumed_step.unwrap_or(0);
         if has_totals && totals.is_final(driver.code, step - 1)? {
             break;
         }
         driver.part.control.reached(step);
+        if adds_up && step < last {
+            own_sum = Some(driver.add_up(step)?);
+        }
         if Some(step) != resumed_step {
             driver.note_taken_before();
             driver.save_if_due(step)?;
@@ -198,6 +204,33 @@ impl<'a, G: Adapter> Driver<'a, G> {
             supply.partition.close_census();
         }
         Ok(totals)
+    }
+
+    /// Tells the gateways if it is to add up the totals, and returns whether it is.
+    fn offer_to_add_up(&mut self, first_step: u64) -> Result<bool> {
+        let adds_up = G::HAS_EFFECTS
+            && self.code.engine.scenario.gateways > FEW_GATEWAYS
+            && self.part.exchange.has_only_current_players();
+        if adds_up {
+            self.tell_all(stamp_of(self.code, first_step), &Post::EnvironmentAddsUp)?;
+        }
+        Ok(adds_up)
+    }
+
+    /// Waits for the shares of a step's totals, and sends their sum with the next tick.
+    fn add_up(&mut self, step: u64) -> Result<Totals> {
+        let mut sum = Totals::default();
+        for share in pool::await_shares(self.part.exchange)? {
+            sum.merge(&share);
+        }
+        let engine = self.code.engine;
+        let next_tick = engine.time_scale.stamp(step * engine.setting.phases + 1);
+        self.tell_all(next_tick, &Post::Totals(sum.clone()))?;
+        Ok(sum)
+    }
+
+    fn tell_all(&mut self, stamp: Stamp, post: &Post<G>) -> Result<()> {
+        send_post(self.part.exchange, stamp, Addressee::Everybody, post)
     }
 
     /// Notes the takings of a resumed step when it would have heard of them, which is a step later.

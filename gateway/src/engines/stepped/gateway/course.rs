@@ -31,6 +31,8 @@ pub(super) struct Course<G: Adapter> {
     pub own: Totals,
     /// Whether that is still to be sent.
     is_own_due: bool,
+    /// Whether that goes to the environment alone, which sends the sum.
+    environment_adds_up: bool,
     /// The sum of the shares that have been heard.
     whole: Totals,
 }
@@ -44,6 +46,7 @@ impl<G: Adapter> Default for Course<G> {
             vitals: Vitals::default(),
             own: Totals::default(),
             is_own_due: false,
+            environment_adds_up: false,
             whole: Totals::default(),
         }
     }
@@ -110,6 +113,16 @@ impl<G: Adapter> Gateway<'_, G> {
         }
     }
 
+    /// Its share of the step that it has just settled, if the environment adds up the totals.
+    pub(in crate::engines::stepped) fn take_share(&mut self) -> Option<&Totals> {
+        let course = &mut self.course;
+        if !course.environment_adds_up || !std::mem::take(&mut course.is_own_due) {
+            return None;
+        }
+        course.whole = Totals::default();
+        Some(&course.own)
+    }
+
     /// Sends all but the moves and the migrants of a tick.
     pub(in crate::engines::stepped) fn send_course(
         &mut self,
@@ -165,6 +178,7 @@ impl<G: Adapter> Gateway<'_, G> {
                 }
             }
             Post::Totals(share) => self.course.whole.merge(&share),
+            Post::EnvironmentAddsUp => self.course.environment_adds_up = true,
         }
         Ok(())
     }

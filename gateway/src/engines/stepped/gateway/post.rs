@@ -26,8 +26,10 @@ pub(in crate::engines::stepped) enum Post<G: Adapter> {
     Rows(Vec<Row<Vec<G::Patch>>>),
     /// How many agents the sender has in each row, for jumps.
     Headcount(Vec<u32>),
-    /// The sender's share of the last step's totals.
+    /// The sender's share of the last step's totals, or from the environment their sum.
     Totals(Totals),
+    /// From now on the environment adds up the totals.
+    EnvironmentAddsUp,
 }
 
 #[derive(Clone, Copy)]
