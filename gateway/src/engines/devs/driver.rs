@@ -193,7 +193,10 @@ impl Driver<'_> {
         }
         let own = Note { next, straggler, ..Note::default() };
         let note = Note { requests: round.requests.clone(), next, straggler, ..Note::default() };
-        Ok(self.trade([(Recipient::AllOthers, note)])?.into_iter().fold(own, Note::merge))
+        // A gateway with nothing to say keeps quiet, so that idle ones do not each write to all.
+        let is_news = !note.requests.is_empty() || next.is_some() || straggler.is_some();
+        let notes = is_news.then_some((Recipient::AllOthers, note));
+        Ok(self.trade(notes)?.into_iter().fold(own, Note::merge))
     }
 
     /// Lets a round stand, moves the models that change gateways, and starts and stops deliberations.
