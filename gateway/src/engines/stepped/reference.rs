@@ -316,11 +316,12 @@ impl<'a, G: Adapter> World<'a, G> {
     fn take_items(&mut self, step: u64) -> Result<()> {
         let scene = &mut self.everybody.scene;
         let mut won = Vec::new();
+        let mut next = 0;
         for take in &self.list.takes {
-            take.check_seen(
-                scene.sight(&scene.agents[claimant(&self.claimants, take.claim)], None),
-                step,
-            )?;
+            while self.claimants[next].claims.end <= take.claim {
+                next += 1;
+            }
+            take.check_seen(scene.sight(&scene.agents[self.claimants[next].index], None), step)?;
             if self.resolver.verdicts()[take.claim].won() {
                 won.push(take.item);
             }

@@ -12,7 +12,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use crate::engines::stepped::adapter::{Adapter, Body};
-use crate::engines::stepped::claims::ClaimList;
+use crate::engines::stepped::claims::{ClaimList, Take};
 use crate::engines::stepped::code::GameCode;
 use crate::engines::stepped::effects::{EffectList, Turnover};
 use crate::engines::stepped::numbered::NumberedClaim;
@@ -171,9 +171,8 @@ impl<G: Adapter> Crowd<G> {
         for index in 0..self.entries.len() {
             note_area(index, self.attempt(code, step, index)?);
         }
-        for take in &self.list.takes {
-            let taker = &self.entries[self.claimant(take.claim)].last.before;
-            take.check_seen(self.scene.sight(taker, None), step)?;
+        for (take, taker) in self.takes() {
+            take.check_seen(self.scene.sight(&taker.last.before, None), step)?;
         }
         Ok(())
     }
@@ -204,6 +203,18 @@ impl<G: Adapter> Crowd<G> {
         };
         self.claim_ends.push(self.list.claims.len() as u32);
         Ok(area)
+    }
+
+    /// The claims on items, each with the entry that made it. Both are in one order, so one pass
+    /// finds them all.
+    pub(super) fn takes(&self) -> impl Iterator<Item = (&Take, &Entry<G>)> {
+        let mut claimant = 0;
+        self.list.takes.iter().map(move |take| {
+            while self.claim_ends[claimant] as usize <= take.claim {
+                claimant += 1;
+            }
+            (take, &self.entries[claimant])
+        })
     }
 
     /// The index of the entry that made a claim.

@@ -1,7 +1,7 @@
 //! A gateway's items: those that it hears of, and those that its agents take.
 //!
-//! It *holds* the items of the rows that it hears. Every gateway that hears a taking hides the item
-//! at once. Exactly one of them digests the taking, and tells of it with its next write.
+//! It *holds* the items of the rows that it hears. Of the gateways that hear a taking, exactly one
+//! digests it, drops the item, and tells of it with its next write. The others hide the item until then.
 
 use std::collections::BTreeMap;
 
@@ -39,6 +39,7 @@ impl<G: Adapter> Gateway<'_, G> {
 
     pub(super) fn take_items(&mut self, step: u64) {
         let takers = settle::takers(&self.crowd, self.arbitration.verdicts());
+        let mut hidden = Vec::new();
         for taker in &takers {
             let id = taker.item.id;
             let is_own = match &self.arbitration {
@@ -47,21 +48,22 @@ impl<G: Adapter> Gateway<'_, G> {
             };
             if is_own {
                 self.won.push(taker.item);
+                self.forget_item(taker.item);
                 digest::add_taken(&mut self.summary, step, id);
+            } else {
+                hidden.push(taker.item);
             }
         }
-        self.crowd.close_step(step, takers.iter().map(|taker| taker.item).collect());
+        self.crowd.close_step(step, hidden);
     }
 
     pub(super) fn won_ids(&self) -> Vec<u64> {
         self.won.iter().map(|item| item.id).collect()
     }
 
-    /// Removes the items that it is to tell of with its next write, and returns them.
+    /// The items that it is to tell of with its next write.
     pub(in crate::engines::stepped) fn take_won(&mut self) -> Vec<ItemRef> {
-        let won = std::mem::take(&mut self.won);
-        won.iter().for_each(|item| self.forget_item(*item));
-        won
+        std::mem::take(&mut self.won)
     }
 
     /// Hands `send` takings in batches, each with the area that it covers. Those that no other

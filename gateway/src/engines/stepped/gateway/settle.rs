@@ -106,8 +106,7 @@ pub(super) struct Taker {
 /// The items that were won, by id.
 pub(super) fn takers<G: Adapter>(crowd: &Crowd<G>, verdicts: &[Verdict]) -> Vec<Taker> {
     let mut takers = Vec::new();
-    for take in crowd.claims().takes.iter().filter(|take| verdicts[take.claim].won()) {
-        let entry = &crowd.entries()[crowd.claimant(take.claim)];
+    for (take, entry) in crowd.takes().filter(|(take, _)| verdicts[take.claim].won()) {
         let agent = entry.last.before.identity();
         takers.push(Taker { item: take.item, agent, is_hosted: entry.is_hosted() });
     }
