@@ -42,11 +42,11 @@ const COLUMNS: &[(&str, &str)] = &[
 /// Ownership management against the resolver, each federate in its own process over QUIC
 #[derive(Args)]
 pub(crate) struct Flags {
-    /// The cycles of each run: 150, or 30 with --extended. The whole game's steps grow with them
+    /// The cycles of each run: 60, or 30 with --extended. The whole game's steps grow with them
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
     cycles: Option<u32>,
     /// How many pairs of runs each row has; an interval needs at least 6
-    #[arg(long, value_name = "N", default_value = "12", value_parser = clap::value_parser!(u32).range(1..))]
+    #[arg(long, value_name = "N", default_value = "17", value_parser = clap::value_parser!(u32).range(1..))]
     repeats: u32,
     /// Go past the paper: up to 32 federates and 1,024 contenders, contention, and link delays
     #[arg(long)]
@@ -55,7 +55,7 @@ pub(crate) struct Flags {
 
 impl Flags {
     pub(crate) fn run(self, control: &Control) -> Result<Findings> {
-        let cycles = self.cycles.unwrap_or(if self.extended { 30 } else { 150 });
+        let cycles = self.cycles.unwrap_or(if self.extended { 30 } else { 60 });
         let sweeps = if self.extended { rows::extended(cycles) } else { rows::paper(cycles) };
         let mut played = self.play(&sweeps, control)?.into_iter();
 
