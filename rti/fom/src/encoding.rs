@@ -6,7 +6,8 @@
 
 mod decode;
 mod encode;
-mod length;
+pub(crate) mod length;
+pub(crate) mod plan;
 #[cfg(test)]
 mod sweep;
 

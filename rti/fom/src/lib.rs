@@ -25,9 +25,14 @@ mod mim;
 mod model;
 mod module;
 mod tables;
+#[doc(hidden)]
+pub mod typed;
 mod xml;
 
 pub use encoding::Value;
 pub use hierarchy::{Delivery, Hierarchy};
 pub use model::{Counts, Model};
 pub use module::{Class, Module};
+pub use muster_derive::{HlaData, HlaInteraction, HlaObject};
+#[doc(inline)]
+pub use typed::{Encoded, HlaClass, HlaData, HlaInteraction, HlaObject};

@@ -20,7 +20,7 @@ pub(super) enum Position {
 
 impl Position {
     /// The position of the part with this index, in a value of `count` parts.
-    fn of_part(self, index: usize, count: usize) -> Self {
+    pub(super) fn of_part(self, index: usize, count: usize) -> Self {
         if index + 1 == count { self } else { Self::Inner }
     }
 }

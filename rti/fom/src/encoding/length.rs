@@ -9,7 +9,7 @@ use muster_protocol::{Result, refuse};
 use super::Value;
 
 /// The value of a formula. It saturates, since no array that long could be read or written.
-pub(super) fn evaluate(formula: &str, fields: &[(String, Value)]) -> Result<usize> {
+pub(crate) fn evaluate(formula: &str, fields: &[(String, Value)]) -> Result<usize> {
     let mut sum: usize = 0;
     for term in formula.split('+') {
         let mut product: usize = 1;
