@@ -1,17 +1,18 @@
-//! Writes a model as the XML of IEEE 1516-2010, for the management object model to report.
+//! Writes a model as the XML of IEEE 1516-2010, for the management object model to report and for
+//! federates in other languages to load.
 //!
 //! It holds what the RTI has read: classes, dimensions and data types.
 //! Descriptions and the other tables are not kept, and so are not written.
 
 use std::fmt::Display;
 
-use muster_protocol::{Key, Order, Transport};
+use muster_protocol::{Key, Order, Result, Transport};
 
 use super::Model;
-use crate::Hierarchy;
 use crate::data_type::{DataType, Number, is_length_formula_name};
 use crate::hierarchy::{Delivery, Kind};
 use crate::mim::{IMPLIED, MIM};
+use crate::{Hierarchy, Module};
 
 /// An element around XML.
 fn element(tag: &str, content: &str) -> String {
@@ -23,10 +24,35 @@ fn leaf(tag: &str, text: impl Display) -> String {
     element(tag, &text.to_string().replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;"))
 }
 
+/// Puts each element on a line of its own. No text has an angle bracket in it.
+fn indented(xml: &str) -> String {
+    let (mut lines, mut depth) = (String::new(), 0);
+    for line in xml.replace("><", ">\n<").lines() {
+        depth -= usize::from(line.starts_with("</"));
+        lines += &format!("{}{line}\n", "  ".repeat(depth));
+        depth += usize::from(line.starts_with('<') && !line.contains("</"));
+    }
+    lines
+}
+
+impl Module {
+    /// The module as an XML file of IEEE 1516-2010, with its classes, dimensions and data types.
+    pub fn to_xml(&self) -> Result<String> {
+        let identification =
+            element("modelIdentification", &(leaf("name", &self.name) + &leaf("type", "FOM")));
+        let xml = Model::new([self.clone()])?.to_xml_after(&identification);
+        Ok(format!("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n{}", indented(&xml)))
+    }
+}
+
 impl Model {
     /// The model as one XML document.
     #[doc(hidden)]
     pub fn to_xml(&self) -> String {
+        self.to_xml_after("")
+    }
+
+    fn to_xml_after(&self, identification: &str) -> String {
         let objects = Classes {
             hierarchy: &self.objects,
             tags: ("objectClass", "attribute"),
@@ -52,7 +78,7 @@ impl Model {
             element("dataTypes", &self.data_types_to_xml()),
         ];
         format!(
-            "<objectModel xmlns=\"http://standards.ieee.org/IEEE1516-2010\">{}</objectModel>",
+            "<objectModel xmlns=\"http://standards.ieee.org/IEEE1516-2010\">{identification}{}</objectModel>",
             tables.concat()
         )
     }
@@ -135,10 +161,11 @@ fn definition(data_type: &DataType) -> (usize, Vec<String>) {
             (4, fields)
         }
         DataType::Variant { discriminant, alternatives, encoding } => {
-            let mut fields = vec![leaf("dataType", discriminant)];
+            let mut fields = vec![leaf("discriminant", "Kind"), leaf("dataType", discriminant)];
             for own in alternatives {
                 let data_type = leaf("dataType", own.data_type.as_deref().unwrap_or("NA"));
-                let parts = [leaf("enumerator", &own.enumerators), leaf("name", "NA"), data_type];
+                let name = own.named().next().filter(|_| own.data_type.is_some()).unwrap_or("NA");
+                let parts = [leaf("enumerator", &own.enumerators), leaf("name", name), data_type];
                 fields.push(element("alternative", &parts.concat()));
             }
             fields.push(leaf("encoding", encoding));
