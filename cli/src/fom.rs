@@ -15,7 +15,9 @@ const MOST_WARNINGS: usize = 20;
 
 /// Merge object model files, and print the class tree and the counts
 #[derive(Args)]
-#[command(after_help = "Example:\n  muster fom RPR-Base.xml RPR-Physical.xml --counts")]
+#[command(
+    after_help = "Examples:\n  muster fom RPR-Base.xml RPR-Physical.xml --counts\n  muster fom --rust RPR-*.xml > src/rpr.rs"
+)]
 pub(crate) struct Fom {
     /// IEEE 1516-2025, -2010 or -2000 XML, or HLA 1.3 .fed
     #[arg(required = true, value_name = "FILE")]
@@ -26,6 +28,9 @@ pub(crate) struct Fom {
     /// Refuse the files if there is any warning, such as for a malformed table of data types
     #[arg(long)]
     strict: bool,
+    /// Print a Rust module with a type for each class and data type
+    #[arg(long, conflicts_with = "counts")]
+    rust: bool,
 }
 
 impl Fom {
@@ -46,6 +51,11 @@ impl Fom {
         let counts = model.counts();
         let mut json = serde_json::json!(counts);
         json["warnings"] = warnings.into();
+        if self.rust {
+            let source = model.to_rust().map_err(bad_input)?;
+            json["rust"] = source.as_str().into();
+            return terminal.print(&json, source);
+        }
         let trees = if self.counts {
             String::new()
         } else {

@@ -6,8 +6,11 @@
 
 mod decode;
 mod encode;
+#[cfg(test)]
+mod generated;
 pub(crate) mod length;
 pub(crate) mod plan;
+mod rust;
 #[cfg(test)]
 mod sweep;
 

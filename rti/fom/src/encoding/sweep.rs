@@ -14,7 +14,7 @@ use crate::data_type::{DataType, Number};
 use crate::{Model, Module};
 
 /// A value of a data type. Of a variant record's alternatives, `choice` picks one.
-fn sample(types: Types<'_>, name: &str, choice: usize) -> Result<Value> {
+pub(super) fn sample(types: Types<'_>, name: &str, choice: usize) -> Result<Value> {
     let (inner, data_type) = types.enter(name)?;
     Ok(match data_type {
         DataType::Basic(basic) if basic.number == Number::Float => Value::Float(1.5),
