@@ -6,9 +6,12 @@
 
 use std::sync::Arc;
 
-use muster_fom::{Model, Module};
-use muster_protocol::wire::{Applicant, ExecutiveRequest, Message, Reply, Rules};
-use muster_protocol::{ErrorKind, Invite, LossPolicy, Result, Status, TimeKind};
+use muster_fom::typed::{Binding, ClassShape};
+use muster_fom::{HlaClass, Model, Module};
+use muster_protocol::wire::{
+    Applicant, ExecutiveRequest, FederationRequest, Message, Reply, Request, Rules,
+};
+use muster_protocol::{ErrorKind, Invite, LossPolicy, ResignAction, Result, Status, TimeKind};
 
 use crate::carrier::Carrier;
 use crate::channel::Channel;
@@ -62,6 +65,14 @@ pub struct Join {
     federation: Federation,
     create: bool,
     applicant: Applicant,
+    structs: Vec<Declaration>,
+}
+
+/// A struct that a joiner publishes or subscribes to.
+#[derive(Clone, Debug)]
+struct Declaration {
+    shape: &'static ClassShape,
+    declare: fn(&mut Federate) -> Result<()>,
 }
 
 impl Join {
@@ -78,13 +89,51 @@ impl Join {
             federate_type: "federate".into(),
             ..Applicant::default()
         };
-        Self { federation, create: true, applicant }
+        Self { federation, create: true, applicant, structs: Vec::new() }
     }
 
     /// Brings a module, which is merged into the federation's object model.
     pub fn module(mut self, module: Module) -> Self {
         self.federation.modules.push(module);
         self
+    }
+
+    /// Publishes the class that a struct stands for, with the struct's fields.
+    ///
+    /// A struct that does not fit the federation's object model is refused at the join, with the name of
+    /// the field. A join by [`or_create`](Self::or_create) that brings no module declares the class from the
+    /// struct, if the federation lacks it.
+    pub fn publish<T: HlaClass>(mut self) -> Self {
+        self.structs.push(Declaration { shape: T::SHAPE, declare: Federate::publish_as::<T> });
+        self
+    }
+
+    /// Subscribes to the class that a struct stands for, which is checked as in [`publish`](Self::publish).
+    /// Objects then appear in [`Federate::mirror`], and interactions in [`Federate::received`]. The owners of
+    /// the objects that exist are asked to update them.
+    ///
+    /// Bytes that cannot be decoded are an error of the call that waits, in place of their callback. It names
+    /// the attribute and the sender, and the call can be made again.
+    pub fn subscribe<T: HlaClass>(mut self) -> Self {
+        let declare = |federate: &mut Federate| federate.subscribe_as::<T>(None);
+        self.structs.push(Declaration { shape: T::SHAPE, declare });
+        self
+    }
+
+    /// Checks the structs against the modules that the federation has, and declares the missing classes.
+    fn fit_structs(&mut self, existing: Vec<Module>) -> Result<()> {
+        let mut model = Model::new(existing)?.extended(self.federation.modules.clone())?;
+        let mut shapes: Vec<_> = self.structs.iter().map(|own| own.shape).collect();
+        // A class is declared before its subclasses.
+        shapes.sort_by_key(|shape| (shape.name.exact, shape.name.rust));
+        shapes.dedup_by_key(|shape| (shape.name.exact, shape.name.rust, shape.is_object));
+        let missing: Vec<_> = shapes.into_iter().filter(|shape| !shape.is_in(&model)).collect();
+        if self.create && self.federation.modules.is_empty() && !missing.is_empty() {
+            let module = missing.into_iter().try_fold(Module::new("structs"), Module::class_of)?;
+            model = model.extended([module.clone()])?;
+            self.federation.modules.push(module);
+        }
+        self.structs.iter().try_for_each(|own| Binding::new(own.shape, &model).map(drop))
     }
 
     /// Sets the federate's type, which the status shows.
@@ -168,7 +217,43 @@ impl Connection {
     }
 
     /// Joins a federation.
-    pub async fn join(mut self, join: Join) -> Result<Federate> {
+    pub async fn join(mut self, mut join: Join) -> Result<Federate> {
+        if !join.structs.is_empty() {
+            match self.look_at_modules(&join).await? {
+                None if !join.create => {}
+                existing => join.fit_structs(existing.unwrap_or_default())?,
+            }
+        }
+        let structs = std::mem::take(&mut join.structs);
+        let mut federate = self.enter(join).await?;
+        // Another joiner can have changed the model since the look.
+        if let Err(misfit) = structs.iter().try_for_each(|own| (own.declare)(&mut federate)) {
+            _ = federate.resign(ResignAction::NoAction).await;
+            return Err(misfit);
+        }
+        Ok(federate)
+    }
+
+    /// The federation's modules, if it exists. A guest gets them without being seen.
+    async fn look_at_modules(&mut self, join: &Join) -> Result<Option<Vec<Module>>> {
+        let (modules, terms) = (Module::pack(&[])?, Vec::new());
+        let applicant =
+            Box::new(Applicant { modules, terms, guest: true, ..join.applicant.clone() });
+        let federation = join.federation.name.clone();
+        let visit = ExecutiveRequest::Join { federation, applicant, create: None };
+        let modules = match self.call(visit).await {
+            Ok(Reply::Joined { modules, .. }) => modules,
+            Ok(other) => return Err(unexpected(&other)),
+            Err(error) if error.kind() == ErrorKind::FederationExecutionDoesNotExist => {
+                return Ok(None);
+            }
+            Err(error) => return Err(error),
+        };
+        self.call(FederationRequest::Resign { action: ResignAction::NoAction }).await?;
+        Module::unpack(&modules).map(Some)
+    }
+
+    async fn enter(mut self, join: Join) -> Result<Federate> {
         let Federation { name: federation, modules, rules } = join.federation;
         let name = join.applicant.name.clone();
         let applicant = Box::new(Applicant { modules: Module::pack(&modules)?, ..join.applicant });
@@ -183,7 +268,7 @@ impl Connection {
         }
     }
 
-    async fn call(&mut self, request: ExecutiveRequest) -> Result<Reply> {
+    async fn call(&mut self, request: impl Into<Request>) -> Result<Reply> {
         let ticket = self.replies.ask(&mut self.channel, request.into())?;
         loop {
             if let Some(reply) = self.replies.take(ticket) {

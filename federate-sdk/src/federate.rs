@@ -15,6 +15,7 @@ mod region;
 mod save;
 mod sync_point;
 mod time;
+mod typed;
 
 use std::collections::BTreeMap;
 
@@ -25,6 +26,8 @@ use muster_protocol::clock::{Bound, Clock};
 use muster_protocol::wire::{Reflections, Request};
 use muster_protocol::{FederateHandle, Result, TimeKind};
 pub use object::{Interaction, NewObject};
+pub(crate) use typed::Listener;
+use typed::Typed;
 
 use crate::channel::{Channel, Traffic};
 use crate::replies::Replies;
@@ -56,6 +59,7 @@ pub struct Federate {
     /// It has resigned, and `resign` has not yet returned success.
     resigned_unreported: bool,
     ledger: Ledger,
+    typed: Typed,
 }
 
 impl Federate {
@@ -81,6 +85,7 @@ impl Federate {
             enabling_time: false,
             resigned_unreported: false,
             ledger: Ledger::default(),
+            typed: Typed::default(),
         }
     }
 

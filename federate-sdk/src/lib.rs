@@ -53,6 +53,39 @@
 //! [`Connection`] and [`Federate`] are async, and [`blocking`] wraps them. The `executive` module
 //! needs the feature `embedded`.
 //!
+//! # Structs in place of bytes
+//!
+//! A struct that derives [`HlaObject`] or [`HlaInteraction`] stands for a class, and travels in HLA's standard
+//! encodings. With no FOM, the structs declare their classes. [`HlaData`] lists the types that a field can have.
+//!
+//! ```
+//! use muster_federate_sdk::blocking::Connection;
+//! use muster_federate_sdk::executive::Executive;
+//! use muster_federate_sdk::{Envelope, Federation, HlaObject, Join};
+//!
+//! #[derive(HlaObject)]
+//! struct Ball {
+//!     position: [f64; 2],
+//!     holder: Option<String>,
+//! }
+//!
+//! let executive = Executive::start(Default::default())?;
+//! let join = |name| Join::or_create(Federation::new("catch"), name);
+//! let mut catcher = Connection::embedded(&executive)?.join(join("catcher").subscribe::<Ball>())?;
+//! catcher.confirm()?;
+//!
+//! let mut pitcher = Connection::embedded(&executive)?.join(join("pitcher").publish::<Ball>())?;
+//! let ball = pitcher.register_as::<Ball>()?;
+//! pitcher.update_as(ball, &Ball { position: [3.0, 4.0], holder: None }, Envelope::now())?;
+//! pitcher.flush()?;
+//!
+//! while catcher.mirror::<Ball>()?.get(ball).is_none() {
+//!     catcher.next_callback()?;
+//! }
+//! assert_eq!(catcher.mirror::<Ball>()?.get(ball).unwrap().position, [3.0, 4.0]);
+//! # Ok::<(), muster_federate_sdk::Error>(())
+//! ```
+//!
 //! # The order of messages
 //!
 //! A constrained federate gets timestamped messages by time, then by the sender's name, then in
@@ -95,6 +128,8 @@ mod driver;
 #[cfg(feature = "embedded")]
 mod embedded;
 mod federate;
+mod inbox;
+mod mirror;
 mod quic;
 mod replies;
 #[cfg(target_os = "linux")]
@@ -103,9 +138,11 @@ mod shared;
 pub use channel::Traffic;
 pub use connection::{Connection, Federation, Join};
 pub use federate::{Federate, Interaction, NewObject};
+pub use mirror::Mirror;
 #[cfg(feature = "embedded")]
 pub use muster_executive as executive;
 pub use muster_fom as fom;
+pub use muster_fom::{Encoded, HlaClass, HlaData, HlaInteraction, HlaObject};
 #[doc(hidden)]
 pub use muster_protocol::text;
 pub use muster_protocol::wire::{Audience, Subject};

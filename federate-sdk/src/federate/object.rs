@@ -156,6 +156,7 @@ impl Federate {
         let Numbered { serial, id } = self.number(&envelope)?;
         self.post(ObjectRequest::Delete { object, envelope, serial })?;
         self.ledger.forget(object);
+        self.typed.forget(object);
         Ok(id)
     }
 
@@ -163,6 +164,7 @@ impl Federate {
     pub fn local_delete(&mut self, object: Object) -> Result<()> {
         self.post(ObjectRequest::LocalDelete { object })?;
         self.ledger.forget(object);
+        self.typed.forget(object);
         Ok(())
     }
 

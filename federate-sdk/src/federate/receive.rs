@@ -33,6 +33,7 @@ impl Federate {
         if self.backlog.is_empty()
             && let Some(reflection) = self.next_packed_reflection()
         {
+            self.typed.hear(&reflection)?;
             return Ok(Some(reflection));
         }
         self.deliver_next()
@@ -53,6 +54,7 @@ impl Federate {
         let callback = event.transpose()?;
         if let Some(callback) = &callback {
             self.note_delivery(callback);
+            self.typed.hear(callback)?;
         }
         Ok(callback)
     }
@@ -152,6 +154,7 @@ impl Federate {
         match callback {
             Callback::FederateJoined { federate, name } => {
                 self.others.insert(*federate, name.clone());
+                self.typed.note_member(*federate, name);
             }
             Callback::FederateLeft { federate, .. } => {
                 self.others.remove(federate);

@@ -68,6 +68,7 @@ impl Federate {
         self.handle = federate;
         self.clock = clock;
         self.sync_attempts = Default::default();
+        self.typed.restore(&others, &known, federate)?;
         self.others = others.into_iter().collect();
         let known = known.into_iter().map(|(object, _class, _name)| object).collect();
         self.ledger = Ledger::restored(Serials { next_object, next_region, last_message }, known);

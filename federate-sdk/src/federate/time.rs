@@ -107,7 +107,14 @@ impl Federate {
             if self.backlog.is_empty()
                 && let Some(reflections) = &mut self.reflections
             {
-                reflections.for_each(&mut *handle);
+                if self.typed.is_listening() {
+                    for reflection in reflections {
+                        self.typed.hear(&reflection)?;
+                        handle(reflection);
+                    }
+                } else {
+                    reflections.for_each(&mut *handle);
+                }
             }
             match self.buffered_callback()? {
                 Some(Callback::Granted(_)) => return Ok(()),

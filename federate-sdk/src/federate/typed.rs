@@ -1,0 +1,248 @@
+//! Publishing, sending and receiving structs in place of bytes.
+//!
+//! A struct's binding to its class is made once. Each *listener* is shown every callback as it is
+//! delivered, so a mirror has exactly what the callbacks so far have brought.
+
+use std::any::{Any, TypeId};
+use std::sync::Arc;
+
+use muster_fom::typed::{Binding, Packed};
+use muster_fom::{HlaClass, HlaInteraction, HlaObject};
+use muster_protocol::plain::UpdateWriter;
+use muster_protocol::wire::Subject;
+use muster_protocol::{
+    AttributeSet, Callback, Envelope, Error, FederateHandle, InteractionClass, MessageId, Object,
+    ObjectClass, Receipt, Region, Result, Values, refuse,
+};
+use rustc_hash::FxHashMap;
+
+use super::{Federate, Interaction};
+use crate::inbox::Inbox;
+use crate::mirror::Mirror;
+
+pub(crate) trait Listener: Any + Send + Sync {
+    fn hear(&mut self, callback: &Callback) -> Result<()>;
+
+    /// Drops an object that the federate itself has deleted or forgotten.
+    fn forget(&mut self, _object: Object) {}
+
+    /// Drops all that it has, since the federation is back at a save.
+    fn clear(&mut self);
+}
+
+#[derive(Default)]
+pub(super) struct Typed {
+    bindings: FxHashMap<TypeId, Arc<Binding>>,
+    listeners: Vec<Box<dyn Listener>>,
+    packed: Packed,
+    /// The names of those who have been members while there were listeners.
+    senders: FxHashMap<FederateHandle, String>,
+}
+
+impl Typed {
+    #[inline]
+    pub(super) fn is_listening(&self) -> bool {
+        !self.listeners.is_empty()
+    }
+
+    /// Shows a callback to every listener, and returns the first error.
+    #[inline]
+    pub(super) fn hear(&mut self, callback: &Callback) -> Result<()> {
+        let mut first_error = None;
+        for listener in &mut self.listeners {
+            if let Err(error) = listener.hear(callback) {
+                first_error.get_or_insert(error);
+            }
+        }
+        first_error.map_or(Ok(()), |error| Err(self.name_sender(error, callback)))
+    }
+
+    #[cold]
+    fn name_sender(&self, error: Error, callback: &Callback) -> Error {
+        let (Callback::Reflect { receipt, .. } | Callback::Interaction { receipt, .. }) = callback
+        else {
+            return error;
+        };
+        match self.senders.get(&receipt.sender) {
+            Some(name) => error.context(format_args!("from federate {name:?}")),
+            None => error.context(format_args!("from {}", receipt.sender)),
+        }
+    }
+
+    pub(super) fn note_member(&mut self, member: FederateHandle, name: &str) {
+        if self.is_listening() {
+            self.senders.insert(member, name.into());
+        }
+    }
+
+    pub(super) fn forget(&mut self, object: Object) {
+        self.listeners.iter_mut().for_each(|listener| listener.forget(object));
+    }
+
+    /// Starts again from what a restored federate knows.
+    pub(super) fn restore(
+        &mut self,
+        others: &[(FederateHandle, String)],
+        known: &[(Object, ObjectClass, Option<String>)],
+        own: FederateHandle,
+    ) -> Result<()> {
+        self.listeners.iter_mut().for_each(|listener| listener.clear());
+        others.iter().for_each(|(member, name)| self.note_member(*member, name));
+        for (object, class, name) in
+            known.iter().filter(|(object, ..)| object.creator != own).cloned()
+        {
+            self.hear(&Callback::Discover { object, class, name })?;
+        }
+        Ok(())
+    }
+
+    fn position<L: Listener>(&self) -> Option<usize> {
+        self.listeners.iter().position(|listener| (&**listener as &dyn Any).is::<L>())
+    }
+}
+
+/// Typed federates. [`Join::publish`](crate::Join::publish) and
+/// [`Join::subscribe`](crate::Join::subscribe) declare the structs that these calls take.
+impl Federate {
+    /// Registers an object of a struct's class.
+    pub fn register_as<T: HlaObject>(&mut self) -> Result<Object> {
+        let class = self.class_of::<T>()?;
+        self.register(class)
+    }
+
+    /// The class of a struct, by which to [`register`](Self::register) an object with a name or a region.
+    pub fn class_of<T: HlaObject>(&mut self) -> Result<ObjectClass> {
+        Ok(ObjectClass(self.binding::<T>()?.class))
+    }
+
+    /// Sends the fields of a struct as an object's new values. Those that are `None` are left out.
+    pub fn update_as<T: HlaObject>(
+        &mut self,
+        object: Object,
+        value: &T,
+        envelope: Envelope,
+    ) -> Result<Option<MessageId>> {
+        self.binding::<T>()?.pack(value, &mut self.typed.packed)?;
+        let values: Values<_> = self.typed.packed.values().collect();
+        self.update(object, values, envelope)
+    }
+
+    /// Does for structs what [`update_many`](Self::update_many) does for bytes.
+    pub fn update_many_as<'a, T: HlaObject>(
+        &mut self,
+        updates: impl IntoIterator<Item = (Object, &'a T)>,
+        envelope: Envelope,
+    ) -> Result<()> {
+        let Some(time) = envelope.time else {
+            let mut updates = updates.into_iter();
+            return updates.try_for_each(|(object, value)| {
+                self.update_as(object, value, envelope.clone()).map(drop)
+            });
+        };
+        self.clock.check_time(time)?;
+        let (binding, mut writer) = (self.binding::<T>()?, UpdateWriter::new(&envelope));
+        let Self { typed: Typed { packed, .. }, ledger, channel, .. } = self;
+        for (object, value) in updates {
+            binding.pack(value, packed)?;
+            ledger.serials.last_message += 1;
+            let serial = ledger.serials.last_message;
+            channel.post_with(|unsent| writer.write(object, packed.values(), serial, unsent))?;
+        }
+        Ok(())
+    }
+
+    /// Sends a struct as an interaction for every subscriber.
+    pub fn send_as<T: HlaInteraction>(
+        &mut self,
+        value: &T,
+        envelope: Envelope,
+    ) -> Result<Option<MessageId>> {
+        let interaction = self.interaction_from(value)?;
+        self.send(interaction, envelope)
+    }
+
+    /// Encodes a struct as an interaction, which can be given regions or a target before it is sent.
+    pub fn interaction_from<T: HlaInteraction>(&mut self, value: &T) -> Result<Interaction> {
+        let binding = self.binding::<T>()?;
+        binding.pack(value, &mut self.typed.packed)?;
+        let values: Values<_> = self.typed.packed.values().collect();
+        Ok(Interaction::new(InteractionClass(binding.class), values))
+    }
+
+    /// Subscribes to a struct's class only within a region, in place of [`Join::subscribe`](crate::Join::subscribe).
+    pub fn subscribe_within<T: HlaClass>(&mut self, region: Region) -> Result<()> {
+        self.subscribe_as::<T>(Some(region))
+    }
+
+    /// The discovered objects of a struct's class, with their values as of the last callback.
+    pub fn mirror<T: HlaObject>(&self) -> Result<&Mirror<T>> {
+        let mut listeners = self.typed.listeners.iter();
+        match listeners.find_map(|listener| (&**listener as &dyn Any).downcast_ref()) {
+            Some(mirror) => Ok(mirror),
+            None => refuse!(
+                NameNotFound,
+                "this federate has not subscribed to struct {}",
+                T::SHAPE.name.rust
+            ),
+        }
+    }
+
+    /// Takes the interactions of a struct's class that the callbacks so far have brought, in their order.
+    pub fn received<T: HlaInteraction>(&mut self) -> Result<Vec<(T, Receipt)>> {
+        let mut listeners = self.typed.listeners.iter_mut();
+        match listeners
+            .find_map(|listener| (&mut **listener as &mut dyn Any).downcast_mut::<Inbox<T>>())
+        {
+            Some(inbox) => Ok(inbox.take()),
+            None => refuse!(
+                NameNotFound,
+                "this federate has not subscribed to struct {}",
+                T::SHAPE.name.rust
+            ),
+        }
+    }
+
+    pub(crate) fn publish_as<T: HlaClass>(&mut self) -> Result<()> {
+        let binding = self.binding::<T>()?;
+        if T::SHAPE.is_object {
+            self.publish(ObjectClass(binding.class), AttributeSet::from_iter(binding.handles()))
+        } else {
+            self.publish_interaction(InteractionClass(binding.class))
+        }
+    }
+
+    pub(crate) fn subscribe_as<T: HlaClass>(&mut self, region: Option<Region>) -> Result<()> {
+        let binding = self.binding::<T>()?;
+        if !T::SHAPE.is_object {
+            let class = InteractionClass(binding.class);
+            self.add_listener(Inbox::<T>::new(binding));
+            return self.subscribe_interaction(class, region);
+        }
+        let (class, attributes) =
+            (ObjectClass(binding.class), AttributeSet::from_iter(binding.handles()));
+        self.add_listener(Mirror::<T>::new(binding));
+        self.subscribe(class, attributes.clone(), region)?;
+        // Only a subscription with a region is sent the values from before it.
+        if region.is_none() {
+            self.request_update(Subject::Class(class), attributes, "")?;
+        }
+        Ok(())
+    }
+
+    fn add_listener<L: Listener>(&mut self, listener: L) {
+        if self.typed.position::<L>().is_none() {
+            self.typed.listeners.push(Box::new(listener));
+            self.typed.senders.extend(self.others.clone());
+        }
+    }
+
+    #[inline]
+    fn binding<T: HlaClass>(&mut self) -> Result<Arc<Binding>> {
+        if let Some(binding) = self.typed.bindings.get(&TypeId::of::<T>()) {
+            return Ok(binding.clone());
+        }
+        let binding = Arc::new(Binding::new(T::SHAPE, &self.model)?);
+        self.typed.bindings.insert(TypeId::of::<T>(), binding.clone());
+        Ok(binding)
+    }
+}
