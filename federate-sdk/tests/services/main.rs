@@ -45,4 +45,5 @@ mod saves;
 #[cfg(target_os = "linux")]
 mod shared_memory;
 mod time;
+mod typed;
 mod world;
