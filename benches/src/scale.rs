@@ -15,7 +15,7 @@ use serde_json::json;
 
 use crate::failed;
 use crate::findings::{Chart, Findings, Spread};
-use crate::step::federate::{Job, join};
+use crate::step::federate::{Api, Job, join};
 use crate::step::{Shape, WARM_UP};
 
 /// The executive with many federates, many moving regions, and a busy federation beside a quiet one
@@ -130,7 +130,8 @@ fn executive_cpu() -> Option<f64> {
 /// Plays the STEP workload on threads, over QUIC, and returns the seconds of a step. The first
 /// federate calls `after` at each step.
 fn step_on_threads(invite: &Invite, shape: Shape, after: impl FnMut(u32)) -> Result<f64> {
-    let job = |index| Job { invite: String::new(), index, shape, neighbours: Some(2) };
+    let job =
+        |index| Job { invite: String::new(), index, shape, neighbours: Some(2), api: Api::Bytes };
     let federate = |index| join(Connection::open(invite)?, "step", format!("f{index}"));
     std::thread::scope(|threads| {
         let others: Vec<_> = (1..shape.federates)

@@ -13,6 +13,7 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use clap::{Args, ValueEnum, value_parser};
+use federate::Api;
 use floor::Tuning;
 use mpi::{Fabric, Mpi};
 use muster_gateway::sdk::Invite;
@@ -64,6 +65,9 @@ pub(crate) struct Flags {
     /// How Muster's federates reach the executive
     #[arg(long, default_value = "quic", ignore_case = true)]
     link: Link,
+    /// Also run Muster's federates with structs in place of bytes
+    #[arg(long)]
+    typed: bool,
     /// Also run Open MPI, in shared memory and over TCP
     #[arg(long)]
     mpi: bool,
@@ -213,6 +217,7 @@ impl Flags {
         }
         let setting = (link == Link::Shared).then_some("shared memory");
         let mut muster = System::new("Muster", "steps_per_second", setting);
+        let mut typed = System::new("Muster, typed", "typed_steps_per_second", setting);
         let mut floor = System::new("floor", "floor_steps_per_second", Some("untuned quinn"));
         let mut tuned_floor = System::new(
             "tuned floor",
@@ -225,11 +230,15 @@ impl Flags {
             crate::announce(format_args!(
                 "{federates} federates with {objects} objects each, run {repeat} of {repeats}"
             ));
-            let timing = match link {
-                Link::Quic => over_quic(shape, faults, control)?,
-                Link::Shared => through_shared_memory(shape, control)?,
+            let run = |api| match link {
+                Link::Quic => over_quic(shape, api, faults, control),
+                Link::Shared => through_shared_memory(shape, api, control),
             };
+            let timing = run(Api::Bytes)?;
             muster.timings.push(timing);
+            if self.typed {
+                typed.timings.push(run(Api::Typed)?);
+            }
             if let Some(mpi) = &mpi {
                 mpi_shared.timings.push(mpi.measure(Fabric::SharedMemory, shape, control)?);
                 mpi_tcp.timings.push(mpi.measure(Fabric::Tcp, shape, control)?);
@@ -245,30 +254,36 @@ impl Flags {
         }
         let mut others = vec![floor];
         others.extend(peers.into_iter().map(|peer| peer.system));
-        others.extend([tuned_floor, mpi_shared, mpi_tcp]);
+        others.extend([tuned_floor, mpi_shared, mpi_tcp, typed]);
         others.retain(|system| !system.timings.is_empty());
         Ok((muster, others))
     }
 }
 
-fn over_quic(shape: Shape, link: Faults, control: &Control) -> Result<Timing> {
+fn over_quic(shape: Shape, api: Api, link: Faults, control: &Control) -> Result<Timing> {
     let (_executive, mut invite) = crate::listening_executive()?;
     let _relay = Relay::insert(&mut invite, link)?;
-    run_federates(shape, &invite, control)
+    run_federates(shape, api, &invite, control)
 }
 
-fn through_shared_memory(shape: Shape, control: &Control) -> Result<Timing> {
+fn through_shared_memory(shape: Shape, api: Api, control: &Control) -> Result<Timing> {
     let executive = Executive::start(Default::default())?;
-    let timing = run_federates(shape, &executive.listen(Listen::on("127.0.0.1:0"))?, control)?;
+    let timing = run_federates(shape, api, &executive.listen(Listen::on("127.0.0.1:0"))?, control)?;
     if executive.counters().shared_connections < shape.federates.into() {
         return Err(crate::failed("a federate got no shared memory, and came over QUIC"));
     }
     Ok(timing)
 }
 
-fn run_federates(shape: Shape, invite: &Invite, control: &Control) -> Result<Timing> {
+fn run_federates(shape: Shape, api: Api, invite: &Invite, control: &Control) -> Result<Timing> {
     let job = |index| {
-        Job::Federate(federate::Job { invite: invite.to_line(), index, shape, neighbours: None })
+        Job::Federate(federate::Job {
+            invite: invite.to_line(),
+            index,
+            shape,
+            neighbours: None,
+            api,
+        })
     };
     workers::run((0..shape.federates).map(job), control)
 }

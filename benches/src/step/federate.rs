@@ -10,7 +10,8 @@ use muster_gateway::Result;
 use muster_gateway::sdk::blocking::{Connection, Federate};
 use muster_gateway::sdk::fom::{Class, Module};
 use muster_gateway::sdk::{
-    Callback, Envelope, Extent, Federation, Join, LossPolicy, NewObject, Object, ResignAction,
+    self as muster_federate_sdk, Attribute, Callback, Envelope, Extent, Federation, HlaObject,
+    Join, LossPolicy, NewObject, Object, ResignAction,
 };
 use serde::{Deserialize, Serialize};
 
@@ -24,20 +25,42 @@ pub(crate) struct Job {
     pub shape: Shape,
     /// Federates lie on a line, and each hears this many on either side. `None` is all of them.
     pub neighbours: Option<u32>,
+    pub api: Api,
+}
+
+/// How a federate sends and reads its values.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Api {
+    Bytes,
+    /// As structs, which it reads from a mirror.
+    Typed,
+}
+
+#[derive(HlaObject)]
+struct Thing {
+    state: [u8; 32],
 }
 
 pub(crate) fn join(connection: Connection, federation: &str, name: String) -> Result<Federate> {
+    Ok(connection.join(application(federation, name))?)
+}
+
+fn application(federation: &str, name: String) -> Join {
     let module = Module::new("step").object(Class::new("Thing").members(["State"]));
     let module = module.dimension("x", u64::MAX).dimension("y", u64::MAX);
     let federation =
         Federation::new(federation).module(module).on_loss(LossPolicy::Stop).temporary();
-    Ok(connection.join(Join::or_create(federation, name))?)
+    Join::or_create(federation, name)
 }
 
 impl Job {
     pub(crate) fn run(&self) -> Result<Timing> {
         let connection = Connection::open(&self.invite.parse()?)?;
-        self.play(join(connection, "step", format!("f{}", self.index))?, |_| {})
+        let mut join = application("step", format!("f{}", self.index));
+        if self.api == Api::Typed {
+            join = join.publish::<Thing>().subscribe::<Thing>();
+        }
+        self.play(connection.join(join)?, |_| {})
     }
 
     /// The indices of the federates that this one hears, its own included.
@@ -88,14 +111,10 @@ impl Job {
         for step in 1..=WARM_UP + steps {
             let mut payload = [0; 32];
             payload[..4].copy_from_slice(&step.to_le_bytes());
-            let updates = own.iter().map(|object| (*object, [(state, payload)]));
-            federate.update_many(updates, Envelope::at(i64::from(step)))?;
-            let mut reflected = 0;
-            federate.advance_to(i64::from(step), |callback| {
-                if let Callback::Reflect { values, .. } = callback {
-                    reflected += u64::from(values.get(state) == Some(&payload));
-                }
-            })?;
+            let reflected = match self.api {
+                Api::Bytes => step_in_bytes(&mut federate, &own, state, payload, step)?,
+                Api::Typed => step_in_structs(&mut federate, &own, Thing { state: payload }, step)?,
+            };
             if reflected != expected {
                 return Err(failed(format_args!(
                     "step {step} reflected {reflected} of {expected} updates"
@@ -114,4 +133,39 @@ impl Job {
         federate.resign(ResignAction::Divest)?;
         Ok(Timing { sent, received, ..stopwatch.timing() })
     }
+}
+
+/// Returns how many objects were reflected with the same payload.
+fn step_in_bytes(
+    federate: &mut Federate,
+    own: &[Object],
+    state: Attribute,
+    payload: [u8; 32],
+    step: u32,
+) -> Result<u64> {
+    let updates = own.iter().map(|object| (*object, [(state, payload)]));
+    federate.update_many(updates, Envelope::at(i64::from(step)))?;
+    let mut reflected = 0;
+    federate.advance_to(i64::from(step), |callback| {
+        if let Callback::Reflect { values, .. } = callback {
+            reflected += u64::from(values.get(state) == Some(&payload));
+        }
+    })?;
+    Ok(reflected)
+}
+
+/// Returns how many objects of the mirror then have the same state.
+fn step_in_structs(
+    federate: &mut Federate,
+    own: &[Object],
+    thing: Thing,
+    step: u32,
+) -> Result<u64> {
+    federate.update_many_as(
+        own.iter().map(|object| (*object, &thing)),
+        Envelope::at(i64::from(step)),
+    )?;
+    federate.advance_to(i64::from(step), drop)?;
+    let others = federate.mirror::<Thing>()?.iter();
+    Ok(others.filter(|(_, other)| other.state == thing.state).count() as u64)
 }

@@ -150,13 +150,15 @@ fn the_benchmarks_run_and_write_their_files() {
     assert_eq!(contest["minesweeper"][2]["faster"], "too few pairs");
     assert!(folder.read("c.html").contains(&folder.read("c.svg")));
 
-    let step = folder.json("bench step --federates 3 --objects 5 --steps 30 --repeats 1 --loss 2");
+    let step =
+        folder.json("bench step --federates 3 --objects 5 --steps 30 --repeats 1 --loss 2 --typed");
     assert!(
         step["steps_per_second"].as_f64() > Some(0.0)
             && step["floor_steps_per_second"].as_f64() > Some(0.0)
     );
     assert_eq!(step["rows"][1]["setting"], "untuned quinn");
     assert!(step["tuned_floor_steps_per_second"].as_f64() > Some(0.0));
+    assert!(step["typed_steps_per_second"].as_f64() > Some(0.0));
     assert!(folder.json("bench resolve --claims 20000")["slowest_milliseconds"].is_f64());
     let modes = folder.json("bench timewarp --reasoning 10 --steps 30 --repeats 1");
     assert_eq!(modes["rows"][7]["sync"], "hybrid");
