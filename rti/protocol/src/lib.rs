@@ -13,6 +13,8 @@ mod encoded_handle;
 mod error;
 pub mod frame;
 mod handle;
+#[doc(hidden)]
+pub mod inspection;
 mod invite;
 mod options;
 #[doc(hidden)]

@@ -132,6 +132,16 @@ impl SharedLink {
         self.writer.has_room(self.common.memory.ring_from(self.common.end), bytes)
     }
 
+    /// A gauge that gives the other end's position for as long as that has left something unread.
+    pub fn unread_gauge(&self) -> impl Fn() -> Option<u64> + Send + use<> {
+        let common = Arc::downgrade(&self.common);
+        move || {
+            let common = common.upgrade()?;
+            let ring = common.memory.ring_from(common.end);
+            Some(ring.read()).filter(|read| *read != ring.written())
+        }
+    }
+
     /// Why the other end has gone, if it has.
     pub fn ended(&self) -> Option<&Error> {
         self.common.ended.get()

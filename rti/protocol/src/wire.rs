@@ -10,6 +10,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::clock::{Bound, Clock};
+use crate::inspection::{Answer, Question};
 pub use crate::reflections::Reflections;
 use crate::{
     Advance, Advisory, Attribute, AttributeSet, Blob, Callback, Envelope, Error, Extent,
@@ -148,6 +149,7 @@ services! {
             = "join federation execution",
         Status = "list federation executions",
         Confirm = "confirm",
+        Inspect { federation: String, question: Box<Question> } = "inspect federation execution",
     }
 }
 
@@ -348,6 +350,9 @@ pub enum Reply {
     Owner(Owner),
     /// The attributes that were divested.
     Attributes(AttributeSet),
+    /// The answer to an inspector, and the microseconds that the executive spent on it.
+    #[doc(hidden)]
+    Inspection(Box<Answer>, u64),
 }
 
 /// What the executive sends.
