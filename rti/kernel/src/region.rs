@@ -148,6 +148,29 @@ impl Regions {
         subscription.map(|own| own.attributes.clone()).unwrap_or_default()
     }
 
+    /// The extents within which a federate subscribes to a topic. It looks at every region.
+    pub(crate) fn subscribed_by(
+        &self,
+        federate: FederateHandle,
+        topic: Topic,
+    ) -> impl Iterator<Item = &Extent> {
+        let own = self
+            .all
+            .iter()
+            .filter(move |(region, _)| region.creator == federate)
+            .map(|(_, state)| state);
+        own.filter(move |state| state.subscriptions.iter().any(|own| own.topic == topic))
+            .map(|state| &state.extent)
+    }
+
+    pub(crate) fn created_by(
+        &self,
+        federates: BTreeSet<FederateHandle>,
+    ) -> impl Iterator<Item = &Extent> {
+        let own = self.all.iter().filter(move |(region, _)| federates.contains(&region.creator));
+        own.map(|(_, state)| &state.extent)
+    }
+
     /// Visits the subscriptions whose regions overlap one that is sent in, each with its subscriber.
     pub(crate) fn subscriptions_over(
         &self,

@@ -126,6 +126,22 @@ impl Mailbox {
         self.committed.front().map(|entry| entry.time)
     }
 
+    /// Whether such a callback in receive order is held.
+    pub(crate) fn holds(&self, is_meant: impl Fn(&Callback) -> bool) -> bool {
+        self.held.iter().any(is_meant)
+    }
+
+    /// The time of the first such callback that waits for a grant.
+    pub(crate) fn first_time_of(&self, is_meant: impl Fn(&Callback) -> bool) -> Option<Time> {
+        let has_one = |entry: &&Committed| match &entry.queued {
+            Queued::One(callback) => is_meant(callback),
+            Queued::Pack(pack) => {
+                pack.clone().unpack(entry.time, Order::Timestamp).any(|own| is_meant(&own))
+            }
+        };
+        self.committed.iter().find(has_one).map(|entry| entry.time)
+    }
+
     /// The time at which it next has something to act on. A retraction counts, since the federate
     /// may have to go back to that time.
     pub(crate) fn next_event(&self) -> Option<Time> {
