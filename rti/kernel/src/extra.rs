@@ -36,4 +36,6 @@ pub enum Extra {
     KeepWithSave(Blob),
     /// Tells of a call or a callback, for those who subscribe to its report.
     Report(ServiceCall),
+    /// The same for a callback.
+    ReportCallback(ServiceCall),
 }

@@ -2,12 +2,13 @@
 //!
 //! The rules of the services are in their own modules. The dispatcher knows only which service a
 //! request is for, and that a save or a restore holds requests back until it is over. `managed`
-//! shows the requests to the management object model.
+//! shows the requests to the management object model, and `watched` to inspectors.
 //!
 //! A federation is *provisional* if a guest has created it and no member has come yet. The first
 //! member may then still say how it is to run.
 
 mod managed;
+mod watched;
 
 use muster_fom::{Model, Module};
 use muster_protocol::plain::UpdateReader;
@@ -17,6 +18,7 @@ use muster_protocol::wire::{
 use muster_protocol::{Error, FederateHandle, FederationStatus, LossPolicy, Result};
 
 use crate::declaration::Interest;
+use crate::inspection::Watch;
 use crate::limits::Limits;
 use crate::management::ServiceCall;
 use crate::members::{Members, Outgoing};
@@ -32,6 +34,7 @@ pub(crate) struct Federation {
     provisional: bool,
     services: Services,
     saves: Saves,
+    watch: Watch,
 }
 
 /// The message that tells a federate of the refusal of a request that is not answered.
@@ -46,6 +49,14 @@ impl Federation {
             self.saves.defer(caller, request)?;
             return Ok(Reply::Done);
         }
+        if self.watch.is_on() {
+            return self.handle_watched(caller, request);
+        }
+        self.carry_out(caller, request)
+    }
+
+    #[inline]
+    fn carry_out(&mut self, caller: FederateHandle, request: Request) -> Result<Reply> {
         if self.services.management.is_counting {
             return self.handle_managed(caller, request);
         }
@@ -66,7 +77,15 @@ impl Federation {
         {
             return 0;
         }
-        services.router().queue_run(caller, updates.time, updates)
+        if !self.watch.is_on() {
+            return services.router().queue_run(caller, updates.time, updates);
+        }
+        if self.watch.taps.have_room_for(caller) {
+            return 0;
+        }
+        let count = services.router().queue_run(caller, updates.time, updates);
+        self.watch.taps.note_skipped(caller, count);
+        count
     }
 
     #[inline]
@@ -167,6 +186,8 @@ impl Federation {
             self.provisional = false;
         }
         self.manager().note_join(joined.0);
+        self.watch.taps.find_federates(&self.services.members);
+        self.services.members.outgoing.needs_ticks |= self.watch.is_on();
         Ok(joined)
     }
 
@@ -213,6 +234,7 @@ impl Federation {
             provisional: false,
             services: Services::new(rules, model, limits)?,
             saves: Saves::new(shelf, limits),
+            watch: Watch::default(),
         })
     }
 
@@ -274,7 +296,7 @@ impl Federation {
     }
 
     pub(crate) fn view(&self, federate: FederateHandle) -> MemberView<'_> {
-        MemberView::new(&self.services, &self.saves, federate)
+        MemberView::new(&self.services, &self.saves, federate, self.watch.taps.are_on(federate))
     }
 
     pub(crate) fn status(&self, unread_bytes: impl Fn(Peer) -> u64) -> FederationStatus {

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use muster_fom::{Model, Module};
+use muster_protocol::inspection::{Answer, Question};
 use muster_protocol::plain::UpdateReader;
 use muster_protocol::wire::{
     Applicant, ExecutiveRequest, FederationRequest, Message, Reply, Request, Rules,
@@ -18,6 +19,7 @@ use rustc_hash::FxHashMap;
 use crate::directory::{Directory, FederationId};
 use crate::extra::Extra;
 use crate::federation::{Federation, refusal_of};
+use crate::inspection::LinkState;
 use crate::limits::{Limits, check_name};
 use crate::membership::check_applicant;
 use crate::origin::Origin;
@@ -139,7 +141,8 @@ impl Kernel {
         self.needs_ticks
     }
 
-    /// Says how much wall time has passed, for the management object model's periodic updates.
+    /// Says how much wall time has passed, for the management object model's periodic updates, and for
+    /// the end of an inspector's watch.
     #[doc(hidden)]
     pub fn tick(&mut self, elapsed: Duration) {
         let mut ids = self.directory.listed();
@@ -186,6 +189,19 @@ impl Kernel {
             status.federations.push(self.directory[id].status(&unread_bytes));
         }
         status
+    }
+
+    /// Answers an inspector. The transport knows each peer's unread bytes, and the state of its link.
+    #[doc(hidden)]
+    pub fn inspect(
+        &mut self,
+        federation: &str,
+        question: Question,
+        unread_bytes: impl Fn(Peer) -> u64,
+        link: &dyn Fn(Peer) -> LinkState,
+    ) -> Result<Answer> {
+        let id = self.directory.find(federation)?;
+        self.within(id, |own| own.inspect(question, id, unread_bytes, link))
     }
 
     /// Tells each federate that has been in one wait since the last call whom it is waiting for,
@@ -252,6 +268,11 @@ impl Kernel {
             }
             ExecutiveRequest::Status => return Ok(Reply::Status(self.status(|_| 0))),
             ExecutiveRequest::Confirm => {}
+            ExecutiveRequest::Inspect { federation, question } => {
+                let answer =
+                    self.inspect(&federation, *question, |_| 0, &|_| LinkState::default())?;
+                return Ok(Reply::Inspection(Box::new(answer), 0));
+            }
         }
         Ok(Reply::Done)
     }

@@ -31,6 +31,7 @@
 //! | `membership` | | joining and leaving, which concern every service |
 //! | `save` | copies of all the above | saving and restoring |
 //! | `management` | counts, and the timers of periodic updates | the management object model |
+//! | `inspection` | what passes while an inspector watches | answers inspectors |
 //! | `status`, `view` | | answer questions, such as who waits for whom |
 //!
 //! # One update, from its request to its reflection
@@ -59,6 +60,7 @@ mod declaration;
 mod directory;
 mod extra;
 mod federation;
+mod inspection;
 mod interaction;
 mod kernel;
 mod limits;
@@ -93,6 +95,7 @@ pub use peer::Peer;
 pub use {
     declaration::Interest,
     extra::Extra,
+    inspection::LinkState,
     management::{Argument, ServiceCall, ServiceGroup},
     members::UNNAMED_PREFIX,
     origin::{Api, Dialect, Origin},

@@ -78,6 +78,18 @@ impl Objects {
         self.all.iter()
     }
 
+    /// Some thousands of them in order, from one on, and where the next such slice starts.
+    pub(crate) fn some_from(
+        &self,
+        first: Option<Object>,
+    ) -> (Vec<(Object, &Instance)>, Option<Object>) {
+        self.all.some_from(first.unwrap_or(Object { creator: FederateHandle(0), serial: 0 }))
+    }
+
+    pub(crate) fn named(&self, name: &str) -> Option<Object> {
+        self.names.bearer(name)
+    }
+
     #[inline]
     pub(crate) fn get(&self, object: Object) -> Option<&Instance> {
         self.all.get(object)

@@ -21,11 +21,22 @@ pub struct MemberView<'a> {
     services: &'a Services,
     saves: &'a Saves,
     handle: FederateHandle,
+    is_tapped: bool,
 }
 
 impl<'a> MemberView<'a> {
-    pub(crate) fn new(services: &'a Services, saves: &'a Saves, handle: FederateHandle) -> Self {
-        Self { services, saves, handle }
+    pub(crate) fn new(
+        services: &'a Services,
+        saves: &'a Saves,
+        handle: FederateHandle,
+        is_tapped: bool,
+    ) -> Self {
+        Self { services, saves, handle, is_tapped }
+    }
+
+    /// Whether an inspector reads its calls and callbacks.
+    pub fn is_tapped(self) -> bool {
+        self.is_tapped
     }
 
     /// Its handle.

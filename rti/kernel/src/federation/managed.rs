@@ -5,6 +5,7 @@
 
 use std::time::Duration;
 
+use muster_protocol::inspection::EntryKind;
 use muster_protocol::wire::{
     DeclarationRequest, FederationRequest, Message, ObjectRequest, Reply, Request,
 };
@@ -87,7 +88,10 @@ impl Federation {
     }
 
     pub(crate) fn handle_extra(&mut self, caller: FederateHandle, extra: Extra) -> Result<()> {
-        if !matches!(extra, Extra::SaveBegun | Extra::KeepWithSave(_) | Extra::Report(_)) {
+        if !matches!(
+            extra,
+            Extra::SaveBegun | Extra::KeepWithSave(_) | Extra::Report(_) | Extra::ReportCallback(_)
+        ) {
             self.saves.check_running()?;
         }
         match extra {
@@ -111,7 +115,16 @@ impl Federation {
             }
             Extra::SaveBegun => self.saves.note_begun(caller)?,
             Extra::KeepWithSave(state) => self.saves.keep(caller, state)?,
-            Extra::Report(call) => self.manager().report_call(caller, || call),
+            Extra::Report(call) => {
+                self.tap_report(caller, &call, EntryKind::Call);
+                self.manager().report_call(caller, || call);
+            }
+            Extra::ReportCallback(call) => {
+                self.tap_report(caller, &call, EntryKind::Callback);
+                if self.services.members[caller].switches.service_reporting {
+                    self.manager().report_call(caller, || call);
+                }
+            }
         }
         Ok(())
     }
@@ -126,13 +139,19 @@ impl Federation {
         if self.services.management.is_counting {
             self.manager().review(position);
         }
+        if self.watch.is_on() {
+            self.watch.taps.note_callbacks(&self.services, position);
+        }
     }
 
     pub(crate) fn needs_ticks(&self) -> bool {
-        self.services.management.is_active()
+        self.services.management.is_active() || self.watch.is_on()
     }
 
     pub(crate) fn tick(&mut self, elapsed: Duration) {
-        self.manager().tick(elapsed);
+        self.watch.tick(elapsed);
+        if self.services.management.is_active() {
+            self.manager().tick(elapsed);
+        }
     }
 }

@@ -85,7 +85,7 @@ impl Argument {
         }
     }
 
-    pub(super) fn to_text(&self, services: &Services) -> String {
+    pub(crate) fn to_text(&self, services: &Services) -> String {
         let model = services.model.merged();
         let named = |name: Option<&str>| name.unwrap_or("undefined").to_owned();
         let set = |parts: Vec<String>| format!("{{{}}}", parts.join(", "));

@@ -61,7 +61,7 @@ impl ServiceCall {
     }
 
     /// A Rust federate's call. What has no counterpart in the standard's API is shown as it is.
-    pub(super) fn of_request(request: &Request, outcome: &Result<Reply>) -> Self {
+    pub(crate) fn of_request(request: &Request, outcome: &Result<Reply>) -> Self {
         use Argument::{AttributeValues, ParameterValues, Set, Tag};
         use DeclarationRequest::*;
         use ObjectRequest::{Register, Send, Update};
@@ -124,7 +124,7 @@ impl ServiceCall {
     }
 
     /// A Rust federate's callback, if the standard has one like it.
-    pub(super) fn of_callback(callback: &Callback) -> Option<Self> {
+    pub(crate) fn of_callback(callback: &Callback) -> Option<Self> {
         let (group, service) = standard_callback(callback)?;
         let supplied = match callback {
             Callback::Discover { object, class, .. } => {

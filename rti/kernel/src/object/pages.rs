@@ -11,8 +11,9 @@ use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 const PAGE: u64 = u64::BITS as u64;
+const PAGES_A_SLICE: usize = 256;
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 struct PageKey {
     creator: FederateHandle,
     number: u64,
@@ -47,6 +48,11 @@ fn bit(object: Object) -> u64 {
 }
 
 impl<T> Page<T> {
+    fn entries(&self, PageKey { creator, number }: PageKey) -> impl Iterator<Item = (Object, &T)> {
+        let slots = (0..PAGE).filter(|slot| self.present >> slot & 1 == 1);
+        slots.map(move |slot| Object { creator, serial: number * PAGE + slot }).zip(&self.values)
+    }
+
     /// Where an object's value is, or else where it would go.
     #[inline]
     fn position(&self, object: Object) -> Result<usize, usize> {
@@ -61,12 +67,22 @@ impl<T> Pages<T> {
     }
 
     pub(super) fn iter(&self) -> impl Iterator<Item = (Object, &T)> {
-        self.pages.iter().flat_map(|(&PageKey { creator, number }, page)| {
-            let slots = (0..PAGE).filter(|slot| page.present >> slot & 1 == 1);
-            slots
-                .map(move |slot| Object { creator, serial: number * PAGE + slot })
-                .zip(&page.values)
-        })
+        self.pages.iter().flat_map(|(key, page)| page.entries(*key))
+    }
+
+    /// The entries of some pages in order, from an object on, and the object at which the rest begin.
+    pub(super) fn some_from(&self, first: Object) -> (Vec<(Object, &T)>, Option<Object>) {
+        let mut keys: Vec<_> =
+            self.pages.keys().copied().filter(|own| *own >= key(first)).collect();
+        let mut rest = None;
+        if keys.len() > PAGES_A_SLICE {
+            let PageKey { creator, number } = *keys.select_nth_unstable(PAGES_A_SLICE).1;
+            rest = Some(Object { creator, serial: number * PAGE });
+            keys.truncate(PAGES_A_SLICE);
+        }
+        keys.sort_unstable();
+        let entries = keys.into_iter().flat_map(|key| self.pages[&key].entries(key));
+        (entries.filter(|(object, _)| *object >= first).collect(), rest)
     }
 
     #[inline]
