@@ -7,6 +7,7 @@ use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
 use std::time::Duration;
 
+use muster_protocol::inspection::{Answer, Question};
 use muster_protocol::{
     Attribute, AttributeSet, Blob, Callback, Invite, Object, Owner, ResignAction, Result, Status,
     Time, refuse,
@@ -57,6 +58,11 @@ impl Connection {
         fn create(federation: &Federation) -> ();
         fn destroy(federation: &str) -> ();
         fn status() -> Status;
+    }
+
+    #[doc(hidden)]
+    pub fn inspect(&mut self, federation: &str, question: Question) -> Result<(Answer, Duration)> {
+        self.driver.block_on(self.inner.inspect(federation, question))
     }
 
     /// Joins a federation.

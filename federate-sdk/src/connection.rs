@@ -5,9 +5,11 @@
 //! link is never in two federations.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use muster_fom::typed::{Binding, ClassShape};
 use muster_fom::{HlaClass, Model, Module};
+use muster_protocol::inspection::{Answer, Question};
 use muster_protocol::wire::{
     Applicant, ExecutiveRequest, FederationRequest, Message, Reply, Request, Rules,
 };
@@ -212,6 +214,20 @@ impl Connection {
     pub async fn status(&mut self) -> Result<Status> {
         match self.call(ExecutiveRequest::Status).await? {
             Reply::Status(status) => Ok(status),
+            other => Err(unexpected(&other)),
+        }
+    }
+
+    /// Asks about a federation, and returns the answer with the time that it took the executive.
+    #[doc(hidden)]
+    pub async fn inspect(
+        &mut self,
+        federation: &str,
+        question: Question,
+    ) -> Result<(Answer, Duration)> {
+        let (federation, question) = (federation.into(), Box::new(question));
+        match self.call(ExecutiveRequest::Inspect { federation, question }).await? {
+            Reply::Inspection(answer, micros) => Ok((*answer, Duration::from_micros(micros))),
             other => Err(unexpected(&other)),
         }
     }

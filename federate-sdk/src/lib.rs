@@ -143,8 +143,6 @@ pub use mirror::Mirror;
 pub use muster_executive as executive;
 pub use muster_fom as fom;
 pub use muster_fom::{Encoded, HlaClass, HlaData, HlaInteraction, HlaObject};
-#[doc(hidden)]
-pub use muster_protocol::text;
 pub use muster_protocol::wire::{Audience, Subject};
 pub use muster_protocol::{
     Advance, Advisory, Attribute, AttributeSet, Blob, Callback, Dimension, EncodedHandle, Envelope,
@@ -152,3 +150,5 @@ pub use muster_protocol::{
     Invite, LossPolicy, MessageId, Object, ObjectClass, Order, Owner, Parameter, Receipt, Region,
     ResignAction, Result, Secret, Status, SyncPointStatus, Time, TimeKind, Transport, Values,
 };
+#[doc(hidden)]
+pub use muster_protocol::{inspection, text};

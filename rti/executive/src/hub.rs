@@ -12,9 +12,10 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use std::task::{Poll, Waker};
 use std::time::{Duration, Instant};
 
-use muster_kernel::{Kernel, Peer};
+use muster_kernel::{Kernel, LinkState, Peer};
+use muster_protocol::inspection::{Answer, Question};
 use muster_protocol::wire::{ExecutiveRequest, Message, Reply, Request};
-use muster_protocol::{Error, ErrorKind, Status, frame};
+use muster_protocol::{Error, ErrorKind, FederationStatus, Status, frame};
 use rustc_hash::FxHashMap;
 use tokio::sync::Notify;
 
@@ -72,7 +73,13 @@ pub(crate) struct Outbox {
     /// The task that waits for this peer's pause, or its link, to end.
     pub writer: Option<Waker>,
     full_since: Option<Instant>,
+    pub calls: u64,
+    bytes_delivered: u64,
+    pub unread_gauge: Option<UnreadGauge>,
 }
+
+/// Tells how far a peer has read what its transport has taken, unless it has read all.
+pub(crate) type UnreadGauge = Box<dyn Fn() -> Option<u64> + Send>;
 
 /// How much a peer has left unread. The greater backlog is the one with more bytes.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -244,10 +251,12 @@ impl State {
         self.counters.requests += 1;
         match request {
             Request::Executive(ExecutiveRequest::Status) => {
-                let reply = Message::Reply(Ok(Reply::Status(self.status())));
-                let Some(outbox) = self.outboxes.get_mut(&peer) else { return true };
-                let unread = outbox.push(&reply, &mut self.wakers);
-                unread <= self.unread_limit || !self.pause(peer, peer)
+                self.reply(peer, Ok(Reply::Status(self.status())))
+            }
+            Request::Executive(ExecutiveRequest::Inspect { federation, question }) => {
+                let reply = self.inspect(&federation, *question);
+                self.distribute(None);
+                self.reply(peer, reply)
             }
             Request::Executive(ExecutiveRequest::Join { .. }) => {
                 self.kernel.handle(peer, request);
@@ -261,6 +270,24 @@ impl State {
                 self.distribute(Some(peer))
             }
         }
+    }
+
+    /// Answers a request that the hub has served itself, and says whether the peer may go on.
+    fn reply(&mut self, peer: Peer, reply: muster_protocol::Result<Reply>) -> bool {
+        let Some(outbox) = self.outboxes.get_mut(&peer) else { return true };
+        let unread = outbox.push(&Message::Reply(reply), &mut self.wakers);
+        unread <= self.unread_limit || !self.pause(peer, peer)
+    }
+
+    fn inspect(&mut self, federation: &str, question: Question) -> muster_protocol::Result<Reply> {
+        let (began, outboxes) = (Instant::now(), &self.outboxes);
+        let unread = |peer| outboxes.get(&peer).map_or(0, |outbox| outbox.frames.len() as u64);
+        let link = |peer| outboxes.get(&peer).map(Outbox::link_state).unwrap_or_default();
+        let mut answer = self.kernel.inspect(federation, question, unread, &link)?;
+        if let Answer::Overview(overview) = &mut answer {
+            self.add_pauses(std::slice::from_mut(&mut overview.status));
+        }
+        Ok(Reply::Inspection(Box::new(answer), began.elapsed().as_micros() as u64))
     }
 
     /// Carries out a request, and returns its outcome instead of sending it.
@@ -328,7 +355,9 @@ impl State {
     /// Notes that a peer has taken its frames.
     pub(crate) fn drained(&mut self, reader: Peer, bytes: usize) {
         self.counters.bytes_sent += bytes as u64;
-        if self.outbox(reader).full_since.take().is_some() {
+        let outbox = self.outbox(reader);
+        outbox.bytes_delivered += bytes as u64;
+        if outbox.full_since.take().is_some() {
             self.resume_senders();
         }
     }
@@ -384,10 +413,15 @@ impl State {
     pub(crate) fn status(&self) -> Status {
         let unread = |peer| self.outboxes.get(&peer).map_or(0, |outbox| outbox.frames.len() as u64);
         let mut status = self.kernel.status(unread);
+        self.add_pauses(&mut status.federations);
+        status
+    }
+
+    fn add_pauses(&self, federations: &mut [FederationStatus]) {
         for (peer, outbox) in &self.outboxes {
             let Some(reader) = outbox.paused_by else { continue };
             let Some((federation, federate)) = self.kernel.identify(*peer) else { continue };
-            let federations = status.federations.iter_mut().filter(|own| own.name == federation);
+            let federations = federations.iter_mut().filter(|own| own.name == federation);
             let mut federates = federations.flat_map(|own| &mut own.federates);
             if let Some(paused) = federates.find(|own| own.name == federate) {
                 paused.waiting_for.push(self.name(reader));
@@ -395,11 +429,17 @@ impl State {
                 paused.waiting_for.dedup();
             }
         }
-        status
     }
 }
 
 impl Outbox {
+    fn link_state(&self) -> LinkState {
+        let Self { calls, bytes_delivered, .. } = *self;
+        let in_transport = self.unread_gauge.as_ref().and_then(|gauge| gauge());
+        let in_outbox = if self.frames.is_empty() { None } else { Some(bytes_delivered) };
+        LinkState { calls, bytes_delivered, stopped_at: in_transport.or(in_outbox) }
+    }
+
     /// Queues a message, and returns how many bytes now wait.
     #[inline]
     fn push(&mut self, message: &Message, wakers: &mut Vec<Waker>) -> usize {

@@ -45,6 +45,11 @@ impl Link {
         self.hub.lock().kernel.set_origin(self.peer, Some(origin));
     }
 
+    #[cfg(any(target_os = "linux", feature = "fedpro"))]
+    pub(crate) fn set_unread_gauge(&self, gauge: crate::hub::UnreadGauge) {
+        self.hub.lock().outbox(self.peer).unread_gauge = Some(gauge);
+    }
+
     /// Carries out some of the whole frames at the front of `frames`, and returns how many bytes
     /// they were. It waits while the peer is paused. Cancelling it loses nothing.
     pub async fn submit(&self, frames: &[u8]) -> Result<usize> {
@@ -61,7 +66,7 @@ impl Link {
             outbox.writer = Some(waker.clone());
             return Poll::Pending;
         }
-        let mut rest = frames;
+        let (mut rest, requests_before) = (frames, state.counters.requests);
         while frames.len() - rest.len() < TURN {
             let turn = &rest[..rest.len().min(TURN)];
             let updated = state.handle_updates(self.peer, turn);
@@ -77,6 +82,8 @@ impl Link {
         }
         let served = frames.len() - rest.len();
         state.counters.bytes_received += served as u64;
+        let calls = state.counters.requests - requests_before;
+        state.outbox(self.peer).calls += calls;
         Poll::Ready(Ok(served))
     }
 
@@ -135,6 +142,7 @@ impl Link {
         let mut state = self.hub.lock();
         let outbox = state.outbox(self.peer);
         if outbox.paused_by.is_none() && outbox.closed.is_none() {
+            outbox.calls += 1;
             state.counters.bytes_received += size;
             // It may have overtaken the registration that makes it valid, so a refusal is a loss.
             _ = state.call(self.peer, request);
@@ -169,7 +177,9 @@ impl Link {
     }
 
     pub(crate) fn call(&self, request: Request) -> Result<muster_protocol::wire::Reply> {
-        self.hub.lock().call(self.peer, request)
+        let mut state = self.hub.lock();
+        state.outbox(self.peer).calls += 1;
+        state.call(self.peer, request)
     }
 
     pub(crate) fn call_extra(&self, extra: muster_kernel::Extra) -> Result<()> {

@@ -9,6 +9,7 @@
 //! backpressure applies as it does over QUIC.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use bytes::{Bytes, BytesMut};
@@ -52,6 +53,14 @@ pub(super) struct Session<'a> {
     last_frame: u32,
     unwritten: BytesMut,
     history: History,
+    callbacks: Arc<CallbackCounts>,
+}
+
+/// A client answers each callback once its federate has taken it.
+#[derive(Default)]
+struct CallbackCounts {
+    sent: AtomicU64,
+    answered: AtomicU64,
 }
 
 struct Probation {
@@ -94,6 +103,12 @@ impl<'a> Session<'a> {
         handshake: OwnedSemaphorePermit,
     ) -> Self {
         let allowed = options.handshake_timeout.min(Duration::from_secs(3600)) * PATIENCE;
+        let callbacks = Arc::<CallbackCounts>::default();
+        let counts = callbacks.clone();
+        ambassador.link.set_unread_gauge(Box::new(move || {
+            Some(counts.answered.load(Relaxed))
+                .filter(|answered| *answered < counts.sent.load(Relaxed))
+        }));
         Self {
             id,
             link: ambassador.link.clone(),
@@ -109,6 +124,7 @@ impl<'a> Session<'a> {
             last_frame: frame::NONE,
             unwritten: BytesMut::new(),
             history: History::default(),
+            callbacks,
         }
     }
 
@@ -229,6 +245,7 @@ impl<'a> Session<'a> {
         let Some(ambassador) = &mut self.ambassador else { return };
         for callback in std::mem::take(&mut ambassador.callbacks) {
             self.send(frame::CALLBACK, &[], &callback);
+            self.callbacks.sent.fetch_add(1, Relaxed);
         }
     }
 
@@ -287,6 +304,7 @@ impl<'a> Session<'a> {
             if frame.header.kind != frame::CALLBACK_RESPONSE {
                 return Ok(Some(frame));
             }
+            self.callbacks.answered.fetch_add(1, Relaxed);
             self.last_received = frame.header.sequence;
             self.last_frame = frame.header.sequence;
         }

@@ -51,6 +51,7 @@ impl Session {
     ) -> Self {
         let link = Link::new(hub.clone(), false);
         link.set_origin(Origin { host: "127.0.0.1".into(), ..Origin::default() });
+        link.set_unread_gauge(Box::new(memory.unread_gauge()));
         let (signal, raise_signal) = Signal::new(alarm);
         Self {
             link,

@@ -98,8 +98,7 @@ impl Member {
         class: ObjectClass,
         name: Option<String>,
     ) -> String {
-        let name =
-            name.unwrap_or_else(|| format!("HLAobject.{}.{}", object.creator.0, object.serial));
+        let name = name.unwrap_or_else(|| muster_protocol::inspection::name_of_unnamed(object));
         self.by_name.insert(name.clone(), object);
         self.objects.insert(
             object,

@@ -1,4 +1,4 @@
-//! Tells the management object model of the client's calls and callbacks, if they are reported.
+//! Tells the management object model and inspectors of the client's calls and callbacks, if they are reported.
 //!
 //! A report has the name of the API's method, which several of the protocol's calls can share.
 
@@ -37,12 +37,14 @@ fn new_report(name: &str, group: ServiceGroup) -> ServiceCall {
 }
 
 impl Ambassador {
-    fn is_any_on(&self, switches: &[Switch]) -> bool {
-        self.link.inspect(|view| Ok(switches.iter().any(|own| view.switch(*own)))) == Ok(true)
+    fn is_reported(&self, switches: &[Switch]) -> bool {
+        self.link
+            .inspect(|view| Ok(view.is_tapped() || switches.iter().any(|own| view.switch(*own))))
+            == Ok(true)
     }
 
     pub(super) fn begin_report(&mut self, group: &Group, number: usize) {
-        if self.is_any_on(&[Switch::ServiceReporting, Switch::ExceptionReporting])
+        if self.is_reported(&[Switch::ServiceReporting, Switch::ExceptionReporting])
             && let Some(call) = group.calls.iter().find(|call| call.number == number)
         {
             self.report = Some(new_report(call.name, group.services));
@@ -57,10 +59,10 @@ impl Ambassador {
     }
 
     pub(super) fn report_callback(&self, notice: Notice, fields: &impl Describe) {
-        if self.is_any_on(&[Switch::ServiceReporting]) {
+        if self.is_reported(&[Switch::ServiceReporting]) {
             let mut report = new_report(&format!("{notice:?}"), group_of_callback(notice));
             report.supplied = fields.arguments();
-            _ = self.request_extra(Extra::Report(report));
+            _ = self.request_extra(Extra::ReportCallback(report));
         }
     }
 }
