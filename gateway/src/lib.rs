@@ -45,6 +45,8 @@ pub use io::children::ChildProcess;
 pub use io::exchange::clock::set_pace;
 pub use io::exchange::link::Link;
 pub use io::outside::{FaultPolicy, Outside};
+#[doc(hidden)]
+pub use io::stores::recording::Happening;
 pub use io::stores::recording::{Comparison, Recorder, Recording, StepSummary, Verifier};
 pub use io::stores::sink::Sink;
 pub use io::stores::trace::Trace;

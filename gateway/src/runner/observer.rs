@@ -5,13 +5,16 @@
 
 use std::time::{Duration, Instant};
 
+use muster_federate_sdk::blocking::Connection;
+use muster_federate_sdk::fom::Model;
+
 use super::{Simulation, finish_sinks};
 use crate::data::report::{Report, Summary};
 use crate::data::scenario::Scenario;
 use crate::foundation::control::Control;
 use crate::foundation::error::{Error, Result};
 use crate::foundation::watch::Probe;
-use crate::io::exchange::guest::{Guest, Patience, Sighting};
+use crate::io::exchange::guest::{Guest, Patience, Sighting, find_federation};
 use crate::io::exchange::link::Link;
 use crate::io::stores::sink::Sink;
 
@@ -36,6 +39,23 @@ impl Observer {
         let mut guest = Guest::attach(link, federation, &patience)?;
         let scenario = guest.receive_scenario(&patience)?;
         Ok(Self { guest, scenario })
+    }
+
+    /// The name of the federation that [`attach`](Self::attach) would join, once that is there.
+    #[doc(hidden)]
+    pub fn find(
+        connection: &mut Connection,
+        federation: Option<&str>,
+        timeout: Duration,
+        control: &Control,
+    ) -> Result<String> {
+        find_federation(connection, federation, &Patience::new(timeout, control))
+    }
+
+    /// Whether a federation with this model is a game's.
+    #[doc(hidden)]
+    pub fn is_of_a_game(model: &Model) -> bool {
+        Guest::is_of_a_game(model)
     }
 
     /// Joins before the players do, so that no frame is missed.
@@ -96,6 +116,7 @@ impl Observer {
     fn feed(&mut self, control: &Control, sinks: &mut [&mut dyn Sink]) -> Result<Option<Summary>> {
         let mut status_due = Instant::now();
         let mut has_had_frame = false;
+        let mut modules_fed = 0;
         while !self.guest.is_deserted() {
             control.check()?;
             if self.guest.has_caught_up()? && Instant::now() >= status_due {
@@ -112,6 +133,10 @@ impl Observer {
                     }
                 }
                 Some(Sighting::Event(event)) => {
+                    let modules = self.guest.modules();
+                    if std::mem::replace(&mut modules_fed, modules.len()) != modules.len() {
+                        sinks.iter_mut().try_for_each(|sink| sink.modules(modules))?;
+                    }
                     sinks.iter_mut().try_for_each(|sink| sink.event(&event))?;
                 }
                 Some(Sighting::Result(summary)) => return Ok(Some(summary)),

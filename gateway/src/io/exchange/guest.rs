@@ -12,6 +12,7 @@ use std::time::{Duration, Instant};
 use assembly::Assembly;
 use events::Events;
 use muster_federate_sdk::blocking::{Connection, Federate};
+use muster_federate_sdk::fom::{Model, Module};
 use muster_federate_sdk::{Callback, FederationStatus, Join, ResignAction};
 
 use super::link::Link;
@@ -160,6 +161,18 @@ impl Guest {
         }
     }
 
+    /// The modules of a federation that is not a game.
+    pub(crate) fn modules(&self) -> &[Module] {
+        match self.subject {
+            Subject::Game(_) => &[],
+            Subject::Other(_) => self.federate.model().modules(),
+        }
+    }
+
+    pub(crate) fn is_of_a_game(model: &Model) -> bool {
+        Schema::new(model).is_ok()
+    }
+
     /// Whether the federation is not a game, and the last of its members has left.
     pub(crate) fn is_deserted(&self) -> bool {
         matches!(&self.subject, Subject::Other(events) if events.is_deserted())
@@ -170,7 +183,7 @@ impl Guest {
     }
 }
 
-fn find_federation(
+pub(crate) fn find_federation(
     connection: &mut Connection,
     wanted: Option<&str>,
     patience: &Patience,

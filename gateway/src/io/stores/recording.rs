@@ -11,6 +11,7 @@
 //! | 4 | `status` | JSON | who waits for whom, a few times a second |
 //! | 5 | `event` | JSON | each callback, when the federation is not a game |
 //! | 6 | `report` | JSON | the [`Report`](crate::Report), when the run ended well |
+//! | 7 | `modules` | postcard | the object model, when the federation is not a game |
 
 mod chunks;
 mod compare;
@@ -21,7 +22,7 @@ mod write;
 use std::collections::BTreeMap;
 
 pub use compare::{Comparison, Verifier};
-pub use read::Recording;
+pub use read::{Happening, Recording};
 use serde::{Deserialize, Serialize};
 pub use write::Recorder;
 
@@ -39,10 +40,11 @@ enum Channel {
     Status,
     Event,
     Report,
+    Modules,
 }
 
 /// The name of each [`Channel`], in their order.
-const TOPICS: [&str; 6] = ["header", "frame", "figures", "status", "event", "report"];
+const TOPICS: [&str; 7] = ["header", "frame", "figures", "status", "event", "report", "modules"];
 
 #[derive(Serialize, Deserialize)]
 struct Header {

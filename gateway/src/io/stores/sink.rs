@@ -21,6 +21,12 @@ pub trait Sink: Send {
         Ok(())
     }
 
+    /// Takes the modules of a federation that is not a game, again whenever it has more.
+    #[doc(hidden)]
+    fn modules(&mut self, _modules: &[muster_federate_sdk::fom::Module]) -> Result<()> {
+        Ok(())
+    }
+
     /// The run is over, and has a report unless it failed.
     fn finish(&mut self, report: Option<&Report>) -> Result<()>;
 }

@@ -7,6 +7,7 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use muster_federate_sdk::FederationStatus;
+use muster_federate_sdk::fom::Module;
 use serde::de::DeserializeOwned;
 
 use super::chunks::{Chunk, Message, Table};
@@ -28,6 +29,16 @@ pub struct Recording {
     /// The position of the last chunk that was unpacked, whose messages are kept.
     unpacked: Option<usize>,
     messages: Vec<Message>,
+}
+
+/// What the recording of a federation that is not a game holds.
+pub enum Happening {
+    /// A callback.
+    Event(serde_json::Value),
+    /// Who waits for whom.
+    Status(FederationStatus),
+    /// The whole object model so far.
+    Modules(Vec<Module>),
 }
 
 /// A message of a JSON channel.
@@ -134,6 +145,36 @@ impl Recording {
     /// Visits the callbacks of a federation that is not a game.
     pub fn events(&mut self, visit: impl FnMut(serde_json::Value) -> Result<()>) -> Result<()> {
         self.visit(Channel::Event, visit)
+    }
+
+    /// Visits what happened in a federation that is not a game, in order, for as long as `goes_on` says so.
+    #[doc(hidden)]
+    pub fn happenings(&mut self, mut goes_on: impl FnMut(Happening) -> bool) -> Result<()> {
+        for at in 0..self.table.chunks.len() {
+            self.unpack(at)?;
+            for message in &self.messages {
+                let damaged = |error: &dyn std::fmt::Display| self.damaged(at, error);
+                let happening = if message.is_on(Channel::Event) {
+                    Happening::Event(
+                        serde_json::from_slice(&message.data).map_err(|error| damaged(&error))?,
+                    )
+                } else if message.is_on(Channel::Status) {
+                    Happening::Status(
+                        serde_json::from_slice(&message.data).map_err(|error| damaged(&error))?,
+                    )
+                } else if message.is_on(Channel::Modules) {
+                    Happening::Modules(
+                        Module::unpack(&message.data).map_err(|error| damaged(&error))?,
+                    )
+                } else {
+                    continue;
+                };
+                if !goes_on(happening) {
+                    return Ok(());
+                }
+            }
+        }
+        Ok(())
     }
 
     fn visit<T: DeserializeOwned>(

@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 
 use mcap::records::MessageHeader;
 use muster_federate_sdk::FederationStatus;
+use muster_federate_sdk::fom::Module;
 use serde::Serialize;
 
 use super::{Channel, Header, StepSummary, TOPICS, VERSION};
@@ -43,7 +44,7 @@ fn create_writer(path: &Path) -> mcap::McapResult<mcap::Writer<BufWriter<File>>>
         .disable_seeking(true)
         .create(BufWriter::new(File::create(path)?))?;
     for topic in TOPICS {
-        let encoding = if topic == "frame" { "postcard" } else { "json" };
+        let encoding = if matches!(topic, "frame" | "modules") { "postcard" } else { "json" };
         writer.add_channel(0, topic, encoding, &Default::default())?;
     }
     Ok(writer)
@@ -120,6 +121,10 @@ impl Sink for Recorder {
 
     fn event(&mut self, event: &serde_json::Value) -> Result<()> {
         self.write_json(Channel::Event, event)
+    }
+
+    fn modules(&mut self, modules: &[Module]) -> Result<()> {
+        self.write(Channel::Modules, &Module::pack(modules)?)
     }
 
     fn finish(&mut self, report: Option<&Report>) -> Result<()> {
