@@ -5,7 +5,7 @@
 use clap::{Parser, Subcommand};
 
 use crate::terminal::Output;
-use crate::{fom, games, join, outside, play, record, rti, status, viewer};
+use crate::{fom, games, inspector, join, outside, play, record, rti, status, viewer};
 
 /// Federation middleware for agent simulations: one seed, one history, on any number of machines.
 #[derive(Parser)]
@@ -34,6 +34,7 @@ pub(crate) enum Command {
     Join(join::Join),
     Rti(rti::Rti),
     Status(status::Status),
+    Inspect(inspector::Inspect),
     Pace(outside::Pace),
     Record(record::Record),
     Replay(record::Replay),

@@ -11,6 +11,7 @@ mod fedpro;
 mod fom;
 mod games;
 mod http;
+mod inspector;
 mod invite;
 mod join;
 mod launcher;
@@ -51,6 +52,7 @@ fn dispatch(command: Command, catalog: &Catalog, terminal: &Terminal) -> Result<
         Command::Join(join) => join.execute(catalog, terminal),
         Command::Rti(rti) => rti.execute(terminal),
         Command::Status(status) => status.execute(terminal),
+        Command::Inspect(inspect) => inspect.execute(terminal),
         Command::Record(record) => record.execute(catalog, terminal),
         Command::Replay(replay) => replay.execute(catalog, terminal),
         Command::Diff(diff) => diff.execute(terminal),

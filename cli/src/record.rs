@@ -17,7 +17,7 @@ use crate::invite::InviteFlag;
 use crate::terminal::{Terminal, write_out};
 
 /// How long a guest waits for a federation to begin.
-const GUESTS_WAIT: Duration = Duration::from_secs(600);
+pub(crate) const GUESTS_WAIT: Duration = Duration::from_secs(600);
 
 /// Joins a federation as a guest. Without a name, it is the executive's only one.
 pub(crate) fn join_as_guest(

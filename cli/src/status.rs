@@ -55,7 +55,7 @@ fn federate_json(federate: &FederateStatus) -> Value {
     })
 }
 
-fn time_json(time: Time) -> Value {
+pub(crate) fn time_json(time: Time) -> Value {
     match time {
         Time::Integer(time) => json!(time),
         Time::Float(time) => json!(time),

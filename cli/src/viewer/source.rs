@@ -6,9 +6,13 @@
 use std::collections::VecDeque;
 use std::ops::RangeInclusive;
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
+use std::time::Duration;
 
 use muster_gateway::sdk::FederationStatus;
-use muster_gateway::{Details, Frame, Recording, Report, Result, Scenario, Sink, StepSummary};
+use muster_gateway::sdk::blocking::Connection;
+use muster_gateway::{
+    Control, Details, Frame, Recording, Report, Result, Scenario, Sink, StepSummary,
+};
 use serde_json::{Value, json};
 
 use super::layout::Layout;
@@ -19,6 +23,7 @@ use super::series::Series;
 const KEPT_ENTITIES: usize = 4_000_000;
 /// So many links, or values of a field, take about the room of one agent.
 const NUMBERS_AN_ENTITY: usize = 8;
+const STATUS_INTERVAL: Duration = Duration::from_millis(250);
 
 #[derive(Clone)]
 pub(crate) struct Source(Arc<Shared>);
@@ -93,6 +98,30 @@ impl Source {
             state: state.into(),
             layout: OnceLock::new(),
         })))
+    }
+
+    pub(super) fn is_of_a_game(&self) -> bool {
+        self.0.scenario.is_some()
+    }
+
+    /// Keeps the status of a federation that is not a game, until its last member has left.
+    pub(super) fn follow_status(
+        &mut self,
+        mut connection: Connection,
+        control: &Control,
+    ) -> Result<()> {
+        let mut has_had_members = false;
+        while control.check().is_ok() {
+            let all = connection.status().map(|status| status.federations).unwrap_or_default();
+            let Some(status) = all.iter().find(|own| own.name == self.0.federation) else { break };
+            Sink::status(self, status)?;
+            if has_had_members && status.federates.is_empty() {
+                break;
+            }
+            has_had_members = !status.federates.is_empty();
+            std::thread::sleep(STATUS_INTERVAL);
+        }
+        self.finish(None)
     }
 
     pub(super) fn about(&self) -> Value {
