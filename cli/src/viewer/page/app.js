@@ -279,6 +279,7 @@ async function main() {
   /** @type {[About, Terrain | null]} */
   const [first, terrain] = await Promise.all([get("about"), get("map")]);
   document.body.classList.toggle("no-game", !terrain);
+  part("inspector").hidden = !first.hasInspector;
   const player = terrain && new Player(first, terrain);
   let before = performance.now();
   /** @param {number} now */

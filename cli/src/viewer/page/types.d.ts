@@ -9,6 +9,7 @@ interface About {
   federation: string;
   running: boolean;
   cutOff: boolean;
+  hasInspector: boolean;
   digest: string | null;
   first: number | null;
   last: number | null;
