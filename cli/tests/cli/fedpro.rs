@@ -3,6 +3,7 @@
 mod client;
 mod guards;
 mod habits;
+mod inspector;
 mod management;
 mod services;
 mod sessions;

@@ -12,6 +12,7 @@ mod faults;
 mod fedpro;
 mod golden;
 mod harness;
+mod inspector;
 #[cfg(target_os = "linux")]
 mod machines;
 mod models;

@@ -189,7 +189,18 @@ fn the_viewer_is_read_only_on_loopback_behind_its_token_and_host() {
     assert_eq!(code(&format!("POST /{token}/api/about"), address), "405");
 }
 
-fn in_chromium(folder: &Folder, check: &str, viewer: &Running) {
+pub(crate) fn get(viewer: &Running, route: &str) -> Value {
+    let url = url(viewer);
+    let [_, _, address, token, _] = url.split('/').collect::<Vec<_>>()[..] else { panic!("{url}") };
+    let mut stream = std::net::TcpStream::connect(address).unwrap();
+    write!(stream, "GET /{token}/api/{route} HTTP/1.0\r\nHost: {address}\r\n\r\n").unwrap();
+    let mut answer = String::new();
+    stream.read_to_string(&mut answer).unwrap();
+    let (_, body) = answer.split_once("\r\n\r\n").unwrap();
+    serde_json::from_str(body).unwrap_or_else(|_| panic!("{answer}"))
+}
+
+pub(crate) fn in_chromium(folder: &Folder, check: &str, viewer: &Running) {
     let mut browser = folder.spawn(
         Command::new("node").arg(repository("cli/tests/cli/viewer.js")),
         &format!("{check} {}", url(viewer)),

@@ -13,6 +13,7 @@ page.on("console", (message) => message.type() === "error" && problems.push(mess
 page.on("request", (request) => request.url().startsWith(url) || problems.push(request.url()));
 page.on("response", (response) => response.url().includes("api/frame") && frames.push(response));
 const shows = (selector, text) => page.locator(selector, { hasText: text }).waitFor();
+const press = (text) => page.locator("a, button").getByText(text, { exact: true }).click();
 
 /** Waits until the page has drawn a step, and returns its scene. */
 async function sceneAt(step) {
@@ -161,8 +162,45 @@ const checks = {
     await shows("#legend", "gateway 1");
   },
 
+  async tanks() {
+    await shows("#subtitle", "100,000 objects");
+    await press("Objects");
+    await shows("#classes div", /^Vehicle100,000$/);
+    await page.locator("#next").click();
+    await shows("#matches", "51 to 100 of 100,000");
+    await page.locator("#search").fill("t-1");
+    await press("<b>T-1</b>");
+    await shows("#object", /owned by gunner · in x 0\.\.10.*<img src=x onerror/);
+    assert.equal(await page.locator("img, b").count(), 0);
+    await assertFitsAPhone();
+    await page.locator("#search").fill("");
+    await page.locator('[title="position[0]"]').getByText("x").click();
+    await page.locator('[title="position[1]"]').getByText("y").click();
+    await shows("#plan-note", /1,49\d of 100,000 objects/);
+    await press("Why not?");
+    await page.locator("#hearer").selectOption("radar");
+    await page.locator("#subject").fill("<b>T-1</b>");
+    await press("Ask");
+    await shows("#verdict", "Not subscribed");
+  },
+
+  async drive() {
+    await shows("#state", "recording");
+    await press("Log");
+    await shows("#entries", /gunnerShot.*calibre 120/);
+    await press("Objects");
+    await press("T-1");
+    await page.locator('[title="position[0]"]').getByText("plot").click();
+    await shows("#latest", "9.0");
+    await page.locator("#position").fill("3");
+    await shows("#latest", "1.5");
+    await assertFitsAPhone();
+  },
+
   async markup() {
-    await shows("#federation tr", /^<img src=x onerror=alert\(1\)>0holds up 1$/);
+    await shows("#federation tr", /^<img src=x onerror=alert\(1\)>0holds up 1/);
+    await shows("#graph svg", /<img src=x.*patient/);
+    assert.equal(await page.locator("#graph line").count(), 1);
     await shows("#federation tr", /^patient0waits for <img/);
     await shows("#title", "<b>any</b>");
     assert.equal(await page.locator("img, #title b").count(), 0);

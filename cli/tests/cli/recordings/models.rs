@@ -1,12 +1,11 @@
 //! What the viewer and the CSV file give of models.
 
 use std::collections::BTreeSet;
-use std::io::{Read, Write};
 
 use muster_cli::gateway::{Frame, Recorder, Recording, Sink};
 use serde_json::json;
 
-use super::{in_chromium, url};
+use super::{get, in_chromium};
 use crate::harness::*;
 
 const WHOLE_MAP: &str = "right=99&bottom=99";
@@ -46,17 +45,6 @@ impl Viewed {
         recorder.finish(None).unwrap();
         self.folder.start("view changed")
     }
-}
-
-fn get(viewer: &Running, route: &str) -> Value {
-    let url = url(viewer);
-    let [_, _, address, token, _] = url.split('/').collect::<Vec<_>>()[..] else { panic!("{url}") };
-    let mut stream = std::net::TcpStream::connect(address).unwrap();
-    write!(stream, "GET /{token}/api/{route} HTTP/1.0\r\nHost: {address}\r\n\r\n").unwrap();
-    let mut answer = String::new();
-    stream.read_to_string(&mut answer).unwrap();
-    let (_, body) = answer.split_once("\r\n\r\n").unwrap();
-    serde_json::from_str(body).unwrap_or_else(|_| panic!("{answer}"))
 }
 
 fn list(value: &Value) -> &[Value] {
