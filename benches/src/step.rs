@@ -6,6 +6,7 @@
 
 pub(crate) mod federate;
 pub(crate) mod floor;
+mod inspected;
 mod mpi;
 mod peers;
 
@@ -68,6 +69,9 @@ pub(crate) struct Flags {
     /// Also run Muster's federates with structs in place of bytes
     #[arg(long)]
     typed: bool,
+    /// Also run Muster with an inspector open; a run must last over a second
+    #[arg(long)]
+    inspected: bool,
     /// Also run Open MPI, in shared memory and over TCP
     #[arg(long)]
     mpi: bool,
@@ -218,6 +222,7 @@ impl Flags {
         let setting = (link == Link::Shared).then_some("shared memory");
         let mut muster = System::new("Muster", "steps_per_second", setting);
         let mut typed = System::new("Muster, typed", "typed_steps_per_second", setting);
+        let mut inspected = System::new("Muster, inspected", "inspected_steps_per_second", setting);
         let mut floor = System::new("floor", "floor_steps_per_second", Some("untuned quinn"));
         let mut tuned_floor = System::new(
             "tuned floor",
@@ -230,14 +235,17 @@ impl Flags {
             crate::announce(format_args!(
                 "{federates} federates with {objects} objects each, run {repeat} of {repeats}"
             ));
-            let run = |api| match link {
-                Link::Quic => over_quic(shape, api, faults, control),
-                Link::Shared => through_shared_memory(shape, api, control),
+            let run = |variant| match link {
+                Link::Quic => over_quic(shape, variant, faults, control),
+                Link::Shared => through_shared_memory(shape, variant, control),
             };
-            let timing = run(Api::Bytes)?;
+            let timing = run(Variant::Plain)?;
             muster.timings.push(timing);
             if self.typed {
-                typed.timings.push(run(Api::Typed)?);
+                typed.timings.push(run(Variant::Typed)?);
+            }
+            if self.inspected {
+                inspected.timings.push(run(Variant::Inspected)?);
             }
             if let Some(mpi) = &mpi {
                 mpi_shared.timings.push(mpi.measure(Fabric::SharedMemory, shape, control)?);
@@ -254,25 +262,48 @@ impl Flags {
         }
         let mut others = vec![floor];
         others.extend(peers.into_iter().map(|peer| peer.system));
-        others.extend([tuned_floor, mpi_shared, mpi_tcp, typed]);
+        others.extend([tuned_floor, mpi_shared, mpi_tcp, typed, inspected]);
         others.retain(|system| !system.timings.is_empty());
         Ok((muster, others))
     }
 }
 
-fn over_quic(shape: Shape, api: Api, link: Faults, control: &Control) -> Result<Timing> {
-    let (_executive, mut invite) = crate::listening_executive()?;
-    let _relay = Relay::insert(&mut invite, link)?;
-    run_federates(shape, api, &invite, control)
+/// One way to run Muster's federates.
+#[derive(Clone, Copy, PartialEq)]
+enum Variant {
+    Plain,
+    Typed,
+    Inspected,
 }
 
-fn through_shared_memory(shape: Shape, api: Api, control: &Control) -> Result<Timing> {
+fn over_quic(shape: Shape, variant: Variant, link: Faults, control: &Control) -> Result<Timing> {
+    let (_executive, mut invite) = crate::listening_executive()?;
+    let _relay = Relay::insert(&mut invite, link)?;
+    run_variant(shape, variant, &invite, control)
+}
+
+fn through_shared_memory(shape: Shape, variant: Variant, control: &Control) -> Result<Timing> {
     let executive = Executive::start(Default::default())?;
-    let timing = run_federates(shape, api, &executive.listen(Listen::on("127.0.0.1:0"))?, control)?;
+    let timing =
+        run_variant(shape, variant, &executive.listen(Listen::on("127.0.0.1:0"))?, control)?;
     if executive.counters().shared_connections < shape.federates.into() {
         return Err(crate::failed("a federate got no shared memory, and came over QUIC"));
     }
     Ok(timing)
+}
+
+fn run_variant(
+    shape: Shape,
+    variant: Variant,
+    invite: &Invite,
+    control: &Control,
+) -> Result<Timing> {
+    let run = |api| run_federates(shape, api, invite, control);
+    match variant {
+        Variant::Plain => run(Api::Bytes),
+        Variant::Typed => run(Api::Typed),
+        Variant::Inspected => inspected::beside_inspector(invite, || run(Api::Bytes)),
+    }
 }
 
 fn run_federates(shape: Shape, api: Api, invite: &Invite, control: &Control) -> Result<Timing> {
