@@ -11,7 +11,7 @@ use muster_gateway::sdk::inspection::{
     AttributeRow, EntryKind, Log, LogEntry, LogRequest, ObjectRow, Overview, Raw, Scan, contains,
     name_of_unnamed,
 };
-use muster_gateway::sdk::{FederateStatus, FederationStatus, Object, Time};
+use muster_gateway::sdk::{FederateHandle, FederateStatus, FederationStatus, Object, Time};
 use muster_gateway::{Error, Happening, Recording, Result};
 use serde::Deserialize;
 
@@ -59,7 +59,8 @@ impl State {
             ("join", _) => _ = self.members.insert(event.federate),
             ("leave", _) => _ = self.members.remove(&event.federate),
             ("interaction", _) => *self.interactions.entry(event.class).or_default() += 1,
-            ("discover", Some(object)) => {
+            // A live inspector does not list the management objects either.
+            ("discover", Some(object)) if object.creator != FederateHandle::RTI => {
                 let name = event.name.unwrap_or_else(|| name_of_unnamed(object));
                 self.objects
                     .insert(object, Instance { name, class: event.class, latest: BTreeMap::new() });
@@ -294,6 +295,10 @@ impl Subject for Recorded {
                 every *= 2;
             }
         })?;
+        // A value from before the recorder came has no time, even if all the later ones have.
+        if let [(_, None, _), (_, Some(_), _), ..] = points[..] {
+            points.remove(0);
+        }
         let is_timed = points.iter().all(|(_, time, _)| time.is_some());
         let points = points
             .into_iter()

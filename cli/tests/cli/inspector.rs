@@ -268,6 +268,42 @@ fn a_recording_opens_with_its_values_decoded_at_any_position() {
 }
 
 #[test]
+fn a_recording_has_the_class_and_values_of_objects_from_before_it_and_of_a_joiners_new_class() {
+    #[derive(HlaObject)]
+    struct Drone {
+        height: u8,
+    }
+
+    let range = Range::new();
+    let mut gunner = range.gunner();
+    add_tank(&mut gunner, "T-1");
+    add_many_tanks(&mut gunner, 1);
+    let mut recorder = range.folder.start("record late --invite invite");
+    recorder.wait_for_log("recording");
+    let invite = Invite::read(range.folder.path("invite")).unwrap();
+    let join = Join::or_create(Federation::new("range"), "pilot").publish::<Drone>();
+    let mut pilot = Connection::open(&invite).unwrap().join(join).unwrap();
+    let drone = pilot.register_as::<Drone>().unwrap();
+    pilot.update_as(drone, &Drone { height: 9 }, Envelope::now()).unwrap();
+    pilot.resign(ResignAction::Divest).and(gunner.resign(ResignAction::Divest)).unwrap();
+    assert_eq!(recorder.code(), Some(0));
+
+    let viewer = range.folder.start("view late");
+    let describe = |row: &Value| {
+        let object =
+            get(&viewer, &format!("inspect/object?object={}", row["id"].as_str().unwrap()));
+        let last = object["attributes"].as_array().unwrap().last().cloned().unwrap_or_default();
+        json!([object["class"], last["leaves"][0]["number"]])
+    };
+    let rows = &get(&viewer, "inspect/objects")["rows"];
+    let tank = "HLAobjectRoot.Vehicle.Tank";
+    assert_eq!(
+        Value::from_iter(rows.as_array().unwrap().iter().map(describe)),
+        json!([[tank, 1.5], [tank, 0.0], ["HLAobjectRoot.Drone", 9.0]])
+    );
+}
+
+#[test]
 #[ignore = "needs Chromium, Node.js and `npm ci`"]
 fn the_page_shows_a_hundred_thousand_objects_and_a_recording() {
     let range = Range::new();

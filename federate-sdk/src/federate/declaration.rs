@@ -4,7 +4,7 @@
 //! and attributes are checked against the object model here, and all else by the executive.
 
 use muster_protocol::wire::{Audience, DeclarationRequest};
-use muster_protocol::{AttributeSet, InteractionClass, ObjectClass, Region, Result};
+use muster_protocol::{AttributeSet, Extent, InteractionClass, ObjectClass, Region, Result};
 
 use super::Federate;
 
@@ -40,6 +40,21 @@ impl Federate {
     ) -> Result<()> {
         let attributes = self.members_of(class, attributes)?;
         self.post(DeclarationRequest::Subscribe { class, attributes, region })
+    }
+
+    /// Subscribes everywhere, and is sent the latest values of the objects that exist.
+    #[doc(hidden)]
+    pub fn subscribe_with_latest_values(
+        &mut self,
+        class: ObjectClass,
+        attributes: AttributeSet,
+    ) -> Result<()> {
+        // Values from before a subscription come only if it or the attribute has a region.
+        let region = self.create_region(Extent::default())?;
+        self.subscribe(class, attributes.clone(), Some(region))?;
+        self.subscribe(class, attributes.clone(), None)?;
+        self.unsubscribe(class, attributes, Some(region))?;
+        self.delete_region(region)
     }
 
     /// Undoes a [`subscribe`](Self::subscribe) with the same region.

@@ -99,9 +99,13 @@ fn check_terms(members: &Members, applicant: &Applicant) -> Result<()> {
 }
 
 fn extend_model(services: &mut Services, modules: Vec<Module>) -> Result<()> {
+    let before = services.model.shared();
     let Some(added) = services.model.extend(modules)? else { return Ok(()) };
     for federate in services.members.handles().collect::<Vec<_>>() {
         services.members.send(federate, Message::ModelExtended(added.clone()));
+    }
+    for guest in services.members.guests() {
+        services.declaration().keep_observer_subscribed(guest, &before)?;
     }
     Ok(())
 }

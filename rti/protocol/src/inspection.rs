@@ -13,6 +13,9 @@ use crate::{Blob, FederationStatus, Object, Time};
 /// The most bytes of one value that an answer has.
 pub const LONGEST_VALUE: usize = 256 << 10;
 
+/// The federate type of the guest that records. It is subscribed to each class that a joiner brings.
+pub const OBSERVER: &str = "observer";
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Question {
     Overview,

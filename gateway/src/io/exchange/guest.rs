@@ -13,6 +13,7 @@ use assembly::Assembly;
 use events::Events;
 use muster_federate_sdk::blocking::{Connection, Federate};
 use muster_federate_sdk::fom::{Model, Module};
+use muster_federate_sdk::inspection::OBSERVER;
 use muster_federate_sdk::{Callback, FederationStatus, Join, ResignAction};
 
 use super::link::Link;
@@ -23,8 +24,6 @@ use crate::data::scenario::Scenario;
 use crate::foundation::control::{Control, POLL};
 use crate::foundation::dice::nonce;
 use crate::foundation::error::{Error, Result, fail};
-
-const FEDERATE_TYPE: &str = "observer";
 
 /// How many callbacks are kept while the scenario is awaited, before frames are dropped.
 const MOST_EARLY_CALLBACKS: usize = 1024;
@@ -92,7 +91,7 @@ impl Guest {
     }
 
     fn join(connection: Connection, join: Join, federation: String) -> Result<Self> {
-        let mut federate = connection.join(join.federate_type(FEDERATE_TYPE).guest())?;
+        let mut federate = connection.join(join.federate_type(OBSERVER).guest())?;
         let subject = match Schema::new(federate.model()) {
             Ok(schema) => Subject::Game(Box::new(Assembly::subscribe(&mut federate, schema)?)),
             Err(_) => Subject::Other(Events::subscribe(&mut federate)?),
@@ -207,5 +206,5 @@ pub(crate) fn find_federation(
 }
 
 fn unique_name() -> String {
-    format!("{FEDERATE_TYPE}-{:08x}", nonce())
+    format!("{OBSERVER}-{:08x}", nonce())
 }

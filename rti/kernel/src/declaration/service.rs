@@ -5,6 +5,7 @@
 //! publisher that wants to know has been told whether its classes are relevant.
 
 use muster_fom::Model;
+use muster_protocol::inspection::OBSERVER;
 use muster_protocol::wire::{Audience, DeclarationRequest};
 use muster_protocol::{
     Advisory, Attribute, AttributeSet, Blob, Callback, FederateHandle, InteractionClass, Object,
@@ -228,6 +229,30 @@ impl DeclarationService<'_> {
             *wanted = if interest.is_some() { WHOLE.into() } else { AttributeSet::new() };
         };
         self.change_subscription(caller, Topic::Interactions(class), region, replace)
+    }
+
+    /// Subscribes an observer of the root class to the classes that the model has gained. If it had to ask,
+    /// the joiner's first objects and interactions would reach it as of a superclass, without their values.
+    pub(crate) fn keep_observer_subscribed(
+        &mut self,
+        guest: FederateHandle,
+        before: &Model,
+    ) -> Result<()> {
+        let of_root = self.declarations.subscribers(Topic::Objects(ObjectClass(0)));
+        if self.members[guest].federate_type != OBSERVER
+            || !of_root.is_some_and(|subscribers| subscribers.includes(guest))
+        {
+            return Ok(());
+        }
+        let (objects, interactions) = (self.model.objects(), self.model.interactions());
+        let interest = Interest::default();
+        for class in objects.classes().skip(before.objects().classes().count()) {
+            self.subscribe(guest, class, &objects.members(class).collect(), None, &interest)?;
+        }
+        for class in interactions.classes().skip(before.interactions().classes().count()) {
+            self.subscribe_interaction(guest, class, None, Some(&interest))?;
+        }
+        Ok(())
     }
 
     /// Records the interest of a subscription that is about to be made, unless that will be refused.

@@ -44,9 +44,11 @@ impl Events {
             return Ok(());
         }
         self.modules = modules;
-        for class in federate.model().objects().classes() {
+        // Subclasses come first, or an object that is there would be discovered as of the root class.
+        let classes: Vec<_> = federate.model().objects().classes().collect();
+        for class in classes.into_iter().rev() {
             let attributes: AttributeSet = federate.model().objects().members(class).collect();
-            federate.subscribe(class, attributes, None)?;
+            federate.subscribe_with_latest_values(class, attributes)?;
         }
         for class in federate.model().interactions().classes() {
             federate.subscribe_interaction(class, None)?;
