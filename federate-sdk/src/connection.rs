@@ -4,6 +4,7 @@
 //! A connection can create, destroy and list federations. Joining turns it into a federate, so a
 //! link is never in two federations.
 
+use std::cmp::Reverse;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -111,8 +112,8 @@ impl Join {
     }
 
     /// Subscribes to the class that a struct stands for, which is checked as in [`publish`](Self::publish).
-    /// Objects then appear in [`Federate::mirror`], and interactions in [`Federate::received`]. The owners of
-    /// the objects that exist are asked to update them.
+    /// Objects then appear in [`Federate::mirror`], and interactions in [`Federate::received`]. The objects
+    /// that exist come with their latest values, and their owners are asked to update them.
     ///
     /// Bytes that cannot be decoded are an error of the call that waits, in place of their callback. It names
     /// the attribute and the sender, and the call can be made again.
@@ -240,8 +241,12 @@ impl Connection {
                 existing => join.fit_structs(existing.unwrap_or_default())?,
             }
         }
-        let structs = std::mem::take(&mut join.structs);
+        let mut structs = std::mem::take(&mut join.structs);
         let mut federate = self.enter(join).await?;
+        // Subclasses, which have the higher numbers, come first. An object keeps the class that it is discovered as.
+        structs.sort_by_cached_key(|own| {
+            Reverse(Binding::new(own.shape, federate.model()).map(|binding| binding.class).ok())
+        });
         // Another joiner can have changed the model since the look.
         if let Err(misfit) = structs.iter().try_for_each(|own| (own.declare)(&mut federate)) {
             _ = federate.resign(ResignAction::NoAction).await;

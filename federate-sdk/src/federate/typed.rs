@@ -221,12 +221,12 @@ impl Federate {
         let (class, attributes) =
             (ObjectClass(binding.class), AttributeSet::from_iter(binding.handles()));
         self.add_listener(Mirror::<T>::new(binding));
-        self.subscribe(class, attributes.clone(), region)?;
-        // Only a subscription with a region is sent the values from before it.
-        if region.is_none() {
-            self.request_update(Subject::Class(class), attributes, "")?;
+        if region.is_some() {
+            return self.subscribe(class, attributes, region);
         }
-        Ok(())
+        self.subscribe_with_latest_values(class, attributes.clone())?;
+        // An owner may have sent nothing while nobody subscribed.
+        self.request_update(Subject::Class(class), attributes, "")
     }
 
     fn add_listener<L: Listener>(&mut self, listener: L) {

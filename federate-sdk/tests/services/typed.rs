@@ -121,6 +121,21 @@ on_every_transport! {
         assert_eq!(cars(&mut b), []);
     }
 
+    fn a_late_joiner_mirrors_what_was_sent_before_under_the_nearest_class(world) {
+        #[derive(HlaObject)]
+        struct Vessel {}
+
+        let mut owner = world.connect().join(harbour("owner").publish::<Ship>())?;
+        let ship = Ship { call_sign: "AB".into(), load: Cargo { goods: Goods::CrudeOil, tonnes: 3 } };
+        let object = owner.register_as::<Ship>()?;
+        owner.update_as(object, &ship, Envelope::now())?;
+        owner.confirm()?;
+        let mut late = world.connect().join(harbour("late").subscribe::<Vessel>().subscribe::<Ship>())?;
+        late.heard();
+        assert_eq!(late.mirror::<Ship>()?.get(object), Some(&ship));
+        assert_eq!(late.mirror::<Vessel>()?.iter().count(), 0);
+    }
+
     fn an_object_is_mirrored_only_once_every_required_field_has_come(world) {
         let (mut a, mut b) = (racer(&world, "a")?, racer(&world, "b")?);
         let (class, object) = (a.class_of::<Car>()?, a.register_as::<Car>()?);
