@@ -90,7 +90,7 @@ fn write_federate(f: &mut Formatter<'_>, federate: &Value) -> fmt::Result {
     }
     let [calls, ahead, queued, unread] =
         ["calls", "sent_ahead", "queued", "unread_bytes"].map(|key| &federate[key]);
-    writeln!(f, "\n    {calls} calls, {ahead} sent ahead, {queued} queued, {unread} bytes unread")?;
+    writeln!(f, "\n    calls {calls}, sent ahead {ahead}, queued {queued}, unread bytes {unread}")?;
     for verb in ["publishes", "subscribes"] {
         for declared in list(&federate[verb]) {
             let place = if declared["is_regional"] == true { " in regions" } else { "" };

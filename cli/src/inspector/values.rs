@@ -62,6 +62,18 @@ fn leaf_text(value: &Value) -> String {
     }
 }
 
+/// Octets that spell something, such as RPR's marking, are also shown as that text.
+fn readable(value: &Value) -> String {
+    if let Value::Bytes(bytes) = value
+        && let Ok(text) = str::from_utf8(bytes).map(|text| text.trim_end_matches('\0'))
+        && text.len() > 1
+        && text.bytes().all(|byte| byte == b' ' || byte.is_ascii_graphic())
+    {
+        return format!("{text:?} ({})", hex::encode(bytes));
+    }
+    leaf_text(value)
+}
+
 pub(super) fn shortened(mut text: String) -> String {
     if let Some((end, _)) = text.char_indices().nth(LONGEST_TEXT) {
         text.replace_range(end.., "…");
@@ -94,7 +106,7 @@ fn to_text(value: &Value) -> String {
             format!("{} {}", leaf_text(selector), to_text(data))
         }
         Value::Variant(selector, None) => leaf_text(selector),
-        other => leaf_text(other),
+        other => readable(other),
     }
 }
 
@@ -133,7 +145,7 @@ fn add_leaves(path: &str, value: &Value, leaves: &mut Vec<Leaf>) {
         }
         leaf => leaves.push(Leaf {
             path: path.into(),
-            text: shortened(leaf_text(leaf)),
+            text: shortened(readable(leaf)),
             number: number(leaf),
         }),
     }
@@ -173,6 +185,12 @@ pub(super) fn number_at(model: &Model, raw: &Raw, path: &str) -> Option<f64> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn octets_are_also_text_only_if_they_spell_some() {
+        assert_eq!(readable(&Value::Bytes(b"T 1\0\0".into())), r#""T 1" (5420310000)"#);
+        assert_eq!(readable(&Value::Bytes(b"T\x001".into())), "540031");
+    }
 
     #[test]
     fn the_path_of_every_number_leads_back_to_it() {

@@ -1,6 +1,6 @@
 /** The inspector's page. Only the tab in view asks the server, and a page out of view asks nothing. */
 
-import { changed, count, fill, get, make, offer, part, withoutRoot } from "./dom.js";
+import { changed, count, counted, fill, get, make, offer, part, withoutRoot } from "./dom.js";
 import { showFederates } from "./federates.js";
 import { showLog } from "./log.js";
 import { choose, chosen, showObjects } from "./objects.js";
@@ -58,7 +58,7 @@ const showState = (text, tone) => Object.assign(part("state"), { textContent: te
 function showHeader({ name, federates, objects, regions, tape }) {
   document.title = `${name} · Muster`;
   part("title").textContent = name;
-  part("subtitle").textContent = `${count(federates.length)} federates · ${count(objects)} objects · ${count(regions)} regions`;
+  part("subtitle").textContent = [counted(federates.length, "federate"), counted(objects, "object"), counted(regions, "region")].join(" · ");
   if (!tape) return showState("live", "good");
   if (!document.body.classList.contains("is-recorded")) Object.assign(part("position"), { max: tape.events, value: tape.position });
   document.body.classList.add("is-recorded");

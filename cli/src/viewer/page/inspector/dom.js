@@ -57,6 +57,9 @@ export const changed = () => void dispatchEvent(new Event("changed"));
 /** @param {number} number */
 export const count = (number) => Math.round(number).toLocaleString("en");
 
+/** @param {number} number @param {string} one @param {string} [several] */
+export const counted = (number, one, several = `${one}s`) => `${count(number)} ${number === 1 ? one : several}`;
+
 /** @param {string} path */
 export const withoutRoot = (path) => path.replace(/^HLA\w+Root\./, "");
 

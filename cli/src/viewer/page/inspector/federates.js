@@ -1,6 +1,6 @@
 /** The federates: their times and rates, who waits for whom, and what each has declared. */
 
-import { count, fill, make, part, table, withoutRoot } from "./dom.js";
+import { count, counted, fill, make, part, table, withoutRoot } from "./dom.js";
 
 const MOST_ROWS = 200;
 const MOST_NODES = 16;
@@ -55,7 +55,7 @@ function declarations({ name, publishes = [], subscribes = [] }, index) {
   const items = (verb, all) => all.map((own) => make(
     "li", "", `${verb} ${withoutRoot(own.class)}${own.is_regional ? ", in regions" : ""} `, make("span", "quiet", own.attributes.join(", ")),
   ));
-  const summary = make("summary", "", name, make("span", "quiet", ` publishes ${publishes.length} and subscribes to ${subscribes.length} classes`));
+  const summary = make("summary", "", name, make("span", "quiet", ` publishes ${publishes.length} and subscribes to ${counted(subscribes.length, "class", "classes")}`));
   const details = make("details", "", summary, make("ul", "", ...items("Publishes", publishes), ...items("Subscribes to", subscribes)));
   details.toggleAttribute("open", part("declarations").children[index]?.hasAttribute("open") ?? false);
   return details;

@@ -38,6 +38,6 @@ function describe({ kind, federate, name, time, details, values }) {
     make("span", "strong", name.replace(/^HLAinteractionRoot\./, "")),
     make("span", "quiet", time === null ? "" : `at ${time}`),
     make("span", isRefusal ? "alarm" : "", details),
-    ...Object.entries(values).map(([key, text]) => make("p", "", make("span", "quiet", `${key} `), text)),
+    make("div", "", ...Object.entries(values).map(([key, text]) => make("p", "", make("span", "quiet", `${key} `), text))),
   );
 }

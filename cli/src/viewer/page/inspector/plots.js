@@ -46,7 +46,7 @@ function frame(id, points, caption, aspect) {
   /** @param {string} text @param {CanvasTextAlign} textAlign @param {number} x @param {number} y */
   const write = (text, textAlign, x, y) => Object.assign(pen, { font: "11px system-ui", fillStyle: colour("--quiet"), textAlign }).fillText(text, x, y);
   if (!points.length) return { pen, place };
-  for (const tick of ticks(across, Math.max(2, width / 100))) {
+  for (const tick of ticks(across, Math.max(3, width / 100))) {
     const [x] = place([tick, 0]);
     Object.assign(pen, { fillStyle: colour("--line") }).fillRect(x, TOP, 1, height);
     write(String(tick), "center", x, TOP + height + 14);
@@ -68,6 +68,21 @@ export function drawCurve({ axis, points }) {
   pen.stroke();
 }
 
+/** Writes each name above its point, unless it would cover another. @param {CanvasRenderingContext2D} pen @param {{ name: string, at: number[] }[]} placed */
+function label(pen, placed) {
+  Object.assign(pen, { fillStyle: colour("--ink"), textAlign: "center" });
+  /** @type {{ x: number, y: number, half: number }[]} */
+  const written = [];
+  for (const { name, at: [across, y] } of placed) {
+    const text = name.slice(0, 30);
+    const half = pen.measureText(text).width / 2 + 2;
+    const x = Math.min(across, pen.canvas.clientWidth - half);
+    if (written.some((other) => Math.abs(other.x - x) < other.half + half && Math.abs(other.y - y) < 12)) continue;
+    written.push({ x, y, half });
+    pen.fillText(text, x, y - 9);
+  }
+}
+
 /** @param {Plan | null} plan @param {(id: string) => void} pick */
 export function drawPlan(plan, pick) {
   const points = plan?.points ?? [];
@@ -77,12 +92,12 @@ export function drawPlan(plan, pick) {
   /** @param {string} name */
   const colourOf = (name) => COLOURS[classes.indexOf(name) % COLOURS.length];
   const placed = points.map((point) => ({ ...point, at: place([point.x, point.y]) }));
-  for (const { name, class: className, at: [x, y] } of placed) {
+  for (const { class: className, at: [x, y] } of placed) {
     Object.assign(pen, { fillStyle: colourOf(className) }).beginPath();
     pen.arc(x, y, points.length > MOST_LABELS ? 2.5 : 5, 0, 2 * Math.PI);
     pen.fill();
-    if (points.length <= MOST_LABELS) Object.assign(pen, { fillStyle: colour("--ink"), textAlign: "center" }).fillText(name.slice(0, 30), x, y - 9);
   }
+  if (points.length <= MOST_LABELS) label(pen, placed);
   fill("legend", classes.map((name) => {
     const swatch = make("i", "");
     swatch.style.background = colourOf(name);
