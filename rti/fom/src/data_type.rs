@@ -47,6 +47,21 @@ impl Basic {
     pub(crate) fn size(self) -> usize {
         self.bits as usize / 8
     }
+
+    /// The integer in the bytes of one value. For a float it is the pattern of its bits.
+    pub(crate) fn integer(self, bytes: &[u8]) -> i128 {
+        let shift_in = |pattern: u64, byte: &u8| pattern << 8 | u64::from(*byte);
+        let pattern = if self.big_endian {
+            bytes.iter().fold(0, shift_in)
+        } else {
+            bytes.iter().rfold(0, shift_in)
+        };
+        let unused = 64 - self.bits;
+        match self.number {
+            Number::Signed => ((pattern << unused) as i64 >> unused).into(),
+            Number::Unsigned | Number::Float => pattern.into(),
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

@@ -61,18 +61,11 @@ impl<'b> Input<'b> {
             refuse!(CouldNotDecode, "the bytes end inside a {name} at {}", self.offset);
         };
         self.offset += size;
-        let shift_in = |pattern: u64, byte: &u8| pattern << 8 | u64::from(*byte);
-        let pattern = if basic.big_endian {
-            bytes.iter().fold(0, shift_in)
-        } else {
-            bytes.iter().rfold(0, shift_in)
-        };
-        let unused = 64 - basic.bits;
+        let integer = basic.integer(bytes);
         Ok(match basic.number {
-            Number::Unsigned => Value::Integer(pattern.into()),
-            Number::Signed => Value::Integer(((pattern << unused) as i64 >> unused).into()),
-            Number::Float if size == 4 => Value::Float(f32::from_bits(pattern as u32).into()),
-            Number::Float => Value::Float(f64::from_bits(pattern)),
+            Number::Unsigned | Number::Signed => Value::Integer(integer),
+            Number::Float if size == 4 => Value::Float(f32::from_bits(integer as u32).into()),
+            Number::Float => Value::Float(f64::from_bits(integer as u64)),
         })
     }
 

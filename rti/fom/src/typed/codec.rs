@@ -22,23 +22,8 @@ fn aligned(offset: usize, boundary: usize) -> usize {
     (offset + boundary - 1) & !(boundary - 1)
 }
 
-/// The integer in the bytes of a basic type.
-fn integer(basic: Basic, bytes: &[u8]) -> i128 {
-    let shift_in = |pattern: u64, byte: &u8| pattern << 8 | u64::from(*byte);
-    let pattern = if basic.big_endian {
-        bytes.iter().fold(0, shift_in)
-    } else {
-        bytes.iter().rfold(0, shift_in)
-    };
-    let unused = 64 - basic.bits;
-    match basic.number {
-        Number::Signed => ((pattern << unused) as i64 >> unused).into(),
-        _ => pattern.into(),
-    }
-}
-
 /// The value in the bytes of a whole attribute or parameter. Only padding may follow it.
-#[inline]
+#[inline(always)]
 pub fn decode<T: HlaData>(plan: &Plan, bytes: &[u8]) -> Result<T> {
     let mut reader = Reader { bytes, offset: 0, computed_length: 0 };
     let value = T::read(plan, &mut reader)?;
@@ -84,7 +69,7 @@ impl<'a> Writer<'a> {
         } else {
             self.bytes.extend(&pattern.to_le_bytes()[..basic.size()]);
         }
-        if integer(basic, &self.bytes[start..]) != value {
+        if basic.integer(&self.bytes[start..]) != value {
             refuse!(CouldNotEncode, "{value} does not fit in {} bits", basic.bits);
         }
         Ok(())
@@ -197,7 +182,7 @@ impl<'a> Reader<'a> {
 
     pub(super) fn integer(&mut self, basic: Basic) -> Result<i128> {
         self.align(basic.size());
-        Ok(integer(basic, self.take(basic.size())?))
+        Ok(basic.integer(self.take(basic.size())?))
     }
 
     /// Reads one element of an array whose length the peer chose.
@@ -278,7 +263,7 @@ impl<'p> Fields<'p> {
     #[inline]
     fn note(&mut self, field: &FieldPlan, bytes: &[u8]) {
         if let (Some(integers), Node::Number(basic)) = (&mut self.integers, &field.plan.0) {
-            let value = integer(*basic, &bytes[bytes.len() - basic.size()..]);
+            let value = basic.integer(&bytes[bytes.len() - basic.size()..]);
             integers.push((field.name.clone(), Value::Integer(value)));
         }
     }
