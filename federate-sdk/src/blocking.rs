@@ -130,6 +130,7 @@ impl Federate {
         fn resign(action: ResignAction) -> ();
         fn enable_time(lookahead: impl Into<Time>) -> Time;
         fn advance_to(time: impl Into<Time>, handle: impl FnMut(Callback)) -> ();
+        fn step_to(time: impl Into<Time>) -> ();
         fn galt() -> Option<Time>;
         fn lits() -> Option<Time>;
         fn owner(object: Object, attribute: Attribute) -> Owner;

@@ -8,7 +8,8 @@ use std::sync::Arc;
 
 use muster_fom::HlaClass;
 use muster_fom::typed::Binding;
-use muster_protocol::{Attribute, Callback, Object, Result, Values};
+use muster_protocol::plain::PlainUpdate;
+use muster_protocol::{Callback, Error, Object, Result, Values};
 use rustc_hash::FxHashMap;
 
 use crate::federate::Listener;
@@ -63,17 +64,18 @@ impl<T: HlaClass> Mirror<T> {
 
     /// Takes every value that can be decoded, and returns the error of the first that cannot.
     #[inline]
-    fn reflect(&mut self, object: Object, values: &Values<Attribute>) -> Result<()> {
+    fn apply(&mut self, update: PlainUpdate<'_>) -> Result<()> {
+        let object = update.object;
         let position = match self.complete.get(self.expected) {
             Some((expected, _)) if *expected == object => self.expected,
             _ => match self.positions.get(&object) {
                 Some(position) => *position,
-                None => return self.collect(object, values),
+                None => return self.collect(update),
             },
         };
         self.expected = position + 1;
         let mut outcome = Ok(());
-        for (attribute, bytes) in values.iter() {
+        for (attribute, bytes) in update.iter() {
             if let Some(field) = self.binding.field_of(attribute)
                 && let Err(error) =
                     self.binding.change(&mut self.complete[position].1, field, bytes)
@@ -85,10 +87,11 @@ impl<T: HlaClass> Mirror<T> {
     }
 
     #[inline(never)]
-    fn collect(&mut self, object: Object, values: &Values<Attribute>) -> Result<()> {
+    fn collect(&mut self, update: PlainUpdate<'_>) -> Result<()> {
+        let object = update.object;
         let Some(fields) = self.incomplete.get_mut(&object) else { return Ok(()) };
         let mut outcome = Ok(());
-        for (attribute, bytes) in values.iter() {
+        for (attribute, bytes) in update.iter() {
             let Some(field) = self.binding.field_of(attribute) else { continue };
             outcome = outcome
                 .and(self.binding.check(field, bytes).map(|()| fields[field] = Some(bytes.into())));
@@ -103,22 +106,28 @@ impl<T: HlaClass> Mirror<T> {
         }
         outcome
     }
+
+    #[cold]
+    fn name_object(&self, error: Error, object: Object) -> Error {
+        match self.name(object) {
+            Some(name) => error.context(format_args!("{} {name:?}", T::SHAPE.name.rust)),
+            None => error.context(format_args!("{} {object}", T::SHAPE.name.rust)),
+        }
+    }
 }
 
 impl<T: HlaClass> Listener for Mirror<T> {
+    fn reflect(&mut self, update: PlainUpdate<'_>) -> Result<()> {
+        self.apply(update).map_err(|error| self.name_object(error, update.object))
+    }
+
     fn hear(&mut self, callback: &Callback) -> Result<()> {
         match callback {
-            Callback::Reflect { object, values, .. } => {
-                return self.reflect(*object, values).map_err(|error| match self.name(*object) {
-                    Some(name) => error.context(format_args!("{} {name:?}", T::SHAPE.name.rust)),
-                    None => error.context(format_args!("{} {object}", T::SHAPE.name.rust)),
-                });
-            }
             Callback::Discover { object, class, name } if class.0 == self.binding.class => {
                 self.forget(*object);
                 self.names.extend(name.clone().map(|name| (*object, name)));
                 self.incomplete.insert(*object, vec![None; T::SHAPE.members.len()]);
-                return self.collect(*object, &Values::default());
+                return self.collect(PlainUpdate::new(*object, 0, &Values::default()));
             }
             Callback::Remove { object, .. } => self.forget(*object),
             _ => {}

@@ -165,7 +165,7 @@ fn step_in_structs(
         own.iter().map(|object| (*object, &thing)),
         Envelope::at(i64::from(step)),
     )?;
-    federate.advance_to(i64::from(step), drop)?;
+    federate.step_to(i64::from(step))?;
     let others = federate.mirror::<Thing>()?.iter();
     Ok(others.filter(|(_, other)| other.state == thing.state).count() as u64)
 }

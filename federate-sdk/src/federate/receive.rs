@@ -39,6 +39,30 @@ impl Federate {
         self.deliver_next()
     }
 
+    /// Delivers the packed reflections that are next, in a loop that does nothing else. With no
+    /// `handle`, they reach only the mirrors.
+    pub(super) fn deliver_packed_reflections(
+        &mut self,
+        handle: Option<&mut impl FnMut(Callback)>,
+    ) -> Result<()> {
+        let Some(reflections) = self.reflections.as_mut().filter(|_| self.backlog.is_empty())
+        else {
+            return Ok(());
+        };
+        let Some(handle) = handle else {
+            return reflections.lend_each(|update, sender| self.typed.reflect(update, sender));
+        };
+        if !self.typed.is_listening() {
+            reflections.for_each(handle);
+            return Ok(());
+        }
+        for reflection in reflections {
+            self.typed.hear(&reflection)?;
+            handle(reflection);
+        }
+        Ok(())
+    }
+
     /// Waits until the executive has carried out every earlier call, and returns the first
     /// refusal among them.
     pub async fn confirm(&mut self) -> Result<()> {

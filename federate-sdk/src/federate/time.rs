@@ -86,9 +86,23 @@ impl Federate {
     pub async fn advance_to(
         &mut self,
         time: impl Into<Time>,
-        mut handle: impl FnMut(Callback),
+        handle: impl FnMut(Callback),
     ) -> Result<()> {
-        let time = time.into();
+        self.advance_and_wait(time.into(), Some(handle)).await
+    }
+
+    /// Does what [`advance_to`](Self::advance_to) does, for a federate that reads only its
+    /// [mirrors](Self::mirror) and what it has [`received`](Self::received). All callbacks are dropped,
+    /// and most are never built, which is faster.
+    pub async fn step_to(&mut self, time: impl Into<Time>) -> Result<()> {
+        self.advance_and_wait(time.into(), None::<fn(Callback)>).await
+    }
+
+    async fn advance_and_wait(
+        &mut self,
+        time: Time,
+        mut handle: Option<impl FnMut(Callback)>,
+    ) -> Result<()> {
         if let Some(Pending::Advance(Advance::Time, requested)) = self.clock.pending()
             && requested <= time
         {
@@ -102,24 +116,17 @@ impl Federate {
         self.wait_for_grant(&mut handle).await
     }
 
-    async fn wait_for_grant(&mut self, handle: &mut impl FnMut(Callback)) -> Result<()> {
+    async fn wait_for_grant(&mut self, handle: &mut Option<impl FnMut(Callback)>) -> Result<()> {
         loop {
-            if self.backlog.is_empty()
-                && let Some(reflections) = &mut self.reflections
-            {
-                if self.typed.is_listening() {
-                    for reflection in reflections {
-                        self.typed.hear(&reflection)?;
-                        handle(reflection);
-                    }
-                } else {
-                    reflections.for_each(&mut *handle);
-                }
-            }
+            self.deliver_packed_reflections(handle.as_mut())?;
             match self.buffered_callback()? {
                 Some(Callback::Granted(_)) => return Ok(()),
                 Some(callback) => match super::save::check_uninterrupted(&callback) {
-                    Ok(()) => handle(callback),
+                    Ok(()) => {
+                        if let Some(handle) = handle {
+                            handle(callback);
+                        }
+                    }
                     Err(interruption) => {
                         self.backlog.put_back(callback, self.traffic().bytes_received);
                         return Err(interruption);

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use muster_fom::typed::{Binding, Packed};
 use muster_fom::{HlaClass, HlaInteraction, HlaObject};
-use muster_protocol::plain::UpdateWriter;
+use muster_protocol::plain::{PlainUpdate, UpdateWriter};
 use muster_protocol::wire::Subject;
 use muster_protocol::{
     AttributeSet, Callback, Envelope, Error, FederateHandle, InteractionClass, MessageId, Object,
@@ -21,7 +21,13 @@ use crate::inbox::Inbox;
 use crate::mirror::Mirror;
 
 pub(crate) trait Listener: Any + Send + Sync {
+    /// Takes any callback but a reflection.
     fn hear(&mut self, callback: &Callback) -> Result<()>;
+
+    /// Takes a reflection.
+    fn reflect(&mut self, _update: PlainUpdate<'_>) -> Result<()> {
+        Ok(())
+    }
 
     /// Drops an object that the federate itself has deleted or forgotten.
     fn forget(&mut self, _object: Object) {}
@@ -46,26 +52,45 @@ impl Typed {
     }
 
     /// Shows a callback to every listener, and returns the first error.
-    #[inline]
+    #[inline(always)]
     pub(super) fn hear(&mut self, callback: &Callback) -> Result<()> {
+        match callback {
+            Callback::Reflect { object, values, receipt } => {
+                self.reflect(PlainUpdate::new(*object, 0, values), receipt.sender)
+            }
+            Callback::Interaction { receipt, .. } => self
+                .tell_all(|listener| listener.hear(callback))
+                .map_err(|error| self.name_sender(error, receipt.sender)),
+            _ => self.tell_all(|listener| listener.hear(callback)),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn reflect(
+        &mut self,
+        update: PlainUpdate<'_>,
+        sender: FederateHandle,
+    ) -> Result<()> {
+        self.tell_all(|listener| listener.reflect(update))
+            .map_err(|error| self.name_sender(error, sender))
+    }
+
+    #[inline(always)]
+    fn tell_all(&mut self, tell: impl Fn(&mut dyn Listener) -> Result<()>) -> Result<()> {
         let mut first_error = None;
         for listener in &mut self.listeners {
-            if let Err(error) = listener.hear(callback) {
+            if let Err(error) = tell(&mut **listener) {
                 first_error.get_or_insert(error);
             }
         }
-        first_error.map_or(Ok(()), |error| Err(self.name_sender(error, callback)))
+        first_error.map_or(Ok(()), Err)
     }
 
     #[cold]
-    fn name_sender(&self, error: Error, callback: &Callback) -> Error {
-        let (Callback::Reflect { receipt, .. } | Callback::Interaction { receipt, .. }) = callback
-        else {
-            return error;
-        };
-        match self.senders.get(&receipt.sender) {
+    fn name_sender(&self, error: Error, sender: FederateHandle) -> Error {
+        match self.senders.get(&sender) {
             Some(name) => error.context(format_args!("from federate {name:?}")),
-            None => error.context(format_args!("from {}", receipt.sender)),
+            None => error.context(format_args!("from {sender}")),
         }
     }
 

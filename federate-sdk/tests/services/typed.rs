@@ -168,6 +168,36 @@ on_every_transport! {
         assert_eq!(cars(&mut b), [car(1), car(5)]);
     }
 
+    fn a_step_without_callbacks_fills_the_mirror_and_goes_on_behind_bad_bytes(world) {
+        let (mut a, mut b) = (racer(&world, "careless")?, racer(&world, "b")?);
+        a.enable_time(1)?;
+        b.enable_time(1)?;
+        let class = a.class_of::<Car>()?;
+        let lap = a.model().attribute(class, "lap")?;
+        let fleet = (0..40).map(|_| a.register_as::<Car>()).collect::<Result<Vec<_>>>()?;
+        let (front, back) = fleet.split_at(20);
+        for step in 1..=3 {
+            let (state, envelope) = (car(step), Envelope::at(i64::from(step)));
+            a.update_many_as(front.iter().map(|object| (*object, &state)), envelope.clone())?;
+            if step == 3 {
+                a.update(front[0], [(lap, [9])], envelope.clone())?;
+            }
+            a.update_many_as(back.iter().map(|object| (*object, &state)), envelope)?;
+        }
+        a.send_as(&PitStop { services: Vec::new(), remark: None }, Envelope::at(2))?;
+        a.resign(ResignAction::Divest)?;
+
+        let laps = |b: &Federate| Vec::from_iter(b.mirror::<Car>().unwrap().iter().map(|(_, car)| car.lap));
+        for (step, stops) in [(1, 0), (2, 1)] {
+            b.step_to(i64::from(step))?;
+            assert_eq!((laps(&b), b.received::<PitStop>()?.len()), (vec![step; 40], stops));
+        }
+        let error = b.step_to(3).unwrap_err();
+        assert!(error.message().starts_with(r#"from federate "careless": Car"#), "{error}");
+        b.step_to(3)?;
+        assert_eq!(laps(&b), [3; 40]);
+    }
+
     fn interactions_arrive_as_structs_in_the_encoding_that_the_model_describes(world) {
         let (mut a, mut b) = (racer(&world, "a")?, racer(&world, "b")?);
         let services = vec![Service::Nothing, Service::Fuel(2.5), Service::Tyres(vec![Tyre::Hard])];

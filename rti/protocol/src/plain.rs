@@ -31,8 +31,15 @@ impl<'a> PlainUpdate<'a> {
     /// The attributes that it has values for.
     #[inline]
     pub fn attributes(&self) -> impl Iterator<Item = Attribute> + use<'a> {
+        self.iter().map(|(attribute, _)| attribute)
+    }
+
+    /// Those attributes with their values.
+    #[inline]
+    pub fn iter(&self) -> impl Iterator<Item = (Attribute, &'a [u8])> + use<'a> {
         let mut rest = self.packed_values;
-        std::iter::from_fn(move || take_entry(&mut rest)).map(|(key, _)| Attribute(key))
+        std::iter::from_fn(move || take_entry(&mut rest))
+            .map(|(key, value)| (Attribute(key), value))
     }
 
     /// The size of its values on the wire, in bytes.

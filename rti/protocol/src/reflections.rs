@@ -10,7 +10,8 @@ use serde::{Deserialize, Serialize};
 use crate::plain::{PlainUpdate, take_bytes, take_federate, take_object};
 use crate::values::{take_number, write_number};
 use crate::{
-    Attribute, Blob, Callback, FederateHandle, Object, Order, Receipt, Time, Transport, Values,
+    Attribute, Blob, Callback, FederateHandle, Object, Order, Receipt, Result, Time, Transport,
+    Values,
 };
 
 /// Reliable, untagged reflections at one time. It yields their callbacks.
@@ -35,6 +36,25 @@ impl Reflections {
         entries: &mut Vec<u8>,
     ) {
         PlainUpdate::new(object, serial, values).pack(sender, entries);
+    }
+
+    /// Lends each update and its sender, which is faster than yielding callbacks. After an error, the
+    /// later ones remain.
+    #[doc(hidden)]
+    #[inline]
+    pub fn lend_each(
+        &mut self,
+        mut take: impl FnMut(PlainUpdate<'_>, FederateHandle) -> Result<()>,
+    ) -> Result<()> {
+        let (mut rest, mut outcome) = (&*self.entries, Ok(()));
+        while let Some((update, sender)) = PlainUpdate::unpack(&mut rest) {
+            if let Err(error) = take(update, sender) {
+                outcome = Err(error);
+                break;
+            }
+        }
+        self.entries.keep_last(rest.len());
+        outcome
     }
 }
 
