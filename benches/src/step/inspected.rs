@@ -5,7 +5,7 @@
 
 use std::io::{BufRead, BufReader, Write};
 use std::net::TcpStream;
-use std::process::Command;
+use std::process::{Command, Stdio};
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
 
@@ -23,8 +23,8 @@ pub(super) fn beside_inspector<T>(invite: &Invite, work: impl FnOnce() -> Result
     let file = folder.path().join("invite");
     std::fs::write(&file, invite.to_line()).map_err(failed)?;
     let mut view = Command::new(std::env::current_exe().map_err(failed)?);
-    let mut viewer =
-        workers::start(view.args(["view", "--json", "--log", "error", "--invite"]).arg(&file))?;
+    view.args(["view", "--json", "--invite"]).arg(&file).stderr(Stdio::null());
+    let mut viewer = workers::start(&mut view)?;
     let output = viewer.output.take().ok_or_else(|| failed("the viewer has no output"))?;
     let (running, ended) = channel::<()>();
     let page = std::thread::spawn(move || -> Option<u32> {
