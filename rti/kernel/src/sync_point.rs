@@ -5,6 +5,7 @@
 //! them.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::RangeBounds;
 
 use muster_protocol::{Blob, Callback, FederateHandle, Result, refuse};
 use serde::{Deserialize, Serialize};
@@ -108,8 +109,8 @@ impl SyncPointService<'_> {
         for federate in invited {
             point.announce(&label, federate, self.members);
         }
-        self.points.open.insert(label, point);
-        self.close_finished();
+        self.points.open.insert(label.clone(), point);
+        self.close_if_finished(&label);
     }
 
     pub(crate) fn achieve(
@@ -136,7 +137,7 @@ impl SyncPointService<'_> {
         point.awaited.remove(&caller);
         point.arrived.insert(caller, success);
         self.members[caller].seen_waiting = false;
-        self.close_finished();
+        self.close_if_finished(label);
         Ok(())
     }
 
@@ -154,11 +155,16 @@ impl SyncPointService<'_> {
             point.arrived.remove(&leaver);
             point.guests.remove(&leaver);
         }
-        self.close_finished();
+        self.close_finished(..);
     }
 
-    fn close_finished(&mut self) {
-        for (label, point) in self.points.open.extract_if(.., |_, point| point.awaited.is_empty()) {
+    fn close_if_finished(&mut self, label: &str) {
+        self.close_finished(label.to_owned()..=label.to_owned());
+    }
+
+    fn close_finished(&mut self, labels: impl RangeBounds<String>) {
+        let finished = self.points.open.extract_if(labels, |_, point| point.awaited.is_empty());
+        for (label, point) in finished {
             let failed = point.arrived.iter().filter(|(_, success)| !**success);
             let failed = failed.map(|(member, _)| *member).collect();
             let synchronized = Callback::Synchronized { label, failed };
