@@ -49,6 +49,19 @@ const KEYWORDS: &str = "abstract as async await become box break const continue 
 /// Rust has `Default` only for arrays up to this length.
 const LONGEST_ARRAY: usize = 32;
 
+/// The standards write these in front of a word in lower case, as in `RPRboolean`.
+const PREFIXES: [&str; 3] = ["HLA", "RPR", "RTI"];
+
+/// A name in ASCII, with a space behind a standard's prefix.
+fn words(name: &str) -> String {
+    let mut words = name.replace(|own: char| !own.is_ascii(), " ");
+    let rest = PREFIXES.iter().find_map(|prefix| words.strip_prefix(prefix));
+    if let Some(rest) = rest.filter(|rest| rest.starts_with(char::is_lowercase)) {
+        words.insert(words.len() - rest.len(), ' ');
+    }
+    words
+}
+
 /// Hands out identifiers that differ from one another.
 #[derive(Default)]
 struct Identifiers(BTreeSet<String>);
@@ -66,13 +79,13 @@ impl Identifiers {
     }
 
     fn of_type(&mut self, name: &str) -> String {
-        let name = name.replace(|own: char| !own.is_ascii(), " ").to_upper_camel_case();
+        let name = words(name).to_upper_camel_case();
         let is_valid = name.starts_with(char::is_alphabetic) && name != "Self";
         self.unique(if is_valid { name } else { format!("N{name}") })
     }
 
     fn of_field(&mut self, name: &str) -> String {
-        let name = name.replace(|own: char| !own.is_ascii(), " ").to_snake_case();
+        let name = words(name).to_snake_case();
         self.unique(match name {
             name if !name.starts_with(char::is_alphabetic) => format!("n{name}"),
             name if KEYWORDS.split(' ').any(|keyword| keyword == name) => name + "_",
@@ -149,7 +162,7 @@ impl<'m> Source<'m> {
         for class in hierarchy.classes().skip(1) {
             let path = hierarchy.class_name(class)?;
             let leaf = path.rsplit('.').next().unwrap_or(path);
-            let is_taken = self.identifiers.0.contains(&leaf.to_upper_camel_case());
+            let is_taken = self.identifiers.0.contains(&words(leaf).to_upper_camel_case());
             let suffix = if is_taken { derive.trim_start_matches("Hla") } else { "" };
             let name = self.identifiers.of_type(&format!("{leaf} {suffix}"));
             _ = writeln!(self.text, "\n#[derive(Clone, Debug, Default, PartialEq, {derive})]");
@@ -321,5 +334,22 @@ impl Types<'_> {
                     .try_for_each(|own| inner.check_supported(own, position))
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn names_are_split_into_the_words_that_the_standards_mean() {
+        let mut identifiers = Identifiers::default();
+        let types = ["RPRboolean", "RTIobjectIdArray", "RFModulation", "3D", "Rpr_Boolean"];
+        assert_eq!(
+            types.map(|name| identifiers.of_type(name)),
+            ["RprBoolean", "RtiObjectIdArray", "RfModulation", "N3d", "RprBoolean2"]
+        );
+        let fields = ["HLAfederateName", "Type"].map(|name| identifiers.of_field(name));
+        assert_eq!(fields, ["hla_federate_name", "type_"]);
     }
 }
