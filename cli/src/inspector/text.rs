@@ -1,8 +1,12 @@
 //! The inspector's findings as text for a terminal, made from their JSON.
 
+use std::collections::BTreeMap;
 use std::fmt::{self, Display, Formatter};
 
 use serde_json::Value;
+
+/// A line names this many attributes, and counts the rest. An entity of RPR has about fifty.
+const MOST_NAMED: usize = 5;
 
 /// Text from a federate, with its control characters written out.
 pub(super) fn plain(text: &str) -> String {
@@ -25,6 +29,13 @@ fn entries(value: &Value) -> impl Iterator<Item = (&String, &Value)> {
 
 fn joined(value: &Value, between: &str) -> String {
     Vec::from_iter(list(value).iter().map(shown)).join(between)
+}
+
+fn abridged(names: &[String]) -> String {
+    match names.split_at_checked(MOST_NAMED) {
+        Some((named, rest @ [_, ..])) => format!("{} and {} more", named.join(", "), rest.len()),
+        _ => names.join(", "),
+    }
 }
 
 pub(super) fn log_line(entry: &Value) -> String {
@@ -94,12 +105,11 @@ fn write_federate(f: &mut Formatter<'_>, federate: &Value) -> fmt::Result {
     for verb in ["publishes", "subscribes"] {
         for declared in list(&federate[verb]) {
             let place = if declared["is_regional"] == true { " in regions" } else { "" };
-            let line = format!(
-                "{verb} {}{place} {}",
-                shown(&declared["class"]),
-                joined(&declared["attributes"], " ")
-            );
-            writeln!(f, "    {}", line.trim_end())?;
+            write!(f, "    {verb} {}{place}", shown(&declared["class"]))?;
+            match &Vec::from_iter(list(&declared["attributes"]).iter().map(shown))[..] {
+                [] => writeln!(f)?,
+                attributes => writeln!(f, ": {}", abridged(attributes))?,
+            }
         }
     }
     Ok(())
@@ -107,17 +117,35 @@ fn write_federate(f: &mut Formatter<'_>, federate: &Value) -> fmt::Result {
 
 fn write_object(f: &mut Formatter<'_>, object: &Value) -> fmt::Result {
     writeln!(f, "  object {}: {}", shown(&object["name"]), shown(&object["class"]))?;
+    // The attributes with no value share a line if they have the same owner and regions.
+    let mut unset = BTreeMap::<String, Vec<String>>::new();
     for (name, value) in entries(&object["attributes"]) {
-        let value = if value.is_null() { "no value yet".into() } else { plain(&value.to_string()) };
         let owner = object["owners"][name].as_str().map_or("nobody".into(), plain);
-        write!(f, "    {} = {value}, owned by {owner}", plain(name))?;
+        let mut facts = format!("owned by {owner}");
         if let Some(regions) = object["regions"].get(name) {
-            write!(f, ", in {}", joined(regions, " and "))?;
+            facts += &format!(", in {}", joined(regions, " and "));
         }
-        match object["undecoded"].get(name) {
-            Some(reason) => writeln!(f, "; in hexadecimal, since {}", shown(reason))?,
-            None => writeln!(f)?,
+        if let Some(reason) = object["undecoded"].get(name) {
+            facts += &format!("; in hexadecimal, since {}", shown(reason));
+        }
+        if value.is_null() {
+            unset.entry(facts).or_default().push(plain(name));
+        } else {
+            writeln!(f, "    {} = {}, {facts}", plain(name), plain(&value.to_string()))?;
         }
     }
+    for (facts, names) in unset {
+        writeln!(f, "    no value yet of {}, {facts}", abridged(&names))?;
+    }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_long_list_of_attributes_is_cut_and_counted() {
+        let names = ["a", "b", "c", "d", "e", "f", "g"].map(String::from);
+        assert_eq!(super::abridged(&names[..5]), "a, b, c, d, e");
+        assert_eq!(super::abridged(&names), "a, b, c, d, e and 2 more");
+    }
 }
