@@ -13,6 +13,9 @@ use super::{Subject, values};
 /// Of more objects than this, an even sample is shown.
 const MOST_POINTS: u64 = 1500;
 
+/// The attribute by which people know an entity of RPR, whose object seldom has a name.
+const MARKING: &str = "Marking";
+
 /// The paths of a position's numbers. With three, they are metres from the Earth's centre.
 struct Frame<'a> {
     paths: Vec<&'a str>,
@@ -62,6 +65,11 @@ impl Frame<'_> {
     }
 }
 
+fn marking(model: &Model, row: &ObjectRow) -> Option<String> {
+    let raw = row.attributes.iter().find(|own| own.name == MARKING)?.value.as_ref()?;
+    values::spelling(values::decode(model, raw).ok()?.field("MarkingData")?).map(Into::into)
+}
+
 /// The plan of the objects that a scan matches, in the first frame that any of them has.
 pub(super) fn of(
     subject: &mut dyn Subject,
@@ -74,19 +82,23 @@ pub(super) fn of(
     };
     for frame in frames {
         let attributes = frame.paths.iter().map(|path| values::attribute_of(path).into()).collect();
-        let scan = Scan { attributes, ..matching.clone() };
+        let mut scan = Scan { attributes, ..matching.clone() };
         let total = subject.scan(scan.clone())?.total();
+        let is_geographic = frame.paths.len() == 3;
+        if is_geographic {
+            scan.attributes.push(MARKING.into());
+        }
         let gap = total.saturating_sub(1) / MOST_POINTS;
         let found = subject.scan(Scan { gap, most_rows: MOST_POINTS, ..scan })?;
         let point = |row| {
             let [x, y] = frame.place(&found.model, row)?;
+            let name = marking(&found.model, row).unwrap_or_else(|| row.name.clone());
             Some(
-                json!({ "id": id_of(row.object), "name": row.name, "class": row.class, "x": x, "y": y }),
+                json!({ "id": id_of(row.object), "name": name, "class": row.class, "x": x, "y": y }),
             )
         };
         let points: Vec<_> = found.rows.iter().filter_map(point).collect();
         if !points.is_empty() {
-            let is_geographic = frame.paths.len() == 3;
             return Ok(
                 json!({ "axes": frame.axes, "isGeographic": is_geographic, "total": total, "points": points }),
             );

@@ -64,14 +64,18 @@ fn leaf_text(value: &Value) -> String {
 
 /// Octets that spell something, such as RPR's marking, are also shown as that text.
 fn readable(value: &Value) -> String {
-    if let Value::Bytes(bytes) = value
-        && let Ok(text) = str::from_utf8(bytes).map(|text| text.trim_end_matches('\0'))
-        && text.len() > 1
-        && text.bytes().all(|byte| byte == b' ' || byte.is_ascii_graphic())
-    {
-        return format!("{text:?} ({})", hex::encode(bytes));
+    match spelling(value) {
+        Some(text) => format!("{text:?} ({})", leaf_text(value)),
+        None => leaf_text(value),
     }
-    leaf_text(value)
+}
+
+/// The text that some octets spell in ASCII, if they do.
+pub(super) fn spelling(value: &Value) -> Option<&str> {
+    let Value::Bytes(bytes) = value else { return None };
+    let text = str::from_utf8(bytes).ok()?.trim_end_matches('\0');
+    let is_printable = text.bytes().all(|byte| byte == b' ' || byte.is_ascii_graphic());
+    (text.len() > 1 && is_printable).then_some(text)
 }
 
 pub(super) fn shortened(mut text: String) -> String {

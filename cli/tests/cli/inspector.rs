@@ -3,8 +3,8 @@
 use muster_gateway::sdk::blocking::{Connection, Federate};
 use muster_gateway::sdk::fom::{Class, Module};
 use muster_gateway::sdk::{
-    self as muster_federate_sdk, Advance, Envelope, Extent, Federation, HlaInteraction, HlaObject,
-    Invite, Join, NewObject, Object, Region, ResignAction,
+    self as muster_federate_sdk, Advance, AttributeSet, Envelope, Extent, Federation,
+    HlaInteraction, HlaObject, Invite, Join, NewObject, Object, Region, ResignAction, Values,
 };
 use serde_json::json;
 
@@ -123,7 +123,10 @@ fn objects_from_before_are_listed_decoded_and_no_member_hears_of_the_inspector()
     assert_eq!(text.code(), Some(0));
     assert!(text.stdout().contains("position = [1.5,2.0], owned by gunner, in x 0..10"));
     assert!(!text.stdout().contains("T-2") && !text.stdout().contains('\u{1b}'));
-    range.folder.start("inspect --invite invite --class Tank").fails(2, "Vehicle.Tank");
+    assert!(text.stdout().contains("no value yet of fuel, owned by gunner"));
+    let tanks = range.folder.json("inspect --invite invite --class tank");
+    assert_eq!(tanks["federations"][0]["classes"], json!({ "HLAobjectRoot.Vehicle.Tank": 2 }));
+    range.folder.start("inspect --invite invite --class Boat.Tank").fails(2, "Vehicle.Tank");
     gunner.confirm().unwrap();
     assert_eq!(gunner.buffered_callback().unwrap(), None);
 }
@@ -132,7 +135,7 @@ fn objects_from_before_are_listed_decoded_and_no_member_hears_of_the_inspector()
 fn each_reason_for_not_hearing_of_an_object_is_found_in_its_turn() {
     let range = Range::new();
     let mut radar = range.join("radar", |join| join);
-    range.assert_why_not("Vehicle", "not_published", "No other federate publishes");
+    range.assert_why_not("tank", "not_published", "No other federate publishes");
     let mut gunner = range.gunner();
     let tank = add_tank(&mut gunner, "T-1");
     range.assert_why_not("T-1", "not_subscribed", "neither to HLAobjectRoot.Vehicle.Tank");
@@ -237,6 +240,44 @@ fn the_server_searches_and_pages_through_many_objects() {
     let points = plan["points"].as_array().unwrap();
     assert!(points.len() <= 1500 && points.last().unwrap()["x"].as_f64() > Some(39_900.0));
     assert_eq!(get(&viewer, "status")["federates"][0]["name"], "gunner");
+}
+
+#[test]
+#[ignore = "needs the public object models"]
+fn the_plan_finds_the_positions_of_rpr_and_of_the_space_fom() {
+    let metres = [3_194_419.145, 3_194_419.145, 4_487_348.409];
+    let at_rest =
+        [&[1, 0, 0, 0, 0, 0, 0, 0], metres.map(f64::to_be_bytes).as_flattened(), &[0; 16]].concat();
+    let marking = b"\x01TIGER\0\0\0\0\0\0".to_vec();
+    let entity = [("Spatial", at_rest), ("Marking", marking)];
+    let point = plan_of_one("rpr2-modular", "BaseEntity.PhysicalEntity", &entity);
+    let degrees = ["x", "y"].map(|axis| (point[axis].as_f64().unwrap() * 1e4).round() / 1e4);
+    assert_eq!((degrees, &point["name"]), ([45.0, 45.0], &json!("TIGER")));
+
+    let state = [metres.map(f64::to_le_bytes).as_flattened(), &[0; 11 * 8]].concat();
+    let point = plan_of_one("spacefom", "PhysicalEntity", &[("state", state)]);
+    assert_eq!([&point["x"], &point["y"]], [metres[0], metres[1]]);
+}
+
+/// Where the plan shows the only object of a federation on a public object model.
+fn plan_of_one(fom: &str, class: &str, values: &[(&str, Vec<u8>)]) -> Value {
+    let range = Range::new();
+    let files = repository("../shared/foms").join(fom).read_dir().unwrap();
+    let files = files.map(|entry| entry.unwrap().path());
+    let modules = files.filter(|file| file.extension().is_some_and(|own| own == "xml"));
+    let federation = modules
+        .map(|file| Module::read(file).unwrap())
+        .fold(Federation::new(fom), Federation::module);
+    let invite = Invite::read(range.folder.path("invite")).unwrap();
+    let mut owner =
+        Connection::open(&invite).unwrap().join(Join::or_create(federation, "owner")).unwrap();
+    let class = owner.model().object_class(class).unwrap();
+    let attribute = |name| owner.model().attribute(class, name).unwrap();
+    let values: Values<_> = values.iter().map(|(name, bytes)| (attribute(name), bytes)).collect();
+    owner.publish(class, AttributeSet::from_iter(values.keys())).unwrap();
+    let object = owner.register(class).unwrap();
+    owner.update(object, values, Envelope::now()).and_then(|_| owner.confirm()).unwrap();
+    get(&range.folder.start("view --invite invite"), "inspect/plan")["points"][0].clone()
 }
 
 fn record_a_drive(range: &Range) {

@@ -4,6 +4,7 @@
 //! only while the federation is *watched*, which lasts for a few seconds after each question. Nothing here
 //! changes what a member gets, and nothing here is saved.
 
+mod class_names;
 mod overview;
 mod scan;
 mod tap;

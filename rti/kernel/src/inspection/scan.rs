@@ -8,7 +8,7 @@ use muster_protocol::inspection::{
 };
 use muster_protocol::{Attribute, AttributeSet, FederateHandle, Object, Result};
 
-use super::{describe_extent, name_of};
+use super::{class_names, describe_extent, name_of};
 use crate::object::{AttributeState, Instance};
 use crate::services::Services;
 
@@ -25,7 +25,9 @@ pub(super) fn names(model: &Model, attributes: &AttributeSet) -> Vec<String> {
 
 pub(super) fn slice(services: &Services, mut scan: Scan, federation: u64) -> Result<Slice> {
     let model = services.model.merged();
-    let class = scan.class.as_deref().map(|name| model.object_class(name)).transpose()?;
+    let find_class =
+        |typed| model.object_class(class_names::complete(typed, class_names::of_objects(model))?);
+    let class = scan.class.as_deref().map(find_class).transpose()?;
     let wanted = attributes_named(model, &scan.attributes);
     let search = scan.search.clone();
     let is_match = |object: Object, instance: &Instance| {

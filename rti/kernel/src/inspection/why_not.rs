@@ -13,7 +13,7 @@ use muster_protocol::{
 };
 
 use super::scan::names;
-use super::{LinkState, Watch, describe_extent, name_of};
+use super::{LinkState, Watch, class_names, describe_extent, name_of};
 use crate::declaration::Topic;
 use crate::peer::Peer;
 use crate::region::Used;
@@ -55,21 +55,20 @@ pub(super) fn obstacles(
         );
     };
     let inquiry = Inquiry { services, model, handle, name: federate };
-    let held = if let Some(object) = find_object(services, subject) {
-        inquiry.object(object).map(|()| inquiry.held_updates(|own| own == object))
-    } else if let Ok(class) = model.object_class(subject) {
-        let is_of_class = |object| {
-            services.objects.get(object).is_some_and(|own| model.objects().is_a(own.class, class))
-        };
-        inquiry.object_class(class).map(|()| inquiry.held_updates(is_of_class))
-    } else if let Ok(class) = model.interaction_class(subject) {
-        inquiry.interaction_class(class, watch).map(|()| inquiry.held_interactions(class))
-    } else {
-        let errors = [model.object_class(subject).err(), model.interaction_class(subject).err()];
-        let hint = errors.iter().flatten().find_map(|error| {
-            error.message().split_once("; ").map(|(_, near)| format!("; {near}"))
-        });
-        refuse!(NameNotFound, "no object or class {subject:?}{}", hint.unwrap_or_default());
+    let held = match find_subject(services, subject)? {
+        Subject::Object(object) => {
+            inquiry.object(object).map(|()| inquiry.held_updates(|own| own == object))
+        }
+        Subject::Objects(class) => {
+            let is_of_class = |object| {
+                let instance = services.objects.get(object);
+                instance.is_some_and(|own| model.objects().is_a(own.class, class))
+            };
+            inquiry.object_class(class).map(|()| inquiry.held_updates(is_of_class))
+        }
+        Subject::Interactions(class) => {
+            inquiry.interaction_class(class, watch).map(|()| inquiry.held_interactions(class))
+        }
     };
     let unread = link(members[handle].peer()).stopped_at.map(|position| Obstacle {
         reason: Reason::NotReading,
@@ -82,6 +81,27 @@ pub(super) fn obstacles(
         Ok(held) => held.into_iter().chain(unread).collect(),
         Err(obstacle) => vec![obstacle],
     })
+}
+
+/// What a federate hears nothing of.
+enum Subject {
+    Object(Object),
+    Objects(ObjectClass),
+    Interactions(InteractionClass),
+}
+
+fn find_subject(services: &Services, typed: &str) -> Result<Subject> {
+    if let Some(object) = find_object(services, typed) {
+        return Ok(Subject::Object(object));
+    }
+    let model = services.model.merged();
+    let classes = class_names::of_objects(model).chain(class_names::of_interactions(model));
+    let name = class_names::complete(typed, classes)?;
+    match (model.object_class(name), model.interaction_class(name)) {
+        (Ok(class), _) => Ok(Subject::Objects(class)),
+        (_, Ok(class)) => Ok(Subject::Interactions(class)),
+        _ => refuse!(NameNotFound, "no object or class {typed:?}"),
+    }
 }
 
 fn find_object(services: &Services, name: &str) -> Option<Object> {
