@@ -174,6 +174,8 @@ const checks = {
     assert.equal(await page.locator("img, b").count(), 0);
     await assertFitsAPhone();
     await page.locator("#search").fill("");
+    await page.locator("#rows button").nth(3).click();
+    await page.waitForFunction(() => document.getElementById("object").getBoundingClientRect().top < innerHeight / 2);
     await page.locator('[title="position[0]"]').getByText("x").click();
     await page.locator('[title="position[1]"]').getByText("y").click();
     await shows("#plan-note", /1,49\d of 100,000 objects/);

@@ -10,6 +10,8 @@ const MOST_SAMPLES = 2000;
 export const chosen = { class: "", first: 0, object: "", path: "" };
 /** The plotted number of a live object, by the seconds of the page's clock. @type {number[][]} */
 let samples = [];
+/** The object whose values were last brought into view. */
+let revealed = "";
 
 /** @param {Partial<typeof chosen>} change */
 export function choose(change) {
@@ -39,6 +41,14 @@ export async function showObjects(overview) {
   const absent = chosen.object ? "The object does not exist at this moment." : "Pick an object.";
   fill("object", object ? describe(object, overview) : [make("p", "quiet", absent)]);
   await plot(object, overview);
+  reveal();
+}
+
+/** On a narrow screen the values are below the list, where a new pick would go unnoticed. */
+function reveal() {
+  if (revealed === chosen.object) return;
+  revealed = chosen.object;
+  if (part("object").getBoundingClientRect().top > 0.8 * innerHeight) part("object").parentElement?.scrollIntoView();
 }
 
 /** Each class, with the number of its objects and its subclasses'. @param {Classes} classes @param {Overview} overview */
