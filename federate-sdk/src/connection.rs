@@ -123,20 +123,25 @@ impl Join {
         self
     }
 
-    /// Checks the structs against the modules that the federation has, and declares the missing classes.
-    fn fit_structs(&mut self, existing: Vec<Module>) -> Result<()> {
+    /// Checks the structs against the modules that the federation has. It declares the missing classes,
+    /// and returns their shapes.
+    fn fit_structs(&mut self, existing: Vec<Module>) -> Result<Vec<&'static ClassShape>> {
         let mut model = Model::new(existing)?.extended(self.federation.modules.clone())?;
         let mut shapes: Vec<_> = self.structs.iter().map(|own| own.shape).collect();
         // A class is declared before its subclasses.
-        shapes.sort_by_key(|shape| (shape.name.exact, shape.name.rust));
+        shapes.sort_by_key(|shape| (shape.depth(), shape.name.exact, shape.name.rust));
         shapes.dedup_by_key(|shape| (shape.name.exact, shape.name.rust, shape.is_object));
         let missing: Vec<_> = shapes.into_iter().filter(|shape| !shape.is_in(&model)).collect();
         if self.create && self.federation.modules.is_empty() && !missing.is_empty() {
-            let module = missing.into_iter().try_fold(Module::new("structs"), Module::class_of)?;
+            let mut module = Module::new("structs");
+            for shape in &missing {
+                module = module.class_of(shape, &model)?;
+            }
             model = model.extended([module.clone()])?;
             self.federation.modules.push(module);
         }
-        self.structs.iter().try_for_each(|own| Binding::new(own.shape, &model).map(drop))
+        self.structs.iter().try_for_each(|own| Binding::new(own.shape, &model).map(drop))?;
+        Ok(missing)
     }
 
     /// Sets the federate's type, which the status shows.
@@ -235,12 +240,13 @@ impl Connection {
 
     /// Joins a federation.
     pub async fn join(mut self, mut join: Join) -> Result<Federate> {
-        if !join.structs.is_empty() {
-            match self.look_at_modules(&join).await? {
-                None if !join.create => {}
-                existing => join.fit_structs(existing.unwrap_or_default())?,
-            }
+        if join.structs.is_empty() {
+            return self.enter(join).await;
         }
+        let declared = match self.look_at_modules(&join).await? {
+            None if !join.create => Vec::new(),
+            existing => join.fit_structs(existing.unwrap_or_default())?,
+        };
         let mut structs = std::mem::take(&mut join.structs);
         let mut federate = self.enter(join).await?;
         // Subclasses, which have the higher numbers, come first. An object keeps the class that it is discovered as.
@@ -248,7 +254,11 @@ impl Connection {
             Reverse(Binding::new(own.shape, federate.model()).map(|binding| binding.class).ok())
         });
         // Another joiner can have changed the model since the look.
-        if let Err(misfit) = structs.iter().try_for_each(|own| (own.declare)(&mut federate)) {
+        let outcome = declared
+            .iter()
+            .try_for_each(|shape| shape.check_not_declared_twice(federate.model()))
+            .and_then(|()| structs.iter().try_for_each(|own| (own.declare)(&mut federate)));
+        if let Err(misfit) = outcome {
             _ = federate.resign(ResignAction::NoAction).await;
             return Err(misfit);
         }

@@ -37,6 +37,13 @@ struct PitStop {
     remark: Option<Encoded>,
 }
 
+#[derive(HlaObject)]
+#[hla(name = "Car.Kart")]
+struct Kart {
+    lap: u16,
+    team: String,
+}
+
 fn car(lap: u16) -> Car {
     Car { lap, position: Position { in_pit: true, metres: [1.5, -2.0] }, driver: None }
 }
@@ -223,6 +230,24 @@ on_every_transport! {
         assert!(bytes.ends_with(&[0, 0, 0, 4]));
     }
 
+    fn a_subclass_that_a_later_joiner_declares_inherits_the_fields_of_its_class(world) {
+        #[derive(HlaObject)]
+        #[hla(name = "Car")]
+        struct Laps {
+            lap: u16,
+        }
+
+        let join = |name| Join::or_create(Federation::new("race"), name);
+        let mut judge = world.connect().join(join("judge").subscribe::<Laps>())?;
+        judge.confirm()?;
+        let mut team = world.connect().join(join("team").publish::<Kart>())?;
+        let kart = team.register_as::<Kart>()?;
+        team.update_as(kart, &Kart { lap: 4, team: "red".into() }, Envelope::now())?;
+        team.confirm()?;
+        judge.heard();
+        assert_eq!(judge.mirror::<Laps>()?.get(kart).map(|laps| laps.lap), Some(4));
+    }
+
     fn the_fom_decides_the_bytes(world) {
         let mut reader = world.connect().join(harbour("reader").subscribe::<Ship>())?;
         reader.confirm()?;
@@ -316,6 +341,21 @@ fn no_bytes_make_a_struct_panic_and_it_takes_what_the_model_takes() {
 }
 
 #[test]
+fn a_field_cannot_be_declared_by_both_a_class_and_its_subclass() {
+    use muster_federate_sdk::fom::HlaClass;
+
+    let (kart, car) = (Module::new("kart").class::<Kart>(), Module::new("car").class::<Car>());
+    let late = kart.clone().unwrap().class::<Car>().unwrap_err();
+    assert_eq!(late.message(), "declare struct Car before its subclass Car.Kart");
+
+    let of_two_joiners = Model::new([kart.unwrap(), car.unwrap()]).unwrap();
+    for shape in [Car::SHAPE, Kart::SHAPE] {
+        let error = shape.check_not_declared_twice(&of_two_joiners).unwrap_err();
+        assert!(error.message().contains("Car.Kart has `lap` twice"), "{error}");
+    }
+}
+
+#[test]
 fn a_type_that_holds_itself_is_refused() {
     #[derive(HlaData)]
     struct Tree {
@@ -325,5 +365,7 @@ fn a_type_that_holds_itself_is_refused() {
     struct Wood {
         tree: Tree,
     }
-    assert_eq!(Module::new("wood").class::<Wood>().unwrap_err().kind(), ErrorKind::LimitExceeded);
+    let error = Module::new("wood").class::<Wood>().unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::LimitExceeded);
+    assert!(error.message().starts_with("struct Wood: field `tree`: a type holds itself"));
 }

@@ -2,44 +2,103 @@
 //!
 //! Numbers are big-endian, text is Unicode, and enumerators count as Rust's do.
 
-use muster_protocol::{Result, refuse};
+use muster_protocol::{Error, Result, refuse};
 
 use super::{Case, ClassShape, HlaClass, Shape};
 use crate::data_type::{Alternative, DataType, Enumerator, Field, standard};
-use crate::module::{Declared, MAX_DEPTH, Traits};
-use crate::{Class, Module};
+use crate::hierarchy::Kind;
+use crate::module::{Declared, MAX_DEPTH, Traits, without_root};
+use crate::{Class, Hierarchy, Model, Module};
+
+fn is_below(path: &str, ancestor: &str) -> bool {
+    path.strip_prefix(ancestor).is_some_and(|rest| rest.starts_with('.'))
+}
+
+/// The names of the members that a new class would inherit.
+fn members_above<C: Kind>(path: &str, hierarchy: &Hierarchy<C>) -> Vec<String> {
+    let mut ancestors = path.rmatch_indices('.').map(|(end, _)| &path[..end]);
+    let nearest = ancestors.find_map(|ancestor| hierarchy.class(ancestor).ok());
+    let members = nearest.into_iter().flat_map(|class| hierarchy.members(class));
+    members.filter_map(|member| hierarchy.name_of_member(member)).map(Into::into).collect()
+}
+
+impl ClassShape {
+    /// How many classes are above its own, not counting the root.
+    pub fn depth(&self) -> usize {
+        without_root(self.name.declared()).matches('.').count()
+    }
+
+    /// Fails if a class has inherited a member with a field's name, and has its own too. Joiners that
+    /// declare a class and its subclass at the same time bring that about.
+    pub fn check_not_declared_twice(&self, model: &Model) -> Result<()> {
+        if self.is_object {
+            self.check_among(model.objects())
+        } else {
+            self.check_among(model.interactions())
+        }
+    }
+
+    fn check_among<C: Kind>(&self, hierarchy: &Hierarchy<C>) -> Result<()> {
+        let own = hierarchy.class(self.name.declared())?;
+        for class in hierarchy.classes().filter(|class| hierarchy.is_a(*class, own)) {
+            for field in self.members {
+                let names =
+                    hierarchy.members(class).filter_map(|one| hierarchy.name_of_member(one));
+                if names.filter(|name| field.name.matches(name)).count() > 1 {
+                    let (class, field) = (hierarchy.class_name(class)?, field.name.rust);
+                    refuse!(
+                        InconsistentFOM,
+                        "{class} has `{field}` twice, since two joiners declared it at once; \
+                         give all joiners the same structs or one module"
+                    );
+                }
+            }
+        }
+        Ok(())
+    }
+}
 
 impl Module {
     /// Declares the class that a struct stands for, with the data types of its fields. It is reliable and
     /// in timestamp order. Declare a class before its subclasses.
     pub fn class<T: HlaClass>(self) -> Result<Self> {
-        self.class_of(T::SHAPE)
+        self.class_of(T::SHAPE, &Model::new([])?)
     }
 
+    /// The same for a module that will extend a model. A field that a superclass has, in either, is
+    /// inherited: a second member of its name would never reach the superclass's subscribers.
     #[doc(hidden)]
-    pub fn class_of(mut self, shape: &ClassShape) -> Result<Self> {
+    pub fn class_of(mut self, shape: &ClassShape, model: &Model) -> Result<Self> {
+        let title = format!("struct {}", shape.name.rust);
         if shape.needs_fom {
-            refuse!(
-                InconsistentFOM,
-                "struct {} needs the FOM that it was made from",
-                shape.name.rust
-            );
+            refuse!(InconsistentFOM, "{title} needs the FOM that it was made from");
         }
         let mut class = Class::new(shape.name.declared());
+        let mut inherited = if shape.is_object {
+            members_above(&class.path, model.objects())
+        } else {
+            members_above(&class.path, model.interactions())
+        };
+        for other in if shape.is_object { &self.objects } else { &self.interactions } {
+            if is_below(&other.path, &class.path) {
+                refuse!(InconsistentFOM, "declare {title} before its subclass {}", other.path);
+            }
+            if is_below(&class.path, &other.path) {
+                inherited.extend(other.members.iter().map(|member| member.name.clone()));
+            }
+        }
         for member in shape.members {
-            let name = member.name.declared();
-            let classes = if shape.is_object { &self.objects } else { &self.interactions };
-            let mut ancestors =
-                classes.iter().filter(|own| class.path.starts_with(&format!("{}.", own.path)));
-            if ancestors.any(|ancestor| ancestor.members.iter().any(|own| own.name == name)) {
+            if inherited.iter().any(|name| member.name.matches(name)) {
                 continue;
             }
+            let in_field =
+                |error: Error| error.context(format_args!("{title}: field `{}`", member.name.rust));
             let data_type = match (member.shape)() {
                 Shape::Encoded => None,
-                own => Some(self.declare_data_type(own, 0)?),
+                own => Some(self.declare_data_type(own, 0).map_err(in_field)?),
             };
             let value = Traits { data_type, ..Traits::default() };
-            class.members.push(Declared { name: name.into(), line: 0, value });
+            class.members.push(Declared { name: member.name.declared().into(), line: 0, value });
         }
         Ok(if shape.is_object { self.object(class) } else { self.interaction(class) })
     }
