@@ -238,7 +238,7 @@ impl Connection {
         }
     }
 
-    /// Joins a federation.
+    /// Joins a federation. The publications and subscriptions of its structs are in force when it returns.
     pub async fn join(mut self, mut join: Join) -> Result<Federate> {
         if join.structs.is_empty() {
             return self.enter(join).await;
@@ -262,6 +262,7 @@ impl Connection {
             _ = federate.resign(ResignAction::NoAction).await;
             return Err(misfit);
         }
+        federate.confirm().await?;
         Ok(federate)
     }
 

@@ -50,9 +50,7 @@ fn car(lap: u16) -> Car {
 
 fn racer(world: &World, name: &str) -> Result<Federate> {
     let join = Join::or_create(Federation::new("race"), name).publish::<Car>().subscribe::<Car>();
-    let mut federate = world.connect().join(join.publish::<PitStop>().subscribe::<PitStop>())?;
-    federate.confirm()?;
-    Ok(federate)
+    world.connect().join(join.publish::<PitStop>().subscribe::<PitStop>())
 }
 
 fn cars(federate: &mut Federate) -> Vec<Car> {
@@ -239,7 +237,6 @@ on_every_transport! {
 
         let join = |name| Join::or_create(Federation::new("race"), name);
         let mut judge = world.connect().join(join("judge").subscribe::<Laps>())?;
-        judge.confirm()?;
         let mut team = world.connect().join(join("team").publish::<Kart>())?;
         let kart = team.register_as::<Kart>()?;
         team.update_as(kart, &Kart { lap: 4, team: "red".into() }, Envelope::now())?;
@@ -250,7 +247,6 @@ on_every_transport! {
 
     fn the_fom_decides_the_bytes(world) {
         let mut reader = world.connect().join(harbour("reader").subscribe::<Ship>())?;
-        reader.confirm()?;
         let mut writer = world.connect().join(Join::existing("harbour", "writer").publish::<Ship>())?;
         let object = writer.register_as::<Ship>()?;
         for (goods, code) in [(Goods::CrudeOil, 7), (Goods::Unlisted(9), 9)] {
