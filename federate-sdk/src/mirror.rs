@@ -9,7 +9,7 @@ use std::sync::Arc;
 use muster_fom::HlaClass;
 use muster_fom::typed::Binding;
 use muster_protocol::plain::PlainUpdate;
-use muster_protocol::{Callback, Error, Object, Result, Values};
+use muster_protocol::{Callback, Error, Object, ObjectClass, Result, Values};
 use rustc_hash::FxHashMap;
 
 use crate::federate::Listener;
@@ -60,6 +60,12 @@ impl<T: HlaClass> Mirror<T> {
             incomplete: FxHashMap::default(),
             names: FxHashMap::default(),
         }
+    }
+
+    fn expect_values_of(&mut self, object: Object, name: Option<&str>) {
+        self.forget(object);
+        self.names.extend(name.map(|name| (object, name.into())));
+        self.incomplete.insert(object, vec![None; T::SHAPE.members.len()]);
     }
 
     /// Takes every value that can be decoded, and returns the error of the first that cannot.
@@ -124,15 +130,23 @@ impl<T: HlaClass> Listener for Mirror<T> {
     fn hear(&mut self, callback: &Callback) -> Result<()> {
         match callback {
             Callback::Discover { object, class, name } if class.0 == self.binding.class => {
-                self.forget(*object);
-                self.names.extend(name.clone().map(|name| (*object, name)));
-                self.incomplete.insert(*object, vec![None; T::SHAPE.members.len()]);
+                self.expect_values_of(*object, name.as_deref());
                 return self.collect(PlainUpdate::new(*object, 0, &Values::default()));
             }
             Callback::Remove { object, .. } => self.forget(*object),
             _ => {}
         }
         Ok(())
+    }
+
+    fn note_registered(&mut self, object: Object, class: ObjectClass, name: Option<&str>) {
+        if class.0 == self.binding.class {
+            self.expect_values_of(object, name);
+        }
+    }
+
+    fn knows(&self, object: Object) -> bool {
+        self.positions.contains_key(&object) || self.incomplete.contains_key(&object)
     }
 
     fn forget(&mut self, object: Object) {

@@ -81,10 +81,11 @@ impl Federate {
         let NewObject { class, name, region } = object.into();
         let serial = self.ledger.serials.next_object;
         self.model.objects().check(class, [])?;
-        self.post(ObjectRequest::Register { serial, class, name, region })?;
+        self.post(ObjectRequest::Register { serial, class, name: name.clone(), region })?;
         self.ledger.serials.next_object += 1;
         let object = Object { creator: self.handle, serial };
         self.ledger.learn(object);
+        self.typed.note_registered(object, class, name.as_deref());
         Ok(object)
     }
 
@@ -154,17 +155,15 @@ impl Federate {
     /// Deletes an object. This federate must own its privilege to delete.
     pub fn delete(&mut self, object: Object, envelope: Envelope) -> Result<Option<MessageId>> {
         let Numbered { serial, id } = self.number(&envelope)?;
-        self.post(ObjectRequest::Delete { object, envelope, serial })?;
+        self.post_deletion(object, ObjectRequest::Delete { object, envelope, serial })?;
         self.ledger.forget(object);
-        self.typed.forget(object);
         Ok(id)
     }
 
     /// Forgets an object. It is discovered again at its next update.
     pub fn local_delete(&mut self, object: Object) -> Result<()> {
-        self.post(ObjectRequest::LocalDelete { object })?;
+        self.post_deletion(object, ObjectRequest::LocalDelete { object })?;
         self.ledger.forget(object);
-        self.typed.forget(object);
         Ok(())
     }
 

@@ -156,11 +156,15 @@ impl Federate {
                 }
                 Message::Refused(refusal) => {
                     self.ledger.doubt_best_effort();
+                    self.typed.note_refusal(self.replies.last_answered());
                     if self.sync_attempts.note_refusal(&refusal, self.replies.last_answered()) {
                         return Ok(Some(Err(refusal)));
                     }
                 }
-                Message::Reply(reply) => self.replies.receive(reply),
+                Message::Reply(reply) => {
+                    self.replies.receive(reply);
+                    self.typed.note_reply(self.replies.last_answered());
+                }
                 Message::Closed(why) => return Err(self.channel.fail(why)),
                 Message::ModelExtended(modules) => {
                     self.model = self.model.extended(Module::unpack(&modules)?)?;

@@ -112,7 +112,7 @@ impl Federate {
     }
 
     /// Queues a request that does nothing but get a reply.
-    fn mark_place(&mut self) -> Result<Ticket> {
+    pub(super) fn mark_place(&mut self) -> Result<Ticket> {
         self.replies.ask(&mut self.channel, ExecutiveRequest::Confirm.into())
     }
 

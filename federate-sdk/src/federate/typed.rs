@@ -4,12 +4,13 @@
 //! delivered, so a mirror has exactly what the callbacks so far have brought.
 
 use std::any::{Any, TypeId};
+use std::collections::VecDeque;
 use std::sync::Arc;
 
 use muster_fom::typed::{Binding, Packed};
 use muster_fom::{HlaClass, HlaInteraction, HlaObject};
 use muster_protocol::plain::{PlainUpdate, UpdateWriter};
-use muster_protocol::wire::Subject;
+use muster_protocol::wire::{ObjectRequest, Subject};
 use muster_protocol::{
     AttributeSet, Callback, Envelope, Error, FederateHandle, InteractionClass, MessageId, Object,
     ObjectClass, Receipt, Region, Result, Values, refuse,
@@ -19,6 +20,7 @@ use rustc_hash::FxHashMap;
 use super::{Federate, Interaction};
 use crate::inbox::Inbox;
 use crate::mirror::Mirror;
+use crate::replies::Ticket;
 
 pub(crate) trait Listener: Any + Send + Sync {
     /// Takes any callback but a reflection.
@@ -27,6 +29,13 @@ pub(crate) trait Listener: Any + Send + Sync {
     /// Takes a reflection.
     fn reflect(&mut self, _update: PlainUpdate<'_>) -> Result<()> {
         Ok(())
+    }
+
+    /// Notes an object of the federate's own, whose attributes others may come to own and update.
+    fn note_registered(&mut self, _object: Object, _class: ObjectClass, _name: Option<&str>) {}
+
+    fn knows(&self, _object: Object) -> bool {
+        false
     }
 
     /// Drops an object that the federate itself has deleted or forgotten.
@@ -43,6 +52,8 @@ pub(super) struct Typed {
     packed: Packed,
     /// The names of those who have been members while there were listeners.
     senders: FxHashMap<FederateHandle, String>,
+    /// The objects whose deletions may yet be refused, each with the ticket that precedes its request.
+    leaving: VecDeque<(Ticket, Object)>,
 }
 
 impl Typed {
@@ -100,8 +111,27 @@ impl Typed {
         }
     }
 
-    pub(super) fn forget(&mut self, object: Object) {
-        self.listeners.iter_mut().for_each(|listener| listener.forget(object));
+    pub(super) fn note_registered(
+        &mut self,
+        object: Object,
+        class: ObjectClass,
+        name: Option<&str>,
+    ) {
+        for listener in &mut self.listeners {
+            listener.note_registered(object, class, name);
+        }
+    }
+
+    /// A refusal between the two replies around a deletion is of that deletion.
+    pub(super) fn note_refusal(&mut self, last_answered: Ticket) {
+        self.leaving.pop_front_if(|(before, _)| *before == last_answered);
+    }
+
+    pub(super) fn note_reply(&mut self, last_answered: Ticket) {
+        if let Some((_, object)) = self.leaving.pop_front_if(|(before, _)| *before < last_answered)
+        {
+            self.listeners.iter_mut().for_each(|listener| listener.forget(object));
+        }
     }
 
     /// Starts again from what a restored federate knows.
@@ -113,10 +143,13 @@ impl Typed {
     ) -> Result<()> {
         self.listeners.iter_mut().for_each(|listener| listener.clear());
         others.iter().for_each(|(member, name)| self.note_member(*member, name));
-        for (object, class, name) in
-            known.iter().filter(|(object, ..)| object.creator != own).cloned()
-        {
-            self.hear(&Callback::Discover { object, class, name })?;
+        self.leaving.clear();
+        for (object, class, name) in known.iter().cloned() {
+            if object.creator == own {
+                self.note_registered(object, class, name.as_deref());
+            } else {
+                self.hear(&Callback::Discover { object, class, name })?;
+            }
         }
         Ok(())
     }
@@ -225,6 +258,18 @@ impl Federate {
                 T::SHAPE.name.rust
             ),
         }
+    }
+
+    /// Queues a request that deletes or forgets an object. The mirrors drop it unless that is refused.
+    pub(super) fn post_deletion(&mut self, object: Object, request: ObjectRequest) -> Result<()> {
+        if !self.typed.listeners.iter().any(|listener| listener.knows(object)) {
+            return self.post(request);
+        }
+        let before = self.mark_place()?;
+        self.post(request)?;
+        self.mark_place()?;
+        self.typed.leaving.push_back((before, object));
+        Ok(())
     }
 
     pub(crate) fn publish_as<T: HlaClass>(&mut self) -> Result<()> {

@@ -245,6 +245,28 @@ on_every_transport! {
         assert_eq!(judge.mirror::<Laps>()?.get(kart).map(|laps| laps.lap), Some(4));
     }
 
+    fn a_mirror_follows_an_object_that_was_handed_over_and_keeps_one_whose_deletion_is_refused(world) {
+        let (mut a, mut b) = (racer(&world, "a")?, racer(&world, "b")?);
+        let (class, object) = (a.class_of::<Car>()?, a.register_as::<Car>()?);
+        let fields = ["lap", "position"].map(|name| a.model().attribute(class, name).unwrap());
+        a.update_as(object, &car(1), Envelope::now())?;
+        a.divest(object, fields, Envelope::now())?;
+        assert_eq!(cars(&mut a), []);
+        assert_eq!(cars(&mut b), [car(1)]);
+
+        b.delete(object, Envelope::now())?;
+        assert_eq!(b.confirm().unwrap_err().kind(), ErrorKind::DeletePrivilegeNotHeld);
+        assert_eq!(cars(&mut b), [car(1)]);
+
+        b.acquire_if_available(object, fields, "")?;
+        b.update_as(object, &car(2), Envelope::now())?;
+        b.confirm()?;
+        assert_eq!(cars(&mut a), [car(2)]);
+        a.delete(object, Envelope::now())?;
+        assert_eq!(cars(&mut a), []);
+        assert_eq!(cars(&mut b), []);
+    }
+
     fn the_fom_decides_the_bytes(world) {
         let mut reader = world.connect().join(harbour("reader").subscribe::<Ship>())?;
         let mut writer = world.connect().join(Join::existing("harbour", "writer").publish::<Ship>())?;
