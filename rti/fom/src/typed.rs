@@ -34,6 +34,11 @@ pub use crate::encoding::plan::Plan;
 ///
 /// Names match whatever their case and punctuation, and `#[hla(name = "...")]` gives an exact one. A
 /// variant `#[hla(unlisted)] Unlisted(i64)` takes the values of an enumeration that the others lack.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` has no HLA encoding",
+    note = "derive `HlaData` for a struct or an enum, and give numbers a size, as in `u64`",
+    note = "`Option` is only for a whole attribute or parameter"
+)]
 pub trait HlaData: Sized {
     #[doc(hidden)]
     fn shape() -> Shape;

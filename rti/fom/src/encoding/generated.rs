@@ -64,7 +64,9 @@ fn library() -> (PathBuf, PathBuf) {
 fn the_types_of_rpr_netn_and_the_space_fom_compile_fit_and_round_trip() {
     let foms = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared/foms");
     let (dependencies, library) = library();
-    for (set, fewest_checks) in [("rpr2-modular", 400), ("netn3", 600), ("spacefom", 30)] {
+    for (set, fewest_checks) in
+        [("rpr2-modular", 400), ("netn3", 600), ("spacefom", 30), ("mim-2010", 50)]
+    {
         let files = foms.join(set).read_dir().unwrap().map(|entry| entry.unwrap().path());
         let mut files: Vec<_> =
             files.filter(|path| path.extension().is_some_and(|own| own == "xml")).collect();

@@ -28,17 +28,21 @@ use muster_federate_sdk::{Encoded, HlaData, HlaInteraction, HlaObject};
 ";
 
 /// The names that the written code itself needs.
-const RESERVED_TYPES: [&str; 12] = [
+const RESERVED_TYPES: [&str; 16] = [
     "Clone",
     "Copy",
     "Debug",
     "Default",
     "Encoded",
+    "Err",
     "HlaData",
     "HlaInteraction",
     "HlaObject",
+    "None",
+    "Ok",
     "Option",
     "Self",
+    "Some",
     "String",
     "Vec",
 ];
@@ -137,10 +141,10 @@ impl<'m> Source<'m> {
         let mut waiting: Vec<&str> = Vec::new();
         for module in model.modules() {
             waiting.extend(module.data_types.iter().map(|own| own.name.as_str()));
-            let members =
-                module.objects.iter().chain(&module.interactions).flat_map(|class| &class.members);
-            waiting.extend(members.filter_map(|member| member.value.data_type.as_deref()));
         }
+        // A class of the management object model also has members that no module declares.
+        waiting.extend(data_types_of_members(model.objects()));
+        waiting.extend(data_types_of_members(model.interactions()));
         let mut found = BTreeSet::new();
         while let Some(name) = waiting.pop() {
             if let Some(data_type) = model.data_type(name).filter(|_| !is_length_formula_name(name))
@@ -296,6 +300,11 @@ impl<'m> Source<'m> {
         );
         Ok(())
     }
+}
+
+fn data_types_of_members<C: Kind>(hierarchy: &Hierarchy<C>) -> impl Iterator<Item = &str> {
+    let members = hierarchy.classes().flat_map(|class| hierarchy.members(class));
+    members.filter_map(|member| hierarchy.data_type(member))
 }
 
 fn is_boolean(enumerators: &[Enumerator]) -> bool {
