@@ -95,7 +95,7 @@ fn loss_after(world: &World, misbehave: impl FnOnce(&mut SharedLink)) -> String 
     assert_eq!(error.kind(), ErrorKind::FederateLost);
     // The executive has closed its end too, and serves others as before.
     runtime.block_on(async { link.listener(Waker::noop().clone()).await });
-    assert!(link.ended().is_some());
+    assert!(!link.ended().unwrap().message().contains("it was silent"));
     world.join("next").confirm().unwrap();
     error.message().into()
 }

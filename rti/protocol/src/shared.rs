@@ -157,6 +157,10 @@ impl SharedLink {
     /// Ends the link. The other end reads what was written, and then gets the first reason given.
     pub fn close(&mut self, why: &Error) {
         if !std::mem::replace(&mut self.is_closed, true) {
+            // An end that wakes up must not read its own silence as this end's.
+            let dropped = ErrorKind::NotConnected
+                .error("it dropped the link, since this process was frozen for the loss timeout");
+            let why = if *why == crate::quic::silence() { &dropped } else { why };
             self.common.memory.leave_reason(self.common.end, why);
             _ = rustix::net::shutdown(&self.common.socket, Shutdown::Both);
         }
