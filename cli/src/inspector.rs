@@ -17,7 +17,7 @@ use clap::Args;
 pub(crate) use live::Live;
 use muster_gateway::sdk::blocking::Connection;
 use muster_gateway::sdk::fom::Model;
-use muster_gateway::sdk::inspection::{LogRequest, ObjectRow, Scan};
+use muster_gateway::sdk::inspection::{LogEntry, LogRequest, ObjectRow, Scan};
 use muster_gateway::{Error, Result};
 pub(crate) use recorded::Recorded;
 pub(crate) use routes::{Parameters, answer};
@@ -56,10 +56,10 @@ pub(crate) struct Inspect {
     /// Say why a federate hears nothing of an object, or of a class of objects or interactions
     #[arg(long, num_args = 2, value_names = ["FEDERATE", "NAME"], group = "mode", action = clap::ArgAction::Set)]
     why_not: Vec<String>,
-    /// Print interactions as they are sent, until Ctrl-C
+    /// Print interactions as they are sent, until the federation ends or Ctrl-C
     #[arg(long, group = "mode")]
     interactions: bool,
-    /// Print a federate's calls, callbacks and refusals, until Ctrl-C
+    /// Print a federate's calls, callbacks and refusals, until the federation ends or Ctrl-C
     #[arg(long, value_name = "FEDERATE", group = "mode")]
     calls: Option<String>,
 }
@@ -110,6 +110,7 @@ impl Inspect {
         let reader = reader.map_or(0, |random| u64::from_le_bytes(random.expose()));
         let request =
             LogRequest { reader, federate: self.calls.clone(), search: self.search.clone() };
+        live.model()?;
         live.log(request.clone())?;
         match &self.calls {
             Some(name) if live.overview()?.federates.iter().all(|own| own.name != *name) => {
@@ -119,20 +120,20 @@ impl Inspect {
         }
         while control.check().is_ok() {
             std::thread::sleep(LOG_INTERVAL);
-            let log = live.log(request.clone())?;
+            let log = match live.log(request.clone()) {
+                Err(_) if live.has_ended() => {
+                    tracing::info!("the federation has ended");
+                    break;
+                }
+                outcome => outcome?,
+            };
             if log.entries.is_empty() && log.skipped == 0 {
                 continue;
             }
             let model = live.model()?;
             for entry in &log.entries {
-                let mut json = routes::entry_json(&model, entry);
-                let line = text::log_line(&json);
-                json["values"] = entry
-                    .values
-                    .iter()
-                    .map(|(name, raw)| (name, values::json(&model, raw).0))
-                    .collect();
-                terminal.print(&json, line)?;
+                let line = text::log_line(&routes::entry_json(&model, entry));
+                terminal.print(&entry_json(&model, entry), line)?;
             }
             if log.skipped > 0 {
                 let text = format_args!("and at least {} more, too quick to show\n", log.skipped);
@@ -141,6 +142,20 @@ impl Inspect {
         }
         Ok(())
     }
+}
+
+/// An entry as the page has it, but with its values as JSON.
+fn entry_json(model: &Model, entry: &LogEntry) -> Value {
+    let (mut decoded, mut undecoded) = (Map::new(), Map::new());
+    for (name, raw) in &entry.values {
+        let (value, reason) = values::json(model, raw);
+        decoded.insert(name.clone(), value);
+        undecoded.extend(reason.map(|reason| (name.clone(), reason.into())));
+    }
+    let mut json = routes::entry_json(model, entry);
+    json["values"] = decoded.into();
+    json["undecoded"] = undecoded.into();
+    json
 }
 
 fn object_json(model: &Model, row: &ObjectRow) -> Value {

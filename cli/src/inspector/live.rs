@@ -24,6 +24,8 @@ pub(crate) struct Live {
     connection: Connection,
     federation: String,
     has_been_answered: bool,
+    /// Why the executive refused the last question, if it did.
+    refusal: Option<ErrorKind>,
     /// With the mark that it had.
     model: Option<((u64, u64), Arc<Model>)>,
     /// When the answers so far will have been paid for.
@@ -41,6 +43,7 @@ impl Live {
             connection,
             federation,
             has_been_answered: false,
+            refusal: None,
             model: None,
             paid_at: Instant::now(),
         }
@@ -50,20 +53,29 @@ impl Live {
         self.federation = federation.into();
     }
 
+    /// Whether the last question found no such federation.
+    pub(super) fn has_ended(&self) -> bool {
+        self.refusal == Some(ErrorKind::FederationExecutionDoesNotExist)
+    }
+
+    /// Whether the last question had a name that the federation lacks.
+    pub(super) fn lacked_a_name(&self) -> bool {
+        self.refusal == Some(ErrorKind::NameNotFound)
+    }
+
     fn ask(&mut self, question: Question) -> Result<Answer> {
         std::thread::sleep(self.paid_at.saturating_duration_since(Instant::now() + ALLOWANCE));
-        let (answer, busy) =
-            self.connection.inspect(&self.federation, question).map_err(|error| {
-                match error.kind() {
-                    ErrorKind::NameNotFound | ErrorKind::FederationExecutionDoesNotExist => {
-                        Error::Input(error.message().into())
-                    }
-                    ErrorKind::ProtocolViolation if !self.has_been_answered => Error::Failed(
-                        "the executive is of a release that cannot be inspected".into(),
-                    ),
-                    _ => error.into(),
-                }
-            })?;
+        let outcome = self.connection.inspect(&self.federation, question);
+        self.refusal = outcome.as_ref().err().map(|error| error.kind());
+        let (answer, busy) = outcome.map_err(|error| match error.kind() {
+            ErrorKind::NameNotFound | ErrorKind::FederationExecutionDoesNotExist => {
+                Error::Input(error.message().into())
+            }
+            ErrorKind::ProtocolViolation if !self.has_been_answered => {
+                Error::Failed("the executive is of a release that cannot be inspected".into())
+            }
+            _ => error.into(),
+        })?;
         self.has_been_answered = true;
         self.paid_at = self.paid_at.max(Instant::now()) + busy.min(ALLOWANCE) * REST;
         Ok(answer)
@@ -102,7 +114,11 @@ impl Subject for Live {
 
         // A scan of an object that is never listed brings only the model's mark.
         let only = Some(Object { creator: FederateHandle::RTI, serial: 0 });
-        Ok(self.scan(Scan { only, ..Scan::default() })?.model)
+        match (self.scan(Scan { only, ..Scan::default() }), &self.model) {
+            // The last entries of a log come after the federation's end.
+            (Err(_), Some((_, last))) if self.has_ended() => Ok(last.clone()),
+            (found, _) => Ok(found?.model),
+        }
     }
 
     fn scan(&mut self, mut scan: Scan) -> Result<Found> {

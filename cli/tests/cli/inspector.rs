@@ -4,7 +4,8 @@ use muster_gateway::sdk::blocking::{Connection, Federate};
 use muster_gateway::sdk::fom::{Class, Module};
 use muster_gateway::sdk::{
     self as muster_federate_sdk, Advance, AttributeSet, Envelope, Extent, Federation,
-    HlaInteraction, HlaObject, Invite, Join, NewObject, Object, Region, ResignAction, Values,
+    HlaInteraction, HlaObject, Interaction, Invite, Join, NewObject, Object, Region, ResignAction,
+    Values,
 };
 use serde_json::json;
 
@@ -217,6 +218,27 @@ fn a_log_has_decoded_interactions_and_keeps_a_refusal_behind_a_flood() {
     assert!(
         calls.stdout().contains("callback gunner multipleObjectInstanceNameReservationSucceeded")
     );
+}
+
+#[test]
+fn a_log_has_the_last_entries_of_a_federation_that_ends() {
+    let range = Range::new();
+    let invite = Invite::read(range.folder.path("invite")).unwrap();
+    let join = Join::or_create(Federation::new("brief").temporary(), "gunner").publish::<Shot>();
+    let mut gunner = Connection::open(&invite).unwrap().join(join).unwrap();
+    let mut log = range.folder.start("inspect --invite invite --interactions --json");
+    log.wait_for_log("listening");
+    let class = gunner.model().interaction_class("Shot").unwrap();
+    let calibre = gunner.model().parameter(class, "calibre").unwrap();
+    gunner.send_as(&Shot { calibre: 7 }, Envelope::now()).unwrap();
+    gunner.send(Interaction::new(class, [(calibre, [1])]), Envelope::now()).unwrap();
+    gunner.resign(ResignAction::NoAction).unwrap();
+
+    assert_eq!(log.code(), Some(0));
+    let entries: Vec<Value> = log.stdout().lines().map(|line| line.parse().unwrap()).collect();
+    let [sound, damaged] = &entries[..] else { panic!("{entries:?}") };
+    assert_eq!([&sound["values"], &sound["undecoded"]], [&json!({ "calibre": 7 }), &json!({})]);
+    assert!(damaged["values"]["calibre"] == "01" && damaged["undecoded"]["calibre"].is_string());
 }
 
 #[test]

@@ -14,6 +14,7 @@ use muster_protocol::{Result, refuse};
 use rustc_hash::FxHashMap;
 
 use crate::federation::Federation;
+use crate::inspection::LastLogs;
 use crate::limits::{Limits, check_name, check_room};
 use crate::save::{SaveStore, Shelf};
 
@@ -28,6 +29,7 @@ pub(crate) struct Directory {
     last_id: FederationId,
     /// The saves of ended federations, for when one is created again under the same name.
     saves_left_behind: BTreeMap<String, Shelf>,
+    pub last_logs: LastLogs,
     pub store: Option<Arc<dyn SaveStore>>,
 }
 
@@ -96,6 +98,7 @@ impl Directory {
         let Some(federation) = self.federations.get_mut(&id) else { return };
         if self.by_name.get(federation.name()) == Some(&id) {
             self.by_name.remove(federation.name());
+            federation.leave_logs_in(&mut self.last_logs);
             if let Some(saves) = federation.take_lasting_saves() {
                 if self.saves_left_behind.len() >= limits.federations {
                     self.saves_left_behind.pop_first();

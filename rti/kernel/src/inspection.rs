@@ -17,7 +17,7 @@ use muster_fom::{Model, Module};
 use muster_protocol::inspection::{Answer, Question, name_of_unnamed};
 use muster_protocol::wire::Address;
 use muster_protocol::{Extent, FederateHandle, FederationStatus, InteractionClass, Object, Result};
-pub(crate) use tap::Taps;
+pub(crate) use tap::{LastLogs, Taps};
 
 use crate::peer::Peer;
 use crate::services::Services;

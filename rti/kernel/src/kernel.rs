@@ -200,6 +200,11 @@ impl Kernel {
         unread_bytes: impl Fn(Peer) -> u64,
         link: &dyn Fn(Peer) -> LinkState,
     ) -> Result<Answer> {
+        if let Question::Log(request) = &question
+            && let Some(log) = self.directory.last_logs.take(federation, request.reader)
+        {
+            return Ok(Answer::Log(log));
+        }
         let id = self.directory.find(federation)?;
         self.within(id, |own| own.inspect(question, id, unread_bytes, link))
     }

@@ -5,7 +5,7 @@ use muster_protocol::wire::{ObjectRequest, Reply, Request};
 use muster_protocol::{FederateHandle, Result};
 
 use super::Federation;
-use crate::inspection::LinkState;
+use crate::inspection::{LastLogs, LinkState};
 use crate::management::ServiceCall;
 use crate::peer::Peer;
 use crate::services::Services;
@@ -22,6 +22,10 @@ impl Federation {
         let Self { name, services, saves, watch, .. } = self;
         let status = |services: &Services| status::describe(name, services, saves, unread_bytes);
         watch.answer(question, id, services, status, link)
+    }
+
+    pub(crate) fn leave_logs_in(&mut self, last_logs: &mut LastLogs) {
+        last_logs.keep(&self.name, self.watch.taps.close());
     }
 
     pub(super) fn handle_watched(

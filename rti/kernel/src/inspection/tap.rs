@@ -3,7 +3,7 @@
 //! It looks at only so many between two reads, and then just counts them. So a federation that is quicker
 //! than anybody could read is not slowed, and its memory is bounded. Refusals have room of their own.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
 use muster_protocol::inspection::{EntryKind, Log, LogEntry, LogRequest, Raw, contains};
@@ -72,6 +72,11 @@ impl Taps {
         self.by_reader.insert(tap.request.reader, tap);
         self.find_federates(members);
         Ok(last.map(|tap| tap.log).unwrap_or_default())
+    }
+
+    /// Ends all taps, and returns what each reader has not read.
+    pub(crate) fn close(&mut self) -> impl Iterator<Item = (u64, Log)> + use<> {
+        std::mem::take(&mut self.by_reader).into_iter().map(|(reader, tap)| (reader, tap.log))
     }
 
     pub(crate) fn find_federates(&mut self, members: &Members) {
@@ -166,6 +171,23 @@ impl Taps {
                 }
             }
         }
+    }
+}
+
+/// The unread logs of federations that have ended, whose last entries often say why.
+#[derive(Default)]
+pub(crate) struct LastLogs(VecDeque<(String, u64, Log)>);
+
+impl LastLogs {
+    pub(crate) fn keep(&mut self, federation: &str, logs: impl Iterator<Item = (u64, Log)>) {
+        self.0.extend(logs.map(|(reader, log)| (federation.into(), reader, log)));
+        self.0.drain(..self.0.len().saturating_sub(MOST_TAPS));
+    }
+
+    pub(crate) fn take(&mut self, federation: &str, reader: u64) -> Option<Log> {
+        let place =
+            self.0.iter().position(|(name, own, _)| name == federation && *own == reader)?;
+        self.0.remove(place).map(|(_, _, log)| log)
     }
 }
 

@@ -66,11 +66,19 @@ function showHeader({ name, federates, objects, regions, tape }) {
   return showState(tape.is_cut_off ? "recording cut off" : "recording", tape.is_cut_off ? "alarm" : "quiet");
 }
 
+/** @type {Overview | undefined} */
+let lastOverview;
+
 async function refresh() {
   const tab = Object.keys(TABS).find((name) => location.hash === `#${name}`) ?? "federates";
   for (const name of Object.keys(TABS)) part(`${name}-tab`).hidden = name !== tab;
   for (const anchor of document.querySelectorAll("nav a")) anchor.ariaCurrent = anchor.getAttribute("href") === `#${tab}` ? "page" : null;
-  const overview = await get("overview");
+  const overview = await get("overview").catch(async (error) => {
+    // A federation that has ended leaves the last entries of its log behind.
+    if (tab === "log" && lastOverview) await showLog(lastOverview).catch(() => {});
+    throw error;
+  });
+  lastOverview = overview;
   showHeader(overview);
   await TABS[tab](overview);
 }
