@@ -90,16 +90,27 @@ impl Inspect {
 
     fn list(&self, connection: Connection, names: &[String], terminal: &Terminal) -> Result<()> {
         let mut live = Live::new(connection, "");
-        let mut federations = Vec::new();
+        let (mut federations, mut lacks) = (Vec::new(), Vec::new());
         for name in names {
             live.turn_to(name);
             let (class, search) = (self.class.clone(), self.search.clone());
             let scan = Scan { class, search, most_rows: u64::MAX, ..Scan::default() };
             let mut json = routes::overview_json(&live.overview()?);
-            let found = live.scan(scan)?;
+            let found = match live.scan(scan) {
+                Err(error) if live.lacked_a_name() => {
+                    lacks.push(error);
+                    continue;
+                }
+                outcome => outcome?,
+            };
             json["classes"] = json!(found.counts);
             json["objects"] = found.rows.iter().map(|row| object_json(&found.model, row)).collect();
             federations.push(json);
+        }
+        if federations.is_empty()
+            && let Some(error) = lacks.into_iter().next()
+        {
+            return Err(error);
         }
         terminal.print(&json!({ "federations": federations }), text::Federations(&federations))
     }

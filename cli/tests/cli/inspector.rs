@@ -125,9 +125,11 @@ fn objects_from_before_are_listed_decoded_and_no_member_hears_of_the_inspector()
     assert!(text.stdout().contains("position = [1.5,2.0], owned by gunner, in x 0..10"));
     assert!(!text.stdout().contains("T-2") && !text.stdout().contains('\u{1b}'));
     assert!(text.stdout().contains("no value yet of fuel, owned by gunner"));
+    let invite = Invite::read(range.folder.path("invite")).unwrap();
+    Connection::open(&invite).unwrap().create(&Federation::new("no tanks")).unwrap();
     let tanks = range.folder.json("inspect --invite invite --class tank");
     assert_eq!(tanks["federations"][0]["classes"], json!({ "HLAobjectRoot.Vehicle.Tank": 2 }));
-    range.folder.start("inspect --invite invite --class Boat.Tank").fails(2, "Vehicle.Tank");
+    range.folder.start("inspect --invite invite --class Boat.Tank").fails(2, "no object class");
     gunner.confirm().unwrap();
     assert_eq!(gunner.buffered_callback().unwrap(), None);
 }
