@@ -207,6 +207,7 @@ fn a_log_has_decoded_interactions_and_keeps_a_refusal_behind_a_flood() {
     shots.wait_for_log("listening");
     calls.wait_for_log("listening");
     add_tank(&mut gunner, "T-1");
+    gunner.advance(Advance::NextMessage, 3).unwrap();
     for calibre in 0..5000 {
         gunner.send_as(&Shot { calibre }, Envelope::now()).unwrap();
     }
@@ -216,6 +217,8 @@ fn a_log_has_decoded_interactions_and_keeps_a_refusal_behind_a_flood() {
     assert_eq!([&first["federate"], &first["name"]], ["gunner", "HLAinteractionRoot.Shot"]);
     assert_eq!(first["values"], json!({ "calibre": 0 }));
     until(|| calls.stdout().find("refusal gunner sendInteraction InteractionClassNotPublished"));
+    assert!(calls.stdout().contains("registerObjectInstance HLAobjectRoot.Vehicle.Tank, T-1"));
+    assert!(calls.stdout().contains("call gunner nextMessageRequest at 3\n"));
     assert!(calls.stdout().contains("call gunner updateAttributeValues T-1 position=[1.5, 2.0]"));
     assert!(
         calls.stdout().contains("callback gunner multipleObjectInstanceNameReservationSucceeded")

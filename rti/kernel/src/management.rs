@@ -20,6 +20,7 @@ mod reports;
 mod requests;
 mod service_call;
 mod service_interaction;
+mod supplied;
 
 use std::collections::BTreeMap;
 use std::time::Duration;

@@ -1,9 +1,9 @@
 //! A call or a callback, as the MOM reports it.
 
-use muster_protocol::wire::{DeclarationRequest, ObjectRequest, Reply, Request};
-use muster_protocol::{Callback, ResignAction, Result};
+use muster_protocol::wire::{DeclarationRequest, Reply, Request, TimeRequest};
+use muster_protocol::{Advance, Callback, ResignAction, Result};
 
-use super::Argument;
+use super::{Argument, supplied};
 use crate::origin::Dialect;
 use crate::services::Services;
 
@@ -60,49 +60,9 @@ impl ServiceCall {
         format!("{} with {:?} {outcome}", self.service, texts(&self.supplied))
     }
 
-    /// A Rust federate's call. What has no counterpart in the standard's API is shown as it is.
+    /// A Rust federate's call.
     pub(crate) fn of_request(request: &Request, outcome: &Result<Reply>) -> Self {
-        use Argument::{AttributeValues, ParameterValues, Set, Tag};
-        use DeclarationRequest::*;
-        use ObjectRequest::{Register, Send, Update};
-        let mut service = method_name(request.service());
-        let supplied = match request {
-            Request::Declaration(
-                Publish { class, attributes } | Subscribe { class, attributes, .. },
-            ) => {
-                vec![
-                    Argument::ObjectClass(*class),
-                    Set(attributes.iter().map(Argument::Attribute).collect()),
-                ]
-            }
-            Request::Declaration(
-                PublishInteraction { class, publish: is_wanted }
-                | SubscribeInteraction { class, subscribe: is_wanted, .. },
-            ) => {
-                if !is_wanted {
-                    service.insert_str(0, "un");
-                }
-                vec![Argument::InteractionClass(*class)]
-            }
-            Request::Object(Register { class, .. }) => vec![Argument::ObjectClass(*class)],
-            Request::Object(Update { object, values, envelope, .. }) => {
-                let fixed = [
-                    Argument::Object(*object),
-                    AttributeValues(values.clone()),
-                    Tag(envelope.tag.to_vec()),
-                ];
-                fixed.into_iter().chain(envelope.time.map(Argument::Time)).collect()
-            }
-            Request::Object(Send { class, values, envelope, .. }) => {
-                let fixed = [
-                    Argument::InteractionClass(*class),
-                    ParameterValues(values.clone()),
-                    Tag(envelope.tag.to_vec()),
-                ];
-                fixed.into_iter().chain(envelope.time.map(Argument::Time)).collect()
-            }
-            other => vec![Argument::Text(format!("{other:?}"))],
-        };
+        let (service, supplied) = (service_of(request), supplied::by_request(request));
         let returned = match outcome {
             Ok(Reply::Done) | Err(_) => Vec::new(),
             Ok(reply) => vec![Argument::Text(format!("{reply:?}"))],
@@ -126,18 +86,7 @@ impl ServiceCall {
     /// A Rust federate's callback, if the standard has one like it.
     pub(crate) fn of_callback(callback: &Callback) -> Option<Self> {
         let (group, service) = standard_callback(callback)?;
-        let supplied = match callback {
-            Callback::Discover { object, class, .. } => {
-                vec![Argument::Object(*object), Argument::ObjectClass(*class)]
-            }
-            Callback::Reflect { object, values, .. } => {
-                vec![Argument::Object(*object), Argument::AttributeValues(values.clone())]
-            }
-            Callback::Interaction { class, values, .. } => {
-                vec![Argument::InteractionClass(*class), Argument::ParameterValues(values.clone())]
-            }
-            other => vec![Argument::Text(format!("{other:?}"))],
-        };
+        let supplied = supplied::by_callback(callback);
         Some(Self {
             service: service.into(),
             group,
@@ -145,6 +94,26 @@ impl ServiceCall {
             returned: Vec::new(),
             exception: None,
         })
+    }
+}
+
+/// The API's method for a request. Some requests stand for several.
+fn service_of(request: &Request) -> String {
+    use DeclarationRequest::{PublishInteraction, SubscribeInteraction};
+    match request {
+        Request::Declaration(
+            PublishInteraction { publish: false, .. }
+            | SubscribeInteraction { subscribe: false, .. },
+        ) => format!("un{}", method_name(request.service())),
+        Request::Time(TimeRequest::Advance { advance, .. }) => match advance {
+            Advance::Time => "timeAdvanceRequest",
+            Advance::TimeAvailable => "timeAdvanceRequestAvailable",
+            Advance::NextMessage => "nextMessageRequest",
+            Advance::NextMessageAvailable => "nextMessageRequestAvailable",
+            Advance::FlushQueue => "flushQueueRequest",
+        }
+        .into(),
+        other => method_name(other.service()),
     }
 }
 
