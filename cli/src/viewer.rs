@@ -21,7 +21,7 @@ use axum::response::{IntoResponse, Response};
 use clap::Args;
 use muster_gateway::sdk::blocking::Connection;
 use muster_gateway::sdk::fom::Module;
-use muster_gateway::{Catalog, Error, Observer, Recording, Result};
+use muster_gateway::{Catalog, Error, Recording, Result, is_model_of_a_game, wait_for_federation};
 use serde_json::json;
 pub(crate) use source::Source;
 use subtle::ConstantTimeEq;
@@ -256,13 +256,17 @@ impl View {
     fn show_live(&self, catalog: &Catalog, terminal: &Terminal) -> Result<()> {
         let control = terminal.control();
         let mut connection = Connection::open(&self.invite.read_within(GUESTS_WAIT, &control)?)?;
-        let name =
-            Observer::find(&mut connection, self.federation.as_deref(), GUESTS_WAIT, &control)?;
+        let name = wait_for_federation(
+            &mut connection,
+            self.federation.as_deref(),
+            GUESTS_WAIT,
+            &control,
+        )?;
         let mut live = Live::new(connection, &name);
         let model =
             live.model().inspect_err(|error| tracing::warn!("there is no inspector: {error}")).ok();
         let inspector: Inspector = Arc::new(Mutex::new(live));
-        if model.as_ref().is_some_and(|model| !Observer::is_of_a_game(model)) {
+        if model.as_ref().is_some_and(|model| !is_model_of_a_game(model)) {
             let mut source = Source::live(&name, None);
             self.show(&source, Some(inspector), terminal)?;
             return source.follow_status(Connection::open(&self.invite.read()?)?, &control);

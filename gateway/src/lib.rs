@@ -43,6 +43,8 @@ pub use foundation::map::{Cell, Map};
 #[doc(hidden)]
 pub use io::children::ChildProcess;
 pub use io::exchange::clock::set_pace;
+#[doc(hidden)]
+pub use io::exchange::guest::{is_model_of_a_game, wait_for_federation};
 pub use io::exchange::link::Link;
 pub use io::outside::{FaultPolicy, Outside};
 #[doc(hidden)]

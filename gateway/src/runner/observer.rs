@@ -5,16 +5,13 @@
 
 use std::time::{Duration, Instant};
 
-use muster_federate_sdk::blocking::Connection;
-use muster_federate_sdk::fom::Model;
-
 use super::{Simulation, finish_sinks};
 use crate::data::report::{Report, Summary};
 use crate::data::scenario::Scenario;
 use crate::foundation::control::Control;
 use crate::foundation::error::{Error, Result};
 use crate::foundation::watch::Probe;
-use crate::io::exchange::guest::{Guest, Patience, Sighting, find_federation};
+use crate::io::exchange::guest::{Guest, Patience, Sighting};
 use crate::io::exchange::link::Link;
 use crate::io::stores::sink::Sink;
 
@@ -39,23 +36,6 @@ impl Observer {
         let mut guest = Guest::attach(link, federation, &patience)?;
         let scenario = guest.receive_scenario(&patience)?;
         Ok(Self { guest, scenario })
-    }
-
-    /// The name of the federation that [`attach`](Self::attach) would join, once that is there.
-    #[doc(hidden)]
-    pub fn find(
-        connection: &mut Connection,
-        federation: Option<&str>,
-        timeout: Duration,
-        control: &Control,
-    ) -> Result<String> {
-        find_federation(connection, federation, &Patience::new(timeout, control))
-    }
-
-    /// Whether a federation with this model is a game's.
-    #[doc(hidden)]
-    pub fn is_of_a_game(model: &Model) -> bool {
-        Guest::is_of_a_game(model)
     }
 
     /// Joins before the players do, so that no frame is missed.

@@ -168,10 +168,6 @@ impl Guest {
         }
     }
 
-    pub(crate) fn is_of_a_game(model: &Model) -> bool {
-        Schema::new(model).is_ok()
-    }
-
     /// Whether the federation is not a game, and the last of its members has left.
     pub(crate) fn is_deserted(&self) -> bool {
         matches!(&self.subject, Subject::Other(events) if events.is_deserted())
@@ -182,7 +178,22 @@ impl Guest {
     }
 }
 
-pub(crate) fn find_federation(
+/// Whether a federation with this model is a game's.
+pub fn is_model_of_a_game(model: &Model) -> bool {
+    Schema::new(model).is_ok()
+}
+
+/// The name of the federation that a guest would join, once that is there.
+pub fn wait_for_federation(
+    connection: &mut Connection,
+    wanted: Option<&str>,
+    timeout: Duration,
+    control: &Control,
+) -> Result<String> {
+    find_federation(connection, wanted, &Patience::new(timeout, control))
+}
+
+fn find_federation(
     connection: &mut Connection,
     wanted: Option<&str>,
     patience: &Patience,
