@@ -10,7 +10,8 @@ const FLOORS: [&str; 6] = ["foundation", "data", "io", "engines", "runner", "cat
 const ENGINES: [&str; 3] = ["stepped", "devs", "conversing"];
 
 /// What any floor may take from the SDK, because it is plain data or reads a file.
-const PLAIN_SDK_ITEMS: [&str; 5] = ["Error", "ErrorKind", "FederationStatus", "Invite", "text"];
+const PLAIN_SDK_ITEMS: [&str; 6] =
+    ["Error", "ErrorKind", "FederationStatus", "Invite", "fom", "text"];
 
 /// The paths that start with `crate`, `super` or the SDK, with each group in braces spread out.
 fn paths(source: &str) -> Vec<Vec<String>> {
