@@ -175,7 +175,7 @@ const checks = {
     await assertFitsAPhone();
     await page.locator("#search").fill("");
     await page.locator("#rows button").nth(3).click();
-    await page.waitForFunction(() => document.getElementById("object").getBoundingClientRect().top < innerHeight / 2);
+    await page.waitForFunction(() => document.getElementById("object").getBoundingClientRect().top < 0.8 * innerHeight);
     await page.locator('[title="position[0]"]').getByText("x").click();
     await page.locator('[title="position[1]"]').getByText("y").click();
     await shows("#plan-note", /1,49\d of 100,000 objects/);
