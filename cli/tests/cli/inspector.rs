@@ -322,7 +322,19 @@ fn record_a_drive(range: &Range) {
 fn a_recording_opens_with_its_values_decoded_at_any_position() {
     let range = Range::new();
     record_a_drive(&range);
-    let viewer = range.folder.start("view drive");
+    assert_shows_the_drive(&range.folder);
+}
+
+#[test]
+fn a_recording_of_version_1_with_its_object_model_still_opens() {
+    let folder = Folder::new();
+    std::fs::copy(repository("cli/tests/golden/drive-1.mcap"), folder.path("drive")).unwrap();
+    assert_shows_the_drive(&folder);
+}
+
+#[track_caller]
+fn assert_shows_the_drive(folder: &Folder) {
+    let viewer = folder.start("view drive");
     let id = get(&viewer, "inspect/objects")["rows"][0]["id"].as_str().unwrap().to_owned();
     let x = |position| {
         get(&viewer, &format!("inspect/object?object={id}&{position}"))["attributes"][1]["leaves"]
