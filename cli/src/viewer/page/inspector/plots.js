@@ -44,7 +44,7 @@ function frame(id, points, caption, aspect) {
   /** @param {number[]} point */
   const place = ([x, y]) => [LEFT + width * (0.5 + (x - across.middle) / across.width), TOP + height * (0.5 - (y - up.middle) / up.width)];
   /** @param {string} text @param {CanvasTextAlign} textAlign @param {number} x @param {number} y */
-  const write = (text, textAlign, x, y) => Object.assign(pen, { font: "11px system-ui", fillStyle: colour("--quiet"), textAlign }).fillText(text, x, y);
+  const write = (text, textAlign, x, y) => Object.assign(pen, { font: "11px system-ui", fillStyle: colour("--quiet"), textAlign }).fillText(text, x, y, LEFT + width);
   if (!points.length) return { pen, place };
   for (const tick of ticks(across, Math.max(3, width / 100))) {
     const [x] = place([tick, 0]);
