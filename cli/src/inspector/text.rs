@@ -32,10 +32,10 @@ fn joined(value: &Value, between: &str) -> String {
 }
 
 fn abridged(names: &[String]) -> String {
-    match names.split_at_checked(MOST_NAMED) {
-        Some((named, rest @ [_, ..])) => format!("{} and {} more", named.join(", "), rest.len()),
-        _ => names.join(", "),
+    if names.len() <= MOST_NAMED {
+        return names.join(", ");
     }
+    format!("{} and {} more", names[..MOST_NAMED].join(", "), names.len() - MOST_NAMED)
 }
 
 pub(super) fn log_line(entry: &Value) -> String {

@@ -45,10 +45,11 @@ impl Federate {
         &mut self,
         handle: Option<&mut impl FnMut(Callback)>,
     ) -> Result<()> {
-        let Some(reflections) = self.reflections.as_mut().filter(|_| self.backlog.is_empty())
-        else {
+        // What is in the backlog came earlier.
+        if !self.backlog.is_empty() {
             return Ok(());
-        };
+        }
+        let Some(reflections) = &mut self.reflections else { return Ok(()) };
         let Some(handle) = handle else {
             return reflections.lend_each(|update, sender| self.typed.reflect(update, sender));
         };

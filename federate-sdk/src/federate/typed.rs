@@ -52,8 +52,13 @@ pub(super) struct Typed {
     packed: Packed,
     /// The names of those who have been members while there were listeners.
     senders: FxHashMap<FederateHandle, String>,
-    /// The objects whose deletions may yet be refused, each with the ticket that precedes its request.
-    leaving: VecDeque<(Ticket, Object)>,
+    deletions: VecDeque<Deletion>,
+}
+
+/// A deletion that may yet be refused. Its request lies between two that are answered.
+struct Deletion {
+    object: Object,
+    ticket_before: Ticket,
 }
 
 impl Typed {
@@ -124,12 +129,12 @@ impl Typed {
 
     /// A refusal between the two replies around a deletion is of that deletion.
     pub(super) fn note_refusal(&mut self, last_answered: Ticket) {
-        self.leaving.pop_front_if(|(before, _)| *before == last_answered);
+        self.deletions.pop_front_if(|deletion| deletion.ticket_before == last_answered);
     }
 
     pub(super) fn note_reply(&mut self, last_answered: Ticket) {
-        if let Some((_, object)) = self.leaving.pop_front_if(|(before, _)| *before < last_answered)
-        {
+        let is_accepted = |deletion: &mut Deletion| deletion.ticket_before < last_answered;
+        if let Some(Deletion { object, .. }) = self.deletions.pop_front_if(is_accepted) {
             self.listeners.iter_mut().for_each(|listener| listener.forget(object));
         }
     }
@@ -143,7 +148,7 @@ impl Typed {
     ) -> Result<()> {
         self.listeners.iter_mut().for_each(|listener| listener.clear());
         others.iter().for_each(|(member, name)| self.note_member(*member, name));
-        self.leaving.clear();
+        self.deletions.clear();
         for (object, class, name) in known.iter().cloned() {
             if object.creator == own {
                 self.note_registered(object, class, name.as_deref());
@@ -265,10 +270,10 @@ impl Federate {
         if !self.typed.listeners.iter().any(|listener| listener.knows(object)) {
             return self.post(request);
         }
-        let before = self.mark_place()?;
+        let ticket_before = self.mark_place()?;
         self.post(request)?;
         self.mark_place()?;
-        self.typed.leaving.push_back((before, object));
+        self.typed.deletions.push_back(Deletion { object, ticket_before });
         Ok(())
     }
 

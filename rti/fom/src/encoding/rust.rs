@@ -59,9 +59,10 @@ const PREFIXES: [&str; 3] = ["HLA", "RPR", "RTI"];
 /// A name in ASCII, with a space behind a standard's prefix.
 fn words(name: &str) -> String {
     let mut words = name.replace(|own: char| !own.is_ascii(), " ");
-    let rest = PREFIXES.iter().find_map(|prefix| words.strip_prefix(prefix));
-    if let Some(rest) = rest.filter(|rest| rest.starts_with(char::is_lowercase)) {
-        words.insert(words.len() - rest.len(), ' ');
+    if let Some(prefix) = PREFIXES.iter().find(|prefix| words.starts_with(*prefix))
+        && words[prefix.len()..].starts_with(char::is_lowercase)
+    {
+        words.insert(prefix.len(), ' ');
     }
     words
 }

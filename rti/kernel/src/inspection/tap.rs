@@ -176,18 +176,26 @@ impl Taps {
 
 /// The unread logs of federations that have ended, whose last entries often say why.
 #[derive(Default)]
-pub(crate) struct LastLogs(VecDeque<(String, u64, Log)>);
+pub(crate) struct LastLogs(VecDeque<LastLog>);
+
+struct LastLog {
+    federation: String,
+    reader: u64,
+    log: Log,
+}
 
 impl LastLogs {
     pub(crate) fn keep(&mut self, federation: &str, logs: impl Iterator<Item = (u64, Log)>) {
-        self.0.extend(logs.map(|(reader, log)| (federation.into(), reader, log)));
+        for (reader, log) in logs {
+            self.0.push_back(LastLog { federation: federation.into(), reader, log });
+        }
         self.0.drain(..self.0.len().saturating_sub(MOST_TAPS));
     }
 
     pub(crate) fn take(&mut self, federation: &str, reader: u64) -> Option<Log> {
-        let place =
-            self.0.iter().position(|(name, own, _)| name == federation && *own == reader)?;
-        self.0.remove(place).map(|(_, _, log)| log)
+        let is_wanted = |last: &LastLog| last.federation == federation && last.reader == reader;
+        let place = self.0.iter().position(is_wanted)?;
+        self.0.remove(place).map(|last| last.log)
     }
 }
 
