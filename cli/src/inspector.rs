@@ -90,7 +90,8 @@ impl Inspect {
 
     fn list(&self, connection: Connection, names: &[String], terminal: &Terminal) -> Result<()> {
         let mut live = Live::new(connection, "");
-        let (mut federations, mut lacks) = (Vec::new(), Vec::new());
+        let mut federations = Vec::new();
+        let mut first_refusal = None;
         for name in names {
             live.turn_to(name);
             let (class, search) = (self.class.clone(), self.search.clone());
@@ -98,7 +99,7 @@ impl Inspect {
             let mut json = routes::overview_json(&live.overview()?);
             let found = match live.scan(scan) {
                 Err(error) if live.lacked_a_name() => {
-                    lacks.push(error);
+                    first_refusal.get_or_insert(error);
                     continue;
                 }
                 outcome => outcome?,
@@ -108,7 +109,7 @@ impl Inspect {
             federations.push(json);
         }
         if federations.is_empty()
-            && let Some(error) = lacks.into_iter().next()
+            && let Some(error) = first_refusal
         {
             return Err(error);
         }
@@ -143,8 +144,10 @@ impl Inspect {
             }
             let model = live.model()?;
             for entry in &log.entries {
-                let line = text::log_line(&routes::entry_json(&model, entry));
-                terminal.print(&entry_json(&model, entry), line)?;
+                let mut json = routes::entry_json(&model, entry);
+                let line = text::log_line(&json);
+                set_values(&mut json, &model, entry);
+                terminal.print(&json, line)?;
             }
             if log.skipped > 0 {
                 let text = format_args!("and at least {} more, too quick to show\n", log.skipped);
@@ -155,18 +158,16 @@ impl Inspect {
     }
 }
 
-/// An entry as the page has it, but with its values as JSON.
-fn entry_json(model: &Model, entry: &LogEntry) -> Value {
+/// Gives an entry's values as JSON, in place of the text that the page has.
+fn set_values(json: &mut Value, model: &Model, entry: &LogEntry) {
     let (mut decoded, mut undecoded) = (Map::new(), Map::new());
     for (name, raw) in &entry.values {
         let (value, reason) = values::json(model, raw);
         decoded.insert(name.clone(), value);
         undecoded.extend(reason.map(|reason| (name.clone(), reason.into())));
     }
-    let mut json = routes::entry_json(model, entry);
     json["values"] = decoded.into();
     json["undecoded"] = undecoded.into();
-    json
 }
 
 fn object_json(model: &Model, row: &ObjectRow) -> Value {

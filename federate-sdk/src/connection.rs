@@ -135,7 +135,7 @@ impl Join {
         if self.create && self.federation.modules.is_empty() && !missing.is_empty() {
             let mut module = Module::new("structs");
             for shape in &missing {
-                module = module.class_of(shape, &model)?;
+                module = module.class_of(shape, Some(&model))?;
             }
             model = model.extended([module.clone()])?;
             self.federation.modules.push(module);

@@ -49,6 +49,7 @@ impl Frame<'_> {
         let decoded = row
             .attributes
             .iter()
+            .filter(|own| self.paths.iter().any(|path| values::attribute_of(path) == own.name))
             .filter_map(|own| Some((&own.name, values::decode(model, own.value.as_ref()?).ok()?)));
         let decoded: Vec<_> = decoded.collect();
         let number = |path: &&str| {

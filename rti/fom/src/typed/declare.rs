@@ -62,22 +62,22 @@ impl Module {
     /// Declares the class that a struct stands for, with the data types of its fields. It is reliable and
     /// in timestamp order. Declare a class before its subclasses.
     pub fn class<T: HlaClass>(self) -> Result<Self> {
-        self.class_of(T::SHAPE, &Model::new([])?)
+        self.class_of(T::SHAPE, None)
     }
 
     /// The same for a module that will extend a model. A field that a superclass has, in either, is
     /// inherited: a second member of its name would never reach the superclass's subscribers.
     #[doc(hidden)]
-    pub fn class_of(mut self, shape: &ClassShape, model: &Model) -> Result<Self> {
+    pub fn class_of(mut self, shape: &ClassShape, extended: Option<&Model>) -> Result<Self> {
         let title = format!("struct {}", shape.name.rust);
         if shape.needs_fom {
             refuse!(InconsistentFOM, "{title} needs the FOM that it was made from");
         }
         let mut class = Class::new(shape.name.declared());
-        let mut inherited = if shape.is_object {
-            members_above(&class.path, model.objects())
-        } else {
-            members_above(&class.path, model.interactions())
+        let mut inherited = match extended {
+            Some(model) if shape.is_object => members_above(&class.path, model.objects()),
+            Some(model) => members_above(&class.path, model.interactions()),
+            None => Vec::new(),
         };
         for other in if shape.is_object { &self.objects } else { &self.interactions } {
             if is_below(&other.path, &class.path) {
