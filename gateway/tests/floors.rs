@@ -11,7 +11,7 @@ const ENGINES: [&str; 3] = ["stepped", "devs", "conversing"];
 
 /// What any floor may take from the SDK, because it is plain data or reads a file.
 const PLAIN_SDK_ITEMS: [&str; 6] =
-    ["Error", "ErrorKind", "FederationStatus", "Invite", "fom", "text"];
+    ["Error", "ErrorKind", "FederationStatus", "Invite", "fom::Module", "text"];
 
 /// The paths that start with `crate`, `super` or the SDK, with each group in braces spread out.
 fn paths(source: &str) -> Vec<Vec<String>> {
@@ -58,8 +58,9 @@ fn read_path<'a>(text: &'a str, mut path: Vec<String>, paths: &mut Vec<Vec<Strin
 /// Why the module `own` may not use a path.
 fn objection(own: &[&str], path: &[String]) -> Option<&'static str> {
     if path[0] == "muster_federate_sdk" {
-        let is_allowed =
-            own.starts_with(&["io", "exchange"]) || PLAIN_SDK_ITEMS.contains(&&*path[1]);
+        let is_plain = PLAIN_SDK_ITEMS.contains(&&*path[1])
+            || PLAIN_SDK_ITEMS.contains(&&*path[1..].join("::"));
+        let is_allowed = own.starts_with(&["io", "exchange"]) || is_plain;
         return (!is_allowed).then_some("only the exchange knows the RTI");
     }
     let mut target = own.to_vec();

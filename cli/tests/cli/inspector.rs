@@ -130,6 +130,8 @@ fn objects_from_before_are_listed_decoded_and_no_member_hears_of_the_inspector()
     let tanks = range.folder.json("inspect --invite invite --class tank");
     assert_eq!(tanks["federations"][0]["classes"], json!({ "HLAobjectRoot.Vehicle.Tank": 2 }));
     range.folder.start("inspect --invite invite --class Boat.Tank").fails(2, "no object class");
+    let misnamed = "inspect --invite invite --federation range --class Boat.Tank";
+    range.folder.start(misnamed).fails(2, "Vehicle.Tank");
     gunner.confirm().unwrap();
     assert_eq!(gunner.buffered_callback().unwrap(), None);
 }
@@ -138,6 +140,7 @@ fn objects_from_before_are_listed_decoded_and_no_member_hears_of_the_inspector()
 fn each_reason_for_not_hearing_of_an_object_is_found_in_its_turn() {
     let range = Range::new();
     let mut radar = range.join("radar", |join| join);
+    range.assert_why_not("Vehicle", "not_published", "No other federate publishes");
     range.assert_why_not("tank", "not_published", "No other federate publishes");
     let mut gunner = range.gunner();
     let tank = add_tank(&mut gunner, "T-1");
