@@ -43,6 +43,11 @@ impl Check {
 }
 
 impl Sink for Check {
+    fn resume(&mut self, step: u64) -> Result<()> {
+        tracing::info!("the reference catches up to step {step}");
+        self.expected(step).map(drop)
+    }
+
     fn frame(&mut self, frame: &Frame) -> Result<()> {
         match frame.difference(&self.expected(frame.step)?) {
             Some(difference) if frame.has_outside_agents => fail!(

@@ -96,6 +96,9 @@ impl<'a> Checkpointer<'a> {
             self.log_start();
         }
         let Some(Choice { step, loaders }) = choice else { return Ok(None) };
+        if self.role == Role::Environment {
+            saves::wait_for_observers(exchange, step)?;
+        }
         let mut paths = Vec::new();
         for (label, shard) in found {
             if loaders.get(&label) == Some(&self.role) {

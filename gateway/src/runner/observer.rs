@@ -104,6 +104,10 @@ impl Observer {
                 status_due = Instant::now() + STATUS_INTERVAL;
             }
             match self.guest.look()? {
+                Some(Sighting::Resumption(step)) => {
+                    sinks.iter_mut().try_for_each(|sink| sink.resume(step))?;
+                    self.guest.let_resume()?;
+                }
                 Some(Sighting::Frame(frame)) => {
                     sinks.iter_mut().try_for_each(|sink| sink.frame(&frame))?;
                     // Even the shortest recording is to have its federates.

@@ -17,7 +17,7 @@ use muster_federate_sdk::inspection::OBSERVER;
 use muster_federate_sdk::{Callback, FederationStatus, Join, ResignAction};
 
 use super::link::Link;
-use super::schema::{self, Schema};
+use super::schema::{self, RESUMPTION_CLASS, Schema};
 use crate::data::frame::Frame;
 use crate::data::report::Summary;
 use crate::data::scenario::Scenario;
@@ -30,6 +30,8 @@ const MOST_EARLY_CALLBACKS: usize = 1024;
 
 /// What a guest has seen.
 pub(crate) enum Sighting {
+    /// The step that a game resumes from. It waits for [`Guest::let_resume`].
+    Resumption(u64),
     /// A whole frame of a game.
     Frame(Frame),
     /// The result of a game, after which nothing more comes.
@@ -87,7 +89,17 @@ impl Guest {
     /// Creates a game's federation before the players do, so that no frame is missed.
     pub(crate) fn before_players(link: Link<'_>, federation: &str) -> Result<Self> {
         let join = Join::or_create(schema::federation(federation), unique_name());
-        Self::join(link.connect()?.0, join, federation.into())
+        let mut guest = Self::join(link.connect()?.0, join, federation.into())?;
+        let class = guest.federate.model().interaction_class(RESUMPTION_CLASS)?;
+        guest.federate.subscribe_interaction(class, None)?;
+        guest.federate.confirm()?;
+        Ok(guest)
+    }
+
+    /// Lets a run that resumes from a checkpoint go on.
+    pub(crate) fn let_resume(&mut self) -> Result<()> {
+        let class = self.federate.model().interaction_class(RESUMPTION_CLASS)?;
+        Ok(self.federate.unsubscribe_interaction(class, None)?)
     }
 
     fn join(connection: Connection, join: Join, federation: String) -> Result<Self> {

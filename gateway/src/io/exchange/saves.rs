@@ -3,9 +3,10 @@
 //!
 //! It succeeds for all of them, or fails for all.
 
-use muster_federate_sdk::Callback;
+use muster_federate_sdk::{Callback, Envelope};
 
 use super::Exchange;
+use super::schema::RESUMPTION_CLASS;
 use crate::foundation::error::Result;
 
 /// Starts a save. One player does this, and all then take part.
@@ -26,4 +27,22 @@ pub(crate) fn take_part(
         Callback::Saved { failure: Some(why), .. } => Ok(Err(why.to_string())),
         _ => Ok(Ok(())),
     }
+}
+
+/// Tells the observers which step the run resumes from, and waits until they are ready for the next.
+/// An observer subscribes to this news, and unsubscribes once it is ready.
+pub(crate) fn wait_for_observers(exchange: &mut Exchange, step: u64) -> Result<()> {
+    let federate = &mut exchange.player.federate;
+    let class = federate.model().interaction_class(RESUMPTION_CLASS)?;
+    federate.publish_interaction(class)?;
+    federate.confirm()?;
+    exchange.catch_up()?;
+    let has_subscribers = |wanted: bool| {
+        move |callback: &Callback| *callback == Callback::InteractionRelevance(class, wanted)
+    };
+    if exchange.inbox.take_first(&mut 0, has_subscribers(true)).is_some() {
+        exchange.player.send(class, &postcard::to_stdvec(&step)?, None, Envelope::now())?;
+        exchange.wait_for(has_subscribers(false))?;
+    }
+    Ok(())
 }

@@ -19,6 +19,9 @@ pub(super) const TILE_SIDE: i32 = 8;
 pub(super) const SAMPLE_CLASS: &str = "Sample";
 pub(super) const SAMPLE_DATA: &str = "data";
 
+/// The class by which observers hear of the step that a run resumes from.
+pub(super) const RESUMPTION_CLASS: &str = "Message.Resumption";
+
 pub(super) fn federation(name: &str) -> Federation {
     let untimed = |name| Class::new(name).order(Order::Receive);
     let module = Module::new("muster-gateway")
@@ -51,7 +54,11 @@ pub(super) fn federation(name: &str) -> Federation {
         .interaction(untimed("Message.Items"))
         .interaction(Class::new("Message.Takings"))
         .interaction(untimed("Message.Share"));
-    let federation = Federation::new(name).module(module).module(samples).module(additions);
+    let resumption = Module::new("muster-gateway-resumption")
+        .interaction(Class::new("Message"))
+        .interaction(untimed(RESUMPTION_CLASS));
+    let modules = [module, samples, additions, resumption];
+    let federation = modules.into_iter().fold(Federation::new(name), Federation::module);
     federation.on_loss(LossPolicy::Stop).temporary()
 }
 

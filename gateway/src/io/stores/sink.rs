@@ -11,6 +11,12 @@ pub trait Sink: Send {
     /// Takes one frame.
     fn frame(&mut self, frame: &Frame) -> Result<()>;
 
+    /// Hears that the run goes on from the checkpoint of a step. The run waits until this returns.
+    #[doc(hidden)]
+    fn resume(&mut self, _step: u64) -> Result<()> {
+        Ok(())
+    }
+
     /// Takes the federation's status, a few times a second.
     fn status(&mut self, _status: &muster_federate_sdk::FederationStatus) -> Result<()> {
         Ok(())

@@ -5,8 +5,8 @@
 
 use std::collections::BTreeMap;
 
-use muster_federate_sdk::Callback;
 use muster_federate_sdk::blocking::Federate;
+use muster_federate_sdk::{Callback, InteractionClass};
 
 use super::Sighting;
 use crate::data::frame::Frame;
@@ -14,7 +14,7 @@ use crate::data::report::Summary;
 use crate::data::role::Role;
 use crate::foundation::error::{Result, fail};
 use crate::io::exchange::pieces::{Part, Pieces};
-use crate::io::exchange::schema::Schema;
+use crate::io::exchange::schema::{RESUMPTION_CLASS, Schema};
 
 /// A frame of which some parts have come.
 struct Partial {
@@ -24,6 +24,8 @@ struct Partial {
 
 pub(super) struct Assembly {
     pub schema: Schema,
+    /// `None` in a federation of an earlier release.
+    resumption: Option<InteractionClass>,
     pieces: Pieces,
     /// By step.
     frames: BTreeMap<u64, Partial>,
@@ -38,6 +40,7 @@ impl Assembly {
         federate.subscribe_interaction(schema.summary, None)?;
         Ok(Self {
             schema,
+            resumption: federate.model().interaction_class(RESUMPTION_CLASS).ok(),
             pieces: Pieces::default(),
             frames: BTreeMap::new(),
             summaries: Vec::new(),
@@ -48,6 +51,10 @@ impl Assembly {
     /// Takes a callback, and returns what it completes.
     pub(super) fn hear(&mut self, callback: &Callback) -> Result<Option<Sighting>> {
         match callback {
+            Callback::Interaction { class, values, .. } if Some(*class) == self.resumption => {
+                let step = postcard::from_bytes(self.schema.data_in(values))?;
+                return Ok(Some(Sighting::Resumption(step)));
+            }
             Callback::Interaction { class, values, receipt, .. } => {
                 let Some(bytes) = self.pieces.add(&self.schema, receipt.sender, values) else {
                     return Ok(None);
