@@ -26,6 +26,7 @@ impl System for Shopper {
     const NAME: &str = "shopper";
     const SCENARIO: &str = include_str!("../scenarios/shopper.toml");
     const TICKS: u32 = 1000;
+    const CHECKPOINTS: bool = true;
 
     fn build(scenario: &Scenario, builder: &mut Builder) -> Result<()> {
         let Self { migrate, shops, items, links } = scenario.rules()?;

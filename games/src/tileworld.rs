@@ -89,6 +89,7 @@ impl System for Tileworld {
     const NAME: &str = "tileworld";
     const SCENARIO: &str = include_str!("../scenarios/tileworld.toml");
     const TICKS: u32 = 100;
+    const CHECKPOINTS: bool = true;
 
     fn build(scenario: &Scenario, builder: &mut Builder) -> Result<()> {
         let rules: Self = scenario.rules()?;

@@ -7,7 +7,9 @@ use muster_gateway::devs::{
 };
 use muster_gateway::sdk::executive::Executive;
 use muster_gateway::society::{Post, Society, Turn};
-use muster_gateway::{Catalog, Check, Looks, Options, Report, Result, Scenario, Simulation};
+use muster_gateway::{
+    Catalog, Check, Checkpoints, Looks, Options, Report, Result, Scenario, Simulation,
+};
 use serde::{Deserialize, Serialize};
 
 fn load(text: &str) -> Arc<Simulation> {
@@ -284,7 +286,10 @@ fn what_an_engine_does_not_support_is_refused() {
     let mut options = Options::default();
     options.resume = Some("anywhere".into());
     assert_eq!(
-        load("game = 'tileworld'").prepare(&options).unwrap_err().to_string(),
-        "checkpoints are not supported for tileworld"
+        load("game = 'debate'").prepare(&options).unwrap_err().to_string(),
+        "checkpoints are not supported for debate"
     );
+    options.checkpoints = Some(Checkpoints::new("anywhere", 1.try_into().unwrap()));
+    let refusal = load("game = 'debate'").prepare(&options).unwrap_err().to_string();
+    assert!(refusal.contains("its `System` lacks `const CHECKPOINTS: bool = true`"), "{refusal}");
 }

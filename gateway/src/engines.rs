@@ -7,11 +7,11 @@
 
 pub mod conversing;
 pub mod devs;
+mod event_driven;
 mod spot_check;
 pub(crate) mod stepped;
 
-use std::time::Duration;
-
+pub(crate) use event_driven::driver::stand_by;
 use spot_check::{JudgesSamples, Sharing};
 
 use crate::data::frame::{Frame, Input};
@@ -40,16 +40,9 @@ pub(crate) trait Engine: JudgesSamples + Send + Sync {
     /// Plays one gateway, and returns its share of the result.
     fn play_gateway(&self, part: Part<'_>, rank: u32) -> Result<Summary>;
 
-    /// Plays the environment federate. Unless the engine has work for it, it only keeps the pace.
+    /// Plays the environment federate. Unless the engine has work for it, it only stands by.
     fn play_environment(&self, part: Part<'_>) -> Result<Summary> {
-        part.exchange.leave_time()?;
-        if part.exchange.clock.is_paced() {
-            for step in 1..=part.scenario.steps {
-                part.exchange.poll_within(Duration::ZERO)?;
-                part.services.pace(part.exchange, step)?;
-            }
-        }
-        Ok(Summary::default())
+        stand_by(part)
     }
 
     /// Plays the whole world on this thread, with no RTI.
@@ -62,7 +55,8 @@ pub(crate) trait Engine: JudgesSamples + Send + Sync {
 /// What a run's options ask of an engine.
 #[derive(Clone, Copy)]
 pub(crate) struct Needs {
-    pub checkpoints: bool,
+    pub saving: bool,
+    pub resuming: bool,
     pub outside_agents: bool,
 }
 
@@ -106,6 +100,9 @@ pub(crate) trait Services {
     fn resume(&mut self, exchange: &mut Exchange) -> Result<Option<Resumed>>;
 
     fn is_checkpoint_due(&self, step: u64) -> bool;
+
+    /// The first step after one that is to be saved, if the run gets that far.
+    fn next_checkpoint(&self, step: u64) -> Option<u64>;
 
     /// Saves this player's shard of a step, and any reason why the history so far may not be
     /// reproducible. Nothing may have been sent since the grant.

@@ -58,7 +58,8 @@ impl Simulation {
     /// checkpoints. A run does this first; call it before creating any file for the run.
     pub fn prepare(&self, options: &Options) -> Result<()> {
         self.engine.check_needs(Needs {
-            checkpoints: options.uses_checkpoints(),
+            saving: options.checkpoints.is_some(),
+            resuming: options.resume.is_some(),
             outside_agents: options.outside.is_some(),
         })?;
         checkpoint::prepare(options)

@@ -183,7 +183,7 @@ impl<S: Society> Engine for Conversing<S> {
     }
 
     fn check_needs(&self, needs: Needs) -> Result<()> {
-        if needs.checkpoints || needs.outside_agents {
+        if needs.saving || needs.resuming || needs.outside_agents {
             fail!(Input, "neither checkpoints nor outside agents are supported for {}", S::NAME);
         }
         Ok(())

@@ -93,7 +93,7 @@ use crate::data::scenario::{Scenario, SyncMode, TimeModel};
 use crate::data::time_scale::TimeScale;
 use crate::foundation::call::{Method, Subject};
 use crate::foundation::cpu_time::thread_cpu_time;
-use crate::foundation::error::{Result, fail};
+use crate::foundation::error::{Error, Result, fail};
 use crate::foundation::watch::Probe;
 
 /// The federation's time is the stamp of the last committed tick, plus the trades since.
@@ -107,6 +107,9 @@ pub trait System: 'static {
     const SCENARIO: &'static str;
     /// The ticks in a step. Models count time in ticks; scenarios, clocks and frames in steps.
     const TICKS: u32 = 1;
+    /// Whether its runs can be saved and resumed. Say so if every model is whole in what serde
+    /// writes of it, and if it does no harm to think a deliberation a second time.
+    const CHECKPOINTS: bool = false;
 
     /// Builds the models as they are at time 0.
     fn build(scenario: &Scenario, builder: &mut Builder) -> Result<()>;
@@ -121,6 +124,7 @@ pub trait System: 'static {
 pub(crate) struct Devs {
     name: &'static str,
     conclude: fn(&mut Tally) -> Result<(), String>,
+    has_checkpoints: bool,
     blueprint: Builder,
     sync: SyncMode,
     time_model: TimeModel,
@@ -161,6 +165,7 @@ impl Devs {
         Ok(Self {
             name: S::NAME,
             conclude: S::conclude,
+            has_checkpoints: S::CHECKPOINTS,
             blueprint,
             sync,
             time_model: scenario.clock.model(),
@@ -205,8 +210,24 @@ impl Engine for Devs {
     }
 
     fn check_needs(&self, needs: Needs) -> Result<()> {
-        if needs.checkpoints {
-            fail!(Input, "checkpoints are not supported for {}", self.name);
+        let name = self.name;
+        if needs.saving && !self.has_checkpoints {
+            fail!(
+                Input,
+                "checkpoints are not supported for {name}: its `System` lacks `const CHECKPOINTS: \
+                 bool = true`, which says that serde writes all of each model, and that a \
+                 deliberation may be thought again"
+            );
+        }
+        if needs.resuming && !self.has_checkpoints {
+            fail!(Input, "checkpoints are not supported for {name}");
+        }
+        if needs.saving {
+            for (id, model) in &self.blueprint.models {
+                self.blueprint
+                    .store(*id, &**model)
+                    .map_err(|error| Error::Input(error.to_string()))?;
+            }
         }
         Ok(())
     }

@@ -134,6 +134,10 @@ impl Exchange {
         Ok(())
     }
 
+    pub(crate) fn role(&self) -> Role {
+        self.player.role
+    }
+
     /// The time that it was last granted.
     pub(crate) fn now(&self) -> Stamp {
         Stamp::new(self.player.federate.time().as_i64())

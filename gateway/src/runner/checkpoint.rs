@@ -122,6 +122,13 @@ impl<'a> Checkpointer<'a> {
         step % checkpoints.every == 0 && step != self.last_whole.unwrap_or(0)
     }
 
+    /// The first step after one that is to be saved, if the run gets that far.
+    pub(super) fn next_after(&self, step: u64) -> Option<u64> {
+        let every = self.options.checkpoints.as_ref()?.every.get();
+        let next = (step / every + 1).checked_mul(every)?;
+        (next <= self.scenario.steps).then_some(next)
+    }
+
     /// Takes part in the save of a step. No call to the RTI may precede it since the grant.
     pub(super) fn save(
         &mut self,

@@ -12,7 +12,7 @@ use super::pacing::Pacemaker;
 use crate::data::report::Summary;
 use crate::data::role::Role;
 use crate::data::scenario::Scenario;
-use crate::engines::{Engine, Part, Services};
+use crate::engines::{Engine, Part, Services, stand_by};
 use crate::foundation::error::Result;
 use crate::foundation::watch::Probe;
 use crate::io::exchange::link::Line;
@@ -130,7 +130,7 @@ impl Player {
             Role::Gateway(rank) if rank < self.engine.hosts() => {
                 self.engine.play_gateway(part, rank)?
             }
-            Role::Gateway(_) => part.exchange.leave_time().map(|()| Summary::default())?,
+            Role::Gateway(_) => stand_by(part)?,
             Role::Environment => self.engine.play_environment(part)?,
         };
         summary.lag = summary.lag.or(services.pacemaker.and_then(|pacemaker| pacemaker.lag));
@@ -152,6 +152,10 @@ impl Services for PlayerServices<'_> {
 
     fn is_checkpoint_due(&self, step: u64) -> bool {
         self.checkpointer.is_due(step)
+    }
+
+    fn next_checkpoint(&self, step: u64) -> Option<u64> {
+        self.checkpointer.next_after(step)
     }
 
     fn save(

@@ -56,6 +56,14 @@ impl Builder {
         decode(&stored.state)
     }
 
+    /// A model's stored form for a checkpoint, which is refused unless it can be read back.
+    pub(super) fn store(&self, id: ModelId, model: &dyn Model) -> Result<StoredModel> {
+        let checked = model.store().and_then(|stored| self.load(id, &stored).map(|_| stored));
+        checked.or_else(|error| {
+            fail!(Failed, "a checkpoint cannot hold {id}, of the kind {:?}: {error}", model.kind())
+        })
+    }
+
     /// Adds a coupled model to another.
     pub fn coupled(&mut self, parent: ModelId) -> ModelId {
         self.add(parent, true)

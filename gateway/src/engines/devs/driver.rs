@@ -21,13 +21,14 @@ use super::world::{Certainty, World};
 use super::{Devs, ModelId};
 use crate::data::report::{OutsideCounts, Summary};
 use crate::data::scenario::{SyncMode, TimeModel};
+use crate::engines::event_driven::driver::{Inheritance, resume, save};
 use crate::engines::{Engine, Part};
 use crate::foundation::call::{Method, Subject};
-use crate::foundation::control::{Control, POLL};
+use crate::foundation::control::POLL;
 use crate::foundation::error::{Error, Result};
 use crate::io::exchange::inbox::Arrival;
 use crate::io::exchange::mailbox::{self, Heartbeat, Recipient};
-use crate::io::exchange::{Exchange, Request, samples};
+use crate::io::exchange::{Request, samples};
 
 /// How often a gateway that waits for its deliberations listens for the others'.
 const GLANCE: Duration = Duration::from_millis(1);
@@ -84,8 +85,7 @@ impl Outbox {
 
 struct Driver<'a> {
     code: ModelCode<'a>,
-    exchange: &'a mut Exchange,
-    control: &'a Control,
+    part: Part<'a>,
     rank: u32,
     world: World<'a>,
     thinkers: Thinkers<'a>,
@@ -94,49 +94,70 @@ struct Driver<'a> {
     attempt: u64,
     /// The last attempt that another gateway is known to have given up.
     abandoned: u64,
+    /// The first step that is of this run, and not of the checkpoint that it resumed from.
+    first_step: u64,
 }
 
 pub(super) fn play(engine: &Devs, mut part: Part<'_>, rank: u32) -> Result<Summary> {
     mailbox::open(part.exchange, rank)?;
-    mailbox::open_for_hints(part.exchange)?;
+    mailbox::open_for_hints(part.exchange, rank)?;
+    let inheritance = resume(&mut part, |host| host % engine.hosts == rank)?;
     let code = ModelCode { engine, probe: part.probe };
     let mut world = World::new(code, rank, engine.hosts, part.sharing());
     world.records_answers |= part.outside.is_some();
     let thinkers = Thinkers::new(engine, part.control.clone(), part.start_outside_program(rank)?);
     let mut driver = Driver {
         code,
-        exchange: part.exchange,
-        control: part.control,
+        part: part.shorten(),
         rank,
         world,
         thinkers,
         heartbeat: Heartbeat::start(),
         attempt: 0,
         abandoned: 0,
+        first_step: 0,
     };
-    driver.exchange.start_stopwatch();
-    let mut next = Some(0);
+    if let Some(inheritance) = inheritance {
+        driver.take_over(inheritance)?;
+    }
+    driver.part.exchange.start_stopwatch();
+    let mut next = Some(driver.world.now);
     while let Some(time) = next {
         next = driver.attempt(time).inspect_err(|error| match error {
             Error::Interrupted => code.probe.give_up_waiting(),
             _ => code.probe.stop_waiting(),
         })?;
     }
-    let mut summary = driver.world.close();
-    summary.outside = driver.thinkers.outside_counts();
-    summary.caveat = summary.outside.and_then(OutsideCounts::caveat).or(summary.caveat);
-    driver.exchange.read_stopwatch(&mut summary);
+    let caveat = driver.caveat();
+    let outside = driver.thinkers.outside_counts();
+    let mut summary = Summary { outside, caveat, ..driver.world.close() };
+    driver.part.exchange.read_stopwatch(&mut summary);
     Ok(summary)
 }
 
 impl Driver<'_> {
+    /// Goes on from a checkpoint, and starts again the deliberations that were running.
+    fn take_over(&mut self, Inheritance { step, shard }: Inheritance) -> Result<()> {
+        for model in self.world.take_over(shard)? {
+            self.thinkers.align(model, self.world.unanswered(model))?;
+        }
+        self.first_step = step + 1;
+        Ok(())
+    }
+
+    /// Why the same seed may give another history.
+    fn caveat(&self) -> Option<String> {
+        let of_program = self.thinkers.outside_counts().and_then(OutsideCounts::caveat);
+        of_program.or(self.world.checks.caveat.clone())
+    }
+
     /// Tries a round, and returns the time of the next. One just past the end has no transitions,
     /// and only waits for those who are still thinking.
     fn attempt(&mut self, time: u64) -> Result<Option<u64>> {
-        let Devs { end, sync, .. } = *self.code.engine;
+        let Devs { end, sync, ticks, .. } = *self.code.engine;
         let is_optimistic = sync == SyncMode::Optimistic && time <= end;
         self.attempt += 1;
-        self.world.is_observed = self.exchange.is_observed();
+        self.world.is_observed = self.part.exchange.is_observed();
         let mut round = Round::at(time);
 
         let straggler = if is_optimistic { None } else { self.wait_until_safe(time)? };
@@ -156,7 +177,10 @@ impl Driver<'_> {
 
         self.commit(round, heard.requests)?;
         let next = heard.next.unwrap_or(u64::MAX).min(end + 1);
-        self.report_progress(time, next)?;
+        self.part.control.reached(time / ticks);
+        if next > time && time.is_multiple_of(ticks) {
+            self.close_step(time / ticks)?;
+        }
         Ok(Some(next))
     }
 
@@ -188,9 +212,12 @@ impl Driver<'_> {
     fn trade_changes(&mut self, round: &Round, straggler: Option<u64>) -> Result<Note> {
         let ticks = self.code.engine.ticks;
         let mut next = self.world.next(round);
-        if self.exchange.wants_every_step() {
+        if self.part.exchange.wants_every_step() {
             next = earlier(next, Some((round.time / ticks + 1) * ticks));
         }
+        // A step that is to be saved has a round, even if nothing happens in it.
+        let checkpoint = self.part.services.next_checkpoint(round.time / ticks);
+        next = earlier(next, checkpoint.map(|step| step * ticks));
         let own = Note { next, straggler, ..Note::default() };
         let note = Note { requests: round.requests.clone(), next, straggler, ..Note::default() };
         // A gateway with nothing to say keeps quiet, so that idle ones do not each write to all.
@@ -218,13 +245,15 @@ impl Driver<'_> {
         Ok(())
     }
 
-    /// Shows the frame of a step once its last round is over.
-    fn report_progress(&mut self, time: u64, next: u64) -> Result<()> {
-        let Devs { ticks, hosts, .. } = *self.code.engine;
-        if self.world.is_observed && next > time && time.is_multiple_of(ticks) {
-            self.exchange.show(self.world.frame(time / ticks), hosts)?;
+    /// Shows and saves a step whose last round is over.
+    fn close_step(&mut self, step: u64) -> Result<()> {
+        if self.world.is_observed && step >= self.first_step {
+            self.part.exchange.show(self.world.frame(step), self.code.engine.hosts)?;
         }
-        self.control.reached(time / ticks);
+        if self.part.services.is_checkpoint_due(step) {
+            let caveat = self.caveat();
+            save(&mut self.part, step, &self.world.shard()?, caveat)?;
+        }
         Ok(())
     }
 
@@ -254,7 +283,7 @@ impl Driver<'_> {
             } else {
                 self.thinkers.holding_up(time)
             };
-            let until_due = self.exchange.clock.time_until(time as f64 / ticks as f64);
+            let until_due = self.part.exchange.clock.time_until(time as f64 / ticks as f64);
             match (thinker, until_due) {
                 _ if self.abandoned >= self.attempt => break None,
                 (Some((model, longest)), _) => self.sleep(longest, Some(model))?,
@@ -265,7 +294,7 @@ impl Driver<'_> {
         self.code.probe.stop_waiting();
         if straggler.is_some() && hosts > 1 {
             // The others hear at once that this attempt is lost, so that they stop waiting.
-            mailbox::send_hint(self.exchange, &self.attempt)?;
+            mailbox::send_hint(self.part.exchange, &self.attempt)?;
         }
         Ok(straggler)
     }
@@ -276,7 +305,7 @@ impl Driver<'_> {
         // A machine's clock may have been read just before the last round was let stand.
         let mut earliest = self.world.now + 1;
         if time_model == TimeModel::Arrival
-            && let Some(steps) = self.exchange.clock.now()
+            && let Some(steps) = self.part.exchange.clock.now()
         {
             earliest = earliest.max((steps * ticks as f64) as u64);
         }
@@ -299,9 +328,9 @@ impl Driver<'_> {
             Some(model) => self.code.probe.start_waiting(Method::Think, Subject::Model(model.0)),
             None => self.code.probe.stop_waiting(),
         }
-        let listens = self.code.engine.hosts > 1 || self.exchange.clock.is_paced();
+        let listens = self.code.engine.hosts > 1 || self.part.exchange.clock.is_paced();
         self.thinkers.sleep(longest.min(if listens { GLANCE } else { POLL }))?;
-        self.exchange.drain(|arrival| hear_hint(arrival, &mut self.abandoned))
+        self.part.exchange.drain(|arrival| hear_hint(arrival, &mut self.abandoned))
     }
 
     /// Sends each part to its recipient, and returns what the others sent to this gateway.
@@ -310,17 +339,17 @@ impl Driver<'_> {
         parts: impl IntoIterator<Item = (Recipient, T)>,
     ) -> Result<Vec<T>> {
         let of_tick = self.code.engine.time_scale().stamp(self.world.now);
-        let stamp = of_tick.max(self.exchange.now().next());
+        let stamp = of_tick.max(self.part.exchange.now().next());
         let mut heard = Vec::new();
         if self.code.engine.hosts == 1 {
-            self.heartbeat.beat_if_due(self.exchange, stamp)?;
+            self.heartbeat.beat_if_due(self.part.exchange, stamp)?;
             return Ok(heard);
         }
-        samples::send(self.exchange, self.world.checks.take_outgoing())?;
+        samples::send(self.part.exchange, self.world.checks.take_outgoing())?;
         for (recipient, part) in parts {
-            mailbox::send(self.exchange, recipient, stamp, &part)?;
+            mailbox::send(self.part.exchange, recipient, stamp, &part)?;
         }
-        self.exchange.advance(Request::Exactly(stamp), |arrival| {
+        self.part.exchange.advance(Request::Exactly(stamp), |arrival| {
             match arrival {
                 Arrival::Mail(body, _) => heard.push(body.read()?),
                 other => hear_hint(other, &mut self.abandoned)?,

@@ -78,7 +78,7 @@ pub(super) struct Request {
     pub change: Change,
 }
 
-#[derive(Clone, Copy, Serialize)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 struct Node {
     parent: ModelId,
     /// Its gateway's rank is this, modulo the number of gateways.
@@ -88,7 +88,8 @@ struct Node {
     applied_to: Option<ModelId>,
 }
 
-#[derive(Clone, Serialize)]
+/// Checkpoints store it by position, so the fields keep their order. So do those of its parts.
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Structure {
     nodes: BTreeMap<ModelId, Node>,
     couplings: BTreeSet<Coupling>,

@@ -4,6 +4,8 @@
 //! outputs. They and those that get inputs make their transitions. Then the changes of structure that
 //! they have asked for are made. Until that last phase, which commits the round, it can be undone.
 
+mod shard;
+
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
@@ -23,7 +25,7 @@ use crate::foundation::error::{Result, fail};
 /// More rounds than this at one instant are taken for an endless loop.
 const MOST_ROUNDS: u32 = 100_000;
 
-/// A model on its way to another gateway.
+/// A model on its way to another gateway, or in a checkpoint. The fields keep their order.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Migrant {
     id: ModelId,

@@ -6,9 +6,10 @@
 use std::cmp::Ordering;
 use std::time::{Duration, Instant};
 
-use muster_federate_sdk::{Envelope, Extent, MessageId};
+use muster_federate_sdk::{Envelope, Extent, InteractionClass, MessageId};
 use serde::Serialize;
 
+use super::player::Player;
 use super::schema::Schema;
 use super::{Exchange, Request};
 use crate::data::time_scale::Stamp;
@@ -52,17 +53,19 @@ impl PartialOrd for MailId {
 
 /// Gets a gateway ready to send and receive mail.
 pub(crate) fn open(exchange: &mut Exchange, rank: u32) -> Result<()> {
-    let player = &mut exchange.player;
-    let address = player.federate.create_region(player.schema.address(rank))?;
-    player.federate.publish_interaction(player.schema.mail)?;
-    Ok(player.federate.subscribe_interaction(player.schema.mail, Some(address))?)
+    listen(exchange, exchange.player.schema.mail, rank)
 }
 
 /// Gets a gateway ready to send and receive hints.
-pub(crate) fn open_for_hints(exchange: &mut Exchange) -> Result<()> {
-    let player = &mut exchange.player;
-    player.federate.publish_interaction(player.schema.hint)?;
-    Ok(player.federate.subscribe_interaction(player.schema.hint, None)?)
+pub(crate) fn open_for_hints(exchange: &mut Exchange, rank: u32) -> Result<()> {
+    listen(exchange, exchange.player.schema.hint, rank)
+}
+
+fn listen(exchange: &mut Exchange, class: InteractionClass, rank: u32) -> Result<()> {
+    let Player { federate, schema, .. } = &mut exchange.player;
+    let address = federate.create_region(schema.address(rank))?;
+    federate.publish_interaction(class)?;
+    Ok(federate.subscribe_interaction(class, Some(address))?)
 }
 
 /// Promises that all mail will be at least this many stamps later than the sender's time.
