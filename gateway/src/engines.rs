@@ -88,9 +88,10 @@ impl<'a> Part<'a> {
     }
 
     /// Starts the outside program, if there is one, and waits for its hello.
-    fn start_outside_program(&mut self, rank: u32) -> Result<Option<Supervisor>> {
+    fn start_outside_program(&mut self, rank: u32, hosts: u32) -> Result<Option<Supervisor>> {
         let Some(outside) = self.outside else { return Ok(None) };
-        Supervisor::start(outside, self.scenario, rank, || self.exchange.catch_up()).map(Some)
+        Supervisor::start(outside, self.scenario, rank, hosts, || self.exchange.catch_up())
+            .map(Some)
     }
 }
 

@@ -47,10 +47,6 @@ pub struct OutsideCounts {
 }
 
 impl OutsideCounts {
-    pub(crate) fn caveat(self) -> Option<String> {
-        (self.faults > 0).then(|| "an outside program had a fault".into())
-    }
-
     fn plus(self, other: Self) -> Self {
         Self {
             actions: self.actions + other.actions,

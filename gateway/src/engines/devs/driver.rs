@@ -19,7 +19,7 @@ use super::structure::Request as StructureRequest;
 use super::thinkers::Thinkers;
 use super::world::{Certainty, World};
 use super::{Devs, ModelId};
-use crate::data::report::{OutsideCounts, Summary};
+use crate::data::report::Summary;
 use crate::data::scenario::{SyncMode, TimeModel};
 use crate::engines::event_driven::driver::{Inheritance, resume, save};
 use crate::engines::{Engine, Part};
@@ -105,7 +105,11 @@ pub(super) fn play(engine: &Devs, mut part: Part<'_>, rank: u32) -> Result<Summa
     let code = ModelCode { engine, probe: part.probe };
     let mut world = World::new(code, rank, engine.hosts, part.sharing());
     world.records_answers |= part.outside.is_some();
-    let thinkers = Thinkers::new(engine, part.control.clone(), part.start_outside_program(rank)?);
+    let thinkers = Thinkers::new(
+        engine,
+        part.control.clone(),
+        part.start_outside_program(rank, engine.hosts)?,
+    );
     let mut driver = Driver {
         code,
         part: part.shorten(),
@@ -147,8 +151,7 @@ impl Driver<'_> {
 
     /// Why the same seed may give another history.
     fn caveat(&self) -> Option<String> {
-        let of_program = self.thinkers.outside_counts().and_then(OutsideCounts::caveat);
-        of_program.or(self.world.checks.caveat.clone())
+        self.thinkers.caveat().or(self.world.checks.caveat.clone())
     }
 
     /// Tries a round, and returns the time of the next. One just past the end has no transitions,

@@ -92,6 +92,10 @@ impl<'a> Thinkers<'a> {
         self.supervisor.as_ref().map(|supervisor| supervisor.counts)
     }
 
+    pub(super) fn caveat(&self) -> Option<String> {
+        self.supervisor.as_ref()?.caveat()
+    }
+
     /// Starts or cancels, so that a model has this deliberation running and no other.
     pub(super) fn align(&mut self, model: ModelId, wanted: Option<&Thought>) -> Result<()> {
         let current = match self.running.get(&model) {
@@ -247,8 +251,8 @@ impl<'a> Thinkers<'a> {
     fn take_answer(&mut self, model: ModelId, time: u64, entry: &protocol::Answer) -> Result<()> {
         let Some(running) = self.running.remove(&model) else { return Ok(()) };
         let thought = running.thought.clone();
-        let text = entry.action.as_ref().map_or("null", |json| json.get());
-        match (self.engine.thinker(&thought).answer_from_json)(text) {
+        let text = entry.action_text();
+        match entry.check().and_then(|()| (self.engine.thinker(&thought).answer_from_json)(text)) {
             Ok(value) => {
                 let serial = thought.serial;
                 self.finished.push(Answer { model, serial, time, value: Ok(value) });

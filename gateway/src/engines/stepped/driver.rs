@@ -129,7 +129,7 @@ impl<'a, G: Adapter> Driver<'a, G> {
             let channel = OwnershipChannel::open(part.exchange, code.map())?;
             ownership = Some(Ownership { channel, layers: ownership::layers(&engine.rules) });
         }
-        let supervisor = part.start_outside_program(rank)?;
+        let supervisor = part.start_outside_program(rank, engine.scenario.gateways)?;
         let delegate =
             supervisor.map(|supervisor| Delegate::new(supervisor, &engine.scenario.clock));
         Ok(Self { code, part, rank, gateway, grid, items, ownership, delegate })

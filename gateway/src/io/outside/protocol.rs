@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
 pub(crate) const VERSION: u32 = 1;
+pub(crate) const PERCEPTS_A_LINE: usize = 1024;
 
 /// One agent's entry in a line of percepts.
 #[derive(Serialize)]
@@ -44,6 +45,7 @@ pub(crate) enum LineKind {
     Actions,
     Progress,
     Clock,
+    Stop,
 }
 
 /// A line from the program.
@@ -52,6 +54,10 @@ pub(crate) struct Line {
     #[serde(rename = "type")]
     pub kind: LineKind,
     pub version: Option<u32>,
+    /// Why the program may decide otherwise in another run, if its hello says so.
+    pub caveat: Option<String>,
+    /// Why the program stops the run.
+    pub why: Option<String>,
     #[serde(default)]
     pub agents: Vec<Answer>,
 }
@@ -70,9 +76,29 @@ pub(crate) struct Answer {
     pub at: Option<u64>,
     /// The step before which it wants no percept.
     pub wake: Option<u64>,
+    /// Why the program has no legal action to give.
+    fault: Option<String>,
+}
+
+/// A program's words, fit for one line of a message.
+pub(super) fn quote(words: &str) -> String {
+    format!("{words:.500}").replace(char::is_control, " ")
 }
 
 impl Answer {
+    /// Its action as JSON.
+    pub(crate) fn action_text(&self) -> &str {
+        self.action.as_ref().map_or("null", |json| json.get())
+    }
+
+    /// Fails if the program itself says that the answer is of no use.
+    pub(crate) fn check(&self) -> Result<(), String> {
+        match &self.fault {
+            Some(why) => Err(quote(why)),
+            None => Ok(()),
+        }
+    }
+
     /// The kind of its action: the string, or the first key of the object.
     pub(crate) fn kind(&self) -> String {
         match self.action.as_ref().and_then(|action| serde_json::from_str(action.get()).ok()) {

@@ -3,6 +3,7 @@
 //! It starts and greets the program, knows which questions are open, and applies the fault policy.
 //! A *breakdown* is a fault after which the program is of no more use: it crashed, fell silent,
 //! wrote a malformed line, or answered a question that was not open. The program is then dismissed.
+//! So is one that asks to stop the run, which no policy overrides.
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
@@ -12,7 +13,7 @@ use serde::Serialize;
 use serde_json::json;
 
 use super::program::Program;
-use super::protocol::{Line, LineKind, VERSION};
+use super::protocol::{Line, LineKind, VERSION, quote};
 use super::reader::{ClockFace, Received};
 use super::{FaultPolicy, Outside};
 use crate::data::pacer::HeardTick;
@@ -39,6 +40,9 @@ pub(crate) struct Supervisor {
     timeout: Duration,
     policy: FaultPolicy,
     charges_cpu: bool,
+    has_asked_to_stop: bool,
+    /// What the program's hello says against repeating the run.
+    own_caveat: Option<String>,
     /// When each open question was asked, by its id.
     open: FxHashMap<u32, Instant>,
     /// The questions that were cancelled, whose answers may have been on their way.
@@ -53,6 +57,7 @@ impl Supervisor {
         outside: &Outside,
         scenario: &Scenario,
         rank: u32,
+        hosts: u32,
         stay_in_touch: impl FnMut() -> Result<()>,
     ) -> Result<Self> {
         let mut program = Program::start(outside).map_err(Error::Input)?;
@@ -67,13 +72,15 @@ impl Supervisor {
             timeout: outside.timeout,
             policy: outside.on_fault,
             charges_cpu,
+            has_asked_to_stop: false,
+            own_caveat: None,
             open: FxHashMap::default(),
             cancelled: VecDeque::new(),
             counts: OutsideCounts::default(),
         };
         let hello = json!({
             "type": "hello", "version": VERSION, "game": scenario.game, "gateway": rank,
-            "steps": scenario.steps,
+            "gateways": hosts, "steps": scenario.steps,
             "width": scenario.map.width(), "height": scenario.map.height(),
             "rules": scenario.rules_as_json(), "time_model": time_model,
         });
@@ -87,7 +94,10 @@ impl Supervisor {
         let why = loop {
             stay_in_touch()?;
             match self.next_line(POLL).map(|received| received.map(|received| received.line)) {
-                Ok(Some(Line { kind: LineKind::Hello, version: Some(VERSION), .. })) => {
+                Ok(Some(Line {
+                    kind: LineKind::Hello, version: Some(VERSION), caveat, ..
+                })) => {
+                    self.own_caveat = caveat.as_deref().map(quote);
                     return Ok(());
                 }
                 Ok(Some(Line { version: Some(other), .. })) => {
@@ -108,6 +118,12 @@ impl Supervisor {
     /// Whether the program has not been dismissed.
     pub(crate) fn is_running(&self) -> bool {
         self.program.is_some()
+    }
+
+    /// Why the same seed and program may give another history.
+    pub(crate) fn caveat(&self) -> Option<String> {
+        let of_faults = (self.counts.faults > 0).then(|| "an outside program had a fault".into());
+        of_faults.or(self.own_caveat.clone())
     }
 
     pub(crate) fn policy(&self) -> FaultPolicy {
@@ -157,11 +173,14 @@ impl Supervisor {
         }
     }
 
-    fn next_line(&self, patience: Duration) -> Result<Option<Received>, Breakdown> {
-        match &self.program {
-            Some(program) => program.receive(patience).map_err(Breakdown),
-            None => Ok(None),
+    fn next_line(&mut self, patience: Duration) -> Result<Option<Received>, Breakdown> {
+        let Some(program) = &self.program else { return Ok(None) };
+        let received = program.receive(patience).map_err(Breakdown)?;
+        if let Some(Received { line: Line { kind: LineKind::Stop, why, .. }, .. }) = &received {
+            self.has_asked_to_stop = true;
+            return Err(Breakdown(quote(why.as_deref().unwrap_or("it gave no reason"))));
         }
+        Ok(received)
     }
 
     /// The next line, if one comes in time. Each action in it answers a question that was open.
@@ -197,6 +216,9 @@ impl Supervisor {
 
     /// Ends a program that has broken down, and applies the policy. `who` starts the message.
     pub(crate) fn dismiss(&mut self, who: &str, Breakdown(why): Breakdown) -> Result<()> {
+        if self.has_asked_to_stop {
+            fail!(Failed, "{who} stopped the run: {why}");
+        }
         let ending = self.end(TIME_TO_CRASH);
         self.fault(format!("{who} failed: {why}{ending}"))
     }

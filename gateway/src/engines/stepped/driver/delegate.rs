@@ -22,11 +22,11 @@ use crate::foundation::error::{Error, Result};
 use crate::io::exchange::Exchange;
 use crate::io::outside::FaultPolicy;
 use crate::io::outside::monitor::{Monitor, Placed, Usage};
-use crate::io::outside::protocol::{Answer, Line, LineKind, Mishap, Percepts, Question};
+use crate::io::outside::protocol::{
+    Answer, Line, LineKind, Mishap, PERCEPTS_A_LINE, Percepts, Question,
+};
 use crate::io::outside::supervisor::{Breakdown, Supervisor};
 
-/// Percepts in one line.
-const BATCH: usize = 1024;
 /// How often a wait looks at the clocks.
 const GLANCE: Duration = Duration::from_millis(2);
 
@@ -93,7 +93,7 @@ impl<G: Adapter> Delegate<G> {
 
     /// Why the same seed and program may give another history.
     pub(super) fn caveat(&self) -> Option<String> {
-        self.monitor.model().caveat().or(self.supervisor.counts.caveat())
+        self.monitor.model().caveat().or(self.supervisor.caveat())
     }
 
     /// Gives each outside agent its move for this step.
@@ -199,7 +199,7 @@ impl<G: Adapter> Delegate<G> {
             {
                 questions.extend(question(outsiders.code, id, turn));
             }
-            if questions.len() == BATCH {
+            if questions.len() == PERCEPTS_A_LINE {
                 self.send(outsiders.step, std::mem::take(&mut questions))?;
             }
         }
@@ -331,6 +331,7 @@ impl<G: Adapter> Delegate<G> {
         answer: &Answer,
         percept: &G::Percept,
     ) -> Result<G::Action, String> {
+        answer.check()?;
         let action = match &answer.action {
             Some(json) => serde_json::from_str(json.get()).map_err(|error| error.to_string())?,
             None => G::Action::default(),
@@ -352,7 +353,7 @@ impl<G: Adapter> Delegate<G> {
         why: &str,
     ) -> Result<G::Action> {
         let (id, asked) = (answer.id, placed.asked);
-        let text = answer.action.as_ref().map_or("", |json| json.get());
+        let text = answer.action_text();
         self.supervisor.reject_answer(&format!(
             "step {asked}: the action {text:.120} of agent {id} is illegal: {why}"
         ))?;
