@@ -46,6 +46,7 @@
 //! ```
 
 mod agent;
+mod dialogs;
 mod driver;
 mod history;
 mod message;
@@ -55,6 +56,7 @@ mod roles;
 mod samples;
 #[cfg(test)]
 mod tests;
+mod throttle;
 mod timewarp;
 
 use std::sync::Arc;
@@ -64,20 +66,20 @@ use muster_resolver::AgentId;
 pub use post::Post;
 pub use roles::{Call, Offer, Outcome, Task, Turn};
 
-use super::spot_check::build_with_twin;
+use super::spot_check::{build_with_twin, round_trip};
 use super::{Engine, Needs, Part, ReferenceRun};
 use crate::data::frame::Looks;
 use crate::data::report::{Summary, Tally};
-use crate::data::scenario::{Placement, Scenario, SyncMode};
+use crate::data::scenario::{Placement, Scenario, SyncMode, TimeModel};
 use crate::data::time_scale::TimeScale;
 use crate::data::wire::Data;
 use crate::foundation::call::{Method, Subject};
-use crate::foundation::error::{Result, fail};
+use crate::foundation::error::{Result, explain, fail};
 use crate::foundation::map::Cell;
 use crate::foundation::watch::Probe;
 
-/// HLA lets a message be retracted only while it is later than the sender's time plus lookahead.
-/// With two stamps a step, the lookahead can be just short of the latency and still not be zero.
+/// The first release needs two stamps a step, so that its lookahead can be just short of the latency
+/// and still not be zero.
 const TIME_SCALE: TimeScale = TimeScale { origin: 0, stamps_a_tick: 2, ticks_a_step: 1 };
 
 /// A game whose agents exchange timestamped messages. Its time is counted in steps.
@@ -143,8 +145,10 @@ impl<S: Society> Conversing<S> {
     pub(crate) fn new(scenario: &Arc<Scenario>, probe: &Probe) -> Result<Self> {
         use SyncMode::{Conservative, Hybrid, Sequential, TimeWarp};
         let sync = scenario.sync_among(&[Hybrid, TimeWarp, Conservative, Sequential])?;
-        if scenario.clock.time_model.is_some() {
-            return Err(scenario.error("clock", "this game has no use for a time model"));
+        if let model @ (TimeModel::Arrival | TimeModel::Cpu(_)) = scenario.clock.model() {
+            let why =
+                format_args!("the time model `{model}` is not supported for conversing agents");
+            return Err(scenario.error("clock", why));
         }
         let (engine, twin) = build_with_twin(probe, || Self::build(scenario, sync, probe))?;
         Ok(Self { twin, ..engine })
@@ -163,11 +167,11 @@ impl<S: Society> Conversing<S> {
 
     /// The rank of an agent's gateway.
     fn host(&self, agent: AgentId) -> u32 {
-        let gateways = self.scenario.gateways;
+        let gateways = self.hosts();
         match self.scenario.placement {
             Placement::Scattered => agent % gateways,
             Placement::Strips => {
-                (u64::from(agent) * u64::from(gateways) / self.states.len() as u64) as u32
+                (u64::from(agent) * u64::from(gateways) / self.states.len().max(1) as u64) as u32
             }
         }
     }
@@ -183,17 +187,25 @@ impl<S: Society> Engine for Conversing<S> {
     }
 
     fn check_needs(&self, needs: Needs) -> Result<()> {
-        if needs.saving || needs.resuming || needs.outside_agents {
-            fail!(Input, "neither checkpoints nor outside agents are supported for {}", S::NAME);
+        if self.scenario.clock.time_model.is_some() || needs.outside_agents {
+            fail!(Input, "outside agents are not supported for {}", S::NAME);
+        }
+        if needs.saving
+            && let Some(state) = self.states.first()
+            && let Err(error) = round_trip(state)
+        {
+            fail!(
+                Input,
+                "a checkpoint cannot hold the `State` of {}: {}",
+                S::NAME,
+                explain(&error)
+            );
         }
         Ok(())
     }
 
     fn play_gateway(&self, part: Part<'_>, rank: u32) -> Result<Summary> {
-        match self.sync {
-            SyncMode::Sequential => driver::play_alone(self, part),
-            _ => driver::play(self, part, rank),
-        }
+        driver::play(self, part, rank)
     }
 
     fn play_reference(&self, run: ReferenceRun<'_>) -> Result<Summary> {
@@ -202,6 +214,7 @@ impl<S: Society> Engine for Conversing<S> {
 
     fn conclude(&self, summary: &mut Summary, probe: &Probe) -> Result<(), String> {
         summary.sync = Some(self.sync);
+        summary.caveat = summary.caveat.take().or(self.scenario.clock.model().caveat());
         probe.call(Method::Conclude, Subject::Game, || self.society.conclude(&mut summary.tally))
     }
 }

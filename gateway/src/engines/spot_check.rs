@@ -21,6 +21,7 @@ use serde::{Deserialize, Serialize};
 use tracing::subscriber::{NoSubscriber, with_default};
 
 use crate::data::role::Role;
+use crate::foundation::call::Call;
 use crate::foundation::cpu_time::thread_cpu_time;
 use crate::foundation::error::{Result, explain, fail};
 use crate::foundation::watch::Probe;
@@ -86,6 +87,8 @@ pub(super) struct SpotChecks<'a, E> {
     sharing: Sharing,
     /// False once the game's data has turned out not to survive the wire, where it never travels.
     can_copy: bool,
+    /// A call that gives another result once its arguments have been through the wire's encoding.
+    pub spoilt_by_storing: Option<Call>,
     outgoing: Vec<Vec<u8>>,
     /// Why the same seed may give another history.
     pub caveat: Option<String>,
@@ -98,6 +101,7 @@ impl<'a, E: Repeatable> SpotChecks<'a, E> {
             probe: probe.sibling(),
             sharing,
             can_copy: true,
+            spoilt_by_storing: None,
             outgoing: Vec::new(),
             caveat: None,
         }
@@ -193,6 +197,7 @@ impl<'a, E: Repeatable> SpotChecks<'a, E> {
             found.blame_wire()
         } else {
             self.can_copy = false;
+            self.spoilt_by_storing = Some(found.call);
             return;
         };
         tracing::warn!("this run is not reproducible: {caveat}");
@@ -205,7 +210,9 @@ impl<'a, E: Repeatable> SpotChecks<'a, E> {
     }
 }
 
-fn round_trip<T: Serialize + DeserializeOwned>(sample: &T) -> postcard::Result<(Vec<u8>, T)> {
+pub(super) fn round_trip<T: Serialize + DeserializeOwned>(
+    sample: &T,
+) -> postcard::Result<(Vec<u8>, T)> {
     let bytes = postcard::to_stdvec(sample)?;
     let copy = postcard::from_bytes(&bytes)?;
     Ok((bytes, copy))

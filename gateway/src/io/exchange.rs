@@ -30,7 +30,7 @@ use std::time::Duration;
 
 use clock::VirtualClock;
 use inbox::{Arrival, Inbox};
-use muster_federate_sdk::{Advance, Callback, FederateHandle};
+use muster_federate_sdk::{Advance, Attribute, Callback, FederateHandle};
 use notes::Notes;
 use pieces::Part;
 use player::Player;
@@ -54,8 +54,6 @@ pub(crate) enum Request {
     Exactly(Stamp),
     /// For this time, or that of its next message if that is earlier.
     NextMessage(Stamp),
-    /// For every message that has been sent, safe or not. The grant is the global virtual time.
-    Flush(Stamp),
 }
 
 pub(crate) struct Exchange {
@@ -107,17 +105,36 @@ impl Exchange {
         request: Request,
         mut receive: impl FnMut(Arrival<'_>) -> Result<()>,
     ) -> Result<Stamp> {
+        self.ask_for(request)?;
+        loop {
+            if let Some(granted) = self.listen(POLL, &mut receive)? {
+                return Ok(granted);
+            }
+        }
+    }
+
+    /// Asks for time, and does not wait. [`listen`](Self::listen) brings the grant.
+    pub(crate) fn ask_for(&mut self, request: Request) -> Result<()> {
         let (service, stamp) = match request {
             Request::Exactly(stamp) => (Advance::Time, stamp),
             Request::NextMessage(stamp) => (Advance::NextMessage, stamp),
-            Request::Flush(stamp) => (Advance::FlushQueue, stamp),
         };
-        self.player.federate.advance(service, stamp.time())?;
+        Ok(self.player.federate.advance(service, stamp.time())?)
+    }
+
+    /// Hands over what arrives until the grant, and returns the time granted. It gives up once nothing
+    /// has come for a while.
+    pub(crate) fn listen(
+        &mut self,
+        patience: Duration,
+        mut receive: impl FnMut(Arrival<'_>) -> Result<()>,
+    ) -> Result<Option<Stamp>> {
         loop {
             match self.inbox.pop() {
-                Some(Callback::Granted(time)) => return Ok(Stamp::new(time.as_i64())),
+                Some(Callback::Granted(time)) => return Ok(Some(Stamp::new(time.as_i64()))),
                 Some(callback) => self.inbox.open(&self.player, &callback, &mut receive)?,
-                None => _ = self.poll_within(POLL)?,
+                None if self.poll_within(patience)? => {}
+                None => return Ok(None),
             }
         }
     }
@@ -203,14 +220,6 @@ impl Exchange {
         }
     }
 
-    /// Waits until the virtual clock has reached a step, if the run is paced.
-    pub(crate) fn wait_for_clock(&mut self, step: u64) -> Result<()> {
-        while let Some(wait) = self.clock.time_until(step as f64) {
-            self.poll_within(wait)?;
-        }
-        Ok(())
-    }
-
     /// Tells every player something, and returns what each told, this one included.
     pub(crate) fn gather<T: Serialize + DeserializeOwned>(
         &mut self,
@@ -235,6 +244,15 @@ impl Exchange {
     /// Whether no gateway is of a release that lacks batches. Only the environment can tell.
     pub(crate) fn has_only_current_players(&self) -> bool {
         self.roster.are_all_current()
+    }
+
+    /// The same for a gateway, which has to subscribe to the badges first.
+    pub(crate) fn ask_if_all_gateways_are_current(&mut self) -> Result<bool> {
+        let Player { federate, additions, .. } = &mut self.player;
+        federate.subscribe(additions.badge, [Attribute::PRIVILEGE_TO_DELETE], None)?;
+        federate.confirm()?;
+        self.catch_up()?;
+        Ok(self.player.shows_badge() && self.roster.are_all_current())
     }
 
     /// Whether anybody wants frames.

@@ -6,35 +6,42 @@
 use muster_resolver::AgentId;
 use serde::{Deserialize, Serialize};
 
-use super::roles::Dialogs;
+use super::dialogs::{Dialogs, Meaning};
+use super::message::Letter;
 use super::samples::Sample;
-use super::{Conversing, Message, Post, Society};
+use super::{Conversing, Post, Society, Turn};
 use crate::engines::spot_check::{Budget, Schedule, Sharing, SpotChecks};
 use crate::foundation::call::{Method, Subject};
 use crate::foundation::dice::Dice;
 use crate::foundation::error::{Error, Result, fail};
 use crate::foundation::watch::Probe;
 
-/// All that a rollback restores. `T` and `C` are the society's state and content.
+/// All that a rollback restores. `T` and `C` are the society's state and content. Checkpoints store it
+/// by position, so the fields keep their order.
 #[derive(Clone, Serialize, Deserialize)]
 pub(in crate::engines) struct Agent<T, C> {
     pub(super) state: T,
     pub(super) dialogs: Dialogs<C>,
     /// How many messages it has handled.
-    handled: u64,
+    pub(super) handled: u64,
 }
 
 pub(super) type AgentOf<S> = Agent<<S as Society>::State, <S as Society>::Content>;
 
-/// What handling a message came to.
+/// What handling a letter came to.
 pub(super) struct Handling<C> {
-    /// The messages that arrive before the end of the run.
-    pub sent: Vec<Message<C>>,
+    pub sent: Vec<Letter<C>>,
     pub effect: Effect,
 }
 
-/// The lines that an agent put out, or its mistake. Either counts only if the message is committed.
-pub(super) type Effect = Result<Vec<String>, Error>;
+/// It counts only if the letter is committed.
+pub(super) enum Effect {
+    /// The lines that the agent put out.
+    Output(Vec<String>),
+    Mistake(Error),
+    /// The letter meant nothing, so it is no event of the history.
+    Nothing,
+}
 
 /// The agents at time 0, with their ids.
 pub(super) fn population<S: Society>(
@@ -45,43 +52,78 @@ pub(super) fn population<S: Society>(
     (0..).zip(engine.states.iter().map(agent))
 }
 
-/// Runs the handler on a message.
+/// Runs the society's handler on a letter.
 pub(super) fn handle<S: Society>(
     engine: &Conversing<S>,
     probe: &Probe,
     agent: &mut AgentOf<S>,
-    message: Message<S::Content>,
+    letter: Letter<S::Content>,
 ) -> Handling<S::Content> {
-    let (step, id) = (message.time, message.receiver);
-    let turn = agent.dialogs.hear(&message);
+    take_turn(engine, agent, letter, |agent, turn, post| {
+        call_handler(engine, probe, &mut agent.state, turn, post)
+    })
+}
+
+pub(super) fn call_handler<S: Society>(
+    engine: &Conversing<S>,
+    probe: &Probe,
+    state: &mut S::State,
+    turn: Turn<S::Content>,
+    post: &mut Post<S::Content>,
+) -> Result<()> {
+    probe.at_step(post.now());
+    probe.guard(|| {
+        let subject = Subject::Agent(post.me());
+        probe.call(Method::Handle, subject, || engine.society.handle(state, turn, post));
+        Ok(())
+    })
+}
+
+/// Makes a turn of a letter, has somebody `act` on it, and collects what that sends.
+pub(super) fn take_turn<S: Society>(
+    engine: &Conversing<S>,
+    agent: &mut AgentOf<S>,
+    letter: Letter<S::Content>,
+    act: impl FnOnce(&mut AgentOf<S>, Turn<S::Content>, &mut Post<S::Content>) -> Result<()>,
+) -> Handling<S::Content> {
+    let (turn, late_bid) = match agent.dialogs.hear(&letter) {
+        Meaning::Turn(turn) => (turn, None),
+        Meaning::LateBid(bid) => (Turn::Pending, Some(bid)),
+        Meaning::Nothing => return Handling { sent: Vec::new(), effect: Effect::Nothing },
+    };
     let mut post = Post {
-        dice: Dice::new(engine.scenario.seed, id.into(), agent.handled),
-        message,
+        dice: Dice::new(engine.scenario.seed, letter.message.receiver.into(), agent.handled),
+        letter,
         dialogs: std::mem::take(&mut agent.dialogs),
         latency: engine.latency,
         delay: 0,
+        patience: None,
         sent: Vec::new(),
         output: Vec::new(),
     };
-    probe.at_step(step);
-    let handled = probe.guard(|| {
-        let handle = || engine.society.handle(&mut agent.state, turn, &mut post);
-        probe.call(Method::Handle, Subject::Agent(id), handle);
-        match post.sent.iter().find(|sent| sent.receiver as usize >= engine.states.len()) {
-            Some(Message { receiver, .. }) => {
-                fail!(
-                    Failed,
-                    "step {step}, agent {id}: it wrote to agent {receiver}, and there is none"
-                )
-            }
-            None => Ok(()),
-        }
-    });
-    let Post { dialogs, mut sent, output, .. } = post;
-    agent.dialogs = dialogs;
+    if let Some(bid) = late_bid {
+        bid.reject(&mut post);
+    }
+    let acted = act(agent, turn, &mut post).and_then(|()| check_receivers(engine, &post));
+    agent.dialogs = post.dialogs;
     agent.handled += 1;
-    sent.retain(|message| message.time <= engine.scenario.steps && handled.is_ok());
-    Handling { sent, effect: handled.map(|()| output) }
+    match acted {
+        Ok(()) => Handling { sent: post.sent, effect: Effect::Output(post.output) },
+        Err(mistake) => Handling { sent: Vec::new(), effect: Effect::Mistake(mistake) },
+    }
+}
+
+fn check_receivers<S: Society>(engine: &Conversing<S>, post: &Post<S::Content>) -> Result<()> {
+    for receiver in post.sent.iter().map(|letter| letter.message.receiver) {
+        if receiver as usize >= engine.states.len() {
+            let (step, id) = (post.now(), post.me());
+            fail!(
+                Failed,
+                "step {step}, agent {id}: it wrote to agent {receiver}, and there is none"
+            );
+        }
+    }
+    Ok(())
 }
 
 /// Handles the messages of one thread, with a spot check now and then.
@@ -102,14 +144,14 @@ impl<'a, S: Society> Handler<'a, S> {
     pub(super) fn handle(
         &mut self,
         agent: &mut AgentOf<S>,
-        message: Message<S::Content>,
+        letter: Letter<S::Content>,
     ) -> Handling<S::Content> {
         let Some(pick) = self.checks.pick(&mut self.sampling, 1) else {
-            return handle(self.engine, self.probe, agent, message);
+            return handle(self.engine, self.probe, agent, letter);
         };
-        let sample = Sample::Turn { agent: agent.clone(), message: message.clone() };
-        let handling = handle(self.engine, self.probe, agent, message);
-        if handling.effect.is_ok() && !self.checks.examine_after_call(sample) {
+        let sample = Sample::Turn { agent: agent.clone(), letter: letter.clone() };
+        let handling = handle(self.engine, self.probe, agent, letter);
+        if matches!(handling.effect, Effect::Output(_)) && !self.checks.examine_after_call(sample) {
             self.sampling.give_up();
         } else {
             self.sampling.charge(pick);

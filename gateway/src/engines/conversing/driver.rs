@@ -1,240 +1,194 @@
-//! Drives Time Warp through the exchange.
+//! Drives a gateway's conversing agents through the exchange.
 //!
-//! A flush brings messages before they are safe, a retraction is an anti-message, and the time that
-//! the RTI grants is the global virtual time. A gateway lets its agents run for a *slice* of wall time,
-//! sends what they have for others, commits what is safe, and flushes.
+//! Gateways go in *rounds*. Each plays its safe steps, and then they agree on how far it is safe next.
+//! A gateway speculates only while it waits for that agreement, so optimism uses only time that a
+//! conservative gateway would spend idle.
 
-use std::collections::BTreeMap;
+mod peers;
+
 use std::time::{Duration, Instant};
 
-use super::agent::Handler;
-use super::message::Key;
-use super::reference::Sequence;
-use super::timewarp::{Mail, Safety, TimeWarp};
-use super::{Conversing, Message, Society, TIME_SCALE};
-use crate::data::report::Summary;
-use crate::data::scenario::SyncMode;
-use crate::engines::Part;
-use crate::foundation::control::Control;
-use crate::foundation::error::Result;
-use crate::io::exchange::inbox::Arrival;
-use crate::io::exchange::mailbox::{self, Heartbeat, MailId, Recipient};
-use crate::io::exchange::{Exchange, Request, samples};
+use peers::Peers;
 
-/// Agents run for this many round trips between two flushes, within bounds. Less would spend the
-/// time on flushing, and more on work that is undone.
-const ROUND_TRIPS_A_SLICE: u32 = 10;
-const SHORTEST_SLICE: Duration = Duration::from_micros(200);
-const LONGEST_SLICE: Duration = Duration::from_millis(4);
-/// How long a gateway with nothing to do goes on flushing. Then it asks for its next message,
-/// which blocks, and lets global virtual time jump.
-const PATIENCE: Duration = Duration::from_millis(3);
-const PAUSE: Duration = Duration::from_micros(100);
+use super::agent::Handler;
+use super::timewarp::TimeWarp;
+use super::{Conversing, Society};
+use crate::data::report::Summary;
+use crate::engines::Part;
+use crate::engines::event_driven::driver::{Inheritance, resume, save};
+use crate::foundation::control::POLL;
+use crate::foundation::error::Result;
+use crate::io::exchange::samples;
+
+/// How long mail gathers while a gateway works, before it leaves as a batch. Less would spend the time
+/// on sending, and more would make the mail a straggler more often.
+const BATCH_TIME: Duration = Duration::from_micros(500);
+/// How long a gateway speculates before it looks whether the round is over.
+const GLANCE: Duration = Duration::from_micros(50);
 
 struct Driver<'a, S: Society> {
     engine: &'a Conversing<S>,
-    exchange: &'a mut Exchange,
-    control: &'a Control,
+    part: Part<'a>,
     agents: TimeWarp<'a, S>,
-    /// The messages that crossed the RTI and may yet be retracted.
-    sent: BTreeMap<Key, MailId>,
-    received: BTreeMap<MailId, Key>,
+    peers: Peers,
     /// The first step that is not committed.
     open: u64,
-    slice: Duration,
-    /// When it last had mail, or handled a message ahead of global virtual time.
-    last_news: Instant,
+    /// The next step that is to be saved.
+    checkpoint: Option<u64>,
+    last_sent: Instant,
 }
 
 pub(super) fn play<S: Society>(
     engine: &Conversing<S>,
-    part: Part<'_>,
+    mut part: Part<'_>,
     rank: u32,
 ) -> Result<Summary> {
-    mailbox::open(part.exchange, rank)?;
-    mailbox::set_lookahead(part.exchange, engine.latency * TIME_SCALE.stamps_a_tick - 1)?;
+    let inheritance = resume(&mut part, |agent| engine.host(agent) == rank)?;
     let mut driver = Driver {
         engine,
         agents: TimeWarp::new(Handler::new(engine, part.probe, part.sharing()), rank),
-        exchange: part.exchange,
-        control: part.control,
-        sent: BTreeMap::new(),
-        received: BTreeMap::new(),
+        peers: Peers::meet(engine, part.exchange, rank)?,
         open: 0,
-        slice: SHORTEST_SLICE,
-        last_news: Instant::now(),
+        checkpoint: part.services.next_checkpoint(0),
+        last_sent: Instant::now(),
+        part: part.shorten(),
     };
-    driver.exchange.start_stopwatch();
-    loop {
-        let has_worked = driver.run_slice()?;
-        driver.transmit()?;
-        driver.commit()?;
-        if driver.open > engine.scenario.steps {
-            break;
-        }
-        driver.ask_for_more(has_worked)?;
+    if let Some(Inheritance { step, shard }) = inheritance {
+        driver.agents.take_over(shard)?;
+        driver.open = step + 1;
+        driver.checkpoint = driver.part.services.next_checkpoint(step);
     }
-    let mut summary = driver.agents.close();
-    driver.exchange.read_stopwatch(&mut summary);
-    driver.exchange.leave_time()?;
-    Ok(summary)
+    driver.part.exchange.start_stopwatch();
+    driver.play_rounds()?;
+    driver.finish()
 }
 
 impl<S: Society> Driver<'_, S> {
-    fn is_optimistic(&self) -> bool {
-        self.engine.sync != SyncMode::Conservative
+    fn play_rounds(&mut self) -> Result<()> {
+        // Whatever is sent at the first step takes the latency to arrive.
+        let mut safe_before = self.open + 1;
+        loop {
+            self.play_safe_steps(safe_before.min(self.last_step() + 1))?;
+            let checkpoint = self.checkpoint.filter(|step| *step < self.open);
+            if self.open > self.engine.scenario.steps && checkpoint.is_none() {
+                return Ok(());
+            }
+            safe_before = self.end_round()?;
+            // With the round over, every letter that was on its way has arrived.
+            if let Some(step) = checkpoint {
+                let caveat = self.caveat();
+                save(&mut self.part, step, &self.agents.shard()?, caveat)?;
+                self.checkpoint = self.part.services.next_checkpoint(step);
+            }
+        }
     }
 
-    /// Lets the agents handle messages, and says whether there was any that they could.
-    fn run_slice(&mut self) -> Result<bool> {
-        let began = Instant::now();
-        let mut has_worked = false;
-        while let Some(safety) = self.agents.handle_next() {
-            self.control.check()?;
-            has_worked = true;
-            if safety == Safety::Speculative {
-                self.last_news = Instant::now();
+    /// No letter after this step is handled for now.
+    fn last_step(&self) -> u64 {
+        self.checkpoint.unwrap_or(self.engine.scenario.steps)
+    }
+
+    fn play_safe_steps(&mut self, end: u64) -> Result<()> {
+        while self.open < end {
+            // Frames and paced steps are due even where nothing happens.
+            let step = if self.part.exchange.wants_every_step() {
+                self.open
+            } else {
+                self.agents.next_step().unwrap_or(u64::MAX).min(end - 1)
+            };
+            self.wait_for_clock(step)?;
+            self.agents.history.is_observed = self.part.exchange.is_observed();
+            self.play_step(step)?;
+            if self.agents.history.is_observed {
+                let frame = self.agents.frame(step);
+                self.part.exchange.show(frame, self.peers.hosts)?;
             }
-            if self.is_optimistic() && began.elapsed() >= self.slice {
+            self.part.control.reached(step);
+            self.open = step + 1;
+            self.peers.show_progress(self.part.exchange, step)?;
+        }
+        Ok(())
+    }
+
+    fn play_step(&mut self, step: u64) -> Result<()> {
+        while let Some(letter) = self.agents.take_safe(step)? {
+            self.part.control.check()?;
+            self.agents.play(letter)?;
+            if self.peers.hosts > 1 && self.last_sent.elapsed() >= BATCH_TIME {
+                self.trade_mail()?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Speculates until a step is due, if the run is paced.
+    fn wait_for_clock(&mut self, step: u64) -> Result<()> {
+        while let Some(wait) = self.part.exchange.clock.time_until(step as f64) {
+            if !self.speculate()? {
+                self.part.exchange.poll_within(wait)?;
+            }
+            self.trade_mail()?;
+        }
+        Ok(())
+    }
+
+    /// Agrees with the others on the first step that is not safe, and speculates meanwhile.
+    fn end_round(&mut self) -> Result<u64> {
+        samples::send(self.part.exchange, self.agents.handler.checks.take_outgoing())?;
+        self.send_mail()?;
+        self.peers.report(self.part.exchange, &self.agents, self.open)?;
+        self.agents.throttle.start_round();
+        loop {
+            let heard = self.peers.listen(self.part.exchange, &mut self.agents, self.open)?;
+            if let Some(safe_before) = heard {
+                return Ok(safe_before);
+            }
+            if !self.speculate()? {
+                self.send_mail()?;
+                self.part.exchange.poll_within(POLL)?;
+            } else if self.last_sent.elapsed() >= BATCH_TIME {
+                self.send_mail()?;
+            }
+        }
+    }
+
+    /// Speculates for a moment, and says whether there was anything to speculate on.
+    fn speculate(&mut self) -> Result<bool> {
+        let began = Instant::now();
+        let mut events = 0;
+        while self.peers.take_anti_messages() && self.agents.speculate(self.last_step()) {
+            self.part.control.check()?;
+            events += 1;
+            if began.elapsed() >= GLANCE {
                 break;
             }
         }
-        Ok(has_worked)
+        self.agents.throttle.note_cost(events, began.elapsed());
+        Ok(events > 0)
     }
 
-    /// Sends the messages and the anti-messages for other gateways' agents.
-    fn transmit(&mut self) -> Result<()> {
-        samples::send(self.exchange, self.agents.handler.checks.take_outgoing())?;
-        for mail in self.agents.outbox.drain(..) {
-            match mail {
-                Mail::Message(message) => {
-                    let host = Recipient::Gateway(self.engine.host(message.receiver));
-                    let stamp = TIME_SCALE.stamp(message.time);
-                    if let Some(id) = mailbox::send(self.exchange, host, stamp, &message)? {
-                        self.sent.insert(message.key(), id);
-                    }
-                }
-                Mail::Cancel(key) => {
-                    if let Some(id) = self.sent.remove(&key) {
-                        mailbox::retract(self.exchange, id)?;
-                    }
-                }
-            }
-        }
+    fn send_mail(&mut self) -> Result<()> {
+        self.peers.send(self.part.exchange, &mut self.agents)?;
+        self.last_sent = Instant::now();
         Ok(())
     }
 
-    /// Asks for the time of the earliest message still to be handled, by a flush while there is hope
-    /// of work that is not safe yet.
-    fn ask_for_more(&mut self, has_worked: bool) -> Result<()> {
-        let wanted = self.agents.earliest_pending().unwrap_or(self.engine.scenario.steps + 1);
-        if self.is_optimistic() && (has_worked || self.last_news.elapsed() < PATIENCE) {
-            if !has_worked {
-                std::thread::sleep(PAUSE);
-            }
-            return self.flush(wanted);
-        }
-        // Frames and paced steps are due even where nothing happens.
-        let wanted = if self.exchange.wants_every_step() { wanted.min(self.open) } else { wanted };
-        let stamp = TIME_SCALE.stamp(wanted).max(self.exchange.now());
-        self.advance(Request::NextMessage(stamp))
+    fn trade_mail(&mut self) -> Result<()> {
+        self.send_mail()?;
+        self.peers.take_mail(self.part.exchange, &mut self.agents, self.open)
     }
 
-    /// Flushes, and fits the slice to the round trip that this took.
-    fn flush(&mut self, wanted: u64) -> Result<()> {
-        let asked = Instant::now();
-        self.advance(Request::Flush(TIME_SCALE.stamp(wanted).max(self.exchange.now())))?;
-        let fitting = (asked.elapsed() * ROUND_TRIPS_A_SLICE).clamp(SHORTEST_SLICE, LONGEST_SLICE);
-        self.slice = (self.slice * 7 + fitting) / 8;
-        Ok(())
+    /// Why the same seed may give another history.
+    fn caveat(&self) -> Option<String> {
+        self.agents.handler.checks.caveat.clone()
     }
 
-    /// Gives the agents the mail that comes with a grant, and notes how far it is now safe.
-    fn advance(&mut self, request: Request) -> Result<()> {
-        let mut has_news = false;
-        let granted = self.exchange.advance(request, |arrival| {
-            match arrival {
-                Arrival::Mail(body, id) => {
-                    let message: Message<S::Content> = body.read()?;
-                    if let Some(id) = id {
-                        self.received.insert(id, message.key());
-                    }
-                    self.agents.deliver(Mail::Message(message));
-                }
-                Arrival::Retraction(id) => {
-                    if let Some(key) = self.received.remove(&id) {
-                        self.agents.deliver(Mail::Cancel(key));
-                    }
-                }
-                _ => return Ok(()),
-            }
-            has_news = true;
-            Ok(())
-        })?;
-        if has_news {
-            self.last_news = Instant::now();
-        }
-        // After a flush, more may come at the granted time itself.
-        let first_unsafe =
-            if matches!(request, Request::Flush(_)) { granted } else { granted.next() };
-        let safe_before = TIME_SCALE.first_tick_from(first_unsafe);
-        self.agents.safe_before = self.agents.safe_before.max(safe_before);
-        Ok(())
+    fn finish(mut self) -> Result<Summary> {
+        samples::send(self.part.exchange, self.agents.handler.checks.take_outgoing())?;
+        let caveat = self.caveat();
+        let mut summary = Summary { caveat, ..self.agents.close() };
+        self.part.exchange.read_stopwatch(&mut summary);
+        self.part.exchange.leave_time()?;
+        Ok(summary)
     }
-
-    /// Commits the steps that are safe and handled, and forgets their mail.
-    fn commit(&mut self) -> Result<()> {
-        let unhandled = self.agents.earliest_pending().unwrap_or(u64::MAX);
-        let end = self.agents.safe_before.min(unhandled).min(self.engine.scenario.steps + 1);
-        while self.open < end {
-            let step = if self.exchange.wants_every_step() {
-                self.open
-            } else {
-                self.agents.earliest_uncommitted().unwrap_or(u64::MAX).min(end - 1)
-            };
-            self.commit_step(step)?;
-        }
-        while let Some(first) = self.sent.first_entry().filter(|first| first.key().time < end) {
-            first.remove();
-        }
-        while let Some(first) = self.received.first_entry().filter(|first| first.get().time < end) {
-            first.remove();
-        }
-        Ok(())
-    }
-
-    fn commit_step(&mut self, step: u64) -> Result<()> {
-        self.agents.history.is_observed = self.exchange.is_observed();
-        self.exchange.wait_for_clock(step)?;
-        self.agents.commit(step)?;
-        if self.agents.history.is_observed {
-            self.exchange.show(self.agents.frame(step), self.engine.scenario.gateways)?;
-        }
-        self.control.reached(step);
-        self.open = step + 1;
-        Ok(())
-    }
-}
-
-/// Plays every agent on this gateway, from one list.
-pub(super) fn play_alone<S: Society>(engine: &Conversing<S>, part: Part<'_>) -> Result<Summary> {
-    let Part { exchange, control, probe, .. } = part;
-    let mut sequence = Sequence::new(engine, probe);
-    let mut heartbeat = Heartbeat::start();
-    exchange.start_stopwatch();
-    let mut next = Some(0);
-    while let Some(step) = next {
-        exchange.wait_for_clock(step)?;
-        sequence.history.is_observed = exchange.is_observed();
-        sequence.play(step, control)?;
-        if sequence.history.is_observed {
-            exchange.show(sequence.frame(step), 1)?;
-        }
-        next = sequence.step_after(step);
-        heartbeat.beat_if_due(exchange, TIME_SCALE.stamp(step))?;
-    }
-    exchange.wait_for_clock(engine.scenario.steps)?;
-    let mut summary = sequence.close();
-    exchange.read_stopwatch(&mut summary);
-    Ok(summary)
 }

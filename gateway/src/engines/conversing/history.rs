@@ -37,14 +37,18 @@ impl<'a, S: Society> History<'a, S> {
     /// Adds a message, with its receiver's state after it.
     pub(super) fn commit(&mut self, key: Key, after: &S::State, effect: Effect) -> Result<()> {
         let Key { time, sender, serial, receiver } = key;
-        let output = effect?;
+        let output = match effect {
+            Effect::Output(lines) => lines,
+            Effect::Mistake(mistake) => return Err(mistake),
+            Effect::Nothing => return Ok(()),
+        };
         let hash = fingerprint(&(time, sender, serial, receiver, after, &output));
         self.digest = self.digest.wrapping_add(hash);
         self.events += 1;
-        self.messages += i64::from(sender != receiver);
+        self.messages += i64::from(key.is_from_another_agent());
         if self.is_observed {
             self.frame.history = self.frame.history.wrapping_add(hash);
-            if sender != receiver {
+            if key.is_from_another_agent() {
                 self.frame.messages.push((sender, receiver));
             }
             self.frame.output.extend(output.into_iter().map(|line| (receiver, line)));
@@ -91,19 +95,25 @@ impl<'a, S: Society> History<'a, S> {
             .call(Method::Tally, Subject::Agent(id), || self.engine.society.tally(state, tally));
     }
 
+    /// The digest and the counts of what is committed.
+    pub(super) fn so_far(&self) -> Summary {
+        let mut summary = Summary { digest: self.digest, ..Summary::default() };
+        summary.counts.add("events", self.events);
+        summary.counts.add("messages", self.messages);
+        summary
+    }
+
     /// This gateway's share of the result, given the agents' last states.
     pub(super) fn close<'s>(
         &self,
         states: impl Iterator<Item = (AgentId, &'s S::State)>,
     ) -> Summary {
-        let mut summary = Summary { digest: self.digest, ..Summary::default() };
+        let mut summary = self.so_far();
         self.probe.at_step(self.engine.scenario.steps);
         for (id, state) in states {
             summary.agents += 1;
             self.tally(id, state, &mut summary.tally);
         }
-        summary.counts.add("events", self.events);
-        summary.counts.add("messages", self.messages);
         summary
     }
 }

@@ -77,13 +77,55 @@ pub struct Message<C> {
     pub content: Option<C>,
 }
 
+/// A message as the engine carries it. Games may keep a [`Message`] in their state, where another
+/// field would change their digests, so what has been added to messages is here.
+#[derive(Clone, Serialize, Deserialize)]
+pub(in crate::engines) struct Letter<C> {
+    pub(super) message: Message<C>,
+    pub(super) deadline: Deadline,
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(super) enum Deadline {
+    None,
+    /// The answer must have arrived by this step.
+    ReplyBy(u64),
+    /// The letter is a *timeout*: an agent's note to itself, which stands for a reply that is overdue.
+    Passed,
+}
+
+/// The sender in a timeout's key. It makes a timeout the last event of its step, so that a reply at
+/// that very step is in time.
+const TIMER: AgentId = AgentId::MAX;
+
+impl<C> Letter<C> {
+    pub(super) fn plain(message: Message<C>) -> Self {
+        Self { message, deadline: Deadline::None }
+    }
+
+    pub(super) fn is_timeout(&self) -> bool {
+        self.deadline == Deadline::Passed
+    }
+
+    pub(super) fn key(&self) -> Key {
+        let Message { time, sender, serial, receiver, .. } = self.message;
+        Key { time, sender: if self.is_timeout() { TIMER } else { sender }, serial, receiver }
+    }
+}
+
 /// A message's identity, which is also its place in the history.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(super) struct Key {
     pub time: u64,
     pub sender: AgentId,
     pub serial: u64,
     pub receiver: AgentId,
+}
+
+impl Key {
+    pub(super) fn is_from_another_agent(self) -> bool {
+        self.sender != self.receiver && self.sender != TIMER
+    }
 }
 
 impl<C> Message<C> {
@@ -102,8 +144,20 @@ impl<C> Message<C> {
         }
     }
 
-    pub(super) fn key(&self) -> Key {
-        Key { time: self.time, sender: self.sender, serial: self.serial, receiver: self.receiver }
+    /// What its sender gets in place of the reply, at the deadline.
+    pub(super) fn timeout(&self, deadline: u64) -> Letter<C> {
+        let message = Self {
+            time: deadline,
+            sender: self.receiver,
+            serial: self.serial,
+            receiver: self.sender,
+            performative: Performative::Failure,
+            protocol: self.protocol,
+            conversation: self.conversation,
+            in_reply_to: Some(self.serial),
+            content: None,
+        };
+        Letter { message, deadline: Deadline::Passed }
     }
 
     pub(super) fn expects_reply(&self) -> bool {

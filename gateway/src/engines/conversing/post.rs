@@ -5,36 +5,48 @@
 
 use muster_resolver::AgentId;
 
-use super::roles::{Awaited, Dialogs, ReplyAddress};
+use super::dialogs::{Awaited, Dialogs};
+use super::message::{Deadline, Letter};
+use super::roles::ReplyAddress;
 use super::{Conversation, Message, Performative, Protocol};
 use crate::foundation::dice::Dice;
 
 /// What a handler sends, and what it may know of the moment.
 pub struct Post<C> {
-    pub(super) message: Message<C>,
+    pub(super) letter: Letter<C>,
     pub(super) dialogs: Dialogs<C>,
     pub(super) dice: Dice,
     pub(super) latency: u64,
     /// The steps that the handler has waited.
     pub(super) delay: u64,
-    pub(super) sent: Vec<Message<C>>,
+    /// The steps within which answers must come.
+    pub(super) patience: Option<u64>,
+    pub(super) sent: Vec<Letter<C>>,
     pub(super) output: Vec<String>,
 }
 
 impl<C: Clone> Post<C> {
     /// The agent that is acting.
     pub fn me(&self) -> AgentId {
-        self.message.receiver
+        self.letter.message.receiver
     }
 
     /// Its virtual time.
     pub fn now(&self) -> u64 {
-        self.message.time
+        self.letter.message.time
     }
 
     /// The message that it acts on.
     pub fn message(&self) -> &Message<C> {
-        &self.message
+        &self.letter.message
+    }
+
+    /// The step by which the answer to that message must have arrived, if its sender has set one.
+    pub fn reply_by(&self) -> Option<u64> {
+        match self.letter.deadline {
+            Deadline::ReplyBy(step) => Some(step),
+            Deadline::None | Deadline::Passed => None,
+        }
     }
 
     /// Random numbers that depend only on the seed, the agent and how many messages it has had.
@@ -45,6 +57,14 @@ impl<C: Clone> Post<C> {
     /// Has all that is sent from here on leave this many steps later.
     pub fn wait(&mut self, steps: u32) {
         self.delay += u64::from(steps);
+    }
+
+    /// Gives a deadline to all that is sent from here on and needs an answer: FIPA's *reply-by*. The
+    /// last answer must arrive within this many steps of the message's leaving. Otherwise the
+    /// conversation ends as [`Outcome::TimedOut`](super::Outcome::TimedOut), and a call for proposals
+    /// goes on with the bids that it has.
+    pub fn reply_within(&mut self, steps: u32) {
+        self.patience = Some(self.latency.max(steps.into()));
     }
 
     /// Puts out a line for the trace and the viewer. It is released once it cannot be rolled back.
@@ -81,14 +101,21 @@ impl<C: Clone> Post<C> {
     }
 
     /// Asks for bids, by the Contract Net protocol. They come together, as
-    /// [`Turn::Bids`](super::Turn::Bids), once everybody has answered.
+    /// [`Turn::Bids`](super::Turn::Bids), once everybody has answered or the deadline has passed.
     pub fn call_for_proposals(&mut self, to: &[AgentId], content: C) -> Conversation {
         let (protocol, asked) = (Protocol::ContractNet, Performative::CallForProposals);
         let conversation = self.open(Some(protocol), asked, to, content);
         if to.is_empty() {
             // It refuses its own call, so that it still learns that there are no bids.
             let (from, serial) = (self.me(), conversation.serial);
-            self.dialogs.awaited.push(Awaited { conversation, from, asked, earliest: self.now() });
+            let earliest = self.now();
+            self.dialogs.awaited.push(Awaited {
+                conversation,
+                from,
+                asked,
+                earliest,
+                deadline: None,
+            });
             let address = ReplyAddress { to: from, protocol, conversation, serial };
             self.reply(&address, Performative::Refuse, None);
         }
@@ -134,16 +161,25 @@ impl<C: Clone> Post<C> {
 
     fn send(&mut self, mut message: Message<C>) {
         self.dialogs.sent += 1;
-        message.time = self.now() + self.delay + self.latency;
-        (message.sender, message.serial) = (self.me(), self.dialogs.sent);
-        if message.expects_reply() {
+        let leaves = self.now() + self.delay;
+        message.time = leaves + self.latency;
+        message.sender = self.me();
+        message.serial = self.dialogs.sent;
+        let mut letter = Letter::plain(message);
+        if letter.message.expects_reply() {
+            let deadline = self.patience.map(|steps| leaves + steps);
             self.dialogs.awaited.push(Awaited {
-                conversation: message.conversation,
-                from: message.receiver,
-                asked: message.performative,
-                earliest: message.time + self.latency,
+                conversation: letter.message.conversation,
+                from: letter.message.receiver,
+                asked: letter.message.performative,
+                earliest: letter.message.time + self.latency,
+                deadline,
             });
+            if let Some(step) = deadline {
+                letter.deadline = Deadline::ReplyBy(step);
+                self.sent.push(letter.message.timeout(step));
+            }
         }
-        self.sent.push(message);
+        self.sent.push(letter);
     }
 }

@@ -1,12 +1,10 @@
 //! The roles of the four protocols. Each message becomes a turn, which offers only the answers that
 //! its protocol allows.
 
-use std::collections::BTreeMap;
-
 use muster_resolver::AgentId;
 use serde::{Deserialize, Serialize};
 
-use super::{Conversation, Message, Performative, Post, Protocol};
+use super::{Conversation, Performative, Post, Protocol};
 
 /// What a message means to its receiver. [`Post::message`] has the message itself.
 #[derive(Debug)]
@@ -24,7 +22,7 @@ pub enum Turn<C> {
     Proposed(Offer, C),
     /// Somebody asks for a bid.
     Called(Call, C),
-    /// Everybody has answered this agent's call. Accept or reject each bid.
+    /// Everybody has answered this agent's call, or its deadline has passed. Accept or reject each bid.
     Bids(Vec<(Offer, C)>),
     /// This agent's bid was accepted.
     Awarded(Task, C),
@@ -32,6 +30,8 @@ pub enum Turn<C> {
     Ended(Outcome<C>),
     /// A conversation went on, with nothing to decide yet.
     Pending,
+    /// The last answer in a conversation that has already timed out.
+    Late(Outcome<C>),
 }
 
 /// How a conversation ended.
@@ -48,6 +48,8 @@ pub enum Outcome<C> {
     Accepted(C),
     /// The offer or the bid was turned down.
     Rejected,
+    /// The last answer has not come by the deadline that [`Post::reply_within`] set.
+    TimedOut,
 }
 
 /// Where an answer goes.
@@ -62,7 +64,7 @@ pub(super) struct ReplyAddress {
 /// The duty to answer a request, a query or an award. It can be kept in the state for later.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[must_use = "the other agent waits for an answer"]
-pub struct Task(ReplyAddress);
+pub struct Task(pub(super) ReplyAddress);
 
 impl Task {
     /// Promises a result.
@@ -90,7 +92,7 @@ impl Task {
 /// The duty to answer an offer or a bid.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[must_use = "the other agent waits for an answer"]
-pub struct Offer(ReplyAddress);
+pub struct Offer(pub(super) ReplyAddress);
 
 impl Offer {
     /// Who made it.
@@ -112,7 +114,7 @@ impl Offer {
 /// The duty to answer a call for proposals.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[must_use = "the other agent waits for an answer"]
-pub struct Call(ReplyAddress);
+pub struct Call(pub(super) ReplyAddress);
 
 impl Call {
     /// Makes a bid.
@@ -123,92 +125,5 @@ impl Call {
     /// Declines to bid.
     pub fn refuse<C: Clone>(self, post: &mut Post<C>) {
         post.reply(&self.0, Performative::Refuse, None);
-    }
-}
-
-/// A reply that a protocol promises.
-#[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Awaited {
-    pub conversation: Conversation,
-    pub from: AgentId,
-    pub asked: Performative,
-    /// It cannot arrive before this step.
-    pub earliest: u64,
-}
-
-/// One agent's open conversations. They are rolled back with its state.
-#[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Dialogs<C> {
-    /// How many messages it has sent.
-    pub sent: u64,
-    pub awaited: Vec<Awaited>,
-    /// The bids so far, for each of its calls that somebody has yet to answer.
-    bids: BTreeMap<Conversation, Vec<(Offer, C)>>,
-}
-
-impl<C> Default for Dialogs<C> {
-    fn default() -> Self {
-        Self { sent: 0, awaited: Vec::new(), bids: BTreeMap::new() }
-    }
-}
-
-impl<C: Clone> Dialogs<C> {
-    /// Notes a message in its conversation, and says what it means.
-    pub(super) fn hear(&mut self, message: &Message<C>) -> Turn<C> {
-        use Performative::*;
-        let &Message { sender, serial, conversation, performative, .. } = message;
-        let content = message.content.clone();
-        let Some(protocol) = message.protocol else {
-            return content.map_or(Turn::Start, Turn::Told);
-        };
-        let address = ReplyAddress { to: sender, protocol, conversation, serial };
-        if message.in_reply_to.is_some() {
-            match self.close_wait(message) {
-                None => return Turn::Pending,
-                Some(CallForProposals) => return self.hear_bid(address, content),
-                Some(_) => {}
-            }
-        }
-        match (performative, content) {
-            (Request, Some(content)) => Turn::Requested(Task(address), content),
-            (Query, Some(content)) => Turn::Queried(Task(address), content),
-            (CallForProposals, Some(content)) => Turn::Called(Call(address), content),
-            (Propose, Some(content)) => Turn::Proposed(Offer(address), content),
-            (AcceptProposal, Some(terms)) if protocol == Protocol::ContractNet => {
-                Turn::Awarded(Task(address), terms)
-            }
-            (AcceptProposal, Some(terms)) => Turn::Ended(Outcome::Accepted(terms)),
-            (Inform, Some(result)) => Turn::Ended(Outcome::Done(result)),
-            (RejectProposal, _) => Turn::Ended(Outcome::Rejected),
-            (Refuse, _) => Turn::Ended(Outcome::Refused),
-            _ => Turn::Ended(Outcome::Failed),
-        }
-    }
-
-    /// Ends the wait that a reply is for, and returns what had been asked. An agreement ends none, and
-    /// nor does the reply to something that was rolled back.
-    fn close_wait(&mut self, reply: &Message<C>) -> Option<Performative> {
-        if reply.performative == Performative::Agree {
-            return None;
-        }
-        let is_answered =
-            |own: &Awaited| own.conversation == reply.conversation && own.from == reply.sender;
-        let place = self.awaited.iter().position(is_answered)?;
-        Some(self.awaited.remove(place).asked)
-    }
-
-    /// Keeps a bid, or notes a refusal. The last answer to a call brings all its bids.
-    fn hear_bid(&mut self, address: ReplyAddress, bid: Option<C>) -> Turn<C> {
-        let conversation = address.conversation;
-        if let Some(bid) = bid {
-            self.bids.entry(conversation).or_default().push((Offer(address), bid));
-        }
-        let is_open = |own: &Awaited| {
-            own.conversation == conversation && own.asked == Performative::CallForProposals
-        };
-        if self.awaited.iter().any(is_open) {
-            return Turn::Pending;
-        }
-        Turn::Bids(self.bids.remove(&conversation).unwrap_or_default())
     }
 }

@@ -5,8 +5,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::agent::{self, Agent};
-use super::{Conversing, Message, Society};
+use super::agent::{self, Agent, Effect};
+use super::message::Letter;
+use super::{Conversing, Society};
 use crate::engines::spot_check::{Recorder, Repeatable};
 use crate::foundation::call::{Method, Subject};
 use crate::foundation::error::Result;
@@ -18,10 +19,10 @@ const AGENTS_COMPARED: usize = 256;
 #[derive(Clone, Serialize, Deserialize)]
 pub(in crate::engines) enum Sample<T, C> {
     Declarations,
-    /// An agent, and the message that it is about to handle.
+    /// An agent, and the letter that it is about to handle.
     Turn {
         agent: Agent<T, C>,
-        message: Message<C>,
+        letter: Letter<C>,
     },
 }
 
@@ -41,10 +42,15 @@ impl<S: Society> Repeatable for Conversing<S> {
                     &(self.states.len(), first),
                 );
             }
-            Sample::Turn { mut agent, message } => {
-                let subject = Subject::Agent(message.receiver);
-                let handling = agent::handle(self, recorder.probe, &mut agent, message);
-                recorder.record(Method::Handle, subject, &(handling.sent, handling.effect?));
+            Sample::Turn { mut agent, letter } => {
+                let subject = Subject::Agent(letter.message.receiver);
+                let handling = agent::handle(self, recorder.probe, &mut agent, letter);
+                let output = match handling.effect {
+                    Effect::Output(lines) => lines,
+                    Effect::Mistake(mistake) => return Err(mistake),
+                    Effect::Nothing => Vec::new(),
+                };
+                recorder.record(Method::Handle, subject, &(handling.sent, output));
                 recorder.record_digested(Method::Handle, subject, &agent.state);
             }
         }

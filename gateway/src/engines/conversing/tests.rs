@@ -6,12 +6,13 @@ use muster_federate_sdk::executive::Executive;
 use serde::{Deserialize, Serialize};
 
 use super::agent::Handler;
-use super::timewarp::{MOST_UNCOMMITTED, Mail, TimeWarp};
+use super::timewarp::{MOST_UNCOMMITTED, TimeWarp};
 use super::*;
 use crate::catalog::Catalog;
 use crate::data::report::Report;
 use crate::engines::spot_check::Sharing;
 use crate::foundation::control::Control;
+use crate::io::exchange::player::WITH_AN_EARLIER_RELEASE;
 use crate::runner::{Check, Options, Simulation};
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -112,15 +113,15 @@ fn engine(script: &str, sync: &str) -> Conversing<Play> {
     Conversing::new(&simulation(script, &keys).scenario, &Probe::unwatched()).unwrap()
 }
 
+fn speculate(gateway: &mut TimeWarp<'_, Play>) -> usize {
+    (0..).take_while(|_| gateway.speculate(1000)).count()
+}
+
 /// Runs one gateway until it can do no more, and passes its mail on.
 fn turn(gateways: &mut [TimeWarp<'_, Play>], rank: usize) -> usize {
-    let handled = std::iter::from_fn(|| gateways[rank].handle_next()).count();
-    for mail in std::mem::take(&mut gateways[rank].outbox) {
-        let receiver = match &mail {
-            Mail::Message(message) => message.receiver,
-            Mail::Cancel(key) => key.receiver,
-        };
-        gateways[receiver as usize].deliver(mail);
+    let handled = speculate(&mut gateways[rank]);
+    for mail in gateways[rank].empty_outbox() {
+        gateways[mail.key().receiver as usize].deliver(mail);
     }
     handled
 }
@@ -136,7 +137,7 @@ fn by_hand(script: &str, sync: &str, turns: &[usize]) -> (Summary, Vec<usize>, V
     let summaries = gateways.map(|mut gateway| {
         assert_eq!(gateway.earliest_pending(), None);
         gateway.history.is_observed = true;
-        gateway.commit(1000).unwrap();
+        assert!(gateway.take_safe(1000).unwrap().is_none());
         output.extend(gateway.frame(1000).output.into_iter().map(|(_, line)| line));
         gateway.close()
     });
@@ -201,7 +202,7 @@ fn an_agent_far_ahead_is_held_back() {
     let engine = engine("ticker", "timewarp");
     let probe = Probe::unwatched();
     let mut gateway = TimeWarp::new(Handler::new(&engine, &probe, Sharing::Local), 0);
-    assert_eq!(std::iter::from_fn(|| gateway.handle_next()).count(), MOST_UNCOMMITTED);
+    assert_eq!(speculate(&mut gateway), MOST_UNCOMMITTED);
     let report = run("ticker", "gateways = 2\nsteps = 1000").unwrap();
     assert_eq!(report.figures["latest"], 1000);
     assert!(report.counts["most_saved_states"] <= 2 * MOST_UNCOMMITTED as i64, "{report}");
@@ -223,6 +224,18 @@ fn a_paced_run_commits_the_same_history_no_sooner_than_its_clock() {
     let began = std::time::Instant::now();
     simulation.run(&executive, &Options::default(), &mut [check]).unwrap();
     assert!(began.elapsed().as_secs_f64() >= 0.1);
+}
+
+#[test]
+fn beside_a_gateway_of_the_first_release_nobody_speculates() {
+    let options = Options { federation: WITH_AN_EARLIER_RELEASE.into(), ..Options::default() };
+    for script in ["ring", "relay", "slow", "call long"] {
+        let simulation = simulation(script, "gateways = 3\nclock.sync = 'timewarp'");
+        let executive = Executive::start(Default::default()).unwrap();
+        let report = simulation.run(&executive, &options, &mut []).unwrap();
+        let expected = simulation.run_reference(&Options::default(), &mut []).unwrap();
+        assert_eq!((report.counts["most_saved_states"], report.digest), (0, expected.digest));
+    }
 }
 
 #[test]

@@ -297,7 +297,8 @@ impl Driver<'_> {
         self.code.probe.stop_waiting();
         if straggler.is_some() && hosts > 1 {
             // The others hear at once that this attempt is lost, so that they stop waiting.
-            mailbox::send_hint(self.part.exchange, &self.attempt)?;
+            let attempt = postcard::to_stdvec(&self.attempt)?;
+            mailbox::send_hint(self.part.exchange, Recipient::AllOthers, &attempt)?;
         }
         Ok(straggler)
     }
@@ -354,7 +355,7 @@ impl Driver<'_> {
         }
         self.part.exchange.advance(Request::Exactly(stamp), |arrival| {
             match arrival {
-                Arrival::Mail(body, _) => heard.push(body.read()?),
+                Arrival::Mail(body) => heard.push(body.read()?),
                 other => hear_hint(other, &mut self.abandoned)?,
             }
             Ok(())

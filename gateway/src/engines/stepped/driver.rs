@@ -103,7 +103,7 @@ fn send_post<G: Adapter>(
     addressee: Addressee,
     post: &Post<G>,
 ) -> Result<()> {
-    mailbox::send(exchange, recipient(addressee), stamp, post).map(drop)
+    mailbox::send(exchange, recipient(addressee), stamp, post)
 }
 
 fn recipient(addressee: Addressee) -> Recipient {
@@ -263,10 +263,8 @@ impl<'a, G: Adapter> Driver<'a, G> {
                     grid.note_arrived(handle);
                 }
                 Arrival::Census(body) => gateway.hear_census(&body.read::<Vec<RowCount>>()?),
-                Arrival::Mail(body, _) if G::HAS_EFFECTS => {
-                    gateway.hear_post(step, body.read()?)?
-                }
-                Arrival::Mail(body, _) => gateway.hear_given_places(body.read()?),
+                Arrival::Mail(body) if G::HAS_EFFECTS => gateway.hear_post(step, body.read()?)?,
+                Arrival::Mail(body) => gateway.hear_given_places(body.read()?),
                 Arrival::Items(mut batch) => {
                     items.is_batched = true;
                     while !batch.is_empty() {
@@ -292,7 +290,7 @@ impl<'a, G: Adapter> Driver<'a, G> {
                         ownership.channel.note_tile(handle);
                     }
                 }
-                Arrival::Retraction(_) | Arrival::Hint(_) => {}
+                Arrival::Hint(_) => {}
             }
             Ok(())
         })?;

@@ -8,7 +8,6 @@ use std::collections::VecDeque;
 use muster_federate_sdk::{Callback, Object};
 use serde::de::DeserializeOwned;
 
-use super::mailbox::MailId;
 use super::player::Player;
 use crate::foundation::error::Result;
 
@@ -34,19 +33,30 @@ pub(crate) enum Arrival<'a> {
     Gone(Handle),
     /// The next of the ownership arbiter's tiles.
     Tile(Handle),
-    /// Mail, with the id by which it may be retracted.
-    Mail(Body<'a>, Option<MailId>),
-    Retraction(MailId),
+    Mail(Body<'a>),
     /// Word that was sent ahead of timestamp order.
     Hint(Body<'a>),
 }
 
-/// One value in postcard.
+/// One value in postcard, or several in a row.
 pub(crate) struct Body<'a>(&'a [u8]);
 
 impl Body<'_> {
     pub(crate) fn read<T: DeserializeOwned>(self) -> Result<T> {
         Ok(postcard::from_bytes(self.0)?)
+    }
+
+    pub(crate) fn read_all<T: DeserializeOwned>(mut self) -> impl Iterator<Item = Result<T>> {
+        std::iter::from_fn(move || {
+            if self.0.is_empty() {
+                return None;
+            }
+            let taken = postcard::take_from_bytes(std::mem::take(&mut self.0));
+            Some(taken.map_err(Into::into).map(|(value, rest)| {
+                self.0 = rest;
+                value
+            }))
+        })
     }
 }
 
@@ -98,7 +108,7 @@ impl Inbox {
     fn translate<'a>(&mut self, player: &Player, callback: &'a Callback) -> Option<Arrival<'a>> {
         let Player { schema, additions, .. } = player;
         match callback {
-            Callback::Interaction { class, values, receipt, .. } => {
+            Callback::Interaction { class, values, .. } => {
                 let data = schema.data_in(values);
                 match *class {
                     class if class == schema.moves => Some(Arrival::Moves(data)),
@@ -106,13 +116,10 @@ impl Inbox {
                     class if class == additions.items => Some(Arrival::Items(data)),
                     class if class == additions.takings => Some(Arrival::Takings(Body(data))),
                     class if class == schema.hint => Some(Arrival::Hint(Body(data))),
-                    class if class == schema.mail => {
-                        Some(Arrival::Mail(Body(data), receipt.id().map(MailId)))
-                    }
+                    class if class == schema.mail => Some(Arrival::Mail(Body(data))),
                     _ => None,
                 }
             }
-            Callback::Retracted(id) => Some(Arrival::Retraction(MailId(*id))),
             Callback::Discover { object, class, .. } if *class == schema.tile => {
                 Some(Arrival::Tile(Handle(*object)))
             }

@@ -1,12 +1,11 @@
 //! The channel of what is addressed to gateways by their rank.
 //!
-//! *Mail* goes from one gateway to another, or to all, in timestamp order, and can be retracted. A
-//! *hint* goes to all at once, ahead of that order.
+//! *Mail* goes from one gateway to another, or to all, in timestamp order. A *hint* goes at once,
+//! ahead of that order.
 
-use std::cmp::Ordering;
 use std::time::{Duration, Instant};
 
-use muster_federate_sdk::{Envelope, Extent, InteractionClass, MessageId};
+use muster_federate_sdk::{Envelope, Extent, InteractionClass};
 use serde::Serialize;
 
 use super::player::Player;
@@ -31,23 +30,6 @@ impl Recipient {
             Self::Gateway(rank) => Some(schema.address(rank)),
             Self::AllOthers => None,
         }
-    }
-}
-
-/// Names mail that was sent. Ids are ordered by their time first.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) struct MailId(pub(super) MessageId);
-
-impl Ord for MailId {
-    fn cmp(&self, other: &Self) -> Ordering {
-        let key = |id: &MessageId| (id.time.as_i64(), id.sender.0, id.serial);
-        key(&self.0).cmp(&key(&other.0))
-    }
-}
-
-impl PartialOrd for MailId {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
     }
 }
 
@@ -78,21 +60,16 @@ pub(crate) fn send(
     recipient: Recipient,
     stamp: Stamp,
     body: &impl Serialize,
-) -> Result<Option<MailId>> {
+) -> Result<()> {
     let player = &mut exchange.player;
     let address = recipient.address(&player.schema);
     let data = postcard::to_stdvec(body)?;
-    Ok(player.send(player.schema.mail, &data, address, Envelope::at(stamp.time()))?.map(MailId))
+    player.send(player.schema.mail, &data, address, Envelope::at(stamp.time()))
 }
 
-pub(crate) fn retract(exchange: &mut Exchange, id: MailId) -> Result<()> {
-    Ok(exchange.player.federate.retract(id.0)?)
-}
-
-pub(crate) fn send_hint(exchange: &mut Exchange, body: &impl Serialize) -> Result<()> {
+pub(crate) fn send_hint(exchange: &mut Exchange, recipient: Recipient, data: &[u8]) -> Result<()> {
     let player = &mut exchange.player;
-    player.send(player.schema.hint, &postcard::to_stdvec(body)?, None, Envelope::now())?;
-    Ok(())
+    player.send(player.schema.hint, data, recipient.address(&player.schema), Envelope::now())
 }
 
 /// Lets a gateway that needs nobody show its time, and hear of faults, now and then.

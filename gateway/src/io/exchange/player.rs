@@ -6,7 +6,7 @@
 use muster_federate_sdk::blocking::Federate;
 use muster_federate_sdk::{
     Advisory, Attribute, Envelope, ErrorKind, Extent, FederateHandle, Interaction,
-    InteractionClass, Join, MessageId, Object, ResignAction,
+    InteractionClass, Join, Object, ResignAction,
 };
 
 use super::link::Line;
@@ -120,13 +120,20 @@ impl Player {
         // The first batch leaves right at the start, and is only for those who have subscribed by then.
         let address = federate.create_region(schema.address(rank))?;
         federate.subscribe_interaction(additions.items, Some(address))?;
-        #[cfg(test)]
-        if self.federation == WITH_AN_EARLIER_RELEASE && rank == 1 {
-            return Ok(());
+        if self.shows_badge() {
+            self.federate.publish(self.additions.badge, [Attribute::PRIVILEGE_TO_DELETE])?;
+            self.federate.register(self.additions.badge)?;
         }
-        federate.publish(additions.badge, [Attribute::PRIVILEGE_TO_DELETE])?;
-        federate.register(additions.badge)?;
         Ok(())
+    }
+
+    /// Only a test has a gateway that does not.
+    pub(super) fn shows_badge(&self) -> bool {
+        #[cfg(test)]
+        if self.federation == WITH_AN_EARLIER_RELEASE {
+            return self.role != Role::Gateway(1);
+        }
+        true
     }
 
     /// Shows the scenario to those who come with only an invite.
@@ -172,12 +179,13 @@ impl Player {
         data: &[u8],
         extent: Option<Extent>,
         envelope: Envelope,
-    ) -> Result<Option<MessageId>> {
+    ) -> Result<()> {
         let mut interaction = Interaction::new(class, [(self.schema.data, data)]);
         if let Some(extent) = extent {
             interaction = interaction.within_extent(extent);
         }
-        Ok(self.federate.send(interaction, envelope)?)
+        self.federate.send(interaction, envelope)?;
+        Ok(())
     }
 
     /// Deletes an object that nobody owns or wants, without waiting for the acquisition's answer.

@@ -19,7 +19,7 @@ pub(super) struct Roster {
     own: Role,
     gateways: u32,
     others: BTreeMap<FederateHandle, Role>,
-    /// Those that have shown that they are current. Only the environment sees that.
+    /// The gateways that have shown that they are current, if this player subscribes to badges.
     current: BTreeSet<FederateHandle>,
     is_closed: bool,
 }
@@ -49,7 +49,8 @@ impl Roster {
     }
 
     pub(super) fn are_all_current(&self) -> bool {
-        self.others.keys().all(|other| self.current.contains(other))
+        self.others()
+            .all(|(other, role)| role == Role::Environment || self.current.contains(&other))
     }
 
     pub(super) fn hear_departure(&mut self, federate: FederateHandle) -> Result<()> {

@@ -191,7 +191,7 @@ impl<'a, G: Adapter> Driver<'a, G> {
                 Arrival::Census(body) if let Some(supply) = &mut self.supply => {
                     supply.partition.add_to_census(&body.read::<Vec<RowCount>>()?);
                 }
-                Arrival::Mail(body, _) => {
+                Arrival::Mail(body) => {
                     if let Post::<G>::Totals(share) = body.read()? {
                         totals.merge(&share);
                     }
