@@ -50,6 +50,7 @@ mod dialogs;
 mod driver;
 mod history;
 mod message;
+mod outside;
 mod post;
 mod reference;
 mod roles;
@@ -114,6 +115,11 @@ pub trait Society: Sized + Send + Sync + 'static {
     /// The steps that every message takes, at least 1. More lets gateways run further apart.
     fn latency(&self) -> u32 {
         1
+    }
+
+    /// Whether an outside program plays an agent, if the run has such a program.
+    fn is_outside(&self, _agent: AgentId) -> bool {
+        true
     }
 
     /// Where the viewer draws an agent. Unless this says, they fill the map's rows.
@@ -187,8 +193,9 @@ impl<S: Society> Engine for Conversing<S> {
     }
 
     fn check_needs(&self, needs: Needs) -> Result<()> {
-        if self.scenario.clock.time_model.is_some() || needs.outside_agents {
-            fail!(Input, "outside agents are not supported for {}", S::NAME);
+        if self.scenario.clock.time_model.is_some() && !needs.outside_agents {
+            let why = "this game has no use for a time model without an outside program";
+            return Err(self.scenario.error("clock", why));
         }
         if needs.saving
             && let Some(state) = self.states.first()

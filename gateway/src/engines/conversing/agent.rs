@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::dialogs::{Dialogs, Meaning};
 use super::message::Letter;
+use super::outside::Notebook;
 use super::samples::Sample;
 use super::{Conversing, Post, Society, Turn};
 use crate::engines::spot_check::{Budget, Schedule, Sharing, SpotChecks};
@@ -24,6 +25,8 @@ pub(in crate::engines) struct Agent<T, C> {
     pub(super) dialogs: Dialogs<C>,
     /// How many messages it has handled.
     pub(super) handled: u64,
+    /// `None` until an outside program has played it.
+    pub(super) notebook: Option<Box<Notebook>>,
 }
 
 pub(super) type AgentOf<S> = Agent<<S as Society>::State, <S as Society>::Content>;
@@ -47,8 +50,12 @@ pub(super) enum Effect {
 pub(super) fn population<S: Society>(
     engine: &Conversing<S>,
 ) -> impl Iterator<Item = (AgentId, AgentOf<S>)> {
-    let agent =
-        |state: &S::State| Agent { state: state.clone(), dialogs: Dialogs::default(), handled: 0 };
+    let agent = |state: &S::State| Agent {
+        state: state.clone(),
+        dialogs: Dialogs::default(),
+        handled: 0,
+        notebook: None,
+    };
     (0..).zip(engine.states.iter().map(agent))
 }
 
@@ -139,6 +146,11 @@ impl<'a, S: Society> Handler<'a, S> {
         let mut checks = SpotChecks::new(engine, probe, sharing);
         _ = checks.examine_after_call(Sample::Declarations);
         Self { engine, probe, checks, sampling: Schedule::new(Budget::MAIN) }
+    }
+
+    pub(super) fn is_outside(&self, agent: AgentId) -> bool {
+        let ask = || self.engine.society.is_outside(agent);
+        self.probe.call(Method::IsOutside, Subject::Agent(agent), ask)
     }
 
     pub(super) fn handle(

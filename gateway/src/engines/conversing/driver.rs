@@ -4,18 +4,20 @@
 //! A gateway speculates only while it waits for that agreement, so optimism uses only time that a
 //! conservative gateway would spend idle.
 
+mod delegate;
 mod peers;
 
 use std::time::{Duration, Instant};
 
+use delegate::Delegate;
 use peers::Peers;
 
 use super::agent::Handler;
 use super::timewarp::TimeWarp;
 use super::{Conversing, Society};
 use crate::data::report::Summary;
-use crate::engines::Part;
 use crate::engines::event_driven::driver::{Inheritance, resume, save};
+use crate::engines::{Engine, Part};
 use crate::foundation::control::POLL;
 use crate::foundation::error::Result;
 use crate::io::exchange::samples;
@@ -31,6 +33,8 @@ struct Driver<'a, S: Society> {
     part: Part<'a>,
     agents: TimeWarp<'a, S>,
     peers: Peers,
+    /// `None` unless an outside program plays.
+    delegate: Option<Delegate>,
     /// The first step that is not committed.
     open: u64,
     /// The next step that is to be saved.
@@ -47,6 +51,7 @@ pub(super) fn play<S: Society>(
     let mut driver = Driver {
         engine,
         agents: TimeWarp::new(Handler::new(engine, part.probe, part.sharing()), rank),
+        delegate: part.start_outside_program(rank, engine.hosts())?.map(Delegate::new),
         peers: Peers::meet(engine, part.exchange, rank)?,
         open: 0,
         checkpoint: part.services.next_checkpoint(0),
@@ -57,6 +62,9 @@ pub(super) fn play<S: Society>(
         driver.agents.take_over(shard)?;
         driver.open = step + 1;
         driver.checkpoint = driver.part.services.next_checkpoint(step);
+    }
+    if driver.delegate.is_some() {
+        driver.agents.mark_outside_agents();
     }
     driver.part.exchange.start_stopwatch();
     driver.play_rounds()?;
@@ -100,7 +108,8 @@ impl<S: Society> Driver<'_, S> {
             self.agents.history.is_observed = self.part.exchange.is_observed();
             self.play_step(step)?;
             if self.agents.history.is_observed {
-                let frame = self.agents.frame(step);
+                let mut frame = self.agents.frame(step);
+                frame.has_outside_agents = self.delegate.is_some();
                 self.part.exchange.show(frame, self.peers.hosts)?;
             }
             self.part.control.reached(step);
@@ -111,14 +120,22 @@ impl<S: Society> Driver<'_, S> {
     }
 
     fn play_step(&mut self, step: u64) -> Result<()> {
+        let mut for_outside = Vec::new();
         while let Some(letter) = self.agents.take_safe(step)? {
             self.part.control.check()?;
-            self.agents.play(letter)?;
+            if self.delegate.is_some() && self.agents.is_for_outside(&letter) {
+                for_outside.push(letter);
+            } else {
+                self.agents.play(letter)?;
+            }
             if self.peers.hosts > 1 && self.last_sent.elapsed() >= BATCH_TIME {
                 self.trade_mail()?;
             }
         }
-        Ok(())
+        match &mut self.delegate {
+            Some(delegate) => delegate.play(&mut self.agents, for_outside, self.part.exchange),
+            None => Ok(()),
+        }
     }
 
     /// Speculates until a step is due, if the run is paced.
@@ -180,13 +197,15 @@ impl<S: Society> Driver<'_, S> {
 
     /// Why the same seed may give another history.
     fn caveat(&self) -> Option<String> {
-        self.agents.handler.checks.caveat.clone()
+        let of_program = self.delegate.as_ref().and_then(Delegate::caveat);
+        of_program.or(self.agents.handler.checks.caveat.clone())
     }
 
     fn finish(mut self) -> Result<Summary> {
         samples::send(self.part.exchange, self.agents.handler.checks.take_outgoing())?;
+        let outside = self.delegate.as_ref().map(Delegate::counts);
         let caveat = self.caveat();
-        let mut summary = Summary { caveat, ..self.agents.close() };
+        let mut summary = Summary { outside, caveat, ..self.agents.close() };
         self.part.exchange.read_stopwatch(&mut summary);
         self.part.exchange.leave_time()?;
         Ok(summary)

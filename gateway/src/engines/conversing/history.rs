@@ -7,7 +7,7 @@ use muster_resolver::AgentId;
 use super::agent::Effect;
 use super::message::Key;
 use super::{Conversing, Society};
-use crate::data::frame::{AgentFrame, Frame, Look, Looks, Shape};
+use crate::data::frame::{AgentFrame, Frame, Input, Look, Looks, Shape};
 use crate::data::report::{Summary, Tally};
 use crate::foundation::call::{Method, Subject};
 use crate::foundation::digest::fingerprint;
@@ -54,6 +54,13 @@ impl<'a, S: Society> History<'a, S> {
             self.frame.output.extend(output.into_iter().map(|line| (receiver, line)));
         }
         Ok(())
+    }
+
+    /// Keeps an outside program's decision, so that a recording can be replayed without it.
+    pub(super) fn note_input(&mut self, input: Input) {
+        if self.is_observed {
+            self.frame.inputs.push(input);
+        }
     }
 
     /// The frame of a step whose messages are all committed, given the agents' committed states.

@@ -8,6 +8,7 @@ use std::time::Instant;
 use super::agent::{AgentOf, Handler, Handling, population};
 use super::history::History;
 use super::message::{Key, Letter};
+use super::outside::Recorded;
 use super::{Conversing, Message, Society};
 use crate::data::report::Summary;
 use crate::engines::ReferenceRun;
@@ -24,14 +25,18 @@ struct Sequence<'a, S: Society> {
 }
 
 impl<S: Society> Sequence<'_, S> {
-    /// Handles and commits the letters of a step.
-    fn play(&mut self, step: u64, control: &Control) -> Result<()> {
+    /// Handles and commits the letters of a step. Some turns may have `recorded` decisions.
+    fn play(&mut self, step: u64, recorded: &Recorded, control: &Control) -> Result<()> {
+        let Handler { engine, probe, .. } = self.handler;
         control.reached(step);
         while let Some(first) = self.queue.first_entry().filter(|first| first.key().time <= step) {
             control.check()?;
             let (key, letter) = first.remove_entry();
             let agent = &mut self.agents[key.receiver as usize];
-            let Handling { sent, effect } = self.handler.handle(agent, letter);
+            let Handling { sent, effect } = match recorded.decision(key.receiver, agent.handled) {
+                Some(decision) => decision.carry_out(engine, probe, agent, letter),
+                None => self.handler.handle(agent, letter),
+            };
             self.queue.extend(sent.into_iter().map(|letter| (letter.key(), letter)));
             self.history.commit(key, &agent.state, effect)?;
         }
@@ -55,7 +60,11 @@ pub(super) fn play<S: Society>(
     let began = Instant::now();
     let mut step = 0;
     while step <= engine.scenario.steps {
-        sequence.play(step, run.control)?;
+        let recorded = match &mut run.script {
+            Some(script) => Recorded::read(script(step)?)?,
+            None => Recorded::default(),
+        };
+        sequence.play(step, &recorded, run.control)?;
         if let Some(show) = &mut run.show {
             let states = (0..).zip(sequence.agents.iter().map(|agent| &agent.state));
             show(sequence.history.frame(step, states).complete())?;

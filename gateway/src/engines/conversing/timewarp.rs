@@ -62,11 +62,13 @@ struct Process<S: Society> {
     handled: VecDeque<Handled<S>>,
     time: u64,
     rollbacks: u64,
+    /// Whether an outside program plays it. It then never speculates.
+    is_outside: bool,
 }
 
 impl<S: Society> Process<S> {
     fn new(agent: AgentOf<S>) -> Self {
-        Self { agent, handled: VecDeque::new(), time: 0, rollbacks: 0 }
+        Self { agent, handled: VecDeque::new(), time: 0, rollbacks: 0, is_outside: false }
     }
 
     fn committed(&self) -> &S::State {
@@ -133,8 +135,20 @@ impl<'a, S: Society> TimeWarp<'a, S> {
         own
     }
 
+    /// Marks the agents that the society gives to an outside program.
+    pub(super) fn mark_outside_agents(&mut self) {
+        for (id, process) in &mut self.processes {
+            process.is_outside = self.handler.is_outside(*id);
+        }
+    }
+
     pub(super) fn hosts(&self, agent: AgentId) -> bool {
         self.processes.contains_key(&agent)
+    }
+
+    /// An agent that it hosts, as it is now.
+    pub(super) fn agent(&self, id: AgentId) -> &AgentOf<S> {
+        &self.processes[&id].agent
     }
 
     /// The step of the earliest letter that is still to be handled.
@@ -237,6 +251,10 @@ impl<S: Society> TimeWarp<'_, S> {
         Ok(())
     }
 
+    pub(super) fn is_for_outside(&self, letter: &Letter<S::Content>) -> bool {
+        self.processes[&letter.message.receiver].is_outside
+    }
+
     /// Has the society's handler act on a letter of a safe step.
     pub(super) fn play(&mut self, letter: Letter<S::Content>) -> Result<()> {
         self.play_with(letter.key(), |handler, agent| handler.handle(agent, letter))
@@ -313,6 +331,9 @@ impl<S: Society> TimeWarp<'_, S> {
     /// through takes the older buffered ones with it, since the earliest is always handled first.
     fn readiness(&self, front: Key) -> Readiness {
         let process = &self.processes[&front.receiver];
+        if process.is_outside {
+            return Readiness::Waiting;
+        }
         if process.handled.len() >= MOST_UNCOMMITTED {
             return Readiness::TooFarAhead;
         }
