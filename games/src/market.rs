@@ -25,6 +25,8 @@ struct Rules {
     latency: std::num::NonZeroU16,
     deliberation: u16,
     review: std::num::NonZeroU16,
+    reply_within: Option<u32>,
+    outside: Option<Tier>,
 }
 
 pub(crate) struct Market {
@@ -37,6 +39,7 @@ pub(crate) struct Market {
 }
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 enum Tier {
     Supplier,
     Maker,
@@ -61,6 +64,7 @@ pub(crate) struct Firm {
 }
 
 #[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub(crate) enum Talk {
     Review,
     Want(i64),
@@ -222,6 +226,9 @@ impl Society for Market {
         firm.revise(self.rules.reasoning, post.dice());
         let thinking = post.dice().below(u32::from(self.rules.deliberation) + 1);
         post.wait(thinking);
+        if let Some(steps) = self.rules.reply_within {
+            post.reply_within(steps);
+        }
         let price = firm.price(post.dice());
         match turn {
             Turn::Start => {
@@ -262,7 +269,9 @@ impl Society for Market {
             Turn::Ended(Outcome::Accepted(Talk::Want(units))) => {
                 post.tell(post.message().sender, firm.ship(units.min(firm.stock)))
             }
-            Turn::Told(Talk::Goods(units)) | Turn::Ended(Outcome::Done(Talk::Goods(units))) => {
+            Turn::Told(Talk::Goods(units))
+            | Turn::Ended(Outcome::Done(Talk::Goods(units)))
+            | Turn::Late(Outcome::Done(Talk::Goods(units))) => {
                 firm.receive(units);
                 post.say(format!("got {units} units from firm {}", post.message().sender));
             }
@@ -272,6 +281,10 @@ impl Society for Market {
 
     fn latency(&self) -> u32 {
         self.rules.latency.get().into()
+    }
+
+    fn is_outside(&self, agent: AgentId) -> bool {
+        self.rules.outside.is_none_or(|tier| self.ids(tier).contains(&agent))
     }
 
     /// Each tier is a row of the picture, with its firms spread evenly.
