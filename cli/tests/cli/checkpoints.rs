@@ -25,18 +25,16 @@ pub(crate) fn newest(folder: &Folder, name: &str) -> u32 {
 }
 
 /// Each run resumes from what the last kill left, so one wrong checkpoint spoils the digest. A
-/// save every third step means that most kills fall inside one.
-#[test]
-fn fifty_kills_of_any_process_at_any_moment_change_nothing() {
+/// save every third step means that most kills fall inside one. Each run has one of the `variants`.
+fn kill_again_and_again(game: &str, kills: u32, variants: &[&str]) {
     let (folder, mut dice) = (Folder::new(), Dice::named(1, "kills"));
     let flags = "--checkpoint saves --checkpoint-every 3 --resume saves --transport quic";
-    for kill in 0..50 {
-        let (gateways, placement) =
-            (1 + dice.below(4), ["strips", "scattered"][dice.below(2) as usize]);
+    for kill in 0..kills {
+        let gateways = 1 + dice.below(4);
+        let variant = dice.pick(variants.iter()).unwrap();
         let before = newest(&folder, "saves");
-        let mut run = folder.start(&format!(
-            "run {GAME} --steps 1000000 --gateways {gateways} --placement {placement} {flags}"
-        ));
+        let mut run = folder
+            .start(&format!("run {game} --steps 1000000 --gateways {gateways} {variant} {flags}"));
         until(|| (kill % 10 == 0 || newest(&folder, "saves") > before).then_some(()));
         std::thread::sleep(Duration::from_micros(dice.below(40_000).into()));
         // The parent is the executive.
@@ -47,9 +45,73 @@ fn fifty_kills_of_any_process_at_any_moment_change_nothing() {
     }
     let steps = newest(&folder, "saves") + 20;
     let mut last =
-        folder.start(&format!("run {GAME} --steps {steps} --resume saves --check --json"));
-    assert_eq!(last.json()["digest"], digest(&folder, steps));
-    assert!(steps > 100 && last.stderr().contains("resuming from step"), "{}", last.stderr());
+        folder.start(&format!("run {game} --steps {steps} --resume saves --check --json"));
+    let (resumed, unbroken) =
+        (last.json(), folder.json(&format!("run {game} --steps {steps} --reference")));
+    for key in ["digest", "figures", "conflicts"] {
+        assert_eq!(resumed[key], unbroken[key], "{key}");
+    }
+    for (name, count) in unbroken["counts"].as_object().unwrap() {
+        assert_eq!(&resumed["counts"][name], count, "{name}");
+    }
+    assert!(steps > 2 * kills && last.stderr().contains("resuming from step"), "{}", last.stderr());
+}
+
+#[test]
+fn fifty_kills_of_any_process_at_any_moment_change_nothing() {
+    kill_again_and_again(GAME, 50, &["--placement strips", "--placement scattered"]);
+}
+
+#[test]
+fn kills_change_nothing_of_open_conversations_and_their_deadlines() {
+    let variants = [
+        "--sync hybrid",
+        "--sync timewarp --placement strips",
+        "--sync conservative",
+        "--sync sequential",
+    ];
+    kill_again_and_again("market --set reply_within=7 --set latency=2", 25, &variants);
+}
+
+const SIMULATORS: [&str; 4] =
+    ["--sync optimistic", "--sync conservative", "--sync sequential", "--sync blocking"];
+
+#[test]
+fn kills_change_nothing_of_deliberations_that_are_running() {
+    kill_again_and_again(
+        "tileworld --agents 3 --set tiles=5 --time-model work:0.01",
+        25,
+        &SIMULATORS,
+    );
+}
+
+#[test]
+fn kills_change_nothing_of_models_that_are_created_and_moved() {
+    kill_again_and_again("shopper --set migrate=true --set items=3000", 15, &SIMULATORS);
+}
+
+#[test]
+fn a_paced_event_driven_run_saves_and_resumes() {
+    for game in ["market", "tileworld --set tiles=5"] {
+        let folder = Folder::new();
+        let flags = "--pace 500 --checkpoint saves --checkpoint-every 10 --resume saves --check";
+        folder.json(&format!("run {game} --steps 25 {flags}"));
+        folder.json(&format!("run {game} --steps 45 --gateways 3 --trace trace {flags}"));
+        assert_eq!(folder.read("trace").lines().count(), 25, "{game} goes on after step 20");
+    }
+}
+
+/// The reference needs seconds to get to the checkpoint, in which the run would fill the check's queue.
+#[test]
+fn a_check_that_catches_up_is_not_dropped_for_leaving_frames_unread() {
+    let folder = Folder::new();
+    let game = "market --agents 3000 --set reasoning=0";
+    folder.json(&format!("run {game} --steps 3000 --checkpoint saves --checkpoint-every 3000"));
+    let mut resumed = folder.start(&format!(
+        "run {game} --steps 3400 --resume saves --check --unread-timeout 1 --json"
+    ));
+    assert_eq!(resumed.json()["steps"], 3400);
+    assert!(resumed.stderr().contains("the reference catches up to step 3000"));
 }
 
 #[test]

@@ -71,6 +71,7 @@ impl System for Clockwork {
     const NAME: &str = "clockwork";
     const SCENARIO: &str = "game = 'clockwork'\nsteps = 300\nclock.time_model = 'work:1'\n\
         rules = { quirk = '', method = '', token = 0 }";
+    const CHECKPOINTS: bool = true;
 
     fn build(scenario: &Scenario, builder: &mut Builder) -> Result<()> {
         let is_other_build = IS_OTHER_BUILD.replace(false);

@@ -7,4 +7,5 @@ mod harness;
 mod log;
 mod purity;
 mod rivals;
+mod storing;
 mod walkers;
