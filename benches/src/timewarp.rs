@@ -1,14 +1,17 @@
 //! Times the four modes in which conversing agents keep time, on the market and on PHOLD.
 //!
 //! Each event is given the same amount of *reasoning*, calibrated to take a chosen time on this machine.
-//! The modes take turns, and must all commit the same history.
+//! *Bare* PHOLD has none, so it times the engine alone. The modes take turns, and must all commit the same history.
+
+mod phold;
+mod ross;
 
 use std::collections::HashSet;
+use std::path::{Path, PathBuf};
 
 use clap::{Args, value_parser};
-use muster_gateway::society::{Post, Society, Turn};
-use muster_gateway::{Control, Looks, Report, Result, Scenario, SyncMode};
-use serde::{Deserialize, Serialize};
+use muster_gateway::{Control, Report, Result, SyncMode};
+pub(crate) use phold::Phold;
 use serde_json::{Value, json};
 
 use crate::failed;
@@ -18,6 +21,10 @@ use crate::relay::Faults;
 const MODES: [SyncMode; 4] =
     [SyncMode::Sequential, SyncMode::Conservative, SyncMode::TimeWarp, SyncMode::Hybrid];
 
+/// Bare PHOLD has this many agents, and this many times the steps of the others.
+const BARE_AGENTS: u32 = 1024;
+const BARE_STEPS: u32 = 4;
+
 const COLUMNS: &[(&str, &str)] = &[
     ("workload", "workload"),
     ("sync", "mode"),
@@ -25,6 +32,7 @@ const COLUMNS: &[(&str, &str)] = &[
     ("spread_percent", "±%"),
     ("times_sequential", "times sequential"),
     ("events", "events"),
+    ("events_per_second", "a second"),
     ("rollbacks", "rollbacks"),
     ("wasted_percent", "% wasted"),
     ("digest", "digest"),
@@ -43,8 +51,11 @@ pub(crate) struct Flags {
     #[arg(long, value_name = "N", default_value = "2", value_parser = value_parser!(u32).range(1..))]
     gateways: u32,
     /// How often each runs, turn about
-    #[arg(long, value_name = "N", default_value = "3", value_parser = value_parser!(u32).range(1..))]
+    #[arg(long, value_name = "N", default_value = "5", value_parser = value_parser!(u32).range(1..))]
     repeats: u32,
+    /// Also run bare PHOLD on ROSS, with this build of its `phold` program and Open MPI's mpirun
+    #[arg(long, value_name = "PROGRAM")]
+    ross: Option<PathBuf>,
 }
 
 /// The repeated runs of one workload in one mode.
@@ -58,8 +69,12 @@ impl Series {
         Spread::over(&self.reports, |report| report.seconds)
     }
 
-    fn rollbacks(&self) -> f64 {
-        Spread::over(&self.reports, |report| report.rollbacks as f64).median
+    fn rollbacks(&self) -> Spread {
+        Spread::over(&self.reports, |report| report.rollbacks as f64)
+    }
+
+    fn events_per_second(&self) -> f64 {
+        self.events() as f64 / self.seconds().median
     }
 
     /// The events of the committed history, which are the same in every run.
@@ -81,7 +96,10 @@ impl Series {
             "spread_percent": self.seconds().percent(),
             "times_sequential": self.times_as_fast_as(sequential),
             "events": sequential.events(),
-            "rollbacks": self.rollbacks() as u64,
+            "events_per_second": self.events_per_second(),
+            "rollbacks": self.rollbacks().median as u64,
+            "least_rollbacks": self.rollbacks().min as u64,
+            "most_rollbacks": self.rollbacks().max as u64,
             "wasted_events": wasted as u64,
             "wasted_percent": 100.0 * wasted / (wasted + sequential.events() as f64),
             "digest": self.reports[0].digest,
@@ -91,15 +109,27 @@ impl Series {
 
 impl Flags {
     pub(crate) fn run(self, control: &Control) -> Result<Findings> {
-        let market = self.measure("market", self.reasoning, control)?;
-        let phold = self.measure("phold", self.reasoning / 10, control)?;
+        let Self { steps, gateways, repeats, .. } = self;
+        let with_reasoning = |game: &str, microseconds: u32| {
+            let reasoning = calibrate(game, microseconds, control)?;
+            let keys = format!("game = '{game}'\nsteps = {steps}\nrules.reasoning = {reasoning}");
+            self.measure(game, &keys, control)
+        };
+        let market = with_reasoning("market", self.reasoning)?;
+        let phold = with_reasoning("phold", self.reasoning / 10)?;
+        let shape = ross::Shape {
+            agents: BARE_AGENTS,
+            steps: steps.saturating_mul(BARE_STEPS),
+            ranks: gateways,
+        };
+        let keys = format!("game = 'phold'\nsteps = {}\nrules.agents = {BARE_AGENTS}", shape.steps);
+        let bare = self.measure("bare phold", &keys, control)?;
 
-        let Self { gateways, repeats, .. } = self;
         let title =
             format!("Conversing agents on {gateways} gateways over QUIC, median of {repeats}");
         let mut findings = Findings::new(title, COLUMNS);
         let mut chart = Chart::new("Time of a run", "seconds");
-        for (workload, modes) in [("market", &market), ("phold", &phold)] {
+        for (workload, modes) in [("market", &market), ("phold", &phold), ("bare phold", &bare)] {
             let [sequential, ..] = modes;
             for series in modes {
                 findings.row(series.row(workload, sequential));
@@ -107,30 +137,55 @@ impl Flags {
             }
         }
         findings.chart(chart);
+        if let Some(program) = &self.ross {
+            self.add_ross(&mut findings, program, &shape, control)?;
+        }
 
         let [sequential, _, timewarp, hybrid] = &market;
         let seconds_an_event = sequential.seconds().median / sequential.events() as f64;
         findings.headline("microseconds_an_event", seconds_an_event * 1e6);
         findings.headline("hybrid_times_sequential", hybrid.times_as_fast_as(sequential));
-        let rollbacks = hybrid.rollbacks() / timewarp.rollbacks();
+        let rollbacks = hybrid.rollbacks().median / timewarp.rollbacks().median;
         findings.headline("hybrid_rollbacks_against_timewarp", rollbacks);
+        let worst = hybrid.rollbacks().max / timewarp.rollbacks().min;
+        findings.headline("most_hybrid_rollbacks_against_least_of_timewarp", worst);
         let [sequential, .., hybrid] = &phold;
         findings.headline("phold_hybrid_times_sequential", hybrid.times_as_fast_as(sequential));
+        let [.., hybrid] = &bare;
+        findings.headline("bare_phold_hybrid_events_per_second", hybrid.events_per_second());
         Ok(findings)
     }
 
-    /// The runs of a game in each of the `MODES`, with so many microseconds of reasoning an event.
-    fn measure(&self, game: &str, microseconds: u32, control: &Control) -> Result<[Series; 4]> {
-        let Self { steps, gateways, repeats, .. } = *self;
-        let reasoning = calibrate(game, microseconds, control)?;
+    fn add_ross(
+        &self,
+        findings: &mut Findings,
+        program: &Path,
+        shape: &ross::Shape,
+        control: &Control,
+    ) -> Result<()> {
+        for scheduler in ross::SCHEDULERS {
+            crate::announce(scheduler.name);
+            let rates =
+                (0..self.repeats).map(|_| ross::measure(program, scheduler, shape, control));
+            let rate = Spread::of(rates.collect::<Result<Vec<_>>>()?);
+            findings.row(json!({
+                "workload": "bare phold",
+                "sync": scheduler.name,
+                "spread_percent": rate.percent(),
+                "events_per_second": rate.median,
+            }));
+        }
+        Ok(())
+    }
+
+    /// The runs of a scenario with these `keys` in each of the `MODES`.
+    fn measure(&self, game: &str, keys: &str, control: &Control) -> Result<[Series; 4]> {
+        let Self { gateways, repeats, .. } = *self;
         let mut modes = MODES.map(|sync| Series { sync, reports: Vec::new() });
         for repeat in 1..=repeats {
             crate::announce(format_args!("{game}, run {repeat} of {repeats}"));
             for Series { sync, reports } in &mut modes {
-                let scenario = format!(
-                    "game = '{game}'\nsteps = {steps}\ngateways = {gateways}\n\
-                     clock.sync = '{sync}'\nrules.reasoning = {reasoning}"
-                );
+                let scenario = format!("{keys}\ngateways = {gateways}\nclock.sync = '{sync}'");
                 reports.push(crate::play(&scenario, Faults::default(), control)?);
             }
         }
@@ -154,47 +209,4 @@ fn calibrate(game: &str, microseconds: u32, control: &Control) -> Result<u64> {
     }
     let seconds = Spread::of(samples).median;
     Ok((TRIAL * f64::from(microseconds) / 1e6 / seconds) as u64)
-}
-
-/// Fujimoto's PHOLD: a fixed number of messages, each passed on to a random agent after a random
-/// time. It has no protocols, so the hybrid mode has nothing to wait for.
-#[derive(Deserialize)]
-pub(crate) struct Phold {
-    reasoning: u32,
-}
-
-const PHOLD_AGENTS: u32 = 64;
-const MESSAGES_AN_AGENT: u32 = 4;
-const MEAN_DELAY: f64 = 10.0;
-
-#[derive(Clone, Serialize, Deserialize)]
-pub(crate) struct Checksum(u32);
-
-impl Looks for Checksum {}
-
-impl Society for Phold {
-    const NAME: &str = "phold";
-    const SCENARIO: &str = "game = 'phold'\nplacement = 'scattered'\nrules.reasoning = 0";
-    type State = Checksum;
-    type Content = ();
-
-    fn new(scenario: &Scenario) -> Result<Self> {
-        scenario.rules()
-    }
-
-    fn agents(&self) -> Vec<Checksum> {
-        vec![Checksum(0); PHOLD_AGENTS as usize]
-    }
-
-    fn handle(&self, state: &mut Checksum, turn: Turn<()>, post: &mut Post<()>) {
-        state.0 =
-            (0..self.reasoning).fold(state.0, |sum, _| sum.rotate_left(1) ^ post.dice().roll());
-        let messages = if matches!(turn, Turn::Start) { MESSAGES_AN_AGENT } else { 1 };
-        for _ in 0..messages {
-            let to = post.dice().below(PHOLD_AGENTS);
-            let delay = -MEAN_DELAY * (1.0 - post.dice().fraction()).ln();
-            post.wait(delay as u32);
-            post.tell(to, ());
-        }
-    }
 }
