@@ -2,9 +2,11 @@
 //!
 //! *Planners* think on the CPU, and *waiting* agents call a slow service. Each workload is played
 //! with one agent and with many, on each simulator, and the figure is the ratio of the two times.
+//! Tileworld is Uhrmacher and Gugler's own experiment.
 //! The blocking simulator is too slow to repeat, so each row says how many runs and steps it had.
 
 mod thinkers;
+mod tileworld;
 
 use clap::{Args, value_parser};
 use muster_gateway::{Control, Report, Result, SyncMode};
@@ -24,7 +26,7 @@ pub(crate) struct Flags {
     /// The agents that wait on the slow service
     #[arg(long, value_name = "N", default_value = "32", value_parser = value_parser!(u32).range(2..=1000))]
     waiting: u32,
-    /// How often each runs, turn about; the blocking simulator runs once, and for a tenth of the steps when agents wait
+    /// How often each runs, turn about; Tileworld runs five times as often; the blocking simulator runs once, and for a tenth of the steps when agents wait
     #[arg(long, value_name = "N", default_value = "3", value_parser = value_parser!(u32).range(1..))]
     repeats: u32,
 }
@@ -43,6 +45,7 @@ const COLUMNS: &[(&str, &str)] = &[
     ("ratio", "times one agent"),
     ("deliberations", "deliberations"),
     ("rollbacks", "rollbacks"),
+    ("planning_percent", "% planning"),
 ];
 
 struct Workload {
@@ -66,12 +69,12 @@ impl Series {
         Spread::over(&self.reports, |report| report.seconds)
     }
 
-    fn row(&self, workload: &Workload, sync: SyncMode, alone: &Series) -> serde_json::Value {
+    fn row(&self, workload: &str, sync: SyncMode, alone: &Series) -> serde_json::Value {
         let deliberations = Spread::over(&self.reports, |Report { counts, .. }| {
             (counts["deliberations_answered"] + counts["deliberations_cancelled"]) as f64
         });
         json!({
-            "workload": workload.name,
+            "workload": workload,
             "sync": sync.to_string(),
             "agents": self.agents,
             "steps": self.reports[0].steps,
@@ -94,8 +97,8 @@ impl Flags {
         for workload in self.workloads(service.port) {
             for sync in [SyncMode::Optimistic, SyncMode::Conservative, SyncMode::Blocking] {
                 let [alone, many] = self.measure(&workload, sync, control)?;
-                findings.row(alone.row(&workload, sync, &alone));
-                findings.row(many.row(&workload, sync, &alone));
+                findings.row(alone.row(workload.name, sync, &alone));
+                findings.row(many.row(workload.name, sync, &alone));
                 let ratio = many.seconds().scaled(1.0 / alone.seconds().median);
                 chart.bar(format!("{} {}", many.agents, workload.name), sync, ratio);
                 if sync == SyncMode::Optimistic {
@@ -103,6 +106,7 @@ impl Flags {
                 }
             }
         }
+        tileworld::measure(&self, &mut findings, &mut chart, control)?;
         findings.chart(chart);
         Ok(findings)
     }
