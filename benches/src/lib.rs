@@ -8,6 +8,7 @@
 mod contest;
 mod crowd;
 mod deliberation;
+mod devs;
 mod findings;
 mod models;
 mod relay;
@@ -32,6 +33,7 @@ pub fn catalog() -> Catalog {
     Catalog::new()
         .game::<contest::Contest>()
         .system::<deliberation::Thinker>()
+        .system::<devs::Case>()
         .society::<timewarp::Phold>()
 }
 
@@ -64,6 +66,7 @@ enum Workload {
     Scale(scale::Flags),
     Resolve(resolve::Flags),
     Deliberation(deliberation::Flags),
+    Devs(devs::Flags),
     Timewarp(timewarp::Flags),
     #[command(hide = true)]
     Worker,
@@ -110,6 +113,7 @@ impl Bench {
             Workload::Scale(flags) => flags.run(control)?,
             Workload::Resolve(flags) => flags.run(control)?,
             Workload::Deliberation(flags) => flags.run(control)?,
+            Workload::Devs(flags) => flags.run(control)?,
             Workload::Timewarp(flags) => flags.run(control)?,
             Workload::Worker => return workers::serve(control).map(|()| None),
         };

@@ -80,12 +80,21 @@ fn their_benchmarks_run() {
     let timewarp = folder.json("bench timewarp --reasoning 20 --steps 40 --repeats 1");
     let rows = timewarp["rows"].as_array().unwrap();
     assert!(
-        rows.len() == 8 && rows[3]["sync"] == "hybrid" && rows[3]["digest"] == rows[0]["digest"]
+        rows.len() == 12 && rows[3]["sync"] == "hybrid" && rows[3]["digest"] == rows[0]["digest"]
     );
     let deliberation = folder.json("bench deliberation --milliseconds 50 --waiting 4 --repeats 1");
-    assert!(
-        deliberation["two_planners_ratio"].is_f64() && deliberation["many_waiting_ratio"].is_f64()
-    );
+    for ratio in ["two_planners_ratio", "many_waiting_ratio", "tileworld_ratio"] {
+        assert!(deliberation[ratio].is_f64(), "{ratio}");
+    }
+}
+
+#[test]
+#[ignore = "needs Python with xdevs"]
+fn xdevs_makes_the_same_transitions_at_the_same_times() {
+    let found = Folder::new().json("bench devs --size 8 --random 100 --repeats 1");
+    let transitions = |row: usize| found["rows"][row]["transitions"].as_u64().unwrap();
+    // LI has the seeder's one, and an external and an internal one for each of 7 x 7 + 1 models.
+    assert!(transitions(0) == 101 && transitions(3) > 10_000, "{found}");
 }
 
 #[test]
