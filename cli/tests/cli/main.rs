@@ -3,9 +3,11 @@
 //! The ignored tests need more than Rust: root, other programs, or the public data in the folder
 //! `shared` beside the repository. `.ci/run` provides those and runs them.
 
+mod chat;
 #[cfg(target_os = "linux")]
 mod checkpoints;
 mod commands;
+mod conversing;
 mod events;
 #[cfg(target_os = "linux")]
 mod faults;
