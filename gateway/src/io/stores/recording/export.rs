@@ -1,39 +1,15 @@
 //! Exports the figures of a recording as CSV, with one row a step.
 //!
-//! The columns are the step, its conflicts, rollbacks and seconds, and then every figure that the
-//! game has at any step, by name. A figure that a step lacks is written as 0. Last come five columns
-//! for each measure, such as `sugar.mean`. At a step where it has no values, its count and its sum are 0,
-//! and the others are empty.
+//! The columns are the step, its conflicts, rollbacks and seconds, and then every figure and measure
+//! that the game has at any step.
 
-use std::collections::BTreeSet;
 use std::path::Path;
 
-use serde::Serialize;
-
 use super::Recording;
-use crate::data::report::Statistics;
 use crate::foundation::error::{Error, Result, fail};
+use crate::io::stores::figure_columns::{FigureColumns, spreadsheet_text};
 
 const FIXED_COLUMNS: [&str; 4] = ["step", "conflicts", "rollbacks", "seconds"];
-
-/// The names of the fields of [`MeasureColumns`], in their order.
-const MEASURE_COLUMNS: [&str; 5] = ["count", "sum", "mean", "min", "max"];
-
-/// One measure at one step.
-#[derive(Default, Serialize)]
-struct MeasureColumns {
-    count: u64,
-    sum: f64,
-    mean: Option<f64>,
-    min: Option<f64>,
-    max: Option<f64>,
-}
-
-impl MeasureColumns {
-    fn of(&Statistics { count, sum, mean, min, max }: &Statistics) -> Self {
-        Self { count, sum, mean: Some(mean), min: Some(min), max: Some(max) }
-    }
-}
 
 impl Recording {
     /// Writes each step's conflicts, rollbacks, time, figures and measures to a CSV file.
@@ -42,11 +18,9 @@ impl Recording {
         if is_same_file(path, self.path()) {
             fail!(Input, "the CSV file would overwrite the recording {}", self.name());
         }
-        let mut names = BTreeSet::new();
-        let mut measures = BTreeSet::new();
+        let mut columns = FigureColumns::default();
         self.figures(|summary| {
-            names.extend(summary.figures.into_keys());
-            measures.extend(summary.statistics.into_keys());
+            columns.include(&summary.figures, &summary.statistics);
             Ok(())
         })?;
 
@@ -55,37 +29,14 @@ impl Recording {
         let mut writer =
             csv::WriterBuilder::new().has_headers(false).from_path(path).map_err(failed)?;
         let mut headings = FIXED_COLUMNS.map(String::from).to_vec();
-        headings.extend(names.iter().map(|name| heading(name)));
-        for name in &measures {
-            headings.extend(MEASURE_COLUMNS.map(|column| heading(&format!("{name}.{column}"))));
-        }
+        headings.extend(columns.names().iter().map(|name| spreadsheet_text(name)));
         writer.write_record(headings).map_err(failed)?;
         self.figures(|summary| {
-            let figure = |name| summary.figures.get(name).copied().unwrap_or(0);
-            let figures: Vec<_> = names.iter().map(figure).collect();
-            let measure =
-                |name| summary.statistics.get(name).map(MeasureColumns::of).unwrap_or_default();
-            let statistics: Vec<_> = measures.iter().map(measure).collect();
-            let row = (
-                summary.step,
-                summary.conflicts,
-                summary.rollbacks,
-                summary.seconds,
-                figures,
-                statistics,
-            );
+            let cells = columns.cells(&summary.figures, &summary.statistics);
+            let row = (summary.step, summary.conflicts, summary.rollbacks, summary.seconds, cells);
             writer.serialize(row).map_err(failed)
         })?;
         writer.flush().map_err(|error| failed(error.into()))
-    }
-}
-
-/// A figure's name, quoted if a spreadsheet would take it for a formula.
-fn heading(name: &str) -> String {
-    if name.starts_with(['=', '+', '-', '@', '\t', '\r']) {
-        format!("'{name}")
-    } else {
-        name.to_owned()
     }
 }
 
