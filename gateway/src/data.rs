@@ -7,5 +7,6 @@ pub(crate) mod pacer;
 pub(crate) mod report;
 pub(crate) mod role;
 pub(crate) mod scenario;
+pub(crate) mod table;
 pub(crate) mod time_scale;
 pub(crate) mod wire;
