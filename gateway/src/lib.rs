@@ -29,6 +29,8 @@ pub use data::report::{ItemCounts, MapSize, OutsideCounts, Report, Statistics, T
 pub use data::scenario::{
     Arbiter, Clock, LatePolicy, Overrides, Placement, Scenario, SyncMode, TimeModel,
 };
+#[doc(hidden)]
+pub use data::table::Table;
 pub use data::wire::Data;
 pub use engines::stepped::model;
 pub use engines::stepped::{
@@ -47,6 +49,9 @@ pub use io::exchange::clock::set_pace;
 pub use io::exchange::guest::{is_model_of_a_game, wait_for_federation};
 pub use io::exchange::link::Link;
 pub use io::outside::{FaultPolicy, Outside};
+pub use io::stores::data_files::DataFiles;
+#[doc(hidden)]
+pub use io::stores::figure_columns::{FigureColumns, spreadsheet_text};
 #[doc(hidden)]
 pub use io::stores::recording::Happening;
 pub use io::stores::recording::{Comparison, Recorder, Recording, StepSummary, Verifier};

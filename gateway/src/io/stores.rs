@@ -4,6 +4,7 @@
 //! version.
 
 pub(crate) mod checkpoint;
+pub(crate) mod data_files;
 pub(crate) mod figure_columns;
 pub(crate) mod recording;
 pub(crate) mod sink;
