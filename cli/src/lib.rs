@@ -7,6 +7,7 @@
 //! ```
 
 mod arguments;
+mod data;
 mod fedpro;
 mod fom;
 mod games;

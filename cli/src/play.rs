@@ -1,7 +1,7 @@
 //! `muster run` plays a whole game on this machine. Its flags also serve `muster join`.
 //!
 //! [`GameFlags`] change the scenario, and with it the history. [`RunFlags`] say how the run is
-//! carried out, and which *sinks* get its frames: the recording, the viewer, the trace or the check.
+//! carried out, and which *sinks* get its frames: the recording, the viewer, the trace, the tables or the check.
 
 use std::num::NonZeroU64;
 use std::path::{Path, PathBuf};
@@ -14,6 +14,7 @@ use muster_gateway::{
     Result, Simulation, Sink, Trace,
 };
 
+use crate::data::DataFlags;
 use crate::outside::{ClockFlags, OutsideFlags, take_pace_from_stdin};
 use crate::rti::Serving;
 use crate::terminal::{Terminal, tell};
@@ -113,6 +114,8 @@ pub(crate) struct RunFlags {
     #[arg(long, value_name = "N", default_value = "1", value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: u16,
     #[command(flatten)]
+    data: DataFlags,
+    #[command(flatten)]
     outside: OutsideFlags,
 }
 
@@ -144,6 +147,7 @@ impl RunFlags {
         self.trace = None;
         self.record = None;
         self.view = false;
+        self.data.data = None;
     }
 
     /// Runs `play` with these options, a progress bar and the sinks, and prints its report.
@@ -188,8 +192,8 @@ impl RunFlags {
         options: &Options,
     ) -> Result<Vec<Box<dyn Sink>>> {
         if self.resume.is_some() {
-            for path in self.record.iter().chain(&self.trace) {
-                set_aside(path)?;
+            for path in self.record.iter().chain(&self.trace).cloned().chain(self.data.paths()) {
+                set_aside(&path)?;
             }
         }
         let scenario = Some(simulation.scenario());
@@ -204,6 +208,9 @@ impl RunFlags {
         }
         if let Some(path) = &self.trace {
             sinks.push(Box::new(Trace::create(path)?));
+        }
+        if let Some(files) = self.data.create_files()? {
+            sinks.push(Box::new(files));
         }
         if self.check {
             sinks.push(Box::new(Check::against(simulation.clone(), &options.control)));

@@ -13,6 +13,7 @@ use muster_gateway::{
 };
 use serde_json::json;
 
+use crate::data::DataFlags;
 use crate::invite::InviteFlag;
 use crate::terminal::{Terminal, write_out};
 
@@ -116,8 +117,10 @@ pub(crate) struct Replay {
     #[arg(long, value_name = "FILE")]
     csv: Option<PathBuf>,
     /// Print the callbacks of a federation that is not a game, one JSON object a line
-    #[arg(long, conflicts_with_all = ["verify", "csv"])]
+    #[arg(long, conflicts_with_all = ["verify", "csv", "data"])]
     events: bool,
+    #[command(flatten)]
+    data: DataFlags,
 }
 
 impl Replay {
@@ -149,6 +152,12 @@ impl Replay {
             let why = report.caveat.as_deref().unwrap_or("the ownership arbiter has no reference");
             return Err(Error::Input(format!("{} cannot be verified: {why}", self.file.display())));
         }
+        if self.data.data.is_some() {
+            return Err(Error::Input(format!(
+                "{} is of the ownership arbiter, and cannot be run again for its data; give --data to the run",
+                self.file.display()
+            )));
+        }
         terminal.print(report, report)
     }
 
@@ -164,9 +173,16 @@ impl Replay {
         let mut options = Options::default();
         options.control = terminal.control();
         let mut verifier = Verifier::against(Recording::open(&self.file)?);
-        let sinks: &mut [&mut dyn Sink] = if self.verify { &mut [&mut verifier] } else { &mut [] };
+        let mut files = self.data.create_files()?;
+        let mut sinks: Vec<&mut dyn Sink> = Vec::new();
+        if self.verify {
+            sinks.push(&mut verifier);
+        }
+        if let Some(files) = &mut files {
+            sinks.push(files);
+        }
         let report = terminal.with_progress(simulation.scenario().steps, || {
-            simulation.replay(&mut recording, &options, sinks)
+            simulation.replay(&mut recording, &options, &mut sinks)
         })?;
         let mut json = json!(report);
         json["verified"] = self.verify.into();

@@ -17,6 +17,7 @@ use spot_check::{JudgesSamples, Sharing};
 use crate::data::frame::{Frame, Input};
 use crate::data::report::Summary;
 use crate::data::scenario::Scenario;
+use crate::data::table::{Table, TableSteps};
 use crate::data::time_scale::TimeScale;
 use crate::foundation::control::Control;
 use crate::foundation::error::Result;
@@ -129,4 +130,17 @@ pub(crate) struct ReferenceRun<'a> {
     pub script: Option<Script<'a>>,
     /// Takes each frame, if frames are wanted.
     pub show: Option<&'a mut dyn FnMut(Frame) -> Result<()>>,
+    /// The steps whose tables are wanted, and what takes those.
+    pub table_steps: TableSteps,
+    pub tabulate: &'a mut dyn FnMut(Table) -> Result<()>,
+}
+
+impl ReferenceRun<'_> {
+    /// The first step, from one on, that must be gone through even if nothing happens in it.
+    fn first_wanted_step(&self, from: u64) -> Option<u64> {
+        if self.show.is_some() || self.script.is_some() {
+            return Some(from);
+        }
+        self.table_steps.first_from(from)
+    }
 }

@@ -22,7 +22,7 @@ pub use options::{Checkpoints, Options};
 use player::{Company, Player};
 pub use processes::FEDERATE_COMMAND;
 pub(crate) use processes::serve_as_child;
-use reference::Reference;
+use reference::{Output, Reference};
 use worker::Worker;
 
 use crate::data::report::{Report, Summary};
@@ -34,7 +34,7 @@ use crate::foundation::error::{Error, Result, fail};
 use crate::foundation::watch::Probe;
 use crate::io::exchange::link::{Executive, Link};
 use crate::io::stores::recording::Recording;
-use crate::io::stores::sink::Sink;
+use crate::io::stores::sink::{Sink, Wants};
 
 /// A scenario and its game, checked and ready to run.
 pub struct Simulation {
@@ -162,9 +162,12 @@ impl Simulation {
         }
         let play = || {
             let control = options.control.child();
-            let mut reference = Reference::start(self, control, script, !sinks.is_empty())?;
-            while let Some(frame) = reference.next_frame()? {
-                sinks.iter_mut().try_for_each(|sink| sink.frame(&frame))?;
+            let mut reference = Reference::start(self, control, script, Wants::of(sinks))?;
+            while let Some(output) = reference.next_output()? {
+                sinks.iter_mut().try_for_each(|sink| match &output {
+                    Output::Frame(frame) => sink.frame(frame),
+                    Output::Table(table) => sink.table(table),
+                })?;
             }
             let report = self.report(reference.finish()?, &options.control)?;
             Ok(report.hosted_by_reference())
@@ -202,7 +205,9 @@ impl Simulation {
         self.prepare(options)?;
         let was_stopped = || options.control.check().is_err();
         // A failure stops this run, and not the caller's next.
-        let own = &Options { control: options.control.child(), ..options.clone() };
+        let control = options.control.child();
+        let wants = Wants::of(sinks);
+        let own = &Options { control, table_steps: wants.tables.clone(), ..options.clone() };
         let play = || match play(own) {
             // Federates that are told to stop resign, and those who see that first must not blame them.
             Err(Error::Abandoned(_)) if was_stopped() => Err(Error::Interrupted),
@@ -211,7 +216,7 @@ impl Simulation {
         if sinks.is_empty() {
             return play();
         }
-        let observer = Observer::of_own_run(link, &own.federation)?;
+        let observer = Observer::of_own_run(link, &own.federation, &wants)?;
         let outcome = std::thread::scope(|threads| {
             let watching = threads.spawn(|| observer.follow_own_run(&own.control, sinks));
             let played = play().inspect_err(|_| own.control.stop());

@@ -24,6 +24,7 @@ pub(crate) mod samples;
 pub(crate) mod saves;
 mod schema;
 mod stopwatch;
+pub(crate) mod tables;
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -39,10 +40,12 @@ use samples::SampleRing;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use stopwatch::Stopwatch;
+use tables::TableChannel;
 
 use crate::data::frame::Frame;
 use crate::data::report::Summary;
 use crate::data::role::Role;
+use crate::data::table::TableSteps;
 use crate::data::time_scale::Stamp;
 use crate::foundation::control::{Control, POLL};
 use crate::foundation::error::Result;
@@ -67,6 +70,9 @@ pub(crate) struct Exchange {
     samples: Option<SampleRing>,
     pub clock: VirtualClock,
     is_observed: bool,
+    /// `None` for the environment federate, which has no agents.
+    tables: Option<TableChannel>,
+    pub table_steps: TableSteps,
 }
 
 impl Exchange {
@@ -81,6 +87,8 @@ impl Exchange {
             stopwatch: Stopwatch::default(),
             samples: None,
             is_observed: false,
+            tables: None,
+            table_steps: TableSteps::default(),
         }
     }
 
@@ -177,6 +185,9 @@ impl Exchange {
         let Some(callback) = self.player.federate.next_callback_within(timeout)? else {
             return Ok(false);
         };
+        if tables::hear_order(self, &callback)? {
+            return Ok(true);
+        }
         let Player { schema, additions, .. } = &self.player;
         match callback {
             Callback::Interaction { class, values, .. } if class == schema.tick => {
@@ -260,9 +271,13 @@ impl Exchange {
         self.is_observed
     }
 
-    /// Whether an event-driven engine must also go through the steps in which nothing happens.
-    pub(crate) fn wants_every_step(&self) -> bool {
-        self.is_observed || self.player.is_paced
+    /// The first step, from one on, that an event-driven engine must go through even if nothing happens
+    /// in it: for its frame, its pace or its table.
+    pub(crate) fn first_wanted_step(&self, from: u64) -> Option<u64> {
+        if self.is_observed || self.player.is_paced {
+            return Some(from);
+        }
+        self.table_steps.first_from(from)
     }
 
     /// Sends this player's part of a frame to the observers, who wait for this many `parts`.

@@ -5,12 +5,12 @@
 use std::sync::Arc;
 
 use super::Simulation;
-use super::reference::Reference;
+use super::reference::{Output, Reference};
 use crate::data::frame::Frame;
 use crate::data::report::{Report, Summary};
 use crate::foundation::control::Control;
 use crate::foundation::error::{Error, Result, fail};
-use crate::io::stores::sink::Sink;
+use crate::io::stores::sink::{Sink, Wants};
 
 /// Runs the reference beside a run, and ends the run at the first step and agent that differ.
 pub struct Check {
@@ -21,15 +21,22 @@ pub struct Check {
 impl Check {
     /// Starts the reference of a simulation.
     pub fn against(simulation: Arc<Simulation>, control: &Control) -> Self {
-        Self { reference: Reference::start(&simulation, control.follower(), None, true) }
+        Self {
+            reference: Reference::start(
+                &simulation,
+                control.follower(),
+                None,
+                Wants::only_frames(),
+            ),
+        }
     }
 
     /// The reference's frame of a step. A resumed run starts later than the reference.
     fn expected(&mut self, step: u64) -> Result<Frame> {
         let reference = self.reference.as_mut().map_err(|error| error.clone())?;
-        while let Some(frame) = reference.next_frame()? {
+        while let Some(Output::Frame(frame)) = reference.next_output()? {
             if frame.step >= step {
-                return Ok(frame);
+                return Ok(*frame);
             }
         }
         self.result()?;

@@ -13,7 +13,7 @@ use crate::foundation::error::{Error, Result};
 use crate::foundation::watch::Probe;
 use crate::io::exchange::guest::{Guest, Patience, Sighting};
 use crate::io::exchange::link::Link;
-use crate::io::stores::sink::Sink;
+use crate::io::stores::sink::{Sink, Wants};
 
 const STATUS_INTERVAL: Duration = Duration::from_millis(250);
 
@@ -39,8 +39,8 @@ impl Observer {
     }
 
     /// Joins before the players do, so that no frame is missed.
-    pub(super) fn of_own_run(link: Link<'_>, federation: &str) -> Result<Self> {
-        Ok(Self { guest: Guest::before_players(link, federation)?, scenario: None })
+    pub(super) fn of_own_run(link: Link<'_>, federation: &str, wants: &Wants) -> Result<Self> {
+        Ok(Self { guest: Guest::before_players(link, federation, wants)?, scenario: None })
     }
 
     /// The federation's name.
@@ -115,6 +115,9 @@ impl Observer {
                         self.feed_status(sinks)?;
                         has_had_frame = true;
                     }
+                }
+                Some(Sighting::Table(table)) => {
+                    sinks.iter_mut().try_for_each(|sink| sink.table(&table))?;
                 }
                 Some(Sighting::Event(event)) => {
                     let modules = self.guest.modules();

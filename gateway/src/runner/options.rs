@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use crate::data::table::TableSteps;
 use crate::foundation::control::Control;
 use crate::io::outside::Outside;
 
@@ -30,6 +31,9 @@ pub struct Options {
     #[serde(skip)]
     #[doc(hidden)]
     pub child_environment: Vec<(String, String)>,
+    /// The steps whose tables this process's sinks want. The run sets it.
+    #[serde(default)]
+    pub(crate) table_steps: TableSteps,
     /// The way to watch and stop the run from another thread.
     #[serde(skip)]
     pub control: Control,
@@ -45,6 +49,7 @@ impl Default for Options {
             checkpoints: None,
             resume: None,
             outside: None,
+            table_steps: TableSteps::default(),
             control: Control::default(),
         }
     }

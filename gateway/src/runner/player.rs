@@ -13,11 +13,11 @@ use crate::data::report::Summary;
 use crate::data::role::Role;
 use crate::data::scenario::Scenario;
 use crate::engines::{Engine, Part, Services, stand_by};
-use crate::foundation::error::Result;
+use crate::foundation::error::{Result, fail};
 use crate::foundation::watch::Probe;
 use crate::io::exchange::link::Line;
 use crate::io::exchange::player::{self as federate, Refusal};
-use crate::io::exchange::{Exchange, samples};
+use crate::io::exchange::{Exchange, samples, tables};
 use crate::io::stores::checkpoint::Resumed;
 
 /// Where the other players of a run are.
@@ -95,10 +95,22 @@ impl Player {
         // A panic is caught while the exchange still stands, so that the others hear the reason.
         let outcome = probe.guard(|| {
             self.join_sample_ring(&mut exchange, probe)?;
+            if let Role::Gateway(rank) = self.role {
+                tables::open(&mut exchange, rank, &self.options.table_steps)?;
+            }
             exchange.start(self.options.join_timeout)?;
+            self.check_tables_can_be_made(&mut exchange)?;
             self.take_part(&mut exchange, probe)
         });
         exchange.finish(outcome)
+    }
+
+    fn check_tables_can_be_made(&self, exchange: &mut Exchange) -> Result<()> {
+        let has_ordered = self.role != Role::Environment && !self.options.table_steps.is_empty();
+        if has_ordered && !exchange.ask_if_all_gateways_are_current()? {
+            fail!(Input, "a rank is of an earlier release, which makes no tables of its agents");
+        }
+        Ok(())
     }
 
     fn join_sample_ring(&self, exchange: &mut Exchange, probe: &Probe) -> Result<()> {

@@ -9,15 +9,23 @@ use super::Simulation;
 use super::worker::Worker;
 use crate::data::frame::{Frame, Input};
 use crate::data::report::Summary;
+use crate::data::table::Table;
 use crate::engines::ReferenceRun;
 use crate::foundation::control::{Control, POLL};
 use crate::foundation::error::{Error, Result};
 use crate::foundation::watch::Probe;
 use crate::io::stores::recording::Recording;
+use crate::io::stores::sink::Wants;
+
+/// What a reference makes for sinks.
+pub(super) enum Output {
+    Frame(Box<Frame>),
+    Table(Table),
+}
 
 /// What the worker needs of the caller's thread.
 enum Errand {
-    Show(Box<Frame>),
+    Show(Output),
     /// It waits for the recorded actions that lead to this step.
     FetchInputs(u64),
 }
@@ -38,7 +46,7 @@ impl<'a> Reference<'a> {
         simulation: &Simulation,
         control: Control,
         script: Option<&'a mut Recording>,
-        wants_frames: bool,
+        wants: Wants,
     ) -> Result<Self> {
         let (ask, errands) = sync_channel(1);
         let (inputs, fetched) = channel();
@@ -46,7 +54,8 @@ impl<'a> Reference<'a> {
         let is_scripted = script.is_some();
         let play = move |probe: &Probe| {
             let ask = |errand| ask.send(errand).map_err(|_| Error::Interrupted);
-            let mut show = |frame| ask(Errand::Show(Box::new(frame)));
+            let mut show = |frame| ask(Errand::Show(Output::Frame(Box::new(frame))));
+            let mut tabulate = |table: Table| ask(Errand::Show(Output::Table(table.complete())));
             let mut fetch = |step| {
                 ask(Errand::FetchInputs(step))?;
                 fetched.recv().map_err(|_| Error::Interrupted)
@@ -55,18 +64,20 @@ impl<'a> Reference<'a> {
                 control: &own_control,
                 probe,
                 script: if is_scripted { Some(&mut fetch) } else { None },
-                show: if wants_frames { Some(&mut show) } else { None },
+                show: if wants.frames { Some(&mut show) } else { None },
+                table_steps: wants.tables,
+                tabulate: &mut tabulate,
             })
         };
         let worker = Worker::spawn("the reference", &control, play)?;
         Ok(Self { worker, control, errands, inputs, script })
     }
 
-    /// The next frame, or `None` once the reference has ended.
-    pub(super) fn next_frame(&mut self) -> Result<Option<Frame>> {
+    /// The next frame or table, or `None` once the reference has ended.
+    pub(super) fn next_output(&mut self) -> Result<Option<Output>> {
         loop {
             match self.errands.recv_timeout(POLL) {
-                Ok(Errand::Show(frame)) => return Ok(Some(*frame)),
+                Ok(Errand::Show(output)) => return Ok(Some(output)),
                 Ok(Errand::FetchInputs(step)) => {
                     let frame = match &mut self.script {
                         Some(recording) => recording.frame_from(step)?,
@@ -82,7 +93,7 @@ impl<'a> Reference<'a> {
 
     /// Lets it run to its end, and returns its result.
     pub(super) fn finish(mut self) -> Result<Summary> {
-        while self.next_frame()?.is_some() {}
+        while self.next_output()?.is_some() {}
         self.worker.wait()
     }
 }

@@ -20,7 +20,7 @@ use crate::engines::event_driven::driver::{Inheritance, resume, save};
 use crate::engines::{Engine, Part};
 use crate::foundation::control::POLL;
 use crate::foundation::error::Result;
-use crate::io::exchange::samples;
+use crate::io::exchange::{samples, tables};
 
 /// How long mail gathers while a gateway works, before it leaves as a batch. Less would spend the time
 /// on sending, and more would make the mail a straggler more often.
@@ -98,12 +98,8 @@ impl<S: Society> Driver<'_, S> {
 
     fn play_safe_steps(&mut self, end: u64) -> Result<()> {
         while self.open < end {
-            // Frames and paced steps are due even where nothing happens.
-            let step = if self.part.exchange.wants_every_step() {
-                self.open
-            } else {
-                self.agents.next_step().unwrap_or(u64::MAX).min(end - 1)
-            };
+            let due = [self.part.exchange.first_wanted_step(self.open), self.agents.next_step()];
+            let step = due.into_iter().flatten().fold(end - 1, u64::min);
             self.wait_for_clock(step)?;
             self.agents.history.is_observed = self.part.exchange.is_observed();
             self.play_step(step)?;
@@ -111,6 +107,9 @@ impl<S: Society> Driver<'_, S> {
                 let mut frame = self.agents.frame(step);
                 frame.has_outside_agents = self.delegate.is_some();
                 self.part.exchange.show(frame, self.peers.hosts)?;
+            }
+            if self.part.exchange.table_steps.contains(step) {
+                tables::send(self.part.exchange, &self.agents.table(step)?, self.peers.hosts)?;
             }
             self.part.control.reached(step);
             self.open = step + 1;

@@ -9,6 +9,7 @@ use super::message::Key;
 use super::{Conversing, Society};
 use crate::data::frame::{AgentFrame, Frame, Input, Look, Looks, Shape};
 use crate::data::report::{Summary, Tally};
+use crate::data::table::{Rows, Table};
 use crate::foundation::call::{Method, Subject};
 use crate::foundation::digest::fingerprint;
 use crate::foundation::error::Result;
@@ -86,6 +87,24 @@ impl<'a, S: Society> History<'a, S> {
             self.tally(id, state, &mut frame.figures);
         }
         frame
+    }
+
+    /// The table of such a step.
+    pub(super) fn table<'s>(
+        &self,
+        step: u64,
+        states: impl Iterator<Item = (AgentId, &'s S::State)>,
+    ) -> Result<Table> {
+        let mut figures = Tally::default();
+        let mut rows = Rows::new();
+        self.probe.at_step(step);
+        for (id, state) in states {
+            rows.add(id.into());
+            rows.put_cell(self.place(id));
+            rows.put_state(state);
+            self.tally(id, state, &mut figures);
+        }
+        Ok(Table { step, conflicts: 0, figures, agents: rows.finish()? })
     }
 
     fn place(&self, id: AgentId) -> Cell {

@@ -65,13 +65,15 @@ pub(super) fn play<S: Society>(
             None => Recorded::default(),
         };
         sequence.play(step, &recorded, run.control)?;
+        let states = || (0..).zip(sequence.agents.iter().map(|agent| &agent.state));
         if let Some(show) = &mut run.show {
-            let states = (0..).zip(sequence.agents.iter().map(|agent| &agent.state));
-            show(sequence.history.frame(step, states).complete())?;
-            step += 1;
-        } else {
-            step = sequence.queue.keys().next().map_or(u64::MAX, |key| key.time);
+            show(sequence.history.frame(step, states()).complete())?;
         }
+        if run.table_steps.contains(step) {
+            (run.tabulate)(sequence.history.table(step, states())?)?;
+        }
+        let next_letter = sequence.queue.keys().next().map_or(u64::MAX, |key| key.time);
+        step = run.first_wanted_step(step + 1).unwrap_or(u64::MAX).min(next_letter);
     }
     let states = (0..).zip(sequence.agents.iter().map(|agent| &agent.state));
     Ok(Summary {

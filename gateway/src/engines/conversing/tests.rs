@@ -142,8 +142,14 @@ fn by_hand(script: &str, sync: &str, turns: &[usize]) -> (Summary, Vec<usize>, V
         gateway.close()
     });
     let summary = summaries.into_iter().fold(Summary::default(), Summary::merge);
-    let run =
-        ReferenceRun { control: &Control::default(), probe: &probe, script: None, show: None };
+    let run = ReferenceRun {
+        control: &Control::default(),
+        probe: &probe,
+        script: None,
+        show: None,
+        table_steps: Default::default(),
+        tabulate: &mut |_| Ok(()),
+    };
     assert_eq!(summary.digest, engine.play_reference(run).unwrap().digest);
     (summary, handled, output)
 }

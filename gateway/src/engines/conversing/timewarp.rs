@@ -22,6 +22,7 @@ use super::{Message, Society};
 use crate::data::frame::{AgentClock, Frame};
 use crate::data::report::Summary;
 use crate::data::scenario::SyncMode;
+use crate::data::table::Table;
 use crate::foundation::error::Result;
 
 /// An agent with this many uncommitted letters is held back, which bounds memory.
@@ -373,6 +374,11 @@ impl<S: Society> TimeWarp<'_, S> {
         frame.rollbacks = self.counts.rollbacks - self.rollbacks_shown;
         self.rollbacks_shown = self.counts.rollbacks;
         frame
+    }
+
+    pub(super) fn table(&self, step: u64) -> Result<Table> {
+        self.history
+            .table(step, self.processes.iter().map(|(id, process)| (*id, process.committed())))
     }
 
     /// What optimism has cost so far.

@@ -28,7 +28,7 @@ use crate::foundation::control::POLL;
 use crate::foundation::error::{Error, Result};
 use crate::io::exchange::inbox::Arrival;
 use crate::io::exchange::mailbox::{self, Heartbeat, Recipient};
-use crate::io::exchange::{Request, samples};
+use crate::io::exchange::{Request, samples, tables};
 
 /// How often a gateway that waits for its deliberations listens for the others'.
 const GLANCE: Duration = Duration::from_millis(1);
@@ -214,13 +214,11 @@ impl Driver<'_> {
     /// the earliest straggler.
     fn trade_changes(&mut self, round: &Round, straggler: Option<u64>) -> Result<Note> {
         let ticks = self.code.engine.ticks;
-        let mut next = self.world.next(round);
-        if self.part.exchange.wants_every_step() {
-            next = earlier(next, Some((round.time / ticks + 1) * ticks));
-        }
-        // A step that is to be saved has a round, even if nothing happens in it.
-        let checkpoint = self.part.services.next_checkpoint(round.time / ticks);
-        next = earlier(next, checkpoint.map(|step| step * ticks));
+        // A step that is to be shown or saved has a round, even if nothing happens in it.
+        let step = round.time / ticks;
+        let wanted = self.part.exchange.first_wanted_step(step + 1);
+        let due = earlier(wanted, self.part.services.next_checkpoint(step));
+        let next = earlier(self.world.next(round), due.map(|step| step.saturating_mul(ticks)));
         let own = Note { next, straggler, ..Note::default() };
         let note = Note { requests: round.requests.clone(), next, straggler, ..Note::default() };
         // A gateway with nothing to say keeps quiet, so that idle ones do not each write to all.
@@ -250,8 +248,15 @@ impl Driver<'_> {
 
     /// Shows and saves a step whose last round is over.
     fn close_step(&mut self, step: u64) -> Result<()> {
-        if self.world.is_observed && step >= self.first_step {
-            self.part.exchange.show(self.world.frame(step), self.code.engine.hosts)?;
+        if step < self.first_step {
+            return Ok(());
+        }
+        let hosts = self.code.engine.hosts;
+        if self.world.is_observed {
+            self.part.exchange.show(self.world.frame(step), hosts)?;
+        }
+        if self.part.exchange.table_steps.contains(step) {
+            tables::send(self.part.exchange, &self.world.table(step)?, hosts)?;
         }
         if self.part.services.is_checkpoint_due(step) {
             let caveat = self.caveat();

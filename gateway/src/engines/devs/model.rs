@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Context, Effort, Picture};
 use crate::data::report::Tally;
+use crate::data::table::{Fixed, Rows};
 use crate::data::wire::Data;
 use crate::foundation::digest::{fingerprint, unordered_fingerprint};
 use crate::foundation::error::Result;
@@ -193,6 +194,7 @@ pub(super) trait Model: Send + Sync {
     fn confluent(&mut self, inputs: &Inputs, context: &mut Context<'_>);
     fn show(&self, picture: &mut Picture<'_>);
     fn tally(&self, tally: &mut Tally);
+    fn tabulate(&self, rows: &mut Rows);
 }
 
 impl<A: Atomic> Model for A {
@@ -242,5 +244,10 @@ impl<A: Atomic> Model for A {
 
     fn tally(&self, tally: &mut Tally) {
         Atomic::tally(self, tally);
+    }
+
+    fn tabulate(&self, rows: &mut Rows) {
+        rows.put(Fixed::Model, A::KIND);
+        rows.put_state(self);
     }
 }

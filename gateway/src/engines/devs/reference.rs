@@ -30,9 +30,10 @@ pub(super) fn play(engine: &Devs, mut run: ReferenceRun<'_>) -> Result<Summary> 
     let mut sequence = Sequence { code, control: run.control, world };
     let began = Instant::now();
     let last = engine.end / engine.ticks;
-    // With no frames and no script, nothing happens at the steps themselves.
-    let first = if run.show.is_some() || run.script.is_some() { 0 } else { last };
-    for step in first..=last {
+    let mut from = 0;
+    while from <= last {
+        let step = run.first_wanted_step(from).unwrap_or(last).min(last);
+        from = step + 1;
         let mut recorded = None;
         if let Some(script) = &mut run.script {
             let inputs = script(step)?;
@@ -42,6 +43,9 @@ pub(super) fn play(engine: &Devs, mut run: ReferenceRun<'_>) -> Result<Summary> 
         sequence.play_until(step * engine.ticks, recorded)?;
         if let Some(show) = &mut run.show {
             show(sequence.world.frame(step).complete())?;
+        }
+        if run.table_steps.contains(step) {
+            (run.tabulate)(sequence.world.table(step)?)?;
         }
     }
     Ok(Summary { seconds: began.elapsed().as_secs_f64(), ..sequence.world.close() })

@@ -19,6 +19,7 @@ use super::{Builder, Devs, Inputs, ModelId};
 use crate::data::frame::{Frame, Input};
 use crate::data::report::Summary;
 use crate::data::scenario::Timing;
+use crate::data::table::{Rows, Table};
 use crate::engines::spot_check::{Budget, Schedule, Sharing, SpotChecks};
 use crate::foundation::error::{Result, fail};
 
@@ -392,6 +393,23 @@ impl<'a> World<'a> {
             self.code.describe(component, self.rank, &mut frame);
         }
         frame
+    }
+
+    /// The table of such a step. Each agent that a model draws has a row, with that model's state.
+    pub(super) fn table(&self, step: u64) -> Result<Table> {
+        let mut frame = Frame::default();
+        let mut rows = Rows::new();
+        self.code.at(step * self.code.engine.ticks);
+        for component in self.components.values() {
+            self.code.describe(component, self.rank, &mut frame);
+            for agent in frame.agents.drain(..) {
+                rows.add(agent.id.into());
+                rows.put_cell(agent.cell);
+                component.model.tabulate(&mut rows);
+            }
+        }
+        let conflicts = self.summary.conflicts;
+        Ok(Table { step, conflicts, figures: frame.figures, agents: rows.finish()? })
     }
 
     pub(super) fn close(mut self) -> Summary {

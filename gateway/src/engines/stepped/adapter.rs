@@ -17,6 +17,7 @@ use super::{Environment, Senses};
 use crate::data::frame::{Frame, Looks};
 use crate::data::report::{ItemCounts, Tally};
 use crate::data::scenario::Scenario;
+use crate::data::table::Rows;
 use crate::data::wire::Data;
 use crate::foundation::area::Area;
 use crate::foundation::call::Subject;
@@ -124,6 +125,9 @@ pub(crate) trait Adapter: Sized + Send + Sync + 'static {
 
     /// Adds an agent to a frame.
     fn portray(code: GameCode<'_, Self>, sight: Sight<'_, Self>, gateway: u32, frame: &mut Frame);
+
+    /// Puts an agent's place and state in the row that has been begun for it.
+    fn tabulate(&self, agent: &Self::Agent, rows: &mut Rows);
 
     /// Adds rows of the field, and anything else of theirs, to a frame.
     fn portray_rows<'a>(&self, _: impl Iterator<Item = Row<&'a [Self::Patch]>>, _: &mut Frame) {}

@@ -30,7 +30,7 @@ use crate::io::exchange::inbox::Arrival;
 use crate::io::exchange::items::{self, Holder, ItemChannel, KnownItem};
 use crate::io::exchange::mailbox::{self, Recipient};
 use crate::io::exchange::ownership::{Asset, Bid, OwnershipChannel};
-use crate::io::exchange::{Exchange, Request, pool, samples};
+use crate::io::exchange::{Exchange, Request, pool, samples, tables};
 use crate::io::stores::checkpoint::Resumed;
 
 /// How many claims on numbered resources go in one message.
@@ -89,6 +89,7 @@ pub(super) fn play<G: Adapter>(engine: &Stepped<G>, part: Part<'_>, rank: u32) -
         if tick.is_multiple_of(phases) {
             driver.save_if_due(tick / phases)?;
             driver.show(novelty)?;
+            driver.tabulate(tick / phases, novelty)?;
         }
         if tick < last {
             driver.deliberate()?;
@@ -320,6 +321,13 @@ impl<'a, G: Adapter> Driver<'a, G> {
         frame.has_outside_agents = self.delegate.is_some();
         frame.subscriptions.extend(self.grid.areas().map(|area| (self.rank, area)));
         self.part.exchange.show(frame, self.part.scenario.gateways + 1)
+    }
+
+    fn tabulate(&mut self, step: u64, novelty: Novelty) -> Result<()> {
+        if novelty == Novelty::Resumed || !self.part.exchange.table_steps.contains(step) {
+            return Ok(());
+        }
+        tables::send(self.part.exchange, &self.gateway.table(step)?, self.part.scenario.gateways)
     }
 
     fn deliberate(&mut self) -> Result<()> {

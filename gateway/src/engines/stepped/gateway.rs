@@ -37,6 +37,7 @@ use super::{ItemRef, ownership};
 use crate::data::frame::Frame;
 use crate::data::report::Summary;
 use crate::data::scenario::Arbiter;
+use crate::data::table::Table;
 use crate::engines::spot_check::Sharing;
 use crate::foundation::area::Area;
 use crate::foundation::error::Result;
@@ -366,6 +367,13 @@ impl<'a, G: Adapter> Gateway<'a, G> {
         frame::add_agents(&mut frame, self.code, &self.crowd, verdicts, self.partition.rank());
         self.code.engine.game.portray_rows(self.held_rows(), &mut frame);
         Some(frame)
+    }
+
+    /// Its part of the table of the settled step.
+    pub(super) fn table(&self, step: u64) -> Result<Table> {
+        let hosted = self.crowd.members().filter(|member| member.entry.is_hosted());
+        let agents = hosted.map(|member| member.agent);
+        self.course.own.table(self.code, step, self.summary.conflicts, agents)
     }
 
     /// Has each hosted agent sense and choose, unless an outside program has chosen for it. The step

@@ -117,6 +117,15 @@ pub(super) fn play<G: Adapter>(engine: &Stepped<G>, mut run: ReferenceRun<'_>) -
         if let Some(show) = &mut run.show {
             show(world.frame(step))?;
         }
+        if run.table_steps.contains(step) {
+            let agents = world.everybody.scene.agents.iter();
+            (run.tabulate)(world.totals.table(
+                world.code,
+                step,
+                world.summary.conflicts,
+                agents,
+            )?)?;
+        }
         if step == steps {
             break;
         }

@@ -9,10 +9,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::adapter::Adapter;
+use super::adapter::{Adapter, Body};
 use super::code::GameCode;
 use super::setting::Setting;
 use crate::data::report::Tally;
+use crate::data::table::{Rows, Table};
 use crate::foundation::error::{Result, fail};
 use crate::foundation::warning::Mistake;
 
@@ -54,6 +55,27 @@ impl Totals {
             self.tally.add("births", births as i64);
             self.tally.add("deaths", deaths as i64);
         }
+    }
+
+    /// The table of the agents that these totals are of. Only a model counts its totals at every step,
+    /// so a game's are counted here.
+    pub(super) fn table<'a, G: Adapter>(
+        &self,
+        code: GameCode<'_, G>,
+        step: u64,
+        conflicts: u64,
+        agents: impl Iterator<Item = &'a G::Agent>,
+    ) -> Result<Table> {
+        let mut figures = self.tally.clone();
+        let mut rows = Rows::new();
+        for agent in agents {
+            rows.add(agent.identity());
+            code.engine.game.tabulate(agent, &mut rows);
+            if !G::HAS_EFFECTS {
+                code.tally(agent, &mut figures);
+            }
+        }
+        Ok(Table { step, conflicts, figures, agents: rows.finish()? })
     }
 
     pub(super) fn merge(&mut self, share: &Self) {

@@ -21,9 +21,11 @@ use super::schema::{self, RESUMPTION_CLASS, Schema};
 use crate::data::frame::Frame;
 use crate::data::report::Summary;
 use crate::data::scenario::Scenario;
+use crate::data::table::Table;
 use crate::foundation::control::{Control, POLL};
 use crate::foundation::dice::nonce;
 use crate::foundation::error::{Error, Result, fail};
+use crate::io::stores::sink::Wants;
 
 /// How many callbacks are kept while the scenario is awaited, before frames are dropped.
 const MOST_EARLY_CALLBACKS: usize = 1024;
@@ -34,6 +36,8 @@ pub(crate) enum Sighting {
     Resumption(u64),
     /// A whole frame of a game.
     Frame(Frame),
+    /// A whole table of a game.
+    Table(Table),
     /// The result of a game, after which nothing more comes.
     Result(Summary),
     /// A callback of a federation that is not a game, as JSON.
@@ -83,13 +87,13 @@ impl Guest {
         let mut connection = link.connect()?.0;
         let federation = find_federation(&mut connection, wanted, patience)?;
         let join = Join::existing(&federation, unique_name());
-        Self::join(connection, join, federation)
+        Self::join(connection, join, federation, &Wants::only_frames())
     }
 
     /// Creates a game's federation before the players do, so that no frame is missed.
-    pub(crate) fn before_players(link: Link<'_>, federation: &str) -> Result<Self> {
+    pub(crate) fn before_players(link: Link<'_>, federation: &str, wants: &Wants) -> Result<Self> {
         let join = Join::or_create(schema::federation(federation), unique_name());
-        let mut guest = Self::join(link.connect()?.0, join, federation.into())?;
+        let mut guest = Self::join(link.connect()?.0, join, federation.into(), wants)?;
         let class = guest.federate.model().interaction_class(RESUMPTION_CLASS)?;
         guest.federate.subscribe_interaction(class, None)?;
         guest.federate.confirm()?;
@@ -102,10 +106,12 @@ impl Guest {
         Ok(self.federate.unsubscribe_interaction(class, None)?)
     }
 
-    fn join(connection: Connection, join: Join, federation: String) -> Result<Self> {
+    fn join(connection: Connection, join: Join, federation: String, wants: &Wants) -> Result<Self> {
         let mut federate = connection.join(join.federate_type(OBSERVER).guest())?;
         let subject = match Schema::new(federate.model()) {
-            Ok(schema) => Subject::Game(Box::new(Assembly::subscribe(&mut federate, schema)?)),
+            Ok(schema) => {
+                Subject::Game(Box::new(Assembly::subscribe(&mut federate, schema, wants)?))
+            }
             Err(_) => Subject::Other(Events::subscribe(&mut federate)?),
         };
         federate.confirm()?;

@@ -21,6 +21,9 @@ pub(super) const SAMPLE_DATA: &str = "data";
 
 /// The class by which observers hear of the step that a run resumes from.
 pub(super) const RESUMPTION_CLASS: &str = "Message.Resumption";
+/// The classes of an order for tables, and of a gateway's part of a table.
+pub(super) const TABLE_ORDER_CLASS: &str = "Entity.TableOrder";
+pub(super) const TABLE_CLASS: &str = "Message.Table";
 
 pub(super) fn federation(name: &str) -> Federation {
     let untimed = |name| Class::new(name).order(Order::Receive);
@@ -54,10 +57,13 @@ pub(super) fn federation(name: &str) -> Federation {
         .interaction(untimed("Message.Items"))
         .interaction(Class::new("Message.Takings"))
         .interaction(untimed("Message.Share"));
-    let resumption = Module::new("muster-gateway-resumption")
+    let observers = Module::new("muster-gateway-observers")
+        .object(Class::new("Entity"))
+        .object(Class::new(TABLE_ORDER_CLASS))
         .interaction(Class::new("Message"))
-        .interaction(untimed(RESUMPTION_CLASS));
-    let modules = [module, samples, additions, resumption];
+        .interaction(untimed(RESUMPTION_CLASS))
+        .interaction(untimed(TABLE_CLASS));
+    let modules = [module, samples, additions, observers];
     let federation = modules.into_iter().fold(Federation::new(name), Federation::module);
     federation.on_loss(LossPolicy::Stop).temporary()
 }

@@ -138,7 +138,7 @@ impl Peers {
             }
             Protocol::FirstRelease => {
                 let end = agents.handler.engine.scenario.steps + 1;
-                let wanted = if exchange.wants_every_step() { open } else { pending.min(end) };
+                let wanted = exchange.first_wanted_step(open).unwrap_or(end).min(pending).min(end);
                 exchange.ask_for(Request::NextMessage(TIME_SCALE.stamp(wanted)))
             }
         }

@@ -6,6 +6,7 @@ use super::{Agent, Game};
 use crate::data::frame::Frame;
 use crate::data::report::{ItemCounts, Tally};
 use crate::data::scenario::Scenario;
+use crate::data::table::{Fixed, Rows};
 use crate::data::wire::Data;
 use crate::engines::stepped::adapter::{Adapter, Body, Outcome};
 use crate::engines::stepped::claims::{self, ClaimList};
@@ -121,6 +122,13 @@ impl<G: Game> Adapter for GameAdapter<G> {
 
     fn portray(code: GameCode<'_, Self>, sight: Sight<'_, Self>, gateway: u32, frame: &mut Frame) {
         View::new(sight).portray(code, gateway, frame);
+    }
+
+    #[inline]
+    fn tabulate(&self, agent: &Self::Agent, rows: &mut Rows) {
+        rows.put_cell(agent.cell);
+        rows.put(Fixed::Priority, agent.priority);
+        rows.put_state(&agent.state);
     }
 
     fn check(&self, percept: &G::Percept, action: &G::Action) -> Result<(), String> {

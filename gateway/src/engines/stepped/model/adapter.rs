@@ -9,6 +9,7 @@ use super::{Agent, Effects, Id, Life, Model, Plot, View, World};
 use crate::data::frame::Frame;
 use crate::data::report::Tally;
 use crate::data::scenario::Scenario;
+use crate::data::table::Rows;
 use crate::engines::stepped::adapter::{Adapter, Body, Outcome};
 use crate::engines::stepped::claims::ClaimList;
 use crate::engines::stepped::code::GameCode;
@@ -198,6 +199,11 @@ impl<M: Model> Adapter for ModelAdapter<M> {
 
     fn portray(code: GameCode<'_, Self>, sight: Sight<'_, Self>, gateway: u32, frame: &mut Frame) {
         portrait::add_agent(code, sight, gateway, frame);
+    }
+
+    #[inline]
+    fn tabulate(&self, agent: &Agent<M>, rows: &mut Rows) {
+        portrait::add_row(&self.setting.terrain, agent, rows);
     }
 
     fn portray_rows<'a>(&self, rows: impl Iterator<Item = Row<&'a [M::Patch]>>, frame: &mut Frame) {

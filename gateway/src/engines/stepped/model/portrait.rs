@@ -1,4 +1,4 @@
-//! A model's agents and field as others are shown them: in frames, and in outside programs' percepts.
+//! A model's agents and field as others are shown them: in frames, in tables, and in outside programs' percepts.
 //!
 //! All of it comes from serializing the model's own types, so that its author writes nothing for it.
 
@@ -15,6 +15,7 @@ use crate::data::frame::{
     AgentDetails, AgentFrame, ClaimDetails, ClaimFrame, Frame, LayerRow, Look, Shape,
 };
 use crate::data::report::Statistics;
+use crate::data::table::{Fixed, Rows};
 use crate::engines::stepped::adapter::{Body, Outcome};
 use crate::engines::stepped::code::GameCode;
 use crate::engines::stepped::field::{Field, Row};
@@ -90,6 +91,19 @@ pub(super) fn add_agent<M: Model>(
     frame.sensor_radius = code.engine.game.world.vision.ceil() as u32;
     let details = AgentDetails { id: agent.id.0, point: M::Space::point(agent.place) };
     frame.details.get_or_insert_default().agents.push(details);
+}
+
+#[inline]
+pub(super) fn add_row<M: Model>(terrain: &Terrain, agent: &Agent<M>, rows: &mut Rows) {
+    if let Topology::Network(network) = &terrain.topology {
+        rows.put(Fixed::Node, network.name(Node(agent.cell().y as u32)));
+    } else if let Some([x, y]) = M::Space::point(agent.place) {
+        rows.put(Fixed::X, x);
+        rows.put(Fixed::Y, y);
+    } else {
+        rows.put_cell(agent.cell());
+    }
+    rows.put_state(&agent.state);
 }
 
 pub(super) fn add_claims<M: Model>(

@@ -1,4 +1,4 @@
-//! The assembly puts the players' parts of each frame, and of the run's result, together.
+//! The assembly puts the players' parts of each frame, of each table and of the run's result, together.
 //!
 //! A frame is passed on only when it is whole, and frames are passed on in the order of their
 //! steps.
@@ -12,14 +12,16 @@ use super::Sighting;
 use crate::data::frame::Frame;
 use crate::data::report::Summary;
 use crate::data::role::Role;
+use crate::data::table::Table;
 use crate::foundation::error::{Result, fail};
 use crate::io::exchange::pieces::{Part, Pieces};
-use crate::io::exchange::schema::{RESUMPTION_CLASS, Schema};
+use crate::io::exchange::schema::{RESUMPTION_CLASS, Schema, TABLE_CLASS};
+use crate::io::stores::sink::Wants;
 
-/// A frame of which some parts have come.
-struct Partial {
+/// A frame or a table of which some parts have come.
+struct Partial<T> {
     parts: u32,
-    frame: Frame,
+    sum: T,
 }
 
 pub(super) struct Assembly {
@@ -28,21 +30,33 @@ pub(super) struct Assembly {
     resumption: Option<InteractionClass>,
     pieces: Pieces,
     /// By step.
-    frames: BTreeMap<u64, Partial>,
+    frames: BTreeMap<u64, Partial<Frame>>,
+    tables: BTreeMap<u64, Partial<Table>>,
     summaries: Vec<Summary>,
     /// How many players are members now.
     players: u32,
 }
 
 impl Assembly {
-    pub(super) fn subscribe(federate: &mut Federate, schema: Schema) -> Result<Self> {
-        federate.subscribe_interaction(schema.frame, None)?;
+    pub(super) fn subscribe(
+        federate: &mut Federate,
+        schema: Schema,
+        wants: &Wants,
+    ) -> Result<Self> {
+        if wants.frames {
+            federate.subscribe_interaction(schema.frame, None)?;
+        }
+        if !wants.tables.is_empty() {
+            let class = federate.model().interaction_class(TABLE_CLASS)?;
+            federate.subscribe_interaction(class, None)?;
+        }
         federate.subscribe_interaction(schema.summary, None)?;
         Ok(Self {
             schema,
             resumption: federate.model().interaction_class(RESUMPTION_CLASS).ok(),
             pieces: Pieces::default(),
             frames: BTreeMap::new(),
+            tables: BTreeMap::new(),
             summaries: Vec::new(),
             players: 0,
         })
@@ -61,8 +75,10 @@ impl Assembly {
                 };
                 return Ok(if *class == self.schema.summary {
                     self.add_summary(postcard::from_bytes(&bytes)?).map(Sighting::Result)
-                } else {
+                } else if *class == self.schema.frame {
                     self.add_frame(postcard::from_bytes(&bytes)?).map(Sighting::Frame)
+                } else {
+                    self.add_table(postcard::from_bytes(&bytes)?)?.map(Sighting::Table)
                 });
             }
             Callback::FederateJoined { name, .. } if Role::named(name).is_some() => {
@@ -87,16 +103,28 @@ impl Assembly {
         Some(self.summaries.drain(..).fold(Summary::default(), Summary::merge))
     }
 
+    fn add_table(&mut self, part: Part<Table>) -> Result<Option<Table>> {
+        let step = part.body.step;
+        let empty = || Partial { parts: 0, sum: Table { step, ..Table::default() } };
+        let partial = self.tables.entry(step).or_insert_with(empty);
+        partial.sum.merge(part.body)?;
+        partial.parts += 1;
+        if partial.parts != part.parts {
+            return Ok(None);
+        }
+        Ok(self.tables.remove(&step).map(|whole| whole.sum.complete()))
+    }
+
     fn add_frame(&mut self, part: Part<Frame>) -> Option<Frame> {
         let step = part.body.step;
-        let empty = || Partial { parts: 0, frame: Frame { step, ..Frame::default() } };
+        let empty = || Partial { parts: 0, sum: Frame { step, ..Frame::default() } };
         let partial = self.frames.entry(step).or_insert_with(empty);
-        partial.frame.merge(part.body);
+        partial.sum.merge(part.body);
         partial.parts += 1;
         if partial.parts != part.parts {
             return None;
         }
-        let whole = std::mem::take(&mut partial.frame).complete();
+        let whole = std::mem::take(&mut partial.sum).complete();
         // Earlier steps began before this federate came, and will never be whole.
         self.frames.retain(|own, _| *own > step);
         Some(whole)
