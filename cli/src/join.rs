@@ -11,9 +11,10 @@ use std::time::{Duration, Instant};
 use clap::Args;
 use muster_gateway::{Catalog, Error, Link, Observer, Options, Report, Result, Simulation, Sink};
 
+use crate::game_flags::GameFlags;
 use crate::invite::{InviteFlag, OnRefusal};
 use crate::launcher::{Launch, OtherRanks};
-use crate::play::{GameFlags, RunFlags};
+use crate::play::RunFlags;
 use crate::rti::{Listening, Serving};
 use crate::terminal::{Terminal, seconds};
 

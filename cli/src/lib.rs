@@ -10,6 +10,7 @@ mod arguments;
 mod data;
 mod fedpro;
 mod fom;
+mod game_flags;
 mod games;
 mod http;
 mod inspector;

@@ -1,4 +1,4 @@
-//! Holds the flags for outside agents and clocks, and `muster pace`.
+//! Holds the flags for outside agents, and `muster pace`.
 //!
 //! An *outside agent* is one for which another program decides. The *pace* is the steps a second of
 //! wall time. It can be changed during a run, with `muster pace` or by typing a new one.
@@ -9,9 +9,7 @@ use std::time::Duration;
 
 use clap::Args;
 use muster_gateway::sdk::executive::Executive;
-use muster_gateway::{
-    Clock, Error, FaultPolicy, LatePolicy, Link, Outside, Result, SyncMode, TimeModel, set_pace,
-};
+use muster_gateway::{Error, FaultPolicy, Link, Outside, Result, set_pace};
 
 use crate::invite::InviteFlag;
 use crate::terminal::{Terminal, seconds};
@@ -45,45 +43,6 @@ impl OutsideFlags {
             return Ok(None);
         };
         Ok(Some(outside.timeout(self.agent_timeout).on_fault(self.on_agent_fault)))
-    }
-}
-
-#[derive(Args, Default, PartialEq)]
-#[command(next_help_heading = "Clock")]
-pub(crate) struct ClockFlags {
-    /// Steps a second of wall time; 0 is as fast as possible
-    #[arg(long, value_name = "STEPS")]
-    pace: Option<f64>,
-    /// How an event-driven game keeps time: sequential, conservative, timewarp or hybrid for
-    /// conversing agents; sequential, conservative, optimistic or blocking for deliberating ones
-    #[arg(long, value_name = "MODE")]
-    sync: Option<SyncMode>,
-    /// When outside actions and deliberations take effect: lockstep, arrival, constant:STEPS, or
-    /// wall:, cpu: or work: and steps a unit
-    #[arg(long, value_name = "MODEL")]
-    time_model: Option<TimeModel>,
-    /// The window of safety for actions that are taken on arrival
-    #[arg(long, value_name = "STEPS")]
-    window: Option<u32>,
-    /// What becomes of late actions: void, apply or lockstep; may be repeated for kinds of action
-    #[arg(long, value_name = "[KIND=]POLICY", value_parser = late_policy)]
-    late: Vec<(String, LatePolicy)>,
-}
-
-fn late_policy(text: &str) -> Result<(String, LatePolicy), String> {
-    let (kind, policy) = text.split_once('=').unwrap_or(("default", text));
-    Ok((kind.trim().into(), policy.parse()?))
-}
-
-impl ClockFlags {
-    pub(crate) fn clock(&self) -> Clock {
-        let mut clock = Clock::default();
-        clock.pace = self.pace;
-        clock.time_model = self.time_model;
-        clock.window = self.window;
-        clock.sync = self.sync;
-        clock.late.extend(self.late.iter().cloned());
-        clock
     }
 }
 

@@ -1,7 +1,6 @@
 //! `muster run` plays a whole game on this machine. Its flags also serve `muster join`.
 //!
-//! [`GameFlags`] change the scenario, and with it the history. [`RunFlags`] say how the run is
-//! carried out, and which *sinks* get its frames: the recording, the viewer, the trace, the tables or the check.
+//! [`RunFlags`] say how the run is carried out, and which *sinks* get its frames: the recording, the viewer, the trace, the tables or the check.
 
 use std::num::NonZeroU64;
 use std::path::{Path, PathBuf};
@@ -10,78 +9,15 @@ use std::sync::Arc;
 use clap::{Args, ValueEnum};
 use muster_gateway::sdk::executive::Listen;
 use muster_gateway::{
-    Arbiter, Catalog, Check, Checkpoints, Error, Options, Overrides, Placement, Recorder, Report,
-    Result, Simulation, Sink, Trace,
+    Catalog, Check, Checkpoints, Error, Options, Recorder, Report, Result, Simulation, Sink, Trace,
 };
 
 use crate::data::DataFlags;
-use crate::outside::{ClockFlags, OutsideFlags, take_pace_from_stdin};
+use crate::game_flags::GameFlags;
+use crate::outside::{OutsideFlags, take_pace_from_stdin};
 use crate::rti::Serving;
 use crate::terminal::{Terminal, tell};
 use crate::viewer;
-
-#[derive(Args, Default, PartialEq)]
-pub(crate) struct GameFlags {
-    /// A MovingAI .map file
-    #[arg(long, value_name = "FILE", help_heading = "Scenario")]
-    map: Option<PathBuf>,
-    /// The number of agents
-    #[arg(long, value_name = "N", help_heading = "Scenario")]
-    agents: Option<u32>,
-    /// The number of steps; 0 only loads and reports
-    #[arg(long, value_name = "N", help_heading = "Scenario")]
-    steps: Option<u64>,
-    /// The source of every random number
-    #[arg(long, value_name = "N", help_heading = "Scenario")]
-    seed: Option<u64>,
-    /// The number of gateways
-    #[arg(long, value_name = "N", help_heading = "Scenario")]
-    pub gateways: Option<u32>,
-    /// Who settles conflicts: resolver or ownership
-    #[arg(long, help_heading = "Scenario")]
-    arbiter: Option<Arbiter>,
-    /// Which gateway hosts which agent: strips or scattered
-    #[arg(long, help_heading = "Scenario")]
-    placement: Option<Placement>,
-    /// A MovingAI .scen file of starts and goals
-    #[arg(long, value_name = "FILE", help_heading = "Scenario")]
-    scen: Option<PathBuf>,
-    /// An edge list, for a model on a network
-    #[arg(long, value_name = "FILE", help_heading = "Scenario")]
-    edges: Option<PathBuf>,
-    /// Set a key of the scenario's [rules]; may be repeated
-    #[arg(long, value_name = "KEY=VALUE", value_parser = assignment, help_heading = "Scenario")]
-    set: Vec<(String, String)>,
-    #[command(flatten)]
-    clock: ClockFlags,
-}
-
-fn assignment(text: &str) -> Result<(String, String), &'static str> {
-    let (key, value) = text.split_once('=').ok_or("expected KEY=VALUE")?;
-    Ok((key.trim().trim_start_matches("rules.").into(), value.trim().into()))
-}
-
-impl GameFlags {
-    pub(crate) fn is_empty(&self) -> bool {
-        *self == Self::default()
-    }
-
-    pub(crate) fn load(&self, game: &str, catalog: &Catalog) -> Result<Arc<Simulation>> {
-        let mut overrides = Overrides::default();
-        overrides.map = self.map.clone();
-        overrides.agents = self.agents;
-        overrides.steps = self.steps;
-        overrides.seed = self.seed;
-        overrides.gateways = self.gateways;
-        overrides.rules = self.set.clone();
-        overrides.arbiter = self.arbiter;
-        overrides.placement = self.placement;
-        overrides.clock = self.clock.clock();
-        overrides.files.extend(self.scen.clone().map(|path| ("scen".into(), path)));
-        overrides.files.extend(self.edges.clone().map(|path| ("edges".into(), path)));
-        catalog.load(game, &overrides).map(Arc::new)
-    }
-}
 
 #[derive(Args)]
 #[command(next_help_heading = "Running")]

@@ -4,12 +4,13 @@
 //! them. Its *identity* is the list of named values that such a comparison uses.
 
 mod clock;
+mod fields;
 mod file;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 use std::str::FromStr;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 pub(crate) use clock::Timing;
 pub use clock::{Clock, LatePolicy, SyncMode, TimeModel};
@@ -111,7 +112,8 @@ pub struct Overrides {
     pub placement: Option<Placement>,
     /// Keys of `[clock]`.
     pub clock: Clock,
-    /// Keys of `[rules]` with TOML values. A bare word is taken as a string.
+    /// Keys of `[rules]` with TOML values. A bare word is taken as a string. `map.width`, `map.height`
+    /// and `map.obstacles` set those keys of a generated map.
     pub rules: Vec<(String, String)>,
     /// Keys of `[files]` with paths.
     pub files: Vec<(String, PathBuf)>,
@@ -145,6 +147,9 @@ pub struct Scenario {
     /// The rules of the game's own scenario.
     #[serde(skip)]
     pub(crate) default_rules: BTreeMap<String, String>,
+    /// The fields of the type that the game reads its rules as, once it has.
+    #[serde(skip)]
+    declared_rules: OnceLock<&'static [&'static str]>,
     /// Where each key was set. They name the user's files, so they are not stored.
     #[serde(skip)]
     places: BTreeMap<String, String>,
@@ -159,6 +164,7 @@ impl Scenario {
     /// The table `[rules]`, with the game's own scenario filling the gaps. Have `T` deny unknown
     /// fields, so that a mistyped key is an error.
     pub fn rules<T: DeserializeOwned>(&self) -> Result<T> {
+        self.declared_rules.get_or_init(fields::names_of::<T>);
         let mut table = toml::Table::new();
         for (key, literal) in &self.default_rules {
             table.insert(key.clone(), rule_value(literal));
@@ -176,6 +182,13 @@ impl Scenario {
             }
         }
         whole
+    }
+
+    /// The rules that the game has a default for or has asked for, whether or not they are set.
+    #[doc(hidden)]
+    pub fn rule_names(&self) -> BTreeSet<&str> {
+        let declared = self.declared_rules.get().copied().unwrap_or_default();
+        self.default_rules.keys().map(String::as_str).chain(declared.iter().copied()).collect()
     }
 
     /// The name and the text of a file from the table `[files]`.

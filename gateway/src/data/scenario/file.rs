@@ -10,6 +10,7 @@ use std::path::{Path, PathBuf};
 
 use muster_federate_sdk::text;
 use serde::Deserialize;
+use serde::de::DeserializeOwned;
 use toml::Spanned;
 use toml_parser::lexer::TokenKind;
 
@@ -46,7 +47,7 @@ struct Keys {
     files: BTreeMap<String, Spanned<String>>,
 }
 
-#[derive(Default, Deserialize)]
+#[derive(Clone, Default, Deserialize)]
 #[serde(
     deny_unknown_fields,
     expecting = "a table [map] with `file`, `rows`, or `width` and `height`"
@@ -57,6 +58,25 @@ struct MapKeys {
     width: Option<u32>,
     height: Option<u32>,
     obstacles: Option<f64>,
+}
+
+/// What the keys of a generated map start with, among the rules of the flags.
+const MAP_PREFIX: &str = "map.";
+
+impl MapKeys {
+    fn set(&mut self, key: &str, literal: &str) -> Result<(), String> {
+        fn parse<T: DeserializeOwned>(literal: &str) -> Result<Option<T>, String> {
+            rule_value(literal).try_into().map(Some).map_err(|error| error.message().to_owned())
+        }
+
+        match key.strip_prefix(MAP_PREFIX) {
+            Some("width") => self.width = parse(literal)?,
+            Some("height") => self.height = parse(literal)?,
+            Some("obstacles") => self.obstacles = parse(literal)?,
+            _ => return Err("a generated map has `width`, `height` and `obstacles`".into()),
+        }
+        Ok(())
+    }
 }
 
 /// Where each key was set.
@@ -163,6 +183,7 @@ impl Draft {
             rules: layers.rules(),
             files: layers.files()?,
             default_rules: BTreeMap::new(),
+            declared_rules: Default::default(),
             places: layers.places,
         })
     }
@@ -172,10 +193,13 @@ impl Draft {
     }
 
     /// The map that the table `[map]` describes, and what messages call it.
-    fn map(&self, agents: Option<u32>, seed: u64) -> Result<(Map, String)> {
-        let place = self.keys.map.as_ref().map_or(self.name.clone(), |map| self.place(map));
-        let no_keys = MapKeys::default();
-        let keys = self.keys.map.as_ref().map_or(&no_keys, Spanned::get_ref);
+    fn map(&self, flags: &Overrides, agents: Option<u32>, seed: u64) -> Result<(Map, String)> {
+        let mut place = self.keys.map.as_ref().map_or(self.name.clone(), |map| self.place(map));
+        let mut keys = self.keys.map.as_ref().map(|map| map.get_ref().clone()).unwrap_or_default();
+        for (key, literal) in flags.rules.iter().filter(|(key, _)| key.starts_with(MAP_PREFIX)) {
+            place = format!("--set {}", key.escape_debug());
+            keys.set(key, literal).map_err(|why| Error::Input(format!("{place}: {why}")))?;
+        }
         let generates = keys.width.is_some() || keys.height.is_some() || keys.obstacles.is_some();
         match (&keys.file, &keys.rows) {
             (Some(file), None) if !generates => {
@@ -185,7 +209,7 @@ impl Draft {
                 Ok((Map::read(&path).map_err(named_at)?, path.display().to_string()))
             }
             (None, Some(rows)) if !generates => Ok((self.drawn_map(rows)?, "its map".into())),
-            (None, None) => match generate_field(keys, agents, seed) {
+            (None, None) => match generate_field(&keys, agents, seed) {
                 Ok(map) => Ok((map, "the generated field".into())),
                 Err(why) => fail!(Input, "{place}: {why}"),
             },
@@ -257,9 +281,15 @@ impl Layers<'_> {
 
     fn map(&mut self, agents: Option<u32>, seed: u64) -> Result<Map> {
         let (map, name) = match &self.flags.map {
+            Some(_) if self.flags.rules.iter().any(|(key, _)| key.starts_with(MAP_PREFIX)) => {
+                fail!(
+                    Input,
+                    "--map: a map from a file has no `width`, `height` or `obstacles` to set"
+                )
+            }
             Some(path) => (Map::read(path)?, path.display().to_string()),
-            None if self.file.keys.map.is_some() => self.file.map(agents, seed)?,
-            None => self.base.map(agents, seed)?,
+            None if self.file.keys.map.is_some() => self.file.map(self.flags, agents, seed)?,
+            None => self.base.map(self.flags, agents, seed)?,
         };
         self.places.insert("map".into(), name);
         Ok(map)
@@ -271,7 +301,9 @@ impl Layers<'_> {
             rules.insert(key.clone(), value.get_ref().to_string());
             self.places.insert(format!("rules.{key}"), self.file.place(value));
         }
-        for (key, literal) in &self.flags.rules {
+        for (key, literal) in
+            self.flags.rules.iter().filter(|(key, _)| !key.starts_with(MAP_PREFIX))
+        {
             rules.insert(key.clone(), rule_value(literal).to_string());
             self.places.insert(format!("rules.{key}"), format!("--set {}", key.escape_debug()));
         }
