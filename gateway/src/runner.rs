@@ -28,10 +28,11 @@ use worker::Worker;
 use crate::data::report::{Report, Summary};
 use crate::data::role::Role;
 use crate::data::scenario::Scenario;
-use crate::engines::{Engine, Needs};
+use crate::data::table::TableSteps;
+use crate::engines::{Engine, Needs, ReferenceRun};
 use crate::foundation::control::Control;
 use crate::foundation::error::{Error, Result, fail};
-use crate::foundation::watch::Probe;
+use crate::foundation::watch::{Probe, Watch};
 use crate::io::exchange::link::{Executive, Link};
 use crate::io::stores::recording::Recording;
 use crate::io::stores::sink::{Sink, Wants};
@@ -133,6 +134,25 @@ impl Simulation {
         self.run_sequentially(options, None, sinks)
     }
 
+    /// Runs the reference with no threads of its own, which a short run would spend much of its time
+    /// on. So it cannot be stopped while the game's code hangs. The thread needs a stack of 8 MiB.
+    #[doc(hidden)]
+    pub fn run_reference_on_this_thread(&self, control: &Control) -> Result<Report> {
+        let watch = Watch::start();
+        let probe = &watch.probe();
+        let run = ReferenceRun {
+            control,
+            probe,
+            script: None,
+            show: None,
+            table_steps: TableSteps::default(),
+            tabulate: &mut |_| Ok(()),
+        };
+        let play =
+            || conclude(&*self.engine, &self.scenario, self.engine.play_reference(run)?, probe);
+        probe.guard(play).map(Report::hosted_by_reference)
+    }
+
     /// Runs the reference with the outside agents' actions taken from a recording.
     pub fn replay(
         &self,
@@ -230,20 +250,24 @@ impl Simulation {
         outcome
     }
 
-    /// Has the game complete and check its figures.
     fn report(&self, summary: Summary, control: &Control) -> Result<Report> {
         let (engine, scenario) = (self.engine.clone(), self.scenario.clone());
-        let conclude = move |probe: &Probe| {
-            let mut summary = summary;
-            let concluded =
-                summary.tally.check().and_then(|()| engine.conclude(&mut summary, probe));
-            if let Err(why) = concluded {
-                fail!(Failed, "{} broke its own rules: {why}", scenario.game);
-            }
-            Ok(Report::new(&scenario, summary))
-        };
-        Worker::spawn("the conclusion", &control.child(), conclude)?.wait()
+        let work = move |probe: &Probe| conclude(&*engine, &scenario, summary, probe);
+        Worker::spawn("the conclusion", &control.child(), work)?.wait()
     }
+}
+
+/// Has the game complete and check its figures.
+fn conclude(
+    engine: &dyn Engine,
+    scenario: &Scenario,
+    mut summary: Summary,
+    probe: &Probe,
+) -> Result<Report> {
+    if let Err(why) = summary.tally.check().and_then(|()| engine.conclude(&mut summary, probe)) {
+        fail!(Failed, "{} broke its own rules: {why}", scenario.game);
+    }
+    Ok(Report::new(scenario, summary))
 }
 
 /// Any one's result if all succeeded, and otherwise the error nearest to the cause.

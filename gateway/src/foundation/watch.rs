@@ -1,15 +1,14 @@
 //! Knows which method of a game each thread is in, so that a panic or a hang can be named.
 //!
 //! A thread calls a game's code only through its [`Probe`], which notes the [`Call`] in a few atomic
-//! words. The probe names the call when it catches a panic. A [`Watch`] reads its probes from a
-//! thread of its own, and logs a call that does not return.
+//! words. The probe names the call when it catches a panic. A [`Watch`] has its probes read from
+//! another thread, and logs a call that does not return.
 
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
-use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::time::{Duration, Instant};
 
 use super::call::{Call, Method, Subject};
@@ -145,24 +144,44 @@ impl Registry {
     }
 }
 
+/// The watches of this process. One thread serves them all, since a sweep starts thousands, and it
+/// ends once there are none. The list is empty only while there is no such thread.
+static WATCHES: Mutex<Vec<Weak<Registry>>> = Mutex::new(Vec::new());
+
+fn watches() -> MutexGuard<'static, Vec<Weak<Registry>>> {
+    WATCHES.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn keep_watch() {
+    loop {
+        std::thread::sleep(INTERVAL);
+        let mut watches = watches();
+        watches.retain(|watch| watch.strong_count() > 0);
+        if watches.is_empty() {
+            return;
+        }
+        let living: Vec<_> = watches.iter().filter_map(Weak::upgrade).collect();
+        drop(watches);
+        living.iter().for_each(|registry| registry.look());
+    }
+}
+
 /// Watches some probes for as long as it lives.
 pub(crate) struct Watch {
-    registry: Registry,
-    _keeps_thread_going: Sender<()>,
+    registry: Arc<Registry>,
 }
 
 impl Watch {
     pub(crate) fn start() -> Self {
-        let registry = Registry::default();
-        let (sender, dropped) = channel();
-        let watched = registry.clone();
+        let registry = Arc::<Registry>::default();
+        let mut watches = watches();
         // Without the thread, a hang goes unnamed, which is no reason to refuse a run.
-        _ = std::thread::Builder::new().name("watch".into()).spawn(move || {
-            while dropped.recv_timeout(INTERVAL) == Err(RecvTimeoutError::Timeout) {
-                watched.look();
-            }
-        });
-        Self { registry, _keeps_thread_going: sender }
+        if !watches.is_empty()
+            || std::thread::Builder::new().name("watch".into()).spawn(keep_watch).is_ok()
+        {
+            watches.push(Arc::downgrade(&registry));
+        }
+        Self { registry }
     }
 
     /// A probe for one thread.
