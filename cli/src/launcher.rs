@@ -52,13 +52,13 @@ pub(crate) struct Launch {
 impl Launch {
     /// Reads the place from environment variables, which `variable` looks up.
     pub(crate) fn detect(variable: impl Fn(&str) -> Option<String>) -> Result<Self> {
-        let number = |name: &str| -> Result<Option<u32>> {
-            let Some(text) = variable(name) else { return Ok(None) };
-            match text.trim().parse() {
-                Ok(number) => Ok(Some(number)),
-                Err(_) => Err(Error::Input(format!("{name} is {text:?}, not a whole number"))),
-            }
-        };
+        let why = "give --rank, or start this under srun, mpirun or a Kubernetes indexed job";
+        Self::detect_if_any(variable)?.ok_or_else(|| Error::Input(why.into()))
+    }
+
+    /// The same, with `None` if no launcher has started this process.
+    pub(crate) fn detect_if_any(variable: impl Fn(&str) -> Option<String>) -> Result<Option<Self>> {
+        let number = |name: &str| number_in(name, &variable);
         for launcher in LAUNCHERS {
             let Some(rank) = number(launcher.rank)? else { continue };
             let count = match launcher.counts.iter().find(|name| variable(name).is_some()) {
@@ -72,11 +72,21 @@ impl Launch {
             } else {
                 OtherRanks::Uncertain
             };
-            return Ok(Self { rank, count, others });
+            return Ok(Some(Self { rank, count, others }));
         }
-        Err(Error::Input(
-            "give --rank, or start this under srun, mpirun or a Kubernetes indexed job".into(),
-        ))
+        Ok(None)
+    }
+}
+
+/// The whole number in an environment variable, if that is set.
+pub(crate) fn number_in(
+    name: &str,
+    variable: impl Fn(&str) -> Option<String>,
+) -> Result<Option<u32>> {
+    let Some(text) = variable(name) else { return Ok(None) };
+    match text.trim().parse() {
+        Ok(number) => Ok(Some(number)),
+        Err(_) => Err(Error::Input(format!("{name} is {text:?}, not a whole number"))),
     }
 }
 
