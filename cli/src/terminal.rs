@@ -121,32 +121,43 @@ impl Terminal {
         write_out(line + "\n")
     }
 
-    /// Shows a progress bar while `work` runs, if stderr is a terminal.
+    /// Shows a run's progress while `work` runs, if stderr is a terminal.
     pub(crate) fn with_progress<T>(&self, steps: u64, work: impl FnOnce() -> T) -> T {
-        let bar = ProgressBar::new(steps);
-        if bar.is_hidden() {
-            return work();
-        }
-        if let Ok(style) =
-            ProgressStyle::with_template("{wide_bar} step {pos} of {len}, {eta} left")
-        {
-            bar.set_style(style);
-        }
         let control = self.control();
-        let (running, ended) = channel::<()>();
-        std::thread::scope(|threads| {
-            threads.spawn(move || {
-                while ended.recv_timeout(PROGRESS_INTERVAL) == Err(RecvTimeoutError::Timeout) {
-                    if control.step() > 0 {
-                        bar.set_position(control.step());
-                    }
-                }
-                bar.finish_and_clear();
-            });
-            let _until_done = running;
-            work()
-        })
+        with_bar("step", steps, || control.step(), work)
     }
+}
+
+/// Shows a bar with the time that is left while `work` runs, if stderr is a terminal. The bar counts
+/// something up to a total, and reads how far that is from `position`.
+pub(crate) fn with_bar<T>(
+    noun: &str,
+    total: u64,
+    position: impl Fn() -> u64 + Send,
+    work: impl FnOnce() -> T,
+) -> T {
+    let bar = ProgressBar::new(total);
+    if bar.is_hidden() {
+        return work();
+    }
+    if let Ok(style) = ProgressStyle::with_template(&format!(
+        "{{wide_bar}} {noun} {{pos}} of {{len}}, {{eta}} left"
+    )) {
+        bar.set_style(style);
+    }
+    let (running, ended) = channel::<()>();
+    std::thread::scope(|threads| {
+        threads.spawn(move || {
+            while ended.recv_timeout(PROGRESS_INTERVAL) == Err(RecvTimeoutError::Timeout) {
+                if position() > 0 {
+                    bar.set_position(position());
+                }
+            }
+            bar.finish_and_clear();
+        });
+        let _until_done = running;
+        work()
+    })
 }
 
 pub(crate) fn write_out(text: impl Display) -> Result<()> {
