@@ -5,7 +5,7 @@
 use clap::{Parser, Subcommand};
 
 use crate::terminal::Output;
-use crate::{fom, games, inspector, join, outside, play, record, rti, status, viewer};
+use crate::{fom, games, inspector, join, outside, play, record, rti, status, sweep, viewer};
 
 /// Federation middleware for agent simulations: one seed, one history, on any number of machines.
 #[derive(Parser)]
@@ -32,6 +32,7 @@ pub(crate) struct Arguments {
 pub(crate) enum Command {
     Run(play::Run),
     Join(join::Join),
+    Sweep(sweep::Sweep),
     Rti(rti::Rti),
     Status(status::Status),
     Inspect(inspector::Inspect),

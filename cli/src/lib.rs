@@ -24,6 +24,7 @@ mod record;
 mod rti;
 mod signals;
 mod status;
+mod sweep;
 mod terminal;
 mod viewer;
 
@@ -52,6 +53,7 @@ fn dispatch(command: Command, catalog: &Catalog, terminal: &Terminal) -> Result<
     match command {
         Command::Run(run) => run.execute(catalog, terminal),
         Command::Join(join) => join.execute(catalog, terminal),
+        Command::Sweep(sweep) => sweep.execute(catalog, terminal),
         Command::Rti(rti) => rti.execute(terminal),
         Command::Status(status) => status.execute(terminal),
         Command::Inspect(inspect) => inspect.execute(terminal),
