@@ -7,6 +7,7 @@
 
 mod contest;
 mod crowd;
+mod data;
 mod deliberation;
 mod devs;
 mod findings;
@@ -16,6 +17,7 @@ mod resolve;
 mod scale;
 mod series;
 mod step;
+mod sweep;
 mod timewarp;
 mod workers;
 
@@ -68,6 +70,8 @@ enum Workload {
     Deliberation(deliberation::Flags),
     Devs(devs::Flags),
     Timewarp(timewarp::Flags),
+    Data(data::Flags),
+    Sweep(sweep::Flags),
     #[command(hide = true)]
     Worker,
 }
@@ -115,6 +119,8 @@ impl Bench {
             Workload::Deliberation(flags) => flags.run(control)?,
             Workload::Devs(flags) => flags.run(control)?,
             Workload::Timewarp(flags) => flags.run(control)?,
+            Workload::Data(flags) => flags.run(control)?,
+            Workload::Sweep(flags) => flags.run(control)?,
             Workload::Worker => return workers::serve(control).map(|()| None),
         };
         for file in &files {

@@ -90,6 +90,19 @@ fn have_all_ended(processes: &mut [ChildProcess], what: &str) -> Result<bool> {
     Ok(all_ended)
 }
 
+/// Runs a command of this program, as a user would, and returns the seconds from its start to its end.
+pub(crate) fn time_command(words: &[&OsStr], control: &Control) -> Result<f64> {
+    let mut command = Command::new(std::env::current_exe().map_err(failed)?);
+    let began = Instant::now();
+    let mut process = start(command.args(words).args(["--log", "warn"]))?;
+    // Its output closes as it ends, which is more exact than looking now and then.
+    if let Some(output) = &mut process.output {
+        std::io::copy(output, &mut std::io::sink()).map_err(failed)?;
+    }
+    let seconds = began.elapsed().as_secs_f64();
+    finish(vec![process], "the command", control).map(|_| seconds)
+}
+
 /// Runs each job in a process of its own, all at once, and returns what the first measured.
 pub(crate) fn run<T: DeserializeOwned>(
     jobs: impl IntoIterator<Item = Job>,
