@@ -111,6 +111,16 @@ fn a_users_own_game_gets_the_whole_command_line() {
                 && threads["rollbacks"].as_i64() > Some(10),
             "{threads}"
         );
+        let sweep = format!("sweep {game} --vary steps=5,{} --out {game} --json", threads["steps"]);
+        folder.spawn(&mut Command::new(&program), &sweep).json();
+        assert!(
+            folder.read(&format!("{game}/runs.csv")).contains(threads["digest"].as_str().unwrap())
+        );
+        assert!(
+            folder
+                .read(&format!("{game}/report.html"))
+                .contains(&format!(">{game} run {game} --steps 5"))
+        );
     }
 }
 
