@@ -39,7 +39,7 @@ impl Key {
     /// Finds a key among those of every scenario, the game's `rules`, and the `files` that it has.
     pub(super) fn named(
         name: &str,
-        rules: &BTreeSet<&str>,
+        rules: &BTreeSet<String>,
         has_file: impl Fn(&str) -> bool,
     ) -> Result<Self, String> {
         let heading = name.to_lowercase().replace(['-', ' '], "_");
@@ -50,7 +50,7 @@ impl Key {
         let table = if heading.starts_with("rules.") { "rules." } else { "" };
         let is_named = |rule: &str| rule.to_lowercase().replace('-', "_") == heading[table.len()..];
         if let Some(rule) = rules.iter().find(|rule| is_named(rule)) {
-            return Ok(Self { heading: format!("{table}{rule}"), target: (*rule).into() });
+            return Ok(Self { heading: format!("{table}{rule}"), target: rule.clone() });
         }
         let is_named = |key: &str| key == heading || key.split('.').nth(1) == Some(&heading);
         if let Some((_, target)) = TABLE_KEYS.iter().find(|(key, _)| is_named(key)) {
@@ -63,7 +63,7 @@ impl Key {
             return Err("give the seeds with --seeds".into());
         }
         let known = TOP_KEYS.iter().chain(&TABLE_KEYS).map(|(key, _)| *key);
-        let known: Vec<_> = rules.iter().copied().chain(known).collect();
+        let known: Vec<_> = rules.iter().map(String::as_str).chain(known).collect();
         Err(format!("there is no key {name:?}; choose from {}", known.join(", ")))
     }
 
@@ -79,7 +79,7 @@ mod tests {
 
     #[test]
     fn a_rule_goes_before_a_flag_of_its_name_but_not_before_a_top_key() {
-        let rules = ["window", "agents", "maxSpeed"].into();
+        let rules = ["window", "agents", "maxSpeed"].map(String::from).into();
         for (name, heading, target) in [
             ("Window", "window", "window"),
             ("clock.window", "clock.window", "--window"),

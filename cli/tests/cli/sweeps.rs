@@ -58,6 +58,7 @@ fn any_key_of_any_engine_can_be_varied() {
         ("minesweeper --steps 20 --vary map.width=40,50", false),
         ("minesweeper --steps 20 --vary obstacles=0..0.2:0.1", false),
         ("minesweeper --steps 20 --vary gateways=1,3", true),
+        ("wolf-sheep --steps 9 --vary sheep.gain=1,9", false),
         ("market --steps 40 --vary reply_within=2,20", false),
         ("market --steps 40 --vary sync=hybrid,sequential", true),
         ("tileworld --steps 40 --vary clock.time_model=work:0.1,constant:3", false),

@@ -112,7 +112,8 @@ pub struct Overrides {
     pub placement: Option<Placement>,
     /// Keys of `[clock]`.
     pub clock: Clock,
-    /// Keys of `[rules]` with TOML values. A bare word is taken as a string. `map.width`, `map.height`
+    /// Keys of `[rules]` with TOML values. A bare word is taken as a string, and a key with a dot is
+    /// within a rule that is a table. `map.width`, `map.height`
     /// and `map.obstacles` set those keys of a generated map.
     pub rules: Vec<(String, String)>,
     /// Keys of `[files]` with paths.
@@ -184,11 +185,22 @@ impl Scenario {
         whole
     }
 
-    /// The rules that the game has a default for or has asked for, whether or not they are set.
+    /// The rules that the game has a default for or has asked for, and the keys within those that are
+    /// tables, such as `sheep.gain`.
     #[doc(hidden)]
-    pub fn rule_names(&self) -> BTreeSet<&str> {
+    pub fn rule_names(&self) -> BTreeSet<String> {
         let declared = self.declared_rules.get().copied().unwrap_or_default();
-        self.default_rules.keys().map(String::as_str).chain(declared.iter().copied()).collect()
+        let mut names: BTreeSet<_> = declared.iter().map(|name| name.to_string()).collect();
+        let rules = self.default_rules.iter().chain(&self.rules);
+        let mut open: Vec<_> =
+            rules.map(|(name, literal)| (name.clone(), rule_value(literal))).collect();
+        while let Some((name, value)) = open.pop() {
+            if let toml::Value::Table(table) = value {
+                open.extend(table.into_iter().map(|(key, inner)| (format!("{name}.{key}"), inner)));
+            }
+            names.insert(name);
+        }
+        names
     }
 
     /// The name and the text of a file from the table `[files]`.

@@ -304,8 +304,12 @@ impl Layers<'_> {
         for (key, literal) in
             self.flags.rules.iter().filter(|(key, _)| !key.starts_with(MAP_PREFIX))
         {
-            rules.insert(key.clone(), rule_value(literal).to_string());
-            self.places.insert(format!("rules.{key}"), format!("--set {}", key.escape_debug()));
+            let (rule, value) = match with_inner_key(&rules, key, literal) {
+                Some(changed) => changed,
+                None => (key.as_str(), rule_value(literal)),
+            };
+            rules.insert(rule.into(), value.to_string());
+            self.places.insert(format!("rules.{rule}"), format!("--set {}", key.escape_debug()));
         }
         rules
     }
@@ -327,6 +331,21 @@ impl Layers<'_> {
         }
         Ok(texts)
     }
+}
+
+/// If a key such as `sheep.gain` is within a rule that is a table, that rule with the key set.
+fn with_inner_key<'a>(
+    rules: &BTreeMap<String, String>,
+    key: &'a str,
+    literal: &str,
+) -> Option<(&'a str, toml::Value)> {
+    let (path, last) = key.rsplit_once('.')?;
+    let mut path = path.split('.');
+    let rule = path.next()?;
+    let mut whole = rule_value(rules.get(rule)?);
+    let table = path.try_fold(&mut whole, |outer, name| outer.get_mut(name))?.as_table_mut()?;
+    table.insert(last.into(), rule_value(literal));
+    Some((rule, whole))
 }
 
 impl Scenario {

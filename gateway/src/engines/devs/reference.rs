@@ -2,7 +2,7 @@
 //!
 //! It thinks each deliberation to its end at once, so it never waits, trades, migrates or undoes
 //! anything. It is independent of the driver, but it makes its rounds with the same [`World`]. So a
-//! comparison with it tests distribution, and not the rules of DEVS: DEVStone's counts test those.
+//! comparison with it tests distribution, and not the rules of DEVS: `muster bench devs` tests those.
 
 use std::time::Instant;
 
