@@ -134,6 +134,10 @@ impl RunFlags {
         }
         let scenario = Some(simulation.scenario());
         let mut sinks: Vec<Box<dyn Sink>> = Vec::new();
+        // This comes first, since the other files may be meant for the folder that it creates.
+        if let Some(files) = self.data.create_files()? {
+            sinks.push(Box::new(files));
+        }
         if let Some(path) = &self.record {
             sinks.push(Box::new(Recorder::create(path, &options.federation, scenario)?));
         }
@@ -144,9 +148,6 @@ impl RunFlags {
         }
         if let Some(path) = &self.trace {
             sinks.push(Box::new(Trace::create(path)?));
-        }
-        if let Some(files) = self.data.create_files()? {
-            sinks.push(Box::new(files));
         }
         if self.check {
             sinks.push(Box::new(Check::against(simulation.clone(), &options.control)));
