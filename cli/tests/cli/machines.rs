@@ -1,56 +1,15 @@
-//! Several machines: network namespaces on a bridge, and Open MPI.
+//! Several machines: network namespaces on a bridge, and MPI.
 
 use std::process::Command;
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::time::Duration;
 
 use crate::harness::*;
+use crate::network::Network;
 
 const GAME: &str = "minesweeper --steps 250 --gateways 4";
 
-/// Hosts 1 to 4 are the gateways and host 5 the executive. The bridge is in namespace 0, so the
-/// machine's own network is never touched.
-struct Network {
-    folder: Folder,
-    prefix: String,
-    helpers: Vec<Running>,
-}
-
+/// Hosts 1 to 4 are the gateways and host 5 the executive.
 impl Network {
-    fn new() -> Self {
-        static MADE: AtomicU32 = AtomicU32::new(0);
-        let prefix = format!("muster-{}-{}-", std::process::id(), MADE.fetch_add(1, Relaxed));
-        let network = Self { folder: Folder::new(), prefix, helpers: Vec::new() };
-        for host in 0..=5 {
-            let mut added = network
-                .folder
-                .spawn(&mut Command::new("ip"), &format!("netns add {}{host}", network.prefix));
-            assert_eq!(added.code(), Some(0), "{}", added.stderr());
-        }
-        network.on(0, "ip link add name lan up type bridge");
-        for host in 1..=5 {
-            network.on(0, &format!("ip link add name port{host} up master lan type veth peer name eth netns {}{host}", network.prefix));
-            network.on(
-                host,
-                &format!(
-                    "ip link set lo up; ip link set eth up; ip address add 10.0.0.{host}/24 dev eth"
-                ),
-            );
-        }
-        network
-    }
-
-    fn command(&self, host: u32) -> Command {
-        let mut command = Command::new("ip");
-        command.args(["netns", "exec", &format!("{}{host}", self.prefix)]);
-        command
-    }
-
-    fn on(&self, host: u32, script: &str) {
-        let mut run = self.folder.spawn(self.command(host).args(["sh", "-ec", script]), "");
-        assert_eq!(run.code(), Some(0), "{script}: {}", run.stderr());
-    }
-
     fn muster(&self, host: u32, line: &str) -> Running {
         self.folder.spawn(self.command(host).arg(MUSTER), line)
     }
@@ -106,17 +65,6 @@ impl Network {
     }
 }
 
-impl Drop for Network {
-    fn drop(&mut self) {
-        self.helpers.clear();
-        for host in 0..=5 {
-            _ = Command::new("ip")
-                .args(["netns", "delete", &format!("{}{host}", self.prefix)])
-                .status();
-        }
-    }
-}
-
 const IPV4: &str = "--listen 0.0.0.0:0 --advertise 10.0.0.5";
 
 #[test]
@@ -155,28 +103,38 @@ fn ipv6_works() {
     network.play("--listen [::]:0 --advertise fd00::5", || {});
 }
 
+/// Has a launcher start three tasks that play a game together, and three that share a sweep.
+fn launch_a_join_and_a_sweep(launcher: &str) {
+    let folder = Folder::new();
+    let launch = |line: &str| {
+        let (program, flags) = launcher.split_once(' ').unwrap();
+        let mut command = Command::new(program);
+        let mut run = folder.spawn(command.args(flags.split(' ')).args(["-n", "3", MUSTER]), line);
+        assert_eq!(run.code(), Some(0), "{}", run.stderr());
+        run.stdout().lines().map(|line| line.parse().unwrap()).collect::<Vec<Value>>()
+    };
+    let reports = launch("join minesweeper --steps 80 --invite invite --listen 127.0.0.1:0 --json");
+    let expected = folder.json("run minesweeper --steps 80 --reference");
+    let digests: Vec<_> = reports.iter().map(|report| &report["digest"]).collect();
+    assert_eq!(digests, [&expected["digest"]; 3]);
+
+    let sweep = "sweep schelling --vary wanted=2,3 --seeds 1..7";
+    let shares = launch(&format!("{sweep} --out shared --json"));
+    assert_eq!(shares.iter().map(|share| &share["ran"]).collect::<Vec<_>>(), [4; 3]);
+    folder.json(&format!("{sweep} --out alone"));
+    assert_eq!(folder.read("shared/runs.csv"), folder.read("alone/runs.csv"));
+}
+
 #[test]
 #[ignore = "needs Open MPI"]
-fn one_mpirun_line_runs_a_federation() {
-    let folder = Folder::new();
-    let mut mpirun = Command::new("mpirun");
-    mpirun.args([
-        "--allow-run-as-root",
-        "--oversubscribe",
-        "--mca",
-        "oob_tcp_if_include",
-        "lo",
-        "-n",
-        "3",
-        MUSTER,
-    ]);
-    let mut run = folder.spawn(
-        &mut mpirun,
-        "join minesweeper --steps 80 --invite invite --listen 127.0.0.1:0 --json",
+fn one_mpirun_line_runs_a_federation_or_a_sweep() {
+    launch_a_join_and_a_sweep(
+        "mpirun --allow-run-as-root --oversubscribe --mca oob_tcp_if_include lo",
     );
-    assert_eq!(run.code(), Some(0), "{}", run.stderr());
-    let expected = folder.json("run minesweeper --steps 80 --reference");
-    let digests: Vec<_> =
-        run.stdout().lines().map(|line| line.parse::<Value>().unwrap()["digest"].clone()).collect();
-    assert_eq!(digests, vec![expected["digest"].clone(); 3]);
+}
+
+#[test]
+#[ignore = "needs MPICH"]
+fn so_does_a_line_of_mpich() {
+    launch_a_join_and_a_sweep("mpiexec.mpich -launcher fork -hosts 127.0.0.1");
 }

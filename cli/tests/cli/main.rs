@@ -8,6 +8,7 @@ mod chat;
 mod checkpoints;
 mod commands;
 mod conversing;
+mod data;
 mod events;
 #[cfg(target_os = "linux")]
 mod faults;
@@ -18,8 +19,13 @@ mod inspector;
 #[cfg(target_os = "linux")]
 mod machines;
 mod models;
+#[cfg(target_os = "linux")]
+mod network;
 mod outside;
 mod ranks;
 mod recordings;
 #[cfg(target_os = "linux")]
 mod signals;
+#[cfg(target_os = "linux")]
+mod slurm;
+mod sweeps;
