@@ -81,6 +81,8 @@ fn checkpoints_of_version_1_resume_their_scenarios() {
         ("scenario-1.toml", "checkpoint-1", 20, "9644f33a37f69983"),
         ("sugarscape-1.toml", "sugarscape-checkpoint-1", 8, "2883da6e411c4e63"),
         ("schelling-1.toml", "schelling-checkpoint-1", 8, "3481207787feaa57"),
+        ("market-1.toml", "market-checkpoint-1", 40, "1ccc3e4293b5ebaf"),
+        ("tileworld-1.toml", "tileworld-checkpoint-1", 20, "793a32a0c2408a6a"),
     ] {
         let shards = ["gateway-0", "gateway-1", "environment"]
             .map(|name| format!("{checkpoints}/step-{step:09}/{name}.checkpoint"));
@@ -94,7 +96,9 @@ fn checkpoints_of_version_1_resume_their_scenarios() {
 
 #[test]
 fn recordings_of_version_1_replay_step_for_step() {
-    let games = ["minesweeper-1.mcap", "tileworld-1.mcap", "market-1.mcap"].map(|name| (name, 30));
+    let games =
+        ["minesweeper-1.mcap", "tileworld-1.mcap", "market-1.mcap", "market-outside-1.mcap"]
+            .map(|name| (name, 30));
     let models = ["wolf-sheep-1.mcap", "flocking-1.mcap", "rumour-1.mcap"].map(|name| (name, 10));
     for (name, recorded) in games.into_iter().chain(models) {
         let folder = folder_with(&[name]);
@@ -103,6 +107,17 @@ fn recordings_of_version_1_replay_step_for_step() {
         assert_eq!(steps, recorded, "{name}");
         assert_eq!(folder.read("steps.csv").lines().count(), recorded + 2, "{name}");
     }
+}
+
+#[test]
+fn a_sweep_of_version_1_goes_on_where_it_stopped() {
+    let folder = folder_with(&[
+        "market-1.toml",
+        "sweep-1/sweep.json",
+        "sweep-1/journals/70a3613469ef62c5-0-of-2.jsonl",
+    ]);
+    let resumed = folder.json("sweep market-1.toml --vary latency=1,2 --seeds 1..3 --out sweep-1");
+    assert!(resumed["ran"] == 2 && resumed["left"] == 0, "{resumed}");
 }
 
 /// Runs every shipped scenario with these flags, and expects its digest in `digests.txt`.
