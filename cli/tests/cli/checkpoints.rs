@@ -26,9 +26,10 @@ pub(crate) fn newest(folder: &Folder, name: &str) -> u32 {
 
 /// Each run resumes from what the last kill left, so one wrong checkpoint spoils the digest. A
 /// save every third step means that most kills fall inside one. Each run has one of the `variants`.
-fn kill_again_and_again(game: &str, kills: u32, variants: &[&str]) {
+fn kill_again_and_again(game: &str, transport: &str, kills: u32, variants: &[&str]) {
     let (folder, mut dice) = (Folder::new(), Dice::named(1, "kills"));
-    let flags = "--checkpoint saves --checkpoint-every 3 --resume saves --transport quic";
+    let flags =
+        format!("--checkpoint saves --checkpoint-every 3 --resume saves --transport {transport}");
     for kill in 0..kills {
         let gateways = 1 + dice.below(4);
         let variant = dice.pick(variants.iter()).unwrap();
@@ -59,9 +60,10 @@ fn kill_again_and_again(game: &str, kills: u32, variants: &[&str]) {
 
 #[test]
 fn fifty_kills_of_any_process_at_any_moment_change_nothing() {
-    kill_again_and_again(GAME, 50, &["--placement strips", "--placement scattered"]);
+    kill_again_and_again(GAME, "quic", 50, &["--placement strips", "--placement scattered"]);
 }
 
+/// Over shared memory the others notice a kill at once, which saves these tests minutes.
 #[test]
 fn kills_change_nothing_of_open_conversations_and_their_deadlines() {
     let variants = [
@@ -70,7 +72,7 @@ fn kills_change_nothing_of_open_conversations_and_their_deadlines() {
         "--sync conservative",
         "--sync sequential",
     ];
-    kill_again_and_again("market --set reply_within=7 --set latency=2", 25, &variants);
+    kill_again_and_again("market --set reply_within=7 --set latency=2", "shared", 25, &variants);
 }
 
 const SIMULATORS: [&str; 4] =
@@ -80,6 +82,7 @@ const SIMULATORS: [&str; 4] =
 fn kills_change_nothing_of_deliberations_that_are_running() {
     kill_again_and_again(
         "tileworld --agents 3 --set tiles=5 --time-model work:0.01",
+        "shared",
         25,
         &SIMULATORS,
     );
@@ -87,7 +90,7 @@ fn kills_change_nothing_of_deliberations_that_are_running() {
 
 #[test]
 fn kills_change_nothing_of_models_that_are_created_and_moved() {
-    kill_again_and_again("shopper --set migrate=true --set items=3000", 15, &SIMULATORS);
+    kill_again_and_again("shopper --set migrate=true --set items=3000", "shared", 15, &SIMULATORS);
 }
 
 #[test]
