@@ -38,7 +38,11 @@ pub(super) fn measure(
     control: &Control,
 ) -> Result<f64> {
     let ranks = if scheduler.number == SEQUENTIAL { 1 } else { shape.ranks };
+    // ROSS leaves files of statistics where it runs.
+    let folder = tempfile::tempdir().map_err(failed)?;
+    let program = &std::path::absolute(program).map_err(failed)?;
     let mut command = Command::new("mpirun");
+    command.current_dir(&folder);
     command.args(["--allow-run-as-root", "--oversubscribe", "-n"]).arg(ranks.to_string());
     command.arg(program).args([
         format!("--synch={}", scheduler.number),
