@@ -20,6 +20,8 @@ use super::chunk;
 use crate::data::table::{Column, Columns, Heading, Kind, MOST_COLUMNS};
 
 const MARK: &[u8] = b"PAR1";
+/// A footer ends in a *tail*, which is its length and the mark.
+const TAIL_BYTES: u64 = 8;
 /// A group is closed once it has a quarter of the rows before it, within these bounds. So a kill loses
 /// little, and a long run has few groups.
 const FEWEST_ROWS: usize = 1 << 10;
@@ -182,8 +184,7 @@ impl AgentsFile {
     fn append(&mut self, chunks: &[u8], footer: Vec<u8>) -> io::Result<()> {
         let old_end = self.end_of_groups + self.footer.len() as u64;
         let new_end = self.end_of_groups + (chunks.len() + footer.len()) as u64;
-        self.file.seek(SeekFrom::Start(new_end))?;
-        self.file.write_all(&self.footer).inspect_err(|_| _ = self.file.set_len(old_end))?;
+        self.copy_footer_beyond(new_end).inspect_err(|_| _ = self.file.set_len(old_end))?;
         self.file.seek(SeekFrom::Start(self.end_of_groups))?;
         self.file.write_all(chunks)?;
         self.file.write_all(&footer)?;
@@ -191,5 +192,18 @@ impl AgentsFile {
         self.end_of_groups += chunks.len() as u64;
         self.footer = footer;
         Ok(())
+    }
+
+    /// A kill can cut a write short between two pages. So the file first grows by a tail alone, which
+    /// is within one page and points back to the old footer. Readers pass over what lies between.
+    fn copy_footer_beyond(&mut self, place: u64) -> io::Result<()> {
+        let length = self.footer.len() as u64;
+        let end = (place + length).next_multiple_of(TAIL_BYTES);
+        let distance = u32::try_from(end - TAIL_BYTES - self.end_of_groups)
+            .map_err(|_| io::Error::other("the rows of one step take over 4 GB"))?;
+        self.file.seek(SeekFrom::Start(end - TAIL_BYTES))?;
+        self.file.write_all(&[&distance.to_le_bytes(), MARK].concat())?;
+        self.file.seek(SeekFrom::Start(end - length))?;
+        self.file.write_all(&self.footer)
     }
 }
