@@ -110,7 +110,8 @@ impl Server {
         let words =
             format!("python3 '{}' --url {} --model small {own_flags}", program.display(), self.url);
         let mut command = Command::new(MUSTER);
-        command.env("OPENAI_API_KEY", KEY).env("no_proxy", "127.0.0.1");
+        // A request that went through this proxy would name the host in its first line.
+        command.env("OPENAI_API_KEY", KEY).env("http_proxy", &self.url).env_remove("no_proxy");
         folder.spawn(command.args(["run", "--json", "--agent-cmd", &words]), run)
     }
 }
@@ -188,10 +189,11 @@ fn errors_that_will_not_pass_stop_the_run_at_once_and_never_show_the_key() {
 #[test]
 #[ignore = "needs Python"]
 fn a_reply_that_is_no_legal_action_follows_the_fault_policy() {
-    let server = Server::start(|_, number, _| match number % 4 {
+    let server = Server::start(|_, number, _| match number % 5 {
         0 => completion(&format!("I would use {KEY}.")),
         1 => completion(r#"{"answer": ["fly"]}"#),
         2 => error(400, "context_length_exceeded", "Too long."),
+        3 => completion(&json!({ "answer": vec!["drop"; 21] }).to_string()),
         _ => error(500, "server_error", "Sorry."),
     });
     let folder = Folder::new();
@@ -215,4 +217,6 @@ fn the_budget_is_for_all_gateways_and_stops_the_run_before_it_is_passed() {
         .play(&Folder::new(), &format!("{MARKET} --on-agent-fault builtin"), "--budget 8000")
         .fails(1, "stopped the run: the budget is used up");
     assert!((4..=16).contains(&server.count()), "{} of {TOKENS} tokens", server.count());
+    let mut run = server.play(&Folder::new(), MARKET, r#"--extra '{"n":8}'"#);
+    run.fails(1, "--extra may not change what a request can cost");
 }

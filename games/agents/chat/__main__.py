@@ -30,13 +30,15 @@ def read_flags() -> argparse.Namespace:
     add("--in-flight", type=int, default=16, help="the requests at once, on each gateway (16)")
     add("--max-tokens", type=int, default=256, help="the longest reply (256)")
     add("--retries", type=int, default=5, help="how often a failed request is repeated (5)")
-    add("--timeout", type=float, default=120, help="the seconds that a request may take (120)")
+    add("--timeout", type=float, default=120, help="the seconds that a server may be silent (120)")
     add("--extra", type=json.loads, default={}, help="JSON to add to requests; null drops a key")
     flags = parser.parse_args()
     if min(flags.budget, flags.in_flight, flags.max_tokens, flags.retries + 1) < 1:
         parser.error("--budget, --in-flight and --max-tokens are at least 1, --retries at least 0")
     if not isinstance(flags.extra, dict):
         parser.error("--extra is a JSON object")
+    if flags.extra.keys() & {"max_tokens", "max_completion_tokens", "n"}:
+        parser.error("--extra may not change what a request can cost; use --max-tokens")
     return flags
 
 
@@ -69,8 +71,11 @@ class Player:
         try:
             text, answer["work"] = self.endpoint.complete(prompt.text, prompt.schema, cancelled)
             answer["action"] = prompt.action_of(text)
-        except (NoAnswerError, prompts.IllegalReplyError) as fault:
+        except NoAnswerError as fault:
             answer["fault"] = str(fault)
+        except prompts.IllegalReplyError:
+            hint = "" if text else "; a model that reasons may need more --max-tokens"
+            answer["fault"] = f"the model replied {self.endpoint.hide_key(text)[:200]!r}{hint}"
         # The pool would swallow any other error, and the run would wait in vain.
         except Exception as reason:  # noqa: BLE001
             write({"type": "stop", "why": str(reason)})

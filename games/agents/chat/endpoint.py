@@ -1,7 +1,7 @@
 """Calls a chat-completions endpoint, with retries and within a budget.
 
-All text that comes from the endpoint has the key taken out of it here, since servers quote a key
-that they refuse. So nothing else in the program can pass it on.
+Servers quote a key that they refuse. So any text of the endpoint's must go through `hide_key`
+before it is put in a message.
 """
 
 import argparse
@@ -10,9 +10,11 @@ import http.client
 import json
 import os
 import random
+import sys
 import threading
 import time
 import urllib.error
+import urllib.parse
 import urllib.request
 from typing import Any
 
@@ -22,6 +24,7 @@ LONGEST_RESPONSE = 1 << 22
 LONGEST_PAUSE = 3600.0
 # What a chat template adds to a prompt, at the most.
 TEMPLATE_TOKENS = 100
+LOCAL_HOSTS = ("localhost", "127.0.0.1", "::1")
 
 
 class StopError(Exception):
@@ -92,7 +95,10 @@ class Endpoint:
         self.key = os.environ.get("OPENAI_API_KEY", "").strip()
         if not (self.key.isascii() and self.key.isprintable()):
             raise StopError("OPENAI_API_KEY has a character that no key has")
-        self.opener = urllib.request.build_opener(NoRedirects)
+        # A proxy from the environment would get a local server's requests, and the key in clear.
+        is_local = urllib.parse.urlsplit(self.url).hostname in LOCAL_HOSTS
+        proxies = urllib.request.ProxyHandler({} if is_local else None)
+        self.opener = urllib.request.build_opener(NoRedirects, proxies)
         # Local servers know the first name, and some hosted models only `max_completion_tokens`.
         self.limit_name = "max_tokens"
         # A rate limit is the account's, so every request waits for it.
@@ -105,19 +111,21 @@ class Endpoint:
             cancelled.wait(random.uniform(0.25, 0.5) * min(2**attempt - 1, 64))
             while (pause := self.paused_until - time.monotonic()) > 0 and not cancelled.is_set():
                 cancelled.wait(pause)
-            if cancelled.is_set():
-                raise NoAnswerError("it was cancelled")
             try:
-                return self.attempt(prompt, schema)
+                return self.attempt(prompt, schema, cancelled)
             except RetryError as error:
                 failure = str(error)
+                print(f"attempt {attempt + 1} failed: {failure}", file=sys.stderr, flush=True)
         raise NoAnswerError(f"{failure}, in the last of {self.flags.retries + 1} attempts")
 
-    def attempt(self, prompt: str, schema: Json) -> tuple[str, int]:
+    def attempt(self, prompt: str, schema: Json, cancelled: threading.Event) -> tuple[str, int]:
         # A token is at least one byte.
         most = len(prompt.encode()) + len(json.dumps(schema)) + TEMPLATE_TOKENS
         most += self.flags.max_tokens
         self.budget.reserve(most)
+        if cancelled.is_set():
+            self.budget.settle(most, 0)
+            raise NoAnswerError("it was cancelled")
         used = most  # Unless the endpoint says otherwise, it may have done the work.
         try:
             with self.opener.open(self.request(prompt, schema), timeout=self.flags.timeout) as got:
@@ -154,7 +162,9 @@ class Endpoint:
             completion = json.loads(body)
             message = completion["choices"][0]["message"]
             text = message.get("content") or message.get("refusal") or ""
-            return self.hide_key(text), int(completion["usage"]["total_tokens"])
+            if isinstance(text, list):
+                text = "".join(part.get("text", "") for part in text)
+            return str(text), int(completion["usage"]["total_tokens"])
         except (ValueError, LookupError, TypeError, AttributeError):
             start = self.hide_key(body.decode(errors="replace"))[:200]
             raise StopError(f"this is no chat completion with its usage: {start}") from None
@@ -183,4 +193,7 @@ class Endpoint:
         return NoAnswerError(why) if status in (400, 413, 422) else StopError(why)
 
     def hide_key(self, text: str) -> str:
-        return text.replace(self.key, "[the key]") if self.key else text
+        if not self.key:
+            return text
+        as_json = self.key.replace("/", "\\/")
+        return text.replace(self.key, "[the key]").replace(as_json, "[the key]")

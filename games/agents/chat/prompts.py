@@ -44,11 +44,14 @@ class Prompt:
             found, _ = json.JSONDecoder().raw_decode(rest, rest.index("{"))
             return self.act(found["answer"])
         except (ValueError, LookupError, TypeError, RecursionError):
-            raise IllegalReplyError(f"the model replied {reply[:200]!r}") from None
+            raise IllegalReplyError from None
 
 
 def choice(question: str, actions: Json) -> Prompt:
-    return Prompt(question, {"type": "string", "enum": list(actions)}, actions.__getitem__)
+    # A model that is not held to the schema may leave the quotes off a number.
+    return Prompt(
+        question, {"type": "string", "enum": list(actions)}, lambda answer: actions[str(answer)]
+    )
 
 
 COMMANDS: Json = {
@@ -70,8 +73,8 @@ def tileworld(problem: Json, hello: Json) -> Prompt:
         return "F" if thing == "station" else "."
 
     def act(plan: Any) -> list[Any]:
-        if not isinstance(plan, list):
-            raise TypeError
+        if not isinstance(plan, list) or len(plan) > LONGEST_PLAN:
+            raise ValueError
         return [COMMANDS[word] for word in plan]
 
     marks = {(cell["x"], cell["y"]): mark(thing) for cell, thing in problem["cells"]}
