@@ -12,11 +12,13 @@ use std::ops::Range;
 use muster_gateway::resolver::AgentId;
 use muster_gateway::society::{Outcome, Post, Society, Turn};
 use muster_gateway::{Cell, Dice, Look, Looks, Result, Scenario, Shape, Tally};
-use serde::{Deserialize, Serialize};
+use serde::de::Error as _;
+use serde::{Deserialize, Deserializer, Serialize};
 
 const MOST_FIRMS: u32 = 1_000_000;
 const BIDDERS: u32 = 3;
 const LOT: i64 = 40;
+const LARGEST_AMOUNT: i64 = 1_000_000_000;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -67,9 +69,17 @@ pub(crate) struct Firm {
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Talk {
     Review,
-    Want(i64),
-    Price(i64),
-    Goods(i64),
+    Want(#[serde(deserialize_with = "amount")] i64),
+    Price(#[serde(deserialize_with = "amount")] i64),
+    Goods(#[serde(deserialize_with = "amount")] i64),
+}
+
+/// An outside program could otherwise order less than nothing, and spoil another firm's books.
+fn amount<'de, D: Deserializer<'de>>(deserializer: D) -> Result<i64, D::Error> {
+    match i64::deserialize(deserializer)? {
+        amount @ 0..=LARGEST_AMOUNT => Ok(amount),
+        other => Err(D::Error::custom(format!("{other} is not from 0 to {LARGEST_AMOUNT}"))),
+    }
 }
 
 impl Looks for Firm {

@@ -122,6 +122,11 @@ fn illegal_acts_are_named_and_follow_the_policy() {
         (r#"{"action":[{"say":"a"},{"reject":{"duty":9}}]}"#, "it has no open duty 9"),
         (r#"{"action":[{"tell":{"to":30,"content":"review"}}]}"#, "agent 30, and there is none"),
         (r#"{"action":[{"fly":1}]}"#, "unknown variant `fly`"),
+        (r#"{"action":[{"tell":{"to":1,"content":{"want":-50}}}]}"#, "-50 is not from 0 to"),
+        (
+            r#"{"action":[{"query":{"to":1,"content":"review","replywith":"a"}}]}"#,
+            "unknown field `replywith`",
+        ),
         (r#"{"fault":"no\nidea"}"#, "is illegal: no idea"),
     ] {
         let program = program(move |line| each(line, |_| answer.parse().unwrap()));

@@ -213,9 +213,10 @@ impl Decision {
                 return call_handler(engine, probe, &mut agent.state, turn, post);
             }
             notebook.perceive((), turn, post);
-            let acts: Option<Vec<Act<S::State, S::Content>>> =
-                serde_json::from_str(&self.action)
-                    .map_err(|error| Error::Failed(error.to_string()))?;
+            let acts: Option<Vec<Act<S::State, S::Content>>> = serde_json::from_str(&self.action)
+                .map_err(|error| {
+                Error::Failed(format!("{error}; an action is a list of acts, each with one key"))
+            })?;
             for act in acts.unwrap_or_default() {
                 act.perform(&mut agent.state, notebook, post)?;
             }

@@ -9,7 +9,7 @@ use crate::foundation::error::{Result, fail};
 
 /// `T` and `C` are the society's state and content.
 #[derive(Deserialize)]
-#[serde(rename_all = "snake_case")]
+#[serde(rename_all = "snake_case", deny_unknown_fields)]
 pub(super) enum Act<T, C> {
     State(T),
     Wait(u32),
@@ -32,6 +32,7 @@ pub(super) enum Act<T, C> {
 
 /// The first message of a conversation.
 #[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(super) struct Opening<R, C> {
     to: R,
     content: C,
