@@ -5,6 +5,7 @@
 //! [`folder`] at once. Whichever process finds all results there writes the [`table`] and the [`page`].
 
 mod folder;
+mod inputs;
 mod keys;
 mod page;
 mod plan;

@@ -10,6 +10,7 @@ use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
 use muster_gateway::{Error, Result};
+use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 
 use super::plan::{Plan, shell_line};
@@ -76,6 +77,8 @@ pub(super) struct Folder {
     build: String,
     /// The builds that are known to give this one's results.
     trusted_builds: HashSet<String>,
+    /// The builds that did this share before, and that this one has replaced.
+    earlier_builds: HashSet<String>,
 }
 
 fn unwritable(path: &Path, error: io::Error) -> Error {
@@ -104,9 +107,12 @@ impl Folder {
                 path.display()
             )));
         }
-        cut_off_torn_line(&mut journal).map_err(refusal)?;
+        let noted = cut_off_torn_line(&mut journal).map_err(refusal)?;
         let (path, identity, build) = (path.into(), plan.identity.clone(), this_build());
+        let entries = noted.split(|byte| *byte == b'\n').flat_map(serde_json::from_slice);
+        let builds = entries.map(|entry: Entry<IgnoredAny>| entry.build);
         Ok(Self {
+            earlier_builds: builds.filter(|earlier| *earlier != build).collect(),
             path,
             identity,
             share,
@@ -160,8 +166,11 @@ impl Folder {
         workers: &Workers<'_>,
     ) -> Result<()> {
         let Entry { run, build, outcome } = entry;
-        // The new build may have mended what failed.
-        let is_to_be_tried_again = outcome.is_err() && build != self.build && self.share.has(run);
+        // The new build may have mended what failed. But another share's build may differ from
+        // this one's only by being another copy.
+        let is_outdated =
+            self.earlier_builds.contains(&build) || (build != self.build && self.share.has(run));
+        let is_to_be_tried_again = outcome.is_err() && is_outdated;
         if is_to_be_tried_again || matches!(results.0[run], Some(Ok(_))) {
             return Ok(());
         }
@@ -185,7 +194,8 @@ impl Folder {
     /// Writes a file of results, and returns its path.
     pub(super) fn write(&self, name: &str, bytes: &[u8]) -> Result<PathBuf> {
         let path = self.path.join(name);
-        write_whole(&path, bytes, self.share).map_err(|error| unwritable(&path, error))?;
+        let replace = |partial: &Path| std::fs::rename(partial, &path);
+        write_whole(&path, bytes, self.share, replace).map_err(|error| unwritable(&path, error))?;
         Ok(path)
     }
 }
@@ -208,9 +218,14 @@ fn check_or_claim(folder: &Path, plan: &Plan, share: Share) -> Result<()> {
             identity: plan.identity.clone(),
             command: shell_line(&words),
         };
+        // Of two sweeps that begin at once, the first keeps the folder. Not every file system has links.
+        let put_if_absent = |partial: &Path| match std::fs::hard_link(partial, &path) {
+            Err(_) if !path.exists() => std::fs::rename(partial, &path),
+            _ => Ok(()),
+        };
         let claim = || {
             std::fs::create_dir_all(folder)?;
-            write_whole(&path, &serde_json::to_vec_pretty(&manifest)?, share)
+            write_whole(&path, &serde_json::to_vec_pretty(&manifest)?, share, put_if_absent)
         };
         claim().map_err(|error| refusal(format!("cannot be written: {error}")))?;
     }
@@ -228,18 +243,27 @@ fn check_or_claim(folder: &Path, plan: &Plan, share: Share) -> Result<()> {
     }
 }
 
-/// A file has its name only once all of it is written. Several shares may write it at once.
-fn write_whole(path: &Path, bytes: &[u8], share: Share) -> io::Result<()> {
+/// A file has its name only once all of it is written, when `put` gives it that. Several shares may
+/// write it at once.
+fn write_whole(
+    path: &Path,
+    bytes: &[u8],
+    share: Share,
+    put: impl FnOnce(&Path) -> io::Result<()>,
+) -> io::Result<()> {
     let partial = path.with_extension(format!("{}-{}.partial", share.index, std::process::id()));
-    let written = std::fs::write(&partial, bytes).and_then(|()| std::fs::rename(&partial, path));
-    written.inspect_err(|_| _ = std::fs::remove_file(&partial))
+    let written = std::fs::write(&partial, bytes).and_then(|()| put(&partial));
+    _ = std::fs::remove_file(&partial);
+    written
 }
 
-fn cut_off_torn_line(journal: &mut File) -> io::Result<()> {
+/// Returns what the journal held.
+fn cut_off_torn_line(journal: &mut File) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
     journal.read_to_end(&mut bytes)?;
     let whole = bytes.iter().rposition(|byte| *byte == b'\n').map_or(0, |end| end + 1);
-    journal.set_len(whole as u64)
+    journal.set_len(whole as u64)?;
+    Ok(bytes)
 }
 
 /// The size and the age of this program's file.

@@ -10,6 +10,7 @@ use std::sync::Arc;
 use muster_gateway::{Catalog, Error, Result, Scenario, Simulation};
 use ring::digest::{Context, SHA256};
 
+use super::inputs::Inputs;
 use super::keys::Key;
 use super::{Sweep, settings_file, values};
 use crate::game_flags::GameFlags;
@@ -40,6 +41,9 @@ pub(super) struct Plan {
     pub seeds: Vec<u64>,
     /// A hash of all that decides the results.
     pub identity: String,
+    /// The files that every run reads, and those that are values of keys.
+    common_files: Inputs,
+    varied_files: Inputs,
 }
 
 fn refusal(place: &str, why: impl std::fmt::Display) -> Error {
@@ -65,6 +69,8 @@ impl Plan {
             keys: Vec::new(),
             seeds: Vec::new(),
             identity: String::new(),
+            common_files: Inputs::default(),
+            varied_files: Inputs::default(),
         };
         let sample = plan.load_sample(catalog)?;
         plan.find_keys(sample.scenario())?;
@@ -74,6 +80,8 @@ impl Plan {
         {
             return Err(Error::Input(format!("a sweep has at most {MOST_RUNS} runs")));
         }
+        plan.common_files = Inputs::stamp(sample.scenario().sources().chain([&*plan.game]));
+        plan.varied_files = Inputs::stamp(plan.varied_paths());
         plan.identity = plan.hash(sample.scenario())?;
         Ok(plan)
     }
@@ -114,6 +122,11 @@ impl Plan {
                         refusal(place, format_args!("{name} cannot be {value:?}: {why}"))
                     })?;
                 }
+                if ["--sync", "--pace"].contains(&&*key.target) {
+                    tracing::warn!(
+                        "a sweep runs the sequential reference, on which {name} has no effect"
+                    );
+                }
                 self.keys.push(key);
             }
         }
@@ -129,19 +142,32 @@ impl Plan {
         let points: Vec<_> = self.axes.iter().map(points).collect();
         let text = serde_json::to_vec(&(scenario, headings, points, &self.seeds));
         hash.update(&text.map_err(|error| Error::Failed(error.to_string()))?);
-        let columns =
-            self.axes.iter().flat_map(|axis| (0..axis.names.len()).map(move |at| (axis, at)));
-        for (_, (axis, column)) in
-            self.keys.iter().zip(columns).filter(|(key, _)| key.names_files())
-        {
-            let paths: BTreeSet<_> =
-                axis.points.iter().map(|point| &point.values[column]).collect();
-            for path in paths.into_iter().filter(|path| !path.is_empty()) {
-                let bytes = muster_gateway::sdk::text::read(path.as_ref(), LARGEST_VARIED_FILE);
-                hash.update(bytes.map_err(|error| refusal(path, error))?.as_bytes());
-            }
+        for path in self.varied_paths() {
+            let bytes = muster_gateway::sdk::text::read(path.as_ref(), LARGEST_VARIED_FILE);
+            hash.update(bytes.map_err(|error| refusal(path, error))?.as_bytes());
         }
         Ok(hex::encode(&hash.finish().as_ref()[..8]))
+    }
+
+    /// The values of the keys that name files, in order for each key.
+    fn varied_paths(&self) -> Vec<&str> {
+        let columns =
+            self.axes.iter().flat_map(|axis| (0..axis.names.len()).map(move |at| (axis, at)));
+        let mut paths = Vec::new();
+        for (key, (axis, column)) in self.keys.iter().zip(columns) {
+            if key.names_files() {
+                let values = axis.points.iter().map(|point| point.values[column].as_str());
+                paths.extend(BTreeSet::from_iter(values.filter(|path| !path.is_empty())));
+            }
+        }
+        paths
+    }
+
+    /// Fails if a file that a run reads is no longer the one that the identity covers.
+    pub(super) fn check_files(&self, run: usize) -> Result<()> {
+        self.common_files.check_all()?;
+        let values = self.values(self.setting_of(run));
+        values.into_iter().try_for_each(|value| self.varied_files.check(value))
     }
 
     pub(super) fn settings(&self) -> usize {

@@ -74,6 +74,10 @@ fn value_of(cell: &str, delimiter: char) -> Result<String, String> {
     if number.parse::<f64>().is_err() {
         return Ok(cell.into());
     }
+    // pandas writes whole numbers so in a column that has an empty cell.
+    if fraction == "0" && !whole.is_empty() {
+        return Ok(whole.into());
+    }
     let digits = whole.trim_start_matches('-');
     let may_be_thousands = fraction.len() == 3 && (1..=3).contains(&digits.len()) && digits != "0";
     if may_be_thousands && (cell.contains(',') || delimiter == ';') {
@@ -100,6 +104,7 @@ mod tests {
             "a,b\n0.5,true\n2,\n",
             "\n a , b ,,\n\n\"0.5\",TRUE,,\n,,,\n2\n",
             "a;b\n0,5;True\n2;",
+            "a,b\n0.5,True\n2.0,",
             "sep=;\na;b\n0,5;true\n2;",
             "a\tb\n0,5\ttrue\n2\t",
             ",a,b\n,\"0,5\",true\n,2,",

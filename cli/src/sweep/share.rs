@@ -35,7 +35,7 @@ impl Share {
         };
         if count.is_some_and(|count| share.count != u64::from(count.get())) {
             let why = format!(
-                "--shares is not the launcher's {}; add --share to choose one",
+                "--shares is not the number of tasks that were launched, which is {}; add --share to choose one",
                 share.count
             );
             return Err(Error::Input(why));
@@ -62,7 +62,7 @@ impl Share {
                 Ok(Self { index: id.saturating_sub(first) / step, count })
             }
             _ => Err(Error::Input(
-                "the ids of this job array are not evenly spaced; give --shares N --share $SLURM_ARRAY_TASK_ID".into(),
+                "the ids of this job array are unknown or not evenly spaced; give --shares N --share $SLURM_ARRAY_TASK_ID".into(),
             )),
         }
     }

@@ -15,6 +15,14 @@ pub(super) fn parse(text: &str) -> Result<Vec<String>, String> {
         if item.is_empty() {
             return Err("a value is empty".into());
         }
+        if item.len() == 3
+            && item.starts_with('0')
+            && item.bytes().all(|byte| byte.is_ascii_digit())
+        {
+            return Err(format!(
+                "{item} looks like the end of a number; write thousands with no comma"
+            ));
+        }
         match range(item) {
             Some(range) => values.extend(range?),
             None => values.push(item.to_owned()),
@@ -122,6 +130,7 @@ mod tests {
     fn mistakes_are_named() {
         for (text, why) in [
             ("1,,2", "a value is empty"),
+            ("500,1,000", "000 looks like the end of a number"),
             ("1..4,2", "2 is there twice"),
             ("4..4", "the range 4..4 is empty"),
             ("0.1..0.5", "needs a step"),

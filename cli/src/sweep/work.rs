@@ -55,22 +55,19 @@ pub(super) struct Workers<'a> {
 }
 
 impl Workers<'_> {
-    /// It fails only if the sweep is told to stop.
+    /// It fails only if the sweep is told to stop, or if its files have changed.
     pub(super) fn make_one(&self, run: usize) -> Result<Outcome> {
         let mut options = Options::default();
         options.control = self.control.clone();
-        let played =
-            self.plan.flags(run).load(&self.plan.game, self.catalog).and_then(|simulation| {
-                if simulation.scenario().arbiter == Arbiter::Ownership {
-                    return simulation.run(
-                        &Executive::start(Default::default())?,
-                        &options,
-                        &mut [],
-                    );
-                }
-                simulation.prepare(&options)?;
-                simulation.run_reference_on_this_thread(&self.control)
-            });
+        let loaded = self.plan.flags(run).load(&self.plan.game, self.catalog);
+        self.plan.check_files(run)?;
+        let played = loaded.and_then(|simulation| {
+            if simulation.scenario().arbiter == Arbiter::Ownership {
+                return simulation.run(&Executive::start(Default::default())?, &options, &mut []);
+            }
+            simulation.prepare(&options)?;
+            simulation.run_reference_on_this_thread(&self.control)
+        });
         match played {
             Ok(report) => Ok(Ok(Row::of(report))),
             Err(error) => self.control.check().map(|()| Err(error.to_string())),
@@ -88,7 +85,7 @@ impl Workers<'_> {
         let work = || {
             while let Some(&run) = runs.get(taken.fetch_add(1, Relaxed)) {
                 self.control.check()?;
-                let outcome = self.make_one(run)?;
+                let outcome = self.make_one(run).inspect_err(|_| self.control.stop())?;
                 let mut locked = note.lock().map_err(|_| Error::Interrupted)?;
                 let (note, progress) = &mut *locked;
                 note(run, outcome).inspect_err(|_| self.control.stop())?;

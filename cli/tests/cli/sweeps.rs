@@ -182,6 +182,39 @@ fn the_folder_of_another_sweep_or_build_is_neither_mixed_in_nor_overwritten() {
 }
 
 #[test]
+fn a_file_that_is_edited_meanwhile_stops_the_sweep_and_spoils_no_row() {
+    let folder = Folder::new();
+    let scenario = |steps: u32| {
+        std::fs::write(folder.path("new"), format!("game = 'schelling'\nsteps = {steps}")).unwrap();
+        std::fs::rename(folder.path("new"), folder.path("study.toml")).unwrap();
+    };
+    scenario(2);
+    let mut sweep = folder.start("sweep study.toml --seeds 0..1000000 --out a");
+    let read = || std::fs::read_to_string(journal(&folder, "a")?).ok();
+    until(|| read()?.contains('\n').then_some(()));
+    scenario(10);
+    sweep.fails(1, "study.toml has changed during the sweep");
+    assert!(read().unwrap().lines().all(|line| line.contains(r#""steps":2,"#)));
+}
+
+#[test]
+fn after_a_new_build_a_share_awaits_the_runs_that_had_failed_in_another() {
+    let folder = Folder::new();
+    let share = |index| {
+        format!(
+            "sweep schelling --steps 1 --vary agents=10,9999 --out a --shares 2 --share {index}"
+        )
+    };
+    folder.json(&share(0));
+    folder.start(&share(1)).fails(1, "1 of 2 runs failed");
+    for journal in folder.path("a/journals").read_dir().unwrap().flatten() {
+        let text = std::fs::read_to_string(journal.path()).unwrap();
+        std::fs::write(journal.path(), text.replace(r#""build":""#, r#""build":"old"#)).unwrap();
+    }
+    assert_eq!(folder.json(&share(0))["left"], 1);
+}
+
+#[test]
 fn shares_with_folders_of_their_own_merge_to_the_table_of_one_machine() {
     let folder = Folder::new();
     for index in 0..3 {

@@ -203,6 +203,13 @@ impl Scenario {
         names
     }
 
+    /// What its map and its files are called. For those that were read from a file, that is the path.
+    #[doc(hidden)]
+    pub fn sources(&self) -> impl Iterator<Item = &str> {
+        let is_source = |key: &str| key == "map" || key.starts_with("files.");
+        self.places.iter().filter(move |(key, _)| is_source(key)).map(|(_, name)| name.as_str())
+    }
+
     /// The name and the text of a file from the table `[files]`.
     pub fn file(&self, key: &str) -> Option<(&str, &str)> {
         let name =
