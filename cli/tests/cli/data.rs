@@ -79,14 +79,34 @@ fn any_rank_can_write_every_nth_step_and_the_others_need_not_know() {
 fn a_resumed_run_keeps_the_earlier_tables_and_goes_on_after_its_checkpoint() {
     for game in ["wolf-sheep", "tileworld --set tiles=5", "market"] {
         let folder = Folder::new();
-        let flags = "--checkpoint saves --checkpoint-every 10 --resume saves --data d";
-        folder.json(&format!("run {game} --steps 10 {flags}"));
-        folder.json(&format!("run {game} --steps 15 --gateways 3 {flags}"));
-        folder.json(&format!("run {game} --steps 15 --reference --data whole"));
+        let flags = "--checkpoint saves --checkpoint-every 3 --resume saves --data d";
+        folder.json(&format!("run {game} --steps 9 {flags}"));
+        folder.json(&format!("run {game} --steps 19 --gateways 3 --transport quic {flags}"));
+        folder.json(&format!("run {game} --steps 19 --reference --data whole"));
         let later = folder.read("d/steps.csv");
         let joined = folder.read("d/steps.csv.1") + later.split_once('\n').unwrap().1;
         assert_eq!(joined, folder.read("whole/steps.csv"));
         assert!(folder.path("d/agents.parquet.1").exists());
+    }
+}
+
+#[test]
+#[ignore = "needs Python with pandas, polars and DuckDB"]
+fn a_kill_loses_no_row_up_to_the_last_checkpoint() {
+    let games = ["schelling --agents 7", "tileworld --set tiles=5", "market --set reasoning=0"];
+    for game in games {
+        let folder = Folder::new();
+        let flags = "--gateways 2 --checkpoint saves --checkpoint-every 3 --data d";
+        let killed = folder.start(&format!("run {game} --steps 1000000 {flags}"));
+        let newest = || {
+            let names = folder.path("saves").read_dir().ok()?.flatten().map(|own| own.file_name());
+            names.filter_map(|name| name.to_str()?.strip_prefix("step-")?.parse::<u64>().ok()).max()
+        };
+        until(|| (newest()? >= 12).then_some(()));
+        drop(killed);
+        let saved = newest().unwrap();
+        assert!(steps_in(&folder.read("d/steps.csv")).contains(&saved), "{game}");
+        assert!(python(&folder, "d")[0]["last_step"].as_u64().unwrap() >= saved, "{game}");
     }
 }
 

@@ -39,6 +39,7 @@ def describe(folder):
         assert agents.select(names).rows() == [row[: len(names)] for row in traced]
     return {
         "rows": len(agents),
+        "last_step": agents["step"].max(),
         "columns": ", ".join(f"{name} {kind}" for name, kind in agents.schema.items()),
         "nulls": agents.null_count().row(0),
     }

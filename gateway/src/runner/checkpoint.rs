@@ -69,13 +69,15 @@ pub(super) struct Checkpointer<'a> {
     run: u32,
     /// The newest step that is known to be whole.
     last_whole: Option<u64>,
+    /// How many checkpoints this run has saved.
+    saves: usize,
     /// Why the history before the resumed step may not be reproducible.
     pub inherited_caveat: Option<String>,
 }
 
 impl<'a> Checkpointer<'a> {
     pub(super) fn new(role: Role, scenario: &'a Scenario, options: &'a Options) -> Self {
-        Self { role, scenario, options, run: 0, last_whole: None, inherited_caveat: None }
+        Self { role, scenario, options, run: 0, last_whole: None, saves: 0, inherited_caveat: None }
     }
 
     /// Agrees with the other players on where to start.
@@ -129,7 +131,7 @@ impl<'a> Checkpointer<'a> {
         (next <= self.scenario.steps).then_some(next)
     }
 
-    /// Takes part in the save of a step. No call to the RTI may precede it since the grant.
+    /// Takes part in the save of a step. Since the grant, the RTI may only have been sent its table.
     pub(super) fn save(
         &mut self,
         exchange: &mut Exchange,
@@ -145,6 +147,8 @@ impl<'a> Checkpointer<'a> {
         if let Some(caveat) = self.inherited_caveat.clone().or(caveat) {
             header.terms.push((CAVEAT_TERM.into(), caveat));
         }
+        saves::wait_for_tables(exchange, step, self.saves)?;
+        self.saves += 1;
         if self.role == Role::Environment {
             saves::request(exchange, &step_name(step))?;
         }

@@ -108,6 +108,10 @@ impl Observer {
                     sinks.iter_mut().try_for_each(|sink| sink.resume(step))?;
                     self.guest.let_resume()?;
                 }
+                Some(Sighting::Save) => {
+                    sinks.iter_mut().try_for_each(|sink| sink.flush_tables())?;
+                    self.guest.let_save()?;
+                }
                 Some(Sighting::Frame(frame)) => {
                     sinks.iter_mut().try_for_each(|sink| sink.frame(&frame))?;
                     // Even the shortest recording is to have its federates.

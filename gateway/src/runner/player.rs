@@ -95,9 +95,7 @@ impl Player {
         // A panic is caught while the exchange still stands, so that the others hear the reason.
         let outcome = probe.guard(|| {
             self.join_sample_ring(&mut exchange, probe)?;
-            if let Role::Gateway(rank) = self.role {
-                tables::open(&mut exchange, rank, &self.options.table_steps)?;
-            }
+            tables::open(&mut exchange, &self.options.table_steps)?;
             exchange.start(self.options.join_timeout)?;
             self.check_tables_can_be_made(&mut exchange)?;
             self.take_part(&mut exchange, probe)

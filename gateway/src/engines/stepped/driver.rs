@@ -87,9 +87,9 @@ pub(super) fn play<G: Adapter>(engine: &Stepped<G>, part: Part<'_>, rank: u32) -
             pool::send_share(driver.part.exchange, share)?;
         }
         if tick.is_multiple_of(phases) {
+            driver.tabulate(tick / phases, novelty)?;
             driver.save_if_due(tick / phases)?;
             driver.show(novelty)?;
-            driver.tabulate(tick / phases, novelty)?;
         }
         if tick < last {
             driver.deliberate()?;

@@ -34,6 +34,8 @@ const MOST_EARLY_CALLBACKS: usize = 1024;
 pub(crate) enum Sighting {
     /// The step that a game resumes from. It waits for [`Guest::let_resume`].
     Resumption(u64),
+    /// A game is about to save a checkpoint. It waits for [`Guest::let_save`].
+    Save,
     /// A whole frame of a game.
     Frame(Frame),
     /// A whole table of a game.
@@ -104,6 +106,14 @@ impl Guest {
     pub(crate) fn let_resume(&mut self) -> Result<()> {
         let class = self.federate.model().interaction_class(RESUMPTION_CLASS)?;
         Ok(self.federate.unsubscribe_interaction(class, None)?)
+    }
+
+    /// Lets a run save its checkpoint.
+    pub(crate) fn let_save(&mut self) -> Result<()> {
+        match &mut self.subject {
+            Subject::Game(game) => game.let_save(&mut self.federate),
+            Subject::Other(_) => Ok(()),
+        }
     }
 
     fn join(connection: Connection, join: Join, federation: String, wants: &Wants) -> Result<Self> {

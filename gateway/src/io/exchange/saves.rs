@@ -6,7 +6,8 @@
 use muster_federate_sdk::{Callback, Envelope};
 
 use super::Exchange;
-use super::schema::RESUMPTION_CLASS;
+use super::schema::{RESUMPTION_CLASS, SAVE_NOTICE_CLASSES};
+use crate::data::role::Role;
 use crate::foundation::error::Result;
 
 /// Starts a save. One player does this, and all then take part.
@@ -30,10 +31,32 @@ pub(crate) fn take_part(
 }
 
 /// Tells the observers which step the run resumes from, and waits until they are ready for the next.
-/// An observer subscribes to this news, and unsubscribes once it is ready.
 pub(crate) fn wait_for_observers(exchange: &mut Exchange, step: u64) -> Result<()> {
+    notify_observers(exchange, RESUMPTION_CLASS, step)
+}
+
+/// Has the tables up to a step written out before that step is saved, since a resumed run does not
+/// make them again. Every player calls it, and says how many saves this run has made.
+pub(crate) fn wait_for_tables(
+    exchange: &mut Exchange,
+    step: u64,
+    earlier_saves: usize,
+) -> Result<()> {
+    if exchange.table_steps.is_empty() {
+        return Ok(());
+    }
+    exchange.gather(())?;
+    if exchange.role() == Role::Environment {
+        notify_observers(exchange, SAVE_NOTICE_CLASSES[earlier_saves % 2], step)?;
+    }
+    Ok(())
+}
+
+/// The executive waits for no guest. So an observer subscribes to a notice, and unsubscribes once it
+/// has acted on it.
+fn notify_observers(exchange: &mut Exchange, notice: &str, step: u64) -> Result<()> {
     let federate = &mut exchange.player.federate;
-    let class = federate.model().interaction_class(RESUMPTION_CLASS)?;
+    let class = federate.model().interaction_class(notice)?;
     federate.publish_interaction(class)?;
     federate.confirm()?;
     exchange.catch_up()?;
@@ -44,5 +67,6 @@ pub(crate) fn wait_for_observers(exchange: &mut Exchange, step: u64) -> Result<(
         exchange.player.send(class, &postcard::to_stdvec(&step)?, None, Envelope::now())?;
         exchange.wait_for(has_subscribers(false))?;
     }
-    Ok(())
+    // Publishing it anew is what will say whether it has subscribers the next time.
+    Ok(exchange.player.federate.unpublish_interaction(class)?)
 }

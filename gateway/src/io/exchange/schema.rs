@@ -21,6 +21,8 @@ pub(super) const SAMPLE_DATA: &str = "data";
 
 /// The class by which observers hear of the step that a run resumes from.
 pub(super) const RESUMPTION_CLASS: &str = "Message.Resumption";
+/// They announce checkpoints in turn. An observer answers by changing its subscription to the other.
+pub(super) const SAVE_NOTICE_CLASSES: [&str; 2] = ["Message.EvenSave", "Message.OddSave"];
 /// The classes of an order for tables, and of a gateway's part of a table.
 pub(super) const TABLE_ORDER_CLASS: &str = "Entity.TableOrder";
 pub(super) const TABLE_CLASS: &str = "Message.Table";
@@ -62,6 +64,8 @@ pub(super) fn federation(name: &str) -> Federation {
         .object(Class::new(TABLE_ORDER_CLASS))
         .interaction(Class::new("Message"))
         .interaction(untimed(RESUMPTION_CLASS))
+        .interaction(untimed(SAVE_NOTICE_CLASSES[0]))
+        .interaction(untimed(SAVE_NOTICE_CLASSES[1]))
         .interaction(untimed(TABLE_CLASS));
     let modules = [module, samples, additions, observers];
     let federation = modules.into_iter().fold(Federation::new(name), Federation::module);

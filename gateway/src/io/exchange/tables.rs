@@ -1,12 +1,13 @@
 //! The channel of tables, which go from the gateways to the observers that write them.
 //!
 //! Any rank may have such an observer, and the others need not know. So that rank's gateway posts an
-//! *order*, which says for which steps. Every gateway has read all orders by the start of the run.
+//! *order*, which says for which steps. Every player has read all orders by the start of the run.
 
 use muster_federate_sdk::{Callback, Envelope, InteractionClass, Object, ObjectClass};
 
 use super::schema::{TABLE_CLASS, TABLE_ORDER_CLASS};
 use super::{Exchange, pieces};
+use crate::data::role::Role;
 use crate::data::table::{Table, TableSteps};
 use crate::foundation::error::Result;
 
@@ -16,16 +17,17 @@ pub(super) struct TableChannel {
     orders: Vec<Object>,
 }
 
-/// Gets a gateway ready, and posts its own rank's order, if it has one. This must precede the start.
-pub(crate) fn open(exchange: &mut Exchange, rank: u32, own: &TableSteps) -> Result<()> {
+/// Gets a player ready, and has a gateway post its own rank's order. This must precede the start.
+pub(crate) fn open(exchange: &mut Exchange, own: &TableSteps) -> Result<()> {
+    let is_gateway = exchange.role() != Role::Environment;
     let (federate, schema) = (&mut exchange.player.federate, &exchange.player.schema);
     let class = federate.model().interaction_class(TABLE_CLASS)?;
     let order_class = federate.model().object_class(TABLE_ORDER_CLASS)?;
     federate.publish_interaction(class)?;
     // A subscription with a region is what brings the values of an object that is already there.
-    let region = federate.create_region(schema.address(rank))?;
+    let region = federate.create_region(schema.address(0))?;
     federate.subscribe(order_class, [schema.state], Some(region))?;
-    if !own.is_empty() {
+    if is_gateway && !own.is_empty() {
         federate.publish(order_class, [schema.state])?;
         let order = federate.register(order_class)?;
         federate.update(order, [(schema.state, postcard::to_stdvec(own)?)], Envelope::now())?;

@@ -1,7 +1,7 @@
 //! Writes a run's tables to a folder, as `steps.csv` and `agents.parquet`.
 //!
 //! Both are written as the run goes, and both can be opened at any moment, also after a kill. Neither
-//! says anything of gateways or wall time, so every run of one history writes the same bytes.
+//! says anything of gateways or wall time, so runs of one history with the same checkpoints write the same bytes.
 
 mod agents;
 mod chunk;
@@ -113,9 +113,13 @@ impl Sink for DataFiles {
         added.map_err(|error| unwritable(&self.agents.path, error))
     }
 
-    fn finish(&mut self, _: Option<&Report>) -> Result<()> {
+    fn flush_tables(&mut self) -> Result<()> {
         let steps = self.steps.flush().map_err(|error| unwritable(&self.steps.path, error));
         let agents = self.agents.flush().map_err(|error| unwritable(&self.agents.path, error));
         steps.and(agents)
+    }
+
+    fn finish(&mut self, _: Option<&Report>) -> Result<()> {
+        self.flush_tables()
     }
 }

@@ -32,6 +32,12 @@ pub trait Sink: Send {
         Ok(())
     }
 
+    /// Writes out the tables that it has had. A checkpoint waits until this returns.
+    #[doc(hidden)]
+    fn flush_tables(&mut self) -> Result<()> {
+        Ok(())
+    }
+
     /// Hears that the run goes on from the checkpoint of a step. The run waits until this returns.
     #[doc(hidden)]
     fn resume(&mut self, _step: u64) -> Result<()> {

@@ -15,7 +15,7 @@ use crate::data::role::Role;
 use crate::data::table::Table;
 use crate::foundation::error::{Result, fail};
 use crate::io::exchange::pieces::{Part, Pieces};
-use crate::io::exchange::schema::{RESUMPTION_CLASS, Schema, TABLE_CLASS};
+use crate::io::exchange::schema::{RESUMPTION_CLASS, SAVE_NOTICE_CLASSES, Schema, TABLE_CLASS};
 use crate::io::stores::sink::Wants;
 
 /// A frame or a table of which some parts have come.
@@ -28,6 +28,8 @@ pub(super) struct Assembly {
     pub schema: Schema,
     /// `None` in a federation of an earlier release.
     resumption: Option<InteractionClass>,
+    /// The notice of the next checkpoint and that of the one after, if it wants tables.
+    save_notices: Option<[InteractionClass; 2]>,
     pieces: Pieces,
     /// By step.
     frames: BTreeMap<u64, Partial<Frame>>,
@@ -46,14 +48,21 @@ impl Assembly {
         if wants.frames {
             federate.subscribe_interaction(schema.frame, None)?;
         }
+        let mut save_notices = None;
         if !wants.tables.is_empty() {
             let class = federate.model().interaction_class(TABLE_CLASS)?;
             federate.subscribe_interaction(class, None)?;
+            let [even, odd] =
+                SAVE_NOTICE_CLASSES.map(|name| federate.model().interaction_class(name));
+            let (even, odd) = (even?, odd?);
+            federate.subscribe_interaction(even, None)?;
+            save_notices = Some([even, odd]);
         }
         federate.subscribe_interaction(schema.summary, None)?;
         Ok(Self {
             schema,
             resumption: federate.model().interaction_class(RESUMPTION_CLASS).ok(),
+            save_notices,
             pieces: Pieces::default(),
             frames: BTreeMap::new(),
             tables: BTreeMap::new(),
@@ -62,12 +71,25 @@ impl Assembly {
         })
     }
 
+    /// Answers the notice of a checkpoint.
+    pub(super) fn let_save(&mut self, federate: &mut Federate) -> Result<()> {
+        let Some([heard, next]) = self.save_notices else { return Ok(()) };
+        self.save_notices = Some([next, heard]);
+        federate.subscribe_interaction(next, None)?;
+        Ok(federate.unsubscribe_interaction(heard, None)?)
+    }
+
     /// Takes a callback, and returns what it completes.
     pub(super) fn hear(&mut self, callback: &Callback) -> Result<Option<Sighting>> {
         match callback {
             Callback::Interaction { class, values, .. } if Some(*class) == self.resumption => {
                 let step = postcard::from_bytes(self.schema.data_in(values))?;
                 return Ok(Some(Sighting::Resumption(step)));
+            }
+            Callback::Interaction { class, .. }
+                if self.save_notices.is_some_and(|[next, _]| next == *class) =>
+            {
+                return Ok(Some(Sighting::Save));
             }
             Callback::Interaction { class, values, receipt, .. } => {
                 let Some(bytes) = self.pieces.add(&self.schema, receipt.sender, values) else {
