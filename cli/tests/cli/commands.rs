@@ -227,7 +227,9 @@ fn the_models_are_measured_without_peers() {
 fn each_row_of_deliberation_says_how_many_runs_and_steps_it_had() {
     let found = Folder::new().json("bench deliberation --milliseconds 20 --waiting 2 --repeats 2");
     let rows = found["rows"].as_array().unwrap();
-    assert_eq!(rows.len(), 12);
+    assert_eq!(rows.len(), 14);
+    let (rows, of_tileworld) = rows.split_at(12);
+    assert!(of_tileworld.iter().all(|row| row["runs"] == 10 && row["steps"] == 10), "{found}");
     for row in rows {
         let is_blocking = row["sync"] == "blocking";
         assert_eq!(row["runs"], if is_blocking { 1 } else { 2 });
