@@ -107,7 +107,7 @@ pub(crate) trait Services {
     fn next_checkpoint(&self, step: u64) -> Option<u64>;
 
     /// Saves this player's shard of a step, and any reason why the history so far may not be
-    /// reproducible. Nothing may have been sent since the grant.
+    /// reproducible. Since the grant, only the step's table may have been sent.
     fn save(
         &mut self,
         exchange: &mut Exchange,

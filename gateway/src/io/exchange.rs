@@ -70,7 +70,7 @@ pub(crate) struct Exchange {
     samples: Option<SampleRing>,
     pub clock: VirtualClock,
     is_observed: bool,
-    /// `None` for the environment federate, which has no agents.
+    /// `None` until it has been opened.
     tables: Option<TableChannel>,
     pub table_steps: TableSteps,
 }
